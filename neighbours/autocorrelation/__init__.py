@@ -1,0 +1,1 @@
+"""Tests and measures of spatial autocorrelation, global and local."""

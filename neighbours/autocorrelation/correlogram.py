@@ -1,0 +1,86 @@
+"""Autocorrelation against distance, counted in steps on a graph or measured between points."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.checks import generator, one_of
+from ..core.errors import InputError, warn
+from ..core.graph import Graph
+from ..core.points import as_points
+from ..core.table import align, on_graph
+from ..core.types import Alternative, Data, Metric, Missing, Seed
+from ..graphs import distance_classes
+from .indices import COLUMNS, Index, index_table, warn_of_gaps
+
+
+def correlogram(
+    data: Data,
+    graph: Graph | None = None,
+    orders: int = 5,
+    *,
+    points: Any = None,
+    lags: Any = None,
+    statistic: Index = "moran",
+    permutations: int = 999,
+    alternative: Alternative = "positive",
+    rng: Seed = None,
+    metric: Metric | None = None,
+    missing: Missing = "raise",
+) -> pd.DataFrame:
+    """Moran's or Geary's test at each lag, with binary weights.
+
+    Parameters
+    ----------
+    graph, orders : Graph, int
+        Lag k links the sites that are exactly k steps apart, for k up to `orders`.
+    points, lags, metric
+        In place of those: the classes (a, b] between the limits `lags`. The points default to
+        the graph's coordinates.
+    statistic : {"moran", "geary"}
+    data, permutations, alternative, rng, missing
+        As in `moran`.
+
+    Returns
+    -------
+    DataFrame
+        A row per variable and lag (the order, or the class's upper limit), with ``pairs`` and the
+        columns of `moran`. A lag with no pair is NaN.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> irish = nb.datasets.irish()
+    >>> nb.correlogram(irish.data, irish.graph, orders=3, rng=0).loc["cow", "pairs"].tolist()
+    [55, 85, 87]
+    """
+    one_of("statistic", statistic, ("moran", "geary"))
+    if lags is not None and (points is not None or graph is not None):
+        sites = as_points(graph if points is None else points, metric)
+        table, kept = align(data, sites.ids, owner="the points", missing=missing)
+        graphs, names = distance_classes(sites.take(kept), lags), list(lags)[1:]
+    elif graph is not None and points is None:
+        table, graph = on_graph(data, graph, missing=missing)
+        graphs, names = graph.orders(orders), list(range(1, orders + 1))
+    else:
+        raise InputError("A correlogram needs a graph, or else points= and lags=.")
+
+    rng = generator(rng)
+    tests = {
+        lag: index_table(statistic, table, each, permutations, alternative, rng)
+        for lag, each in zip(names, graphs, strict=True)
+        if each.n_edges
+    }
+    if not tests:
+        raise InputError("No two sites fall in any class. Check the units of lags.")
+    if empty := [lag for lag in names if lag not in tests]:
+        warn(f"No pair of sites lies at lag {', '.join(map(str, empty))}; those rows are NaN.")
+    warn_of_gaps(next(iter(tests.values())))
+    nothing = pd.DataFrame(np.nan, table.columns.index, COLUMNS)
+    values = np.stack([tests.get(lag, nothing) for lag in names], axis=1).reshape(-1, len(COLUMNS))
+    variables = table.columns.index.to_flat_index()
+    rows = pd.MultiIndex.from_product([variables, names], names=["variable", "lag"])
+    result = pd.DataFrame(values, rows, COLUMNS)
+    result.insert(0, "pairs", np.tile([each.n_edges for each in graphs], len(variables)))
+    return result

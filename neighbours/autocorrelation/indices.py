@@ -1,0 +1,164 @@
+"""Moran's I and Geary's c, with the moments of Cliff and Ord (1973) and permutation tests."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..core.checks import generator, one_of, whole_number
+from ..core.errors import InputError, listed, warn
+from ..core.forms import column_forms, over_columns, standardised
+from ..core.graph import Graph
+from ..core.permutation import ALTERNATIVES, counted_p, normal_p
+from ..core.table import Table, on_graph
+from ..core.types import Alternative, Data, Floats, Missing, Seed
+
+Index = Literal["moran", "geary"]
+
+COLUMNS = ["statistic", "expected", "z_normal", "p_normal", "z_random", "p_random", "p_permutation"]
+
+
+def moran(
+    data: Data,
+    graph: Graph,
+    permutations: int = 999,
+    alternative: Alternative = "positive",
+    rng: Seed = None,
+    *,
+    missing: Missing = "raise",
+) -> pd.DataFrame:
+    """Moran's (1948) test of every column: I = n zᵀ W z / (ΣW zᵀ z), for centred z.
+
+    Parameters
+    ----------
+    data : array, Series, DataFrame or DataArray
+        Sites × variables.
+    graph : Graph
+        Its weights are used as given; ``graph.row_standardised()`` is spdep's and esda's default.
+    permutations : int
+        The number of shuffles, which all columns share. 0 leaves ``p_permutation`` NaN.
+    alternative : {"positive", "negative", "two-sided"}
+        The kind of autocorrelation to look for.
+    rng : int or Generator, optional
+    missing : {"raise", "drop"}
+        Refuse missing values, or leave out the sites that have any.
+
+    Returns
+    -------
+    DataFrame
+        A row per variable: ``statistic``, ``expected``, ``z_normal`` and ``p_normal`` (for normal
+        data), ``z_random`` and ``p_random`` (from the moments over all shuffles), and
+        ``p_permutation``. z > 0 means positive autocorrelation.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> irish = nb.datasets.irish()
+    >>> nb.moran(irish.data, irish.graph, rng=0).loc["cow", ["statistic", "z_random"]].round(3)
+    statistic    0.575
+    z_random     5.391
+    Name: cow, dtype: float64
+    """
+    table, graph = on_graph(data, graph, missing=missing, lazy=True)
+    return warn_of_gaps(index_table("moran", table, graph, permutations, alternative, rng))
+
+
+def geary(
+    data: Data,
+    graph: Graph,
+    permutations: int = 999,
+    alternative: Alternative = "positive",
+    rng: Seed = None,
+    *,
+    missing: Missing = "raise",
+) -> pd.DataFrame:
+    """Geary's (1954) test of every column: c = (n − 1) zᵀ L z / (ΣW zᵀ z).
+
+    c is below 1 where neighbours are alike. The arguments and the result are those of `moran`,
+    and here too z > 0 means positive autocorrelation.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> graph = nb.Graph.from_edges([(1, 2), (1, 3), (2, 3), (3, 4), (3, 5)])
+    >>> nb.geary([-2, -1, 0, 1, 2], graph, permutations=0)["statistic"].round(2).tolist()
+    [0.44]
+    """
+    table, graph = on_graph(data, graph, missing=missing, lazy=True)
+    return warn_of_gaps(index_table("geary", table, graph, permutations, alternative, rng))
+
+
+def index_table(
+    index: Index, table: Table, graph: Graph, permutations: int, alternative: Alternative, rng: Seed
+) -> pd.DataFrame:
+    """The test of a table that is already on its graph."""
+    one_of("alternative", alternative, ALTERNATIVES)
+    permutations, n = whole_number("permutations", permutations, 0), graph.n
+    if n < 4:
+        raise InputError(f"A test of autocorrelation needs at least 4 sites, and there are {n}.")
+    total = graph.symmetric.data.sum()
+    # Geary's form is negated, so that in both a large value means positive autocorrelation.
+    operator = graph.symmetric / total if index == "moran" else graph.laplacian * (-1 / total)
+    seed = int(generator(rng).integers(2**63))
+    if permutations:
+        from .engine import as_stars, count_extremes
+
+        stars = as_stars(operator)
+
+    def of_panel(values: Floats) -> Floats:
+        z = standardised(values)
+        form, kurtosis = column_forms(z, operator), np.mean((z * z) ** 2, axis=0)
+        form[kurtosis == 0] = np.nan
+        counts = count_extremes(z, stars, form, permutations, seed) if permutations else (form,) * 2
+        return np.column_stack([form, kurtosis, *counts])
+
+    form, kurtosis, above, below = over_columns(of_panel, table.values, "Testing").T
+    if index == "moran":
+        statistic, expected, sign = form, -1 / (n - 1), 1
+    else:
+        statistic, expected, sign = -form * (n - 1) / n, 1.0, -1
+    result = {"statistic": statistic, "expected": np.full(len(form), expected)}
+    for name, variance in _variances(index, graph, kurtosis).items():
+        z = sign * (statistic - expected) / np.sqrt(variance)
+        result |= {f"z_{name}": z, f"p_{name}": normal_p(z, alternative)}
+    tested = ~np.isnan(form) & (permutations > 0)
+    p = np.where(tested, counted_p(above, below, permutations, alternative), np.nan)
+    return pd.DataFrame(result | {"p_permutation": p}, table.columns.index.copy())
+
+
+def warn_of_gaps(result: pd.DataFrame) -> pd.DataFrame:
+    """Say why a table of tests holds NaN, and return it."""
+    constant = result["statistic"].isna()
+    if constant.any():
+        warn(
+            f"Constant over the sites, so not tested: {listed(result.index[constant], quote=True)}."
+        )
+    if (fixed := result["z_random"].isna() & ~constant).any():
+        warn(
+            f"Every shuffle of {listed(result.index[fixed], quote=True)} gives the same statistic, "
+            "as on a complete graph, so it has no variance and no z."
+        )
+    return result
+
+
+def _variances(index: Index, graph: Graph, b2: Floats) -> dict[str, Any]:
+    """The statistic's variance for normal data, and over all shuffles of data of kurtosis b2."""
+    n, w = float(graph.n), graph.symmetric.data
+    # Cliff and Ord's S1 and S2, for weights scaled to S0 = 1.
+    s1, s2 = 2 * np.sum((w / w.sum()) ** 2), 4 * np.sum(graph.site_weights("degree") ** 2)
+    if index == "moran":
+        normal = (n**2 * s1 - n * s2 + 3) / (n**2 - 1) - 1 / (n - 1) ** 2
+        random = (
+            n * ((n**2 - 3 * n + 3) * s1 - n * s2 + 3) - b2 * ((n**2 - n) * s1 - 2 * n * s2 + 6)
+        ) / ((n - 1) * (n - 2) * (n - 3)) - 1 / (n - 1) ** 2
+        rounding = 1e-11 * s1
+    else:
+        normal = ((2 * s1 + s2) * (n - 1) - 4) / (2 * (n + 1))
+        random = (
+            (n - 1) * s1 * (n**2 - 3 * n + 3 - (n - 1) * b2)
+            - (n - 1) * s2 * (n**2 + 3 * n - 6 - (n**2 - n + 2) * b2) / 4
+            + (n**2 - 3 - (n - 1) ** 2 * b2)
+        ) / (n * (n - 2) * (n - 3))
+        rounding = 1e-11 * s1 + 1e-14 * s2 * np.maximum(b2, 3)
+    variances = {"normal": normal, "random": random}
+    return {name: np.where(v > rounding, v, np.nan) for name, v in variances.items()}

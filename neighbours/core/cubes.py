@@ -1,0 +1,89 @@
+"""xarray cubes as tables: which dimensions are the sites, and which cell is which site."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .errors import InputError, counted, listed
+from .forms import count_gaps
+from .ids import find, is_default, match, require_distinct
+from .labels import Axis
+from .table import Table
+from .types import Integers
+
+
+def flatten(cube: Any, ids: pd.Index | None, dim: Any) -> Table:
+    """A cube as a table, with a row for every cell.
+
+    The sites are the dimensions that name the `ids`. If these name none, the sites are all but
+    `dim`. They are flattened in the cube's own order unless the ids give one.
+    """
+    if isinstance(cube, xr.Dataset):
+        if len(cube.data_vars) != 1:
+            raise InputError(
+                f"The Dataset has the variables {listed(cube.data_vars, quote=True)}. "
+                "Pass one of them, as dataset[name]."
+            )
+        cube = next(iter(cube.data_vars.values()))
+    column_names = dim if isinstance(dim, list) else [dim]
+    if ids is not None and all(name in cube.dims for name in ids.names):
+        site_dims = list(ids.names)
+    elif any(name in cube.dims for name in column_names) and cube.ndim > 1:
+        site_dims = [name for name in cube.dims if name not in column_names]
+    elif cube.ndim == 1 or (ids is not None and cube.size == len(ids)):
+        site_dims = list(cube.dims)
+    elif cube.ndim == 2 and (dim == [None] or (ids is not None and cube.shape[0] == len(ids))):
+        site_dims = [cube.dims[0]]
+    else:
+        raise InputError(
+            f"Cannot tell the sites from the columns among the dimensions "
+            f"{listed(cube.dims, quote=True)}: none is called {listed(column_names, quote=True)}. "
+            "Rename one, name it with dim=, or build the graph from the cube's own coordinates."
+        )
+    column_dims = [name for name in cube.dims if name not in site_dims]
+    if set(column_dims) == set(column_names):
+        column_dims = column_names
+    sites = _axis(cube, site_dims)
+    columns = _axis(cube, column_dims) if column_dims else Axis(pd.Index([cube.name or 0]))
+    data = cube.transpose(*site_dims, *column_dims).data
+    if hasattr(data, "dask"):
+        from .lazy import as_matrix
+
+        return Table(as_matrix(data, len(site_dims)), sites, columns, not column_dims)
+    return Table(data.reshape(len(sites), len(columns)), sites, columns, not column_dims)
+
+
+def rows_of(table: Table, ids: pd.Index, owner: str) -> Integers:
+    """The row of a flattened cube for each id. Cells that the ids do not name are not sites."""
+    cells, index = table.sites.cells, table.sites.index
+    if set(ids.names) == set(cells.dims) and ids.nlevels > 1:
+        levels = [cells.get_index(name) for name in ids.names]
+        for level in levels:
+            require_distinct(level, f"step of '{level.name}'")
+        steps = [find(levels[d], ids.levels[d])[ids.codes[d]] for d in range(ids.nlevels)]
+        absent = np.any(np.array(steps) < 0, axis=0)
+        if absent.any():
+            raise InputError(
+                f"The cube lacks {counted(absent.sum(), 'site')} of {owner} "
+                f"({listed(ids[absent], 3)}). Give both the same coordinates."
+            )
+        return cells.transpose(*ids.names).values[tuple(steps)]
+    rows = np.arange(len(index))
+    if len(index) > len(ids):
+        if not is_default(ids) and index.is_unique and ((found := find(index, ids)) >= 0).all():
+            return found
+        rows = rows[count_gaps(table.values)[0] < len(table.columns)]
+    order = match(index[rows], ids, ("the cube", owner))
+    return rows if order is None else rows[order]
+
+
+def _axis(cube: xr.DataArray, dims: list[Any]) -> Axis:
+    indexes = [cube.get_index(name) for name in dims]
+    index = indexes[0] if len(dims) == 1 else pd.MultiIndex.from_product(indexes, names=dims)
+    along = [key for key, c in cube.coords.items() if c.dims and set(c.dims) <= set(dims)]
+    coords = cube.coords.to_dataset().drop_vars(set(cube.coords) - set(along)).compute().coords
+    rows = np.arange(len(index)).reshape([cube.sizes[name] for name in dims])
+    cells = xr.DataArray(rows, coords, dims)
+    return Axis(index, cells=cells.transpose(*[name for name in cube.dims if name in dims]))

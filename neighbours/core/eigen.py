@@ -1,0 +1,51 @@
+"""The dense eigenproblems: one symmetric matrix, two of them, and a table's principal axes."""
+
+import numpy as np
+
+from .forms import covariance
+from .types import Floats, Matrix
+
+NULL_VARIANCE = 1e-11
+"""A direction with less than this share of the largest variance is rounding, not data."""
+
+
+def descending_eigh(matrix: Floats) -> tuple[Floats, Floats]:
+    """The eigenvalues and eigenvectors of a symmetric matrix, largest first."""
+    values, vectors = np.linalg.eigh(matrix)
+    return values[::-1], vectors[:, ::-1]
+
+
+def whitening(c: Floats) -> Floats:
+    """A basis B of the range of the covariance C, with Bᵀ C B = I.
+
+    The range is judged on correlations, so that no column is lost for being in small units.
+    """
+    scale = np.sqrt(np.diag(c))
+    values, vectors = descending_eigh(c / np.outer(scale, scale))
+    kept = values > NULL_VARIANCE * values[0]
+    return vectors[:, kept] / np.sqrt(values[kept]) / scale[:, None]
+
+
+def generalised_eigh(a: Floats, c: Floats) -> tuple[Floats, Floats]:
+    """Solve A φ = λ C φ within the range of C: λ ascending, and Φᵀ C Φ = I."""
+    basis = whitening(c)
+    values, rotation = np.linalg.eigh(basis.T @ a @ basis)
+    return values, basis @ rotation
+
+
+def principal_axes(z: Matrix, weights: Floats) -> tuple[Floats, Floats]:
+    """The non-null eigenvalues of Zᵀ D Z, descending, and its orthonormal eigenvectors.
+
+    The problem is solved in the smaller of Z's two dimensions.
+    """
+    n, p = z.shape
+    if p <= n:
+        variances, axes = descending_eigh(covariance(z, weights))
+    else:
+        root = np.sqrt(weights)[:, None]
+        variances, axes = descending_eigh(root * np.asarray(z @ z.T) * root.T)
+    kept = variances > NULL_VARIANCE * variances[0]
+    variances, axes = variances[kept], axes[:, kept]
+    if p > n:
+        axes = np.asarray(z.T @ (root * axes / np.sqrt(variances)))
+    return variances, axes

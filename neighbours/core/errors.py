@@ -1,0 +1,50 @@
+"""The package's exceptions and warning, and the phrases that their messages share."""
+
+import sys
+import warnings
+from collections.abc import Collection
+from itertools import islice
+from pathlib import Path
+from types import FrameType
+
+_PACKAGE = str(Path(__file__).parent.parent / "_")[:-1]
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message says what, where, and what to do."""
+
+
+class ConvergenceError(RuntimeError):
+    """An iterative solver stopped short of its tolerance, so it returns nothing."""
+
+
+class NeighboursWarning(UserWarning):
+    """The result stands, but there is something to know about it."""
+
+
+def warn(message: str) -> None:
+    """Warn at the caller's own line, however deep in the package the cause was found."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, NeighboursWarning, stacklevel=level)
+
+
+def listed(items: Collection[object], most: int = 5, *, quote: bool = False) -> str:
+    """The first few items, for a message.
+
+    >>> listed(range(8), most=3)
+    '0, 1, 2 and 5 more'
+    """
+    shown = ", ".join(f"'{item}'" if quote else str(item) for item in islice(items, most))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def counted(n: int, noun: str, plural: str | None = None) -> str:
+    """A number with its noun.
+
+    >>> counted(1, "site"), counted(1200, "site")
+    ('1 site', '1,200 sites')
+    """
+    return f"{n:,} {noun if n == 1 else plural or noun + 's'}"

@@ -1,0 +1,150 @@
+"""The quadratic forms, and the few other passes over a whole table.
+
+Each is a sum over blocks of sites, small enough to stay in cache, spread over threads. These are
+the only functions that meet a table's values, so they are all that has to know about Dask.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from .progress import track
+from .threads import parallel, run, slices
+from .types import Floats, Integers, Matrix
+
+R = TypeVar("R")
+
+BLOCK_VALUES = 2**17
+PANEL_COLUMNS = 96
+NEAR_TIE = 1e-6
+
+
+def over_blocks(function: Callable[[Floats, slice], R], z: Matrix) -> Iterator[R]:
+    """``function(z[rows], rows)`` for each block of sites, in order."""
+    return parallel(lambda rows: function(z[rows], rows), _blocks(z))
+
+
+def map_blocks(function: Callable[[Floats, slice], Floats], z: Matrix, width: int) -> Matrix:
+    """The matrix of `width` columns whose blocks are ``function(z[rows], rows)``."""
+    out = np.empty((z.shape[0], width))
+    run(lambda rows: out.__setitem__(rows, function(z[rows], rows)), _blocks(z))
+    return out
+
+
+def over_columns(function: Callable[[Floats], Floats], z: Matrix, description: str) -> Floats:
+    """``function(z[:, columns])``, which has a row per column, stacked over panels of columns."""
+    panels = slices(z.shape[1], PANEL_COLUMNS)
+    return np.vstack([function(z[:, columns]) for columns in track(panels, description)])
+
+
+def count_gaps(values: Matrix) -> tuple[Integers, Integers, Integers]:
+    """The number of NaN at each site and in each column, and of infinities in each column."""
+    n, p = values.shape
+    by_site, by_column, infinite = np.zeros(n, int), np.zeros(p, int), np.zeros(p, int)
+
+    def count(block: Floats, rows: slice) -> Any:
+        if np.isfinite(block).all():
+            return None
+        gaps = np.isnan(block)
+        return rows, gaps.sum(axis=1), gaps.sum(axis=0), np.isinf(block).sum(axis=0)
+
+    for rows, sites, columns, infinities in filter(None, over_blocks(count, values)):
+        by_site[rows] = sites
+        by_column += columns
+        infinite += infinities
+    return by_site, by_column, infinite
+
+
+def moments(values: Matrix, weights: Floats) -> tuple[Floats, Floats]:
+    """Each column's mean and standard deviation, under site weights that sum to 1.
+
+    A column that varies by no more than its own rounding has a deviation of exactly 0.
+    """
+
+    def of_block(block: Floats, rows: slice) -> tuple[float, Floats, Floats]:
+        w = weights[rows]
+        z = block - origin
+        mean = w @ z / (w.sum() or 1.0)
+        z -= mean
+        z *= z
+        return w.sum(), mean, w @ z
+
+    # Measuring from one of the values keeps every digit of a small spread around a large mean.
+    origin = np.asarray(values[int(weights.argmax())])
+    mass, means, squares = map(np.array, zip(*over_blocks(of_block, values), strict=True))
+    mean = mass @ means
+    deviation = np.sqrt(squares.sum(axis=0) + mass @ (means - mean) ** 2)
+    return origin + mean, np.where(deviation > 2 * np.spacing(np.abs(origin)), deviation, 0.0)
+
+
+def standardised(values: Floats, weights: Floats | None = None) -> Floats:
+    """Columns of mean 0 and mean square 1, under uniform weights by default; 0 where constant."""
+    weights = np.full(len(values), 1 / len(values)) if weights is None else weights
+    mean, deviation = moments(values, weights)
+    z = np.subtract(values, mean, order="C")
+    z -= weights @ z  # What rounding left of a large mean would otherwise break exact ties.
+    z /= np.where(deviation > 0, deviation, np.inf)
+    return z
+
+
+def covariance(z: Matrix, weights: Floats) -> Floats:
+    """Zᵀ D Z, for the site weights D = diag(weights)."""
+    uniform = weights.min() == weights.max()
+
+    def of_block(block: Floats, rows: slice) -> Floats:
+        block = block if uniform else block * np.sqrt(weights[rows, None])
+        return block.T @ block
+
+    return sum(over_blocks(of_block, z), np.zeros(1)) * (weights[0] if uniform else 1.0)
+
+
+def quadratic_form(z: Matrix, operator: sparse.csr_array) -> Floats:
+    """Zᵀ M Z, for a symmetric sparse M such as a graph's weights or its Laplacian."""
+    form = _sum_with_lag(lambda block, lag: block.T @ lag, z, operator)
+    return (form + form.T) / 2
+
+
+def column_forms(z: Matrix, operator: sparse.csr_array) -> Floats:
+    """The diagonal of Zᵀ M Z: one number per column."""
+    return _sum_with_lag(lambda block, lag: np.einsum("ij,ij->j", block, lag), z, operator)
+
+
+def project(z: Matrix, coefficients: Floats) -> Matrix:
+    """Z · coefficients."""
+    return map_blocks(lambda block, _: block @ coefficients, z, coefficients.shape[1])
+
+
+def signs(maps: Matrix) -> Floats:
+    """±1 for each map, to make its entry of largest magnitude positive (the first of near ties)."""
+    extremes = np.array(list(over_blocks(lambda b, _: (b.max(axis=0), b.min(axis=0)), maps)))
+    top, bottom = extremes[:, 0].max(axis=0), -extremes[:, 1].min(axis=0)
+    sign = np.where(top >= bottom, 1.0, -1.0)
+    threshold = np.maximum(top, bottom) * (1 - NEAR_TIE)
+    for j in np.flatnonzero((np.minimum(top, bottom) >= threshold) & (threshold > 0)):
+        column = np.asarray(maps[:, j])
+        sign[j] = np.sign(column[np.argmax(np.abs(column) >= threshold[j])])
+    return sign
+
+
+def _sum_with_lag(
+    function: Callable[[Floats, Floats], Floats], z: Matrix, operator: sparse.csr_array
+) -> Floats:
+    """The sum over blocks of ``function(Z[rows], (M Z)[rows])``."""
+    z = np.ascontiguousarray(z)
+    parts = over_blocks(lambda block, rows: function(block, _rows(operator, rows) @ z), z)
+    return sum(parts, np.zeros(1))
+
+
+def _rows(matrix: sparse.csr_array, rows: slice) -> sparse.csr_array:
+    """``matrix[rows]``, several times as fast."""
+    indptr = matrix.indptr[rows.start : rows.stop + 1]
+    span = slice(indptr[0], indptr[-1])
+    parts = (matrix.data[span], matrix.indices[span], indptr - indptr[0])
+    return sparse.csr_array(parts, shape=(len(indptr) - 1, matrix.shape[1]))
+
+
+def _blocks(z: Matrix) -> list[slice]:
+    # Fewer than a thousand rows would leave the matrix products short of their speed.
+    return slices(z.shape[0], max(BLOCK_VALUES // max(z.shape[1], 1), 1024))

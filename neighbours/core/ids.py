@@ -1,0 +1,91 @@
+"""Site ids: making an index of them, and matching one set against another."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .errors import InputError, counted, listed
+from .types import Integers
+
+
+def as_ids(ids: Any, n: int | None = None) -> pd.Index:
+    """An index of distinct ids, `n` of them if `n` is given. None stands for 0 … n − 1."""
+    if ids is None:
+        return pd.RangeIndex(n or 0)
+    if not pd.api.types.is_list_like(ids) or isinstance(ids, set) or getattr(ids, "ndim", 1) != 1:
+        raise InputError(f"ids must be a sequence with one id per site, not {type(ids).__name__}.")
+    if hasattr(ids, "dims"):
+        ids = ids.to_index().rename(ids.dims[0]) if ids.name in ids.dims else ids.to_series()
+    index = ids.copy() if isinstance(ids, pd.Index) else pd.Index(ids, copy=True)
+    if isinstance(index, pd.CategoricalIndex):
+        index = index.astype(index.categories.dtype)
+    if n is not None and len(index) != n:
+        raise InputError(f"There are {counted(len(index), 'id')} for {counted(n, 'site')}.")
+    if not isinstance(index, pd.MultiIndex) and index.hasnans:
+        rows = listed(np.flatnonzero(index.isna()))
+        raise InputError(f"The id is missing at position {rows}. Give every site an id.")
+    require_distinct(index, "site")
+    return index
+
+
+def require_distinct(index: pd.Index, noun: str) -> None:
+    """Refuse labels that occur twice."""
+    if not index.is_unique:
+        repeated = listed(index[index.duplicated()].unique(), quote=True)
+        raise InputError(f"More than one {noun} is called {repeated}. Give each its own label.")
+
+
+def is_default(index: pd.Index) -> bool:
+    """Whether the labels are only 0 … n − 1, in order."""
+    return index.dtype.kind in "iu" and index.equals(pd.RangeIndex(len(index)))
+
+
+def find(ids: pd.Index, wanted: pd.Index) -> Integers:
+    """The position in `ids` of each wanted id, or −1. The number 7 finds the text "7"."""
+    if ids.nlevels != wanted.nlevels:
+        ids, wanted = ids.to_flat_index(), wanted.to_flat_index()
+    positions = ids.get_indexer(wanted)
+    if (positions < 0).all() and ids.nlevels == 1 and (text := ids.astype(str)).is_unique:
+        return text.get_indexer(wanted.astype(str))
+    return positions
+
+
+def locate(ids: pd.Index, wanted: Any) -> Integers:
+    """`find`, but an unknown id is refused by name."""
+    wanted = wanted if isinstance(wanted, pd.Index) else pd.Index(list(wanted))
+    positions = find(ids, wanted)
+    if (positions < 0).any():
+        unknown = listed(wanted[positions < 0].unique(), quote=True)
+        raise InputError(f"No site is called {unknown}. The sites are {listed(ids, quote=True)}.")
+    return positions
+
+
+def match(
+    have: pd.Index, want: pd.Index, names: tuple[str, str] = ("the data", "the graph")
+) -> Integers | None:
+    """The rows of `have` in the order of `want`, or None where they are in that order already.
+
+    The same set of ids is matched by label. Otherwise, if one side has only 0 … n − 1 and the
+    lengths agree, by position. Anything else is an error that lists the odd ids.
+    """
+    if have.equals(want):
+        return None
+    if len(have) == len(want):
+        if have.is_unique and want.is_unique and ((rows := find(have, want)) >= 0).all():
+            return rows
+        if is_default(have) or is_default(want):
+            return None
+    require_distinct(have, f"row of {names[0]}")
+    require_distinct(want, f"site of {names[1]}")
+    odd = [have[find(want, have) < 0], want[find(have, want) < 0]]
+    details = [
+        f"only in {name}: {listed(ids, quote=True)}"
+        for name, ids in zip(names, odd, strict=True)
+        if len(ids)
+    ]
+    raise InputError(
+        f"The {counted(len(have), 'site')} of {names[0]} do not match the {len(want):,} of "
+        f"{names[1]} ({'; '.join(details)}). Index both by the same ids, or keep only the sites "
+        "that they share."
+    )

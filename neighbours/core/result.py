@@ -1,0 +1,48 @@
+"""What all results share: they cannot be changed, and they describe themselves."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def frozen(array: Any) -> Any:
+    """A read-only view of a NumPy array; anything else as it is."""
+    if isinstance(array, np.ndarray):
+        array = array.view()
+        array.flags.writeable = False
+    return array
+
+
+class Result:
+    """Base of the results, which are ``@dataclass(frozen=True, repr=False, eq=False)``.
+
+    Their arrays become read-only. A subclass gives a headline and, if it has one, a small table,
+    and these are what a terminal or a notebook shows.
+    """
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, frozen(value))
+
+    def _headline(self) -> str:
+        raise NotImplementedError
+
+    def _overview(self) -> pd.DataFrame | None:
+        return None
+
+    def __repr__(self) -> str:
+        table = self._overview()
+        if table is None or table.empty:
+            return self._headline()
+        return f"{self._headline()}\n{table.to_string(max_rows=12, float_format=_short)}"
+
+    def _repr_html_(self) -> str:
+        table = self._overview()
+        body = "" if table is None else table.to_html(max_rows=12, float_format=_short)
+        return f"<p><strong>{escape(self._headline())}</strong></p>{body}"
+
+
+def _short(value: float) -> str:
+    return f"{value:.4g}"

@@ -1,0 +1,1 @@
+"""Moran eigenmaps, and their use as spatial covariates and as scales."""

@@ -1,0 +1,179 @@
+"""Operators with the eigenvectors of a sparse matrix, whose leading eigenvalues stand far apart.
+
+The smooth end of a large graph's spectrum is crowded, and Lanczos alone would crawl. A Chebyshev
+polynomial spreads it out at the cost of a few dozen sparse products, with no fill-in. On a long,
+thin graph the degree would run into thousands, but there a factorisation is cheap.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import eigh_tridiagonal
+from scipy.sparse.linalg import splu
+
+from ..core.compiled import kernel
+from ..core.lanes import WIDTH, add_times, load, store, times
+from ..core.threads import run, slices
+from ..core.types import Floats
+
+Operator = Callable[[Floats], Floats]
+
+GAIN = 3e4
+"""How much the polynomial amplifies the leading eigenvector over the unwanted ones."""
+
+_CACHE_BYTES = 6e6
+
+
+class Spectrum(NamedTuple):
+    """Estimates of a spectrum's ends, and a `cut` that is below the wanted eigenvalues."""
+
+    bottom: float
+    cut: float
+    top: float
+    resolved: bool
+
+
+def survey(a: sparse.csr_array, u: Floats, k: int, rng: np.random.Generator) -> Spectrum:
+    """Locate the k leading eigenvalues of A, among vectors orthogonal to u.
+
+    Lanczos from one random vector is a Gauss quadrature of the spectrum. Its weights above a node,
+    times n, estimate from below how many eigenvalues lie above that node.
+    """
+    n = len(u)
+    previous, v = np.zeros(n), rng.standard_normal(n)
+    v -= u * (u @ v)
+    v /= np.linalg.norm(v)
+    alphas, betas, check, gap = [], [0.0], 24, np.inf
+    while True:
+        w = a @ v
+        alphas.append(w @ v)
+        previous *= betas[-1]
+        w -= previous
+        w -= alphas[-1] * v
+        w -= u * (u @ w)
+        betas.append(np.sqrt(w @ w))
+        exhausted = betas[-1] < 1e-8 * max(betas)
+        if exhausted or len(alphas) == check:
+            nodes, vectors = eigh_tridiagonal(alphas, betas[1:-1])
+            above = n * np.cumsum(vectors[0, ::-1] ** 2)[::-1]
+            # The margin on k is six standard deviations of the estimate, or more.
+            cut = nodes[max(np.count_nonzero(above >= 1.5 * k + 40) - 2, 0)]
+            width, gap, earlier = nodes[-1] - nodes[0], nodes[-1] - cut, gap
+            resolved = gap > 0.65 * earlier and gap > width / check**2 and cut > nodes[0]
+            if resolved or exhausted or check > max(np.sqrt(n), 150):
+                return Spectrum(nodes[0] - 0.01 * width, cut, nodes[-1], resolved)
+            check = check * 3 // 2
+        previous, v = v, w / betas[-1]
+
+
+def chebyshev(a: sparse.csr_array, u: Floats, spectrum: Spectrum) -> Operator:
+    """A polynomial of H A H, for H = I − u uᵀ, that is within ±1 up to the cut and then rises."""
+    n = len(u)
+    middle, half = (spectrum.cut + spectrum.bottom) / 2, (spectrum.cut - spectrum.bottom) / 2
+    # An odd degree keeps anything below `bottom` at the unwanted end.
+    degree = int(np.arccosh(GAIN) / np.arccosh((spectrum.top - middle) / half)) | 1
+    # For x ⊥ u, H A H x = A x − u (gᵀ x). Where u is an eigenvector, g is 0 and rows are local.
+    g = a @ u - u * (u @ (a @ u))
+    local = np.linalg.norm(g) < 1e-13
+    rows = np.repeat(np.arange(n), np.diff(a.indptr))
+    band = max(int(np.abs(a.indices - rows).max()), 256) if local else n
+    depth = int(np.clip(_CACHE_BYTES // (band * (128 + 12 * a.nnz / n)), 1, degree))
+    matrix = (a.indptr.astype(np.uint64), a.indices.astype(np.uint32), a.data * (2 / half))
+    terms = (-2 * middle / half, -u, g * (2 / half), not local)
+    spare: dict[int, Floats] = {}
+
+    def apply(block: Floats) -> Floats:
+        result = np.empty_like(block)
+
+        def of_lanes(lanes: slice) -> None:
+            if lanes.start not in spare:
+                spare[lanes.start] = _aligned((2, n, WIDTH))
+            pair = spare[lanes.start]
+            _recur(*matrix, *terms, block[lanes], result[lanes], pair, degree, band, depth)
+
+        run(of_lanes, slices(len(block), WIDTH))
+        return result
+
+    return apply
+
+
+def shift_invert(a: sparse.csr_array, u: Floats, spectrum: Spectrum, bound: float) -> Operator:
+    """(σ I − H A H)⁻¹ among vectors orthogonal to u, for a σ just above the spectrum of A."""
+    step = max((spectrum.top - spectrum.cut) / 100, 1e-9 * bound)
+    while True:
+        shift = min(spectrum.top + step, bound * (1 + 1e-11))
+        factors = splu(
+            sparse.csc_array(shift * sparse.eye_array(len(u)) - a),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )
+        # Positive pivots show that no eigenvalue lies above the shift.
+        if shift > bound or (factors.U.diagonal() > 0).all():
+            break
+        step *= 8
+    response = factors.solve(u)
+
+    def apply(block: Floats) -> Floats:
+        solved = factors.solve(block.T).T
+        return solved - np.outer(solved @ u / (response @ u), response)
+
+    return apply
+
+
+def _aligned(shape: tuple[int, ...]) -> Floats:
+    """An array whose rows of eight each fill one cache line, and do not straddle two."""
+    memory = np.empty(int(np.prod(shape)) + WIDTH)
+    return memory[-memory.ctypes.data // 8 % WIDTH :][: len(memory) - WIDTH].reshape(shape)
+
+
+@kernel
+def _recur(
+    indptr: Any,
+    indices: Any,
+    data: Floats,
+    diagonal: float,
+    u: Floats,
+    g: Floats,
+    coupled: bool,
+    x: Floats,
+    out: Floats,
+    pair: Floats,
+    degree: int,
+    band: int,
+    depth: int,
+) -> None:
+    """Chebyshev's recurrence yₖ₊₁ = M yₖ − yₖ₋₁ on eight vectors, for M = data + diagonal + u gᵀ.
+
+    A row needs only the rows within `band` of it, so `depth` degrees move down the matrix together
+    as a wave, each a band behind the last, while their rows are still in cache.
+    """
+    n = len(u)
+    dots = np.zeros((degree + 1, WIDTH))
+    for i in range(n):
+        for lane in range(WIDTH):
+            pair[0, i, lane], pair[1, i, lane] = x[lane, i], 0.0
+            dots[0, lane] += g[i] * x[lane, i]
+    for first in range(0, degree, depth):
+        for front in range(-(-n // band) + depth):
+            for k in range(first, min(first + depth, degree, first + front + 1)):
+                start = (front - (k - first)) * band
+                y, older = pair[k % 2], pair[1 - k % 2]
+                dot, next_dot = load(dots, k), load(dots, k + 1)
+                for i in range(start, min(start + band, n)):
+                    total = add_times(times(-1.0, load(older, i)), diagonal, load(y, i))
+                    for link in range(indptr[i], indptr[i + 1]):
+                        total = add_times(total, data[link], load(y, indices[link]))
+                    if coupled:
+                        total = add_times(total, u[i], dot)
+                    if k == 0:
+                        total = times(0.5, total)
+                    if coupled:
+                        next_dot = add_times(next_dot, g[i], total)
+                    store(older, i, total)
+                store(dots, k + 1, next_dot)
+    for i in range(n):
+        for lane in range(WIDTH):
+            out[lane, i] = pair[degree % 2, i, lane]

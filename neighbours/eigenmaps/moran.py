@@ -1,0 +1,161 @@
+"""Moran eigenmaps: the graph's own patterns, from the smoothest to the roughest."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from ..core.checks import whole_number
+from ..core.errors import InputError, counted, listed, warn
+from ..core.forms import signs
+from ..core.graph import Graph, require_edges
+from ..core.labels import Axis, label
+from ..core.points import as_points
+from ..core.result import Result
+from ..core.types import Floats, SiteWeights
+from .solver import eigenpairs
+
+_NEAREST = 8
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Eigenmaps(Result):
+    """Maps that are centred and orthonormal under the site weights, with their Moran coefficients.
+
+    Attributes
+    ----------
+    graph : Graph
+    weights : {"degree", "uniform"}
+    """
+
+    graph: Graph
+    weights: SiteWeights
+    names: Axis
+    map_values: Floats
+    spectrum: Floats
+
+    @property
+    def maps(self) -> pd.DataFrame:
+        """Sites × maps. ``MEM1`` is the smoothest of all n − 1, whichever were asked for."""
+        return label(self.map_values, Axis(self.graph.ids), self.names)
+
+    @property
+    def eigenvalues(self) -> pd.Series:
+        """Each map's Moran coefficient, descending."""
+        return label(self.spectrum, self.names, name="eigenvalue")
+
+    def extend(self, new_points: Any) -> pd.DataFrame:
+        """The maps' values at sites outside the graph.
+
+        Each is a mean of the eight nearest sites, with the weights (1/d − 1/R)² for the distance
+        R of the ninth. It is continuous, and exact at the graph's own sites. That suits smooth
+        maps; one with a negative eigenvalue has no meaning between sites.
+
+        Examples
+        --------
+        >>> import neighbours as nb
+        >>> eigenmaps = nb.moran_eigenmaps(nb.datasets.mites().graph, k=3)
+        >>> eigenmaps.extend([(1.0, 2.5), (2.0, 7.5)]).shape
+        (2, 3)
+        """
+        if self.graph.coords is None:
+            raise InputError(
+                "extend needs the sites' coordinates. Make the maps from graph.with_coords(points)."
+            )
+        sites, new = as_points(self.graph), as_points(new_points, self.graph.metric)
+        if new.coords.shape[1] != sites.coords.shape[1]:
+            raise InputError(f"The new points need {sites.coords.shape[1]} coordinates each.")
+        known = np.flatnonzero(self.graph.site_weights(self.weights))
+        nearest = range(1, min(_NEAREST + 1, len(known)) + 1)
+        distance, found = KDTree(sites.cartesian[known]).query(new.cartesian, nearest, workers=-1)
+        far = sites.arc(distance[:, 0]) > 2 * sites.distance(*self.graph.adjacency.nonzero()).max()
+        if far.any():
+            warn(
+                f"The maps are guesses at {counted(far.sum(), 'point')} far outside the graph "
+                f"({listed(new.ids[far])}). Check that the coordinates are in the graph's units."
+            )
+        distance = np.maximum(distance, 1e-3 * sites.rounding + 1e-100)
+        closeness = distance[:, :1] / distance
+        shares = (closeness - closeness[:, -1:] * (1 - 1e-6)) ** 2
+        shares /= shares.sum(axis=1, keepdims=True)
+        parts = (shares.ravel(), known[found].ravel(), np.arange(0, shares.size + 1, len(nearest)))
+        means = sparse.csr_array(parts, shape=(len(new), len(sites)))
+        return label(means @ self.map_values, Axis(new.ids), self.names)
+
+    def _headline(self) -> str:
+        return (
+            f"{counted(len(self.names), 'Moran eigenmap')} of {counted(self.graph.n, 'site')}, "
+            f"under {self.weights} weights"
+        )
+
+    def _overview(self) -> pd.DataFrame:
+        return self.eigenvalues.to_frame()
+
+
+def moran_eigenmaps(
+    graph: Graph, k: int | None = None, negative: int = 0, weights: SiteWeights = "degree"
+) -> Eigenmaps:
+    """The uncorrelated maps with the greatest and the least autocorrelation on a graph.
+
+    They solve P v = λ D v among centred maps, with P = W / ΣW and the site weights D. Large graphs
+    go to a sparse solver, which finds every copy of a repeated eigenvalue, checks its residuals,
+    and raises `ConvergenceError` rather than return what has not converged.
+
+    Parameters
+    ----------
+    graph : Graph
+    k, negative : int, optional
+        The k most positive maps and the `negative` most negative. By default, all n − 1.
+    weights : {"degree", "uniform"}
+        "degree" gives the maps of Chessel et al., which are 0 at islands and one fewer for each.
+        "uniform" gives adespatial's, whose eigenvalues are the classical Moran's I.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> nb.moran_eigenmaps(nb.datasets.irish().graph, k=2, negative=1).eigenvalues.round(4)
+    map
+    MEM1     0.8948
+    MEM2     0.7912
+    MEM24   -0.6344
+    Name: eigenvalue, dtype: float64
+    """
+    return solve(require_edges(graph), k, negative, weights)
+
+
+def solve(graph: Graph, k: int | None, negative: int, weights: SiteWeights) -> Eigenmaps:
+    """`moran_eigenmaps`, for a graph whose islands have been warned of."""
+    d = graph.site_weights(weights)
+    weighed = d > 0
+    available = int(weighed.sum()) - 1
+    negative = whole_number("negative", negative, 0)
+    top, bottom = (
+        (available, 0) if k is None else (whole_number("k", k, int(not negative)), negative)
+    )
+    if top + bottom > available:
+        raise InputError(
+            f"{counted(top + bottom, 'map')} were asked for, and this graph has only {available}. "
+            "Lower k, or leave it out to get them all."
+        )
+    w, root = graph.take(weighed).symmetric, np.sqrt(d[weighed])
+    scale = sparse.diags_array(1 / root / np.sqrt(w.data.sum()), format="csr")
+    a = scale @ w @ scale
+    bound = 1.0 if weights == "degree" else float(a.sum(axis=1).max())
+    values, maps = eigenpairs(a, root, top, bottom, bound)
+    maps /= root[:, None]
+    if not weighed.all():
+        maps, solved = np.zeros((graph.n, len(values))), maps
+        maps[weighed] = solved
+    maps *= signs(maps)
+    names = Axis.numbered("MEM", np.r_[:top, available - bottom : available], "map")
+    return Eigenmaps(graph=graph, weights=weights, names=names, map_values=maps, spectrum=values)
+
+
+def as_eigenmaps(eigenmaps: Any) -> Eigenmaps:
+    """The argument, if it is a set of eigenmaps."""
+    if not isinstance(eigenmaps, Eigenmaps):
+        raise InputError(f"Expected the result of moran_eigenmaps, not {type(eigenmaps).__name__}.")
+    return eigenmaps

@@ -1,0 +1,1 @@
+"""Factorisations of a table into maps and amplitudes."""

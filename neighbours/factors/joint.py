@@ -1,0 +1,60 @@
+"""Joint diagonalisation of symmetric matrices by Jacobi rotations (Cardoso and Souloumiac 1996)."""
+
+import math
+
+import numpy as np
+
+from ..core.compiled import kernel
+from ..core.errors import warn
+from ..core.progress import track
+from ..core.types import Floats
+
+MAX_SWEEPS = 5000
+SMALLEST_ANGLE = 1e-9
+
+
+def joint_rotation(matrices: Floats) -> Floats:
+    """The orthogonal V that minimises the squares off the diagonals of every Vᵀ A V."""
+    stack = np.ascontiguousarray(np.moveaxis(matrices, 0, -1))
+    rotation = np.eye(len(stack))
+    # Below this, what is left between two factors is rounding, and its angle means nothing.
+    floor = 1e-26 * float(np.sum(stack**2))
+    for _ in track(iter(range(MAX_SWEEPS)), "Diagonalising jointly"):
+        if _sweep(stack, rotation, floor) < SMALLEST_ANGLE:
+            return rotation
+    warn(
+        f"The joint diagonalisation was still moving after {MAX_SWEEPS:,} sweeps. The factors are "
+        "uncorrelated but may not be the best ones; rank= keeps fewer and settles sooner."
+    )
+    return rotation
+
+
+@kernel
+def _sweep(a: Floats, v: Floats, floor: float) -> float:
+    """Rotate each pair of axes by its best angle, in place. `a` is p × p × matrices."""
+    p, _, count = a.shape
+    largest = 0.0
+    for i in range(p - 1):
+        for j in range(i + 1, p):
+            on = off = both = 0.0
+            for m in range(count):
+                difference, cross = a[i, i, m] - a[j, j, m], 2 * a[i, j, m]
+                on += difference * difference
+                off += cross * cross
+                both += difference * cross
+            angle = math.atan2(2 * both, on - off) / 4
+            if off <= floor or abs(angle) < SMALLEST_ANGLE:
+                continue
+            largest = max(largest, abs(angle))
+            c, s = math.cos(angle), math.sin(angle)
+            for r in range(p):
+                for m in range(count):
+                    x, y = a[i, r, m], a[j, r, m]
+                    a[i, r, m], a[j, r, m] = c * x + s * y, c * y - s * x
+            for r in range(p):
+                for m in range(count):
+                    x, y = a[r, i, m], a[r, j, m]
+                    a[r, i, m], a[r, j, m] = c * x + s * y, c * y - s * x
+                x, y = v[r, i], v[r, j]
+                v[r, i], v[r, j] = c * x + s * y, c * y - s * x
+    return largest

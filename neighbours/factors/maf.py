@@ -1,0 +1,200 @@
+"""Min/max autocorrelation factors, and the empirical orthogonal maps that reorder them."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from ..core.checks import require_memory, whole_number
+from ..core.eigen import generalised_eigh, principal_axes
+from ..core.errors import InputError, counted, warn
+from ..core.forms import covariance, project, quadratic_form
+from ..core.graph import Graph, as_graph, require_edges
+from ..core.ids import match
+from ..core.labels import Axis
+from ..core.table import Table, align
+from ..core.types import Data, Floats, Matrix, Missing, SiteWeights
+from .result import Factors
+from .scaling import RowStep, centre, row_step
+
+
+def maf(
+    data: Data,
+    graph: Graph | Sequence[Graph],
+    k: int | None = None,
+    standardise: bool = True,
+    weights: SiteWeights = "uniform",
+    rank: int | None = None,
+    *,
+    anomalies: bool = False,
+    missing: Missing = "raise",
+) -> Factors:
+    """Min/max autocorrelation factors, smoothest first (Switzer and Green 1984).
+
+    They solve Γ φ = λ C φ, where C is the covariance of the columns and Γ = 2 Zᵀ L Z / ΣW that of
+    their increments along the edges. The maps have variance 1, and are uncorrelated both at a
+    site and across an edge. λ is twice the map's variogram on the graph.
+
+    Parameters
+    ----------
+    data : array, DataFrame or DataArray
+        Sites × columns. For MAF along time, the dates are the sites of a transect:
+        ``nb.maf(cube, nb.graphs.transect(cube.time), rank=10)``.
+    graph : Graph, or a list of them
+        Several graphs, one per lag, are diagonalised jointly, each with the same weight. The
+        eigenvalues and the order then refer to the first.
+    k : int, optional
+        The number of factors to keep; by default all.
+    standardise : bool
+        Divide each column by its standard deviation. False gives amplitudes in the data's units,
+        as in Petitgas et al. (2020).
+    weights : {"uniform", "degree"}
+        The site weights of C.
+    rank : int, optional
+        Work on this many leading principal components. It is required where there are as many
+        columns as sites, since the factors would otherwise not depend on the data.
+    anomalies : bool
+        First remove each site's mean over the columns, as `eof` does.
+    missing : {"raise", "drop"}
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> mites = nb.datasets.mites()
+    >>> nb.maf(mites.data, mites.graph, k=2).maps.shape
+    (70, 2)
+    """
+    return _factorise("maf", data, graph, k, standardise, weights, rank, anomalies, missing)
+
+
+def eom(
+    data: Data,
+    graph: Graph | Sequence[Graph],
+    k: int | None = None,
+    standardise: bool = True,
+    weights: SiteWeights = "uniform",
+    rank: int | None = None,
+    *,
+    anomalies: bool = False,
+    missing: Missing = "raise",
+) -> Factors:
+    """Empirical orthogonal maps: MAF's factors, by variance explained (Bez et al. 2023).
+
+    The arguments are those of `maf`. ``anomalies=True, standardise=False, rank=r`` is the EOM
+    after an EOF of r modes, as in Alglave et al. (2024).
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> sst = nb.datasets.sst()
+    >>> nb.eom(sst.data, sst.graph, standardise=False, anomalies=True, rank=8).maps.dims
+    ('latitude', 'longitude', 'factor')
+    """
+    return _factorise("eom", data, graph, k, standardise, weights, rank, anomalies, missing)
+
+
+def increment_covariance(z: Matrix, graph: Graph) -> Floats:
+    """Γ = 2 Zᵀ L Z / ΣW: the covariance of the differences along the edges, none of them listed."""
+    return 2 * quadratic_form(z, graph.laplacian) / graph.symmetric.data.sum()
+
+
+def _factorise(
+    method: Literal["maf", "eom"],
+    data: Data,
+    graph: Graph | Sequence[Graph],
+    k: int | None,
+    standardise: bool,
+    weights: SiteWeights,
+    rank: int | None,
+    anomalies: bool,
+    missing: Missing,
+) -> Factors:
+    table, graphs = _on_graphs(data, graph, missing)
+    d = graphs[0].site_weights(weights)
+    rows: RowStep = "anomaly" if anomalies else "none"
+    values, row_means = row_step(table, rows)
+    z, scaling, total_variance = centre(table, values, d, standardise, rows, row_means)
+    axes = _leading_axes(z, d, rank)
+    y = z if axes is None else project(z, axes)
+
+    c = covariance(y, d)
+    gammas = np.array([increment_covariance(y, each) for each in graphs])
+    eigenvalues, phi = generalised_eigh(gammas[0], c)
+    _warn_of_rank(len(eigenvalues), len(c) - (anomalies and axes is None), np.count_nonzero(d))
+    if len(graphs) > 1:
+        from .joint import joint_rotation
+
+        phi = phi @ joint_rotation(phi.T @ gammas @ phi)
+        eigenvalues = np.einsum("ij,ij->j", phi, gammas[0] @ phi)
+
+    amplitudes = c @ phi
+    explained = (amplitudes**2).sum(axis=0) / total_variance
+    k = len(eigenvalues) if k is None else whole_number("k", k, 1, len(eigenvalues))
+    kept = np.argsort(eigenvalues if method == "maf" else -explained, kind="stable")[:k]
+    eigenvalues, phi, amplitudes = eigenvalues[kept].clip(0), phi[:, kept], amplitudes[:, kept]
+    maps = project(y, phi)
+    if not d.all():
+        maps *= (d > 0)[:, None]
+    return Factors.signed(
+        maps,
+        amplitudes if axes is None else axes @ amplitudes,
+        phi if axes is None else axes @ phi,
+        method=method,
+        sites=table.sites,
+        columns=table.columns,
+        names=Axis.numbered(method.upper(), range(k)),
+        statistics={
+            "eigenvalue": eigenvalues,
+            "explained": explained[kept],
+            "autocorrelation": 1 - eigenvalues / 2,
+        },
+        scaling=scaling,
+        graph=graphs[0],
+    )
+
+
+def _on_graphs(
+    data: Data, graph: Graph | Sequence[Graph], missing: Missing
+) -> tuple[Table, list[Graph]]:
+    """The table and its graphs, all with the sites of the first in its order."""
+    given = graph if isinstance(graph, list | tuple) and graph else [graph]
+    first, *others = map(as_graph, given)
+    table, kept = align(data, first.ids, missing=missing, lazy=True)
+    graphs = [require_edges(first.take(kept))]
+    for number, other in enumerate(others, 2):
+        rows = match(other.ids, first.ids, (f"graph {number}", "the first graph"))
+        graphs.append(other.take(kept if rows is None else rows[kept]))
+        if graphs[-1].n_edges == 0:
+            raise InputError(f"Graph {number} of the list has no edges. Leave it out, or widen it.")
+    return table, graphs
+
+
+def _leading_axes(z: Matrix, d: Floats, rank: int | None) -> Floats | None:
+    """The principal axes that `rank` keeps, or None to work on the columns themselves."""
+    n, p = np.count_nonzero(d), z.shape[1]
+    if n < 3:
+        raise InputError(f"MAF needs at least 3 sites, and there are {n}.")
+    if rank is None and p >= n:
+        raise InputError(
+            f"With {counted(p, 'column')} on {counted(n, 'site')}, the factors would be the "
+            "graph's own eigenmaps, whatever the data. Pass rank= to keep a few principal "
+            f"components, well below {n - 1}."
+        )
+    require_memory(48 * min(n, p) ** 2, f"A table of {n:,} × {p:,}", "Use fewer columns.")
+    if rank is None:
+        return None
+    rank = whole_number("rank", rank, 1, min(p, n - 2))
+    axes = principal_axes(z, d)[1]
+    if axes.shape[1] < rank:
+        warn(f"The columns are collinear: they span {axes.shape[1]} dimensions, not rank={rank}.")
+    return axes[:, :rank]
+
+
+def _warn_of_rank(found: int, expected: int, sites: int) -> None:
+    if found < expected:
+        warn(f"The columns are collinear, so there are {counted(found, 'factor')}, not {expected}.")
+    if found >= sites - 1:
+        warn(
+            f"The columns span every map of the {sites} sites, so the factors are the graph's own "
+            "eigenmaps, whatever the data. Pass rank= to keep a few principal components."
+        )

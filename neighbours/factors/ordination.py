@@ -1,0 +1,288 @@
+"""Ordinations: the orthonormal axes of a quadratic form of the table, with a graph or without."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..core.checks import generator, one_of, require_memory, whole_number
+from ..core.eigen import NULL_VARIANCE, descending_eigh, principal_axes
+from ..core.errors import InputError, counted
+from ..core.forms import covariance, moments, project, quadratic_form
+from ..core.graph import Graph
+from ..core.labels import Axis
+from ..core.permutation import p_values
+from ..core.progress import track
+from ..core.table import Table, as_table, on_graph
+from ..core.types import Data, Floats, Matrix, Missing, Seed, SiteWeights
+from .result import Factors
+from .scaling import RowStep, Scaling, centre, row_step
+
+Ordination = Literal["pca", "ca"]
+
+_PREFIXES = {"pca": "PC", "ca": "CA", "moran_analysis": "MA", "local_analysis": "LA"}
+
+
+def pca(
+    data: Data,
+    standardise: bool = True,
+    *,
+    k: int | None = None,
+    missing: Missing = "raise",
+    dim: str = "time",
+) -> Factors:
+    """Principal component analysis: the axes of Zᵀ Z / n. It ignores space.
+
+    Parameters
+    ----------
+    data : array, DataFrame or DataArray
+        Sites × columns.
+    standardise : bool
+        Divide each column by its standard deviation.
+    k : int, optional
+        The number of factors to keep; by default all.
+    missing : {"raise", "drop"}
+        Refuse missing values, or leave out the sites that have any.
+    dim : str
+        The dimension of a DataArray that holds the columns.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> nb.pca(nb.datasets.irish().data).explained.round(2).tolist()[:2]
+    [0.43, 0.16]
+    """
+    table = as_table(data, missing=missing, dim=dim, lazy=True)
+    return _ordinate("pca", table, None, k, 0, "uniform", standardise, "pca")
+
+
+def ca(
+    table: Data, *, k: int | None = None, missing: Missing = "raise", dim: str = "time"
+) -> Factors:
+    """Correspondence analysis of a table of counts. It ignores space.
+
+    This is the PCA of Z = (row profile − c) / √c, for the mean profile c, with each site weighed
+    by its total. The maps are the sites' principal coordinates. The other arguments are `pca`'s.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> nb.ca(nb.datasets.mites().data).eigenvalues.round(2).tolist()[:2]
+    [0.53, 0.23]
+    """
+    counts = as_table(table, missing=missing, dim=dim, lazy=True)
+    return _ordinate("ca", counts, None, k, 0, "uniform", False, "ca")
+
+
+def moran_analysis(
+    data: Data,
+    graph: Graph,
+    k: int | None = None,
+    weights: SiteWeights = "degree",
+    standardise: bool = True,
+    ordination: Ordination = "pca",
+    *,
+    negative: int = 0,
+    permutations: int = 0,
+    rng: Seed = None,
+    missing: Missing = "raise",
+) -> Factors:
+    """The combinations of columns with the greatest spatial covariance: the axes of Zᵀ P Z.
+
+    With P = W / ΣW, each eigenvalue is its map's variance times its autocorrelation. Positive
+    ones are global structures and negative ones local (Thioulouse, Chessel and Champely 1995).
+
+    Parameters
+    ----------
+    data : array, DataFrame or DataArray
+        Sites × columns.
+    graph : Graph
+    k, negative : int, optional
+        Keep the k most positive factors and the `negative` most negative; by default all.
+    weights : {"degree", "uniform"}
+        The site weights. "uniform" on a row-standardised graph is ade4's MULTISPATI.
+    standardise : bool
+        Divide each column by its standard deviation. "ca" has its own scaling.
+    ordination : {"pca", "ca"}
+        "ca" analyses counts as `ca` does, with each row of W weighed by its site's total.
+    permutations : int
+        If above 0, ``.test`` compares the largest eigenvalue (global structure) and the smallest
+        (local structure) with those of this many shuffles of the rows over the sites.
+    rng : int or Generator, optional
+    missing : {"raise", "drop"}
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> irish = nb.datasets.irish()
+    >>> result = nb.moran_analysis(irish.data, irish.graph, k=2, permutations=99, rng=0)
+    >>> result.eigenvalues.round(3).tolist(), float(result.test.loc["global", "p_permutation"])
+    ([2.741, 0.897], 0.01)
+    """
+    permutations = whole_number("permutations", permutations, 0)
+    table, graph = on_graph(data, graph, missing=missing, lazy=True)
+    result = _ordinate(
+        "moran_analysis", table, graph, k, negative, weights, standardise, ordination
+    )
+    if permutations == 0:
+        return result
+    test = _structure_test(table, graph, result.scaling, weights, standardise, permutations, rng)
+    return replace(result, test=test)
+
+
+def local_analysis(
+    data: Data,
+    graph: Graph,
+    k: int | None = None,
+    weights: SiteWeights = "degree",
+    standardise: bool = True,
+    ordination: Ordination = "pca",
+    *,
+    missing: Missing = "raise",
+) -> Factors:
+    """The combinations of columns that differ most between neighbours: the axes of Zᵀ (D − P) Z.
+
+    Each eigenvalue is its map's local variance (Lebart 1969). The arguments are those of
+    `moran_analysis`.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> irish = nb.datasets.irish()
+    >>> round(float(nb.local_analysis(irish.data, irish.graph).eigenvalues.sum()), 3)
+    8.421
+    """
+    table, graph = on_graph(data, graph, missing=missing, lazy=True)
+    return _ordinate("local_analysis", table, graph, k, 0, weights, standardise, ordination)
+
+
+def _ordinate(
+    method: str,
+    table: Table,
+    graph: Graph | None,
+    k: int | None,
+    negative: int,
+    weights: SiteWeights,
+    standardise: bool,
+    ordination: Ordination,
+) -> Factors:
+    rows: RowStep = "profile" if one_of("ordination", ordination, ("pca", "ca")) == "ca" else "none"
+    values, totals = row_step(table, rows)
+    d, operator = _site_weights_and_links(len(table.sites), totals, graph, weights)
+    z, scaling, total_variance = centre(table, values, d, standardise, rows, totals)
+    if method == "local_analysis":
+        operator = sparse.diags_array(operator.sum(axis=1), format="csr") - operator
+
+    c, form, basis = _forms(z, d, operator, scaling)
+    eigenvalues, axes = descending_eigh(form)
+    kept = _ends(len(eigenvalues), k, negative)
+    eigenvalues, axes = eigenvalues[kept], axes[:, kept]
+    variances = np.einsum("ij,ij->j", axes, c @ axes)
+    # Collinear columns leave axes along which the table is only rounding.
+    real = variances > NULL_VARIANCE * np.einsum("ij,i,ij->j", axes, np.diag(c), axes)
+    statistics = {"eigenvalue": eigenvalues * real, "explained": variances * real / total_variance}
+    if graph is not None:
+        ratio = eigenvalues / np.where(real, variances, 1)
+        statistics["autocorrelation"] = real * (1 - ratio if method == "local_analysis" else ratio)
+
+    axes = axes if basis is None else basis @ axes
+    maps = project(z, axes * real)
+    if not d.all():
+        maps *= (d > 0)[:, None]
+    return Factors.signed(
+        maps,
+        axes,
+        axes,
+        method=method,
+        sites=table.sites,
+        columns=table.columns,
+        names=Axis.numbered(_PREFIXES[method], kept),
+        statistics=statistics,
+        scaling=scaling,
+        graph=graph,
+    )
+
+
+def _site_weights_and_links(
+    n: int, totals: Floats | None, graph: Graph | None, weights: SiteWeights
+) -> tuple[Floats, sparse.csr_array]:
+    """The diagonal of D, and P: the symmetric part of R W for the row masses R, summing to 1."""
+    mass = np.full(n, 1 / n) if totals is None else totals / totals.sum()
+    if graph is None:
+        return mass, None
+    links = graph.symmetric
+    if totals is not None:
+        links = sparse.diags_array(mass, format="csr") @ graph.adjacency
+        links = links + links.T
+    links = links / links.data.sum()
+    by_degree = one_of("weights", weights, ("degree", "uniform")) == "degree"
+    return links.sum(axis=1) if by_degree else mass, links
+
+
+def _forms(
+    z: Matrix, d: Floats, operator: sparse.csr_array | None, scaling: Scaling
+) -> tuple[Floats, Floats, Floats | None]:
+    """The covariance and the form to diagonalise, in a basis of the columns if one is needed."""
+    n, p = z.shape
+    size = min(n, p)
+    require_memory(40 * size**2, f"A table of {n:,} × {p:,}", "Use fewer columns, or fewer sites.")
+    basis = None
+    if p >= n:
+        basis = principal_axes(z, d)[1]
+        z = project(z, basis)
+    c = covariance(z, d)
+    form = c if operator is None else quadratic_form(z, operator)
+    if basis is None and scaling.rows == "profile":
+        # Profiles sum to 1, so the direction √c is null by construction and is no factor.
+        basis = np.linalg.svd(scaling.scale[scaling.varying][None])[2][1:].T
+        c, form = basis.T @ c @ basis, basis.T @ form @ basis
+    return c, form, basis
+
+
+def _ends(available: int, k: int | None, negative: int) -> np.ndarray:
+    """The positions of the first k and the last `negative` of a spectrum; all if k is None."""
+    negative = whole_number("negative", negative, 0)
+    if k is None:
+        return np.arange(available)
+    if whole_number("k", k, 0 if negative else 1) + negative > available:
+        raise InputError(
+            f"{counted(k + negative, 'factor')} were asked for, and this table has only "
+            f"{available}. Lower k, or leave it out to get them all."
+        )
+    return np.r_[:k, available - negative : available]
+
+
+def _structure_test(
+    table: Table,
+    graph: Graph,
+    scaling: Scaling,
+    weights: SiteWeights,
+    standardise: bool,
+    permutations: int,
+    rng: Seed,
+) -> pd.DataFrame:
+    values, totals = row_step(table, scaling.rows)
+    values = values[:, scaling.varying]
+
+    def extremes(order: np.ndarray) -> Floats:
+        masses = None if totals is None else totals[order]
+        d, operator = _site_weights_and_links(graph.n, masses, graph, weights)
+        # Weighted means change with the order, so each shuffle is centred and scaled anew.
+        shuffled = values[order]
+        mean, deviation = moments(shuffled, d)
+        scale = np.sqrt(mean) if totals is not None else deviation if standardise else 1.0
+        rescaling = Scaling(mean, np.where(deviation > 0, scale, np.inf))
+        form = _forms(rescaling.apply(shuffled), d, operator, rescaling)[1]
+        return np.linalg.eigvalsh(form)[[-1, 0]]
+
+    shuffle = generator(rng).permutation
+    observed = extremes(np.arange(graph.n))
+    null = np.array([extremes(shuffle(graph.n)) for _ in track(range(permutations), "Permuting")])
+    outward = np.array([1, -1])
+    p = p_values(observed * outward, null * outward, "positive")
+    return pd.DataFrame(
+        {"statistic": observed, "expected": null.mean(axis=0), "p_permutation": p},
+        pd.Index(["global", "local"], name="structure"),
+    )

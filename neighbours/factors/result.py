@@ -1,0 +1,135 @@
+"""`Factors`, the one result of every factorisation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..core.checks import whole_number
+from ..core.errors import counted
+from ..core.forms import project, signs
+from ..core.graph import Graph
+from ..core.labels import Axis, label
+from ..core.result import Result
+from ..core.table import select_columns
+from ..core.types import Data, Floats, Labelled, Matrix
+from .scaling import Scaling, row_step
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Factors(Result):
+    """A table as a sum of maps, each with an amplitude in every column: Z ≈ maps · amplitudesᵀ.
+
+    Z is the table centred and, if that was asked for, standardised. Labelled members are pandas
+    with the caller's labels, or xarray on the caller's grid where xarray came in.
+
+    Attributes
+    ----------
+    method : str
+        The name of the function that made it.
+    graph : Graph or None
+        The graph among the sites that were analysed.
+    test : DataFrame or None
+        The permutation test of `moran_analysis`, where one was asked for.
+    """
+
+    method: str
+    sites: Axis
+    columns: Axis
+    names: Axis
+    map_values: Matrix
+    amplitude_values: Floats
+    coefficient_values: Floats
+    statistics: dict[str, Any]
+    scaling: Scaling
+    graph: Graph | None = None
+    test: pd.DataFrame | None = None
+
+    @classmethod
+    def signed(cls, maps: Matrix, amplitudes: Floats, coefficients: Floats, **fields: Any) -> Self:
+        """The factors under the sign rule. `maps` is changed in place."""
+        sign = signs(maps)
+        maps *= sign
+        return cls(
+            map_values=maps,
+            amplitude_values=amplitudes * sign,
+            coefficient_values=coefficients * sign,
+            **fields,
+        )
+
+    @property
+    def k(self) -> int:
+        """The number of factors."""
+        return len(self.names)
+
+    @property
+    def maps(self) -> Labelled:
+        """Sites × k. They have mean square 1 for MAF, EOM and EOF, and are scores otherwise."""
+        return label(self.map_values, self.sites, self.names, "maps")
+
+    @property
+    def amplitudes(self) -> Labelled:
+        """Columns × k, with Z ≈ maps · amplitudesᵀ."""
+        return label(self.amplitude_values, self.analysed_columns, self.names, "amplitudes")
+
+    @property
+    def coefficients(self) -> Labelled:
+        """Columns × k, with maps = Z · coefficients."""
+        return label(self.coefficient_values, self.analysed_columns, self.names, "coefficients")
+
+    @property
+    def analysed_columns(self) -> Axis:
+        """The labels of the amplitudes' rows: all the columns but the constant ones."""
+        return self.columns.take(self.scaling.varying)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """One row per factor: eigenvalue, explained and, with a graph, autocorrelation."""
+        return pd.DataFrame(self.statistics, self.names.index.copy(), copy=True)
+
+    @property
+    def eigenvalues(self) -> pd.Series:
+        """Each factor's eigenvalue, as its method defines it."""
+        return self.summary["eigenvalue"]
+
+    @property
+    def explained(self) -> pd.Series:
+        """Each factor's share of the total variance of Z."""
+        return self.summary["explained"]
+
+    @property
+    def autocorrelation(self) -> pd.Series | None:
+        """Each map's autocorrelation on the graph, or None where there is no graph.
+
+        It is Moran's coefficient for `moran_analysis`, and 1 − local variance / variance for
+        `maf`, `eom` and `local_analysis`. Under degree weights the two are the same number.
+        """
+        return self.summary.get("autocorrelation")
+
+    def reconstruct(self, k: int | None = None) -> Labelled:
+        """The data in their own units, from the first k factors (by default all that were kept)."""
+        k = self.k if k is None else whole_number("k", k, 0, self.k)
+        z = project(self.map_values[:, :k], self.amplitude_values[:, :k].T)
+        return label(self.scaling.undo(z), self.sites, self.columns)
+
+    def transform(self, data: Data) -> Labelled:
+        """The maps' values at other sites, from the same columns measured there."""
+        varying = self.scaling.varying
+        whole_rows = self.scaling.rows != "none"
+        table = select_columns(data, self.columns, varying | whole_rows)
+        values, _ = row_step(table, self.scaling.rows)
+        z = self.scaling.apply(values[:, varying] if whole_rows else values)
+        return label(project(z, self.coefficient_values), table.sites, self.names, "maps")
+
+    def _headline(self) -> str:
+        return (
+            f"{self.method}: {counted(self.k, 'factor')} of {counted(len(self.sites), 'site')} × "
+            f"{counted(len(self.columns), 'column')}, with "
+            f"{np.sum(self.statistics['explained']):.1%} of the variance"
+        )
+
+    def _overview(self) -> pd.DataFrame:
+        return self.summary

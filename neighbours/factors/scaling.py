@@ -1,0 +1,108 @@
+"""The reversible step between a table in its own units and the matrix Z that is factorised."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..core.errors import InputError, counted, listed, warn
+from ..core.forms import map_blocks, moments, over_blocks
+from ..core.table import Table
+from ..core.types import Booleans, Floats, Matrix
+
+RowStep = Literal["none", "profile", "anomaly"]
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """Z = (X − mean) / scale, on the columns that vary.
+
+    Attributes
+    ----------
+    mean, scale : array
+        One per column of the table. A constant column has the scale 0, and is not in Z.
+    rows : {"none", "profile", "anomaly"}
+        What is done to each row first: nothing, division by its total, or removal of its mean.
+    row_values : array, optional
+        Those totals or means, at the sites that were analysed.
+    """
+
+    mean: Floats
+    scale: Floats
+    rows: RowStep = "none"
+    row_values: Floats | None = None
+
+    @property
+    def varying(self) -> Booleans:
+        """Which of the table's columns are in Z."""
+        return self.scale > 0
+
+    def apply(self, values: Matrix) -> Matrix:
+        """Z, from the values of the varying columns after their row step."""
+        mean, factor = self.mean[self.varying], 1 / self.scale[self.varying]
+
+        def of_block(block: Floats, _: slice) -> Floats:
+            z = block - mean
+            z *= factor
+            return z
+
+        return map_blocks(of_block, values, len(mean))
+
+    def undo(self, z: Matrix) -> Matrix:
+        """All the table's columns, in their own units, at the sites that were analysed."""
+
+        def of_block(block: Floats, rows: slice) -> Floats:
+            values = np.tile(self.mean, (len(block), 1))
+            values[:, self.varying] += block * self.scale[self.varying]
+            if self.row_values is None:
+                return values
+            put_back = np.multiply if self.rows == "profile" else np.add
+            return put_back(values, self.row_values[rows, None])
+
+        return map_blocks(of_block, z, len(self.mean))
+
+
+def row_step(table: Table, rows: RowStep) -> tuple[Matrix, Floats | None]:
+    """The table's values as profiles or anomalies, and the row totals or means taken out."""
+    if rows == "none":
+        return table.values, None
+    p = len(table.columns)
+    parts = over_blocks(lambda block, _: (block.sum(axis=1), block.min(axis=1)), table.values)
+    total, least = map(np.concatenate, zip(*parts, strict=True))
+    if rows == "anomaly":
+        return map_blocks(lambda b, r: b - total[r, None] / p, table.values, p), total / p
+    for bad, fault in ((least < 0, "a negative value"), (total == 0, "nothing but zeros")):
+        if bad.any():
+            raise InputError(
+                f"Correspondence analysis needs counts, and there is {fault} at "
+                f"{counted(bad.sum(), 'site')} ({listed(table.sites.index[bad])}). "
+                "Leave those sites out, or use PCA."
+            )
+    return map_blocks(lambda b, r: b / total[r, None], table.values, p), total
+
+
+def centre(
+    table: Table,
+    values: Matrix,
+    weights: Floats,
+    standardise: bool,
+    rows: RowStep = "none",
+    row_values: Floats | None = None,
+) -> tuple[Matrix, Scaling, float]:
+    """Z, the way back from it, and its total variance under the site weights.
+
+    `values` and `row_values` come from `row_step`. Profiles take the χ² scaling of correspondence
+    analysis. Constant columns are left out, with a warning.
+    """
+    mean, deviation = moments(values, weights)
+    varying = deviation > 0
+    if not varying.any():
+        raise InputError("Every column is constant over the sites, so there is nothing to analyse.")
+    if not varying.all():
+        constant = listed(table.columns.index[~varying], quote=True)
+        warn(f"Left out as constant over the sites: {constant}.")
+        values = values[:, varying]
+    scale = np.sqrt(mean) if rows == "profile" else deviation if standardise else 1.0
+    scaling = Scaling(mean, scale * varying, rows, row_values)
+    total = np.sum((deviation[varying] / scaling.scale[varying]) ** 2)
+    return scaling.apply(values), scaling, float(total)

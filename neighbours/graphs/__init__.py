@@ -1,0 +1,21 @@
+"""Ways to build a `Graph`: from polygons, from points, and on lattices."""
+
+from .distance import distance_band, distance_classes, knn
+from .lattices import circle, grid, transect
+from .polygons import contiguity
+from .proximity import connecting_distance, delaunay, gabriel, relative, spanning_tree
+
+__all__ = [
+    "circle",
+    "connecting_distance",
+    "contiguity",
+    "delaunay",
+    "distance_band",
+    "distance_classes",
+    "gabriel",
+    "grid",
+    "knn",
+    "relative",
+    "spanning_tree",
+    "transect",
+]

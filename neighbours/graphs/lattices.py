@@ -1,0 +1,150 @@
+"""Transects, circles and grids."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..core.checks import one_of, require_memory, whole_number
+from ..core.edges import both_ways
+from ..core.errors import InputError
+from ..core.graph import Graph
+from ..core.ids import as_ids, require_distinct
+from ..core.points import X_NAMES, Y_NAMES
+from ..core.types import Booleans, Floats, Metric
+
+_BYTES_PER_SITE = 200
+
+
+def transect(n: Any) -> Graph:
+    """Sites along a line, or dates in a series: each is linked to the next.
+
+    Parameters
+    ----------
+    n : int or sequence
+        The number of sites, or their ids in order.
+
+    Examples
+    --------
+    >>> transect(["a", "b", "c"])
+    Graph: 3 sites, 2 edges, 1 component
+    """
+    ids = _ordered_ids(n, least=2)
+    i = np.arange(len(ids))
+    coords = np.column_stack([i, np.zeros(len(i))])
+    matrix = both_ways(i[:-1], i[1:], len(i))
+    return Graph(matrix, ids, coords=coords, layout="transect", _known_symmetric=True)
+
+
+def circle(n: Any) -> Graph:
+    """A transect whose last site is linked to its first, as for hours or months.
+
+    Parameters
+    ----------
+    n : int or sequence
+        The number of sites, or their ids in order.
+
+    Examples
+    --------
+    >>> circle(12)
+    Graph: 12 sites, 12 edges, 1 component
+    """
+    ids = _ordered_ids(n, least=3)
+    i = np.arange(len(ids))
+    angle = 2 * np.pi * i / len(i)
+    coords = np.column_stack([np.sin(angle), np.cos(angle)])
+    matrix = both_ways(i, np.roll(i, -1), len(i))
+    return Graph(matrix, ids, coords=coords, layout="circle", _known_symmetric=True)
+
+
+def grid(
+    shape_or_mask: Any, rule: Literal["rook", "queen"] = "rook", *, wrap: bool = False
+) -> Graph:
+    """The cells of a grid, in row-major order.
+
+    Parameters
+    ----------
+    shape_or_mask : (rows, columns), or a 2-D boolean array or DataArray
+        Cells where the mask is False are not sites. A DataArray's coordinates become the ids, so
+        that a cube matches the graph however it is ordered; otherwise the ids are 0 … n − 1.
+    rule : {"rook", "queen"}
+        Link cells that share a side, or also those that share a corner.
+    wrap : bool
+        Link the western edge to the eastern one, for a grid that goes round the globe.
+
+    Examples
+    --------
+    >>> grid((3, 4)), grid(np.eye(3, dtype=bool), "queen")
+    (Graph: 12 sites, 17 edges, 1 component, Graph: 3 sites, 2 edges, 1 component)
+    """
+    one_of("rule", rule, ("rook", "queen"))
+    mask = _as_mask(shape_or_mask)
+    row, column = np.nonzero(mask)
+    ids, coords = pd.RangeIndex(len(row)), np.column_stack([column, row]).astype(float)
+    metric: Metric = "euclidean"
+    x_axis = 1
+    if hasattr(shape_or_mask, "dims"):
+        steps = [shape_or_mask.get_index(dim) for dim in shape_or_mask.dims]
+        for step in steps:
+            require_distinct(step, f"step of '{step.name}'")
+        ids = pd.MultiIndex(steps, [row, column], names=shape_or_mask.dims, verify_integrity=False)
+        names = [str(dim).lower() for dim in shape_or_mask.dims]
+        x_axis = 0 if names[0] in X_NAMES or names[1] in Y_NAMES else 1
+        places = [_places(steps[0])[row], _places(steps[1])[column]]
+        coords = np.column_stack([places[x_axis], places[1 - x_axis]])
+        if names[1 - x_axis].startswith("lat") and np.abs(coords[:, 1]).max() <= 90:
+            metric = "haversine"
+    if wrap and mask.shape[x_axis] < 3:
+        raise InputError("A grid needs at least 3 cells from west to east to wrap.")
+    matrix = _cell_links(mask, rule, x_axis if wrap else None)
+    return Graph(matrix, ids, coords=coords, metric=metric, layout="grid", _known_symmetric=True)
+
+
+def _cell_links(mask: Booleans, rule: str, wrapped_axis: int | None) -> sparse.csr_array:
+    n, (rows, columns) = int(mask.sum()), mask.shape
+    site = np.full(mask.shape, -1, np.int32)
+    site[mask] = np.arange(n)
+    for axis in (0, 1):
+        border = [(int(a == axis),) * 2 for a in (0, 1)]
+        wraps = axis == wrapped_axis
+        site = np.pad(site, border, "wrap") if wraps else np.pad(site, border, constant_values=-1)
+    moves = [(r, c) for r in range(3) for c in range(3) if (r, c) != (1, 1)]
+    moves = moves if rule == "queen" else [move for move in moves if 1 in move]
+    around = np.stack([site[r : r + rows, c : c + columns][mask] for r, c in moves], axis=1)
+    linked = around >= 0
+    indptr = np.r_[0, linked.sum(axis=1).cumsum()]
+    indptr = indptr.astype(np.int32 if indptr[-1] < 2**31 else np.int64)
+    matrix = sparse.csr_array((np.ones(indptr[-1]), around[linked], indptr), shape=(n, n))
+    matrix.sort_indices()
+    return matrix
+
+
+def _as_mask(shape_or_mask: Any) -> Booleans:
+    given = np.asarray(np.ma.filled(shape_or_mask, False))
+    if given.shape == (2,):
+        rows, columns = (whole_number("Each side of a grid", side) for side in shape_or_mask)
+        _require_room(rows * columns)
+        return np.ones((rows, columns), bool)
+    if given.ndim != 2 or not (given.dtype == bool or np.isin(given, (0, 1)).all()):
+        raise InputError(
+            f"A grid needs (rows, columns) or a 2-D mask of True and False; got {given.dtype} with "
+            f'the shape {given.shape}. From a cube, pass cube.notnull().any("time").'
+        )
+    if not given.any():
+        raise InputError("The mask is False everywhere. It must be True at the sites.")
+    return given.astype(bool)
+
+
+def _places(step: pd.Index) -> Floats:
+    return step.to_numpy(float) if step.dtype.kind in "iuf" else np.arange(len(step), dtype=float)
+
+
+def _ordered_ids(n: Any, least: int) -> pd.Index:
+    size = whole_number("The number of sites", len(n) if pd.api.types.is_list_like(n) else n, least)
+    _require_room(size)
+    return as_ids(n) if pd.api.types.is_list_like(n) else pd.RangeIndex(size)
+
+
+def _require_room(n: int) -> None:
+    require_memory(n * _BYTES_PER_SITE, f"A lattice of {n:,} sites", "Use fewer, larger cells.")

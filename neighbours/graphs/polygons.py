@@ -1,0 +1,123 @@
+"""Contiguity of polygons, true to their shapes and not only to their vertices."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+
+from ..core.checks import number, one_of
+from ..core.edges import both_ways
+from ..core.errors import InputError, counted, listed, warn
+from ..core.graph import Graph
+from ..core.ids import as_ids
+from ..core.threads import parallel, slices
+from ..core.types import Booleans
+
+
+def contiguity(polygons: Any, rule: Literal["queen", "rook"] = "queen", snap: float = 0.0) -> Graph:
+    """Link the polygons that touch or overlap, whether or not they share vertices.
+
+    Parameters
+    ----------
+    polygons : GeoDataFrame, GeoSeries or sequence of shapely polygons
+        Its index gives the ids.
+    rule : {"queen", "rook"}
+        Any contact links, or only a length of border or an overlap.
+    snap : float
+        Close gaps up to this wide, in the coordinates' units.
+
+    Examples
+    --------
+    >>> squares = [shapely.box(x, y, x + 1, y + 1) for x in (0, 1) for y in (0, 1)]
+    >>> contiguity(squares).n_edges, contiguity(squares, "rook").n_edges
+    (6, 4)
+    """
+    one_of("rule", rule, ("queen", "rook"))
+    series = _as_polygons(polygons)
+    shapes, n = series.to_numpy().copy(), len(series)
+    bounds = shapely.bounds(shapes)
+    gap = number("snap", snap, least=0) + 8 * float(np.spacing(np.abs(bounds).max()))
+
+    # Most neighbours in a clean map share exact vertices, which is far quicker to see.
+    w = _sharing(shapes, segments=rule == "rook", shorter_than=gap)
+    i, j = shapely.STRtree(shapes).query(shapely.box(*(bounds + gap * np.array([-1, -1, 1, 1])).T))
+    i, j = (both_ways(i[i < j], j[i < j], n) > w).nonzero()
+    doubtful = i < j
+    if rule == "rook":
+        common = np.minimum(bounds[i, 2:], bounds[j, 2:]) - np.maximum(bounds[i, :2], bounds[j, :2])
+        doubtful &= common.max(axis=1) > gap
+    i, j = i[doubtful], j[doubtful]
+    involved = np.union1d(i, j)
+    broken = involved[~shapely.is_valid(shapes[involved])]
+    shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
+    verdicts = parallel(
+        lambda pairs: _in_contact(shapes[i[pairs]], shapes[j[pairs]], rule, gap),
+        slices(len(i), 2048),
+        "Comparing borders",
+    )
+    linked = np.concatenate([np.empty(0, bool), *verdicts])
+    matrix = w + both_ways(i[linked], j[linked], n)
+
+    graph = Graph(matrix, as_ids(series.index), _known_symmetric=True).with_coords(series)
+    if len(islands := graph.islands):
+        warn(
+            f"No other polygon touches {counted(len(islands), 'site')} ({listed(islands)}). If "
+            "these islands come from gaps in the borders, close the gaps with snap=."
+        )
+    return graph
+
+
+def _in_contact(a: Any, b: Any, rule: str, gap: float) -> Booleans:
+    contact = shapely.dwithin(a, b, gap)
+    if rule == "rook":
+        a = shapely.snap(a[contact], b[contact], gap)
+        b = shapely.snap(b[contact], a, gap)
+        common = shapely.intersection(shapely.make_valid(a), shapely.make_valid(b))
+        contact[contact] = shapely.length(common) > 2 * gap
+    return contact
+
+
+def _sharing(shapes: Any, segments: bool, shorter_than: float) -> sparse.csr_array:
+    """The binary matrix of the shapes that have a vertex in common, or a whole segment."""
+    xy, owner = shapely.get_coordinates(shapes, return_index=True)
+    piece = pd.factorize(xy.view(np.complex128).ravel())[0]
+    if segments:
+        real = (owner[:-1] == owner[1:]) & _within_ring(shapes, len(xy))
+        real &= np.hypot(*np.diff(xy, axis=0).T) > 2 * shorter_than
+        low, high = np.minimum(piece[:-1], piece[1:]), np.maximum(piece[:-1], piece[1:])
+        piece, owner = pd.factorize((low * len(xy) + high)[real])[0], owner[:-1][real]
+    has = sparse.csr_array((np.ones(len(piece), bool), (owner, piece)), (len(shapes), len(xy)))
+    return both_ways(*sparse.triu(has @ has.T, 1).nonzero(), len(shapes))
+
+
+def _within_ring(shapes: Any, vertices: int) -> Booleans:
+    """For each vertex but the last, whether the next one belongs to the same ring."""
+    same = np.ones(vertices, bool)
+    single = shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON
+    if not single.all() or shapely.get_num_interior_rings(shapes).any():
+        rings = shapely.get_rings(shapely.get_parts(shapes))
+        same[shapely.get_num_coordinates(rings).cumsum() - 1] = False
+    return same[:-1]
+
+
+def _as_polygons(polygons: Any) -> Any:
+    import geopandas
+
+    try:
+        series = geopandas.GeoSeries(getattr(polygons, "geometry", polygons))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"contiguity needs polygons, not {type(polygons).__name__}. "
+            "For points, use delaunay, knn or distance_band."
+        ) from None
+    if series.empty:
+        raise InputError("There are no polygons.")
+    odd = ~series.geom_type.isin(["Polygon", "MultiPolygon"]) | series.is_empty
+    if odd.any():
+        raise InputError(
+            f"There is no polygon at {counted(odd.sum(), 'site')} ({listed(series.index[odd])}). "
+            "Mend or drop them; for points, use delaunay, knn or distance_band."
+        )
+    return series

@@ -1,0 +1,140 @@
+"""Graphs with no parameter: spanning tree ⊂ relative neighbours ⊂ Gabriel ⊂ Delaunay."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.spatial import KDTree
+
+from ..core.edges import both_ways
+from ..core.errors import InputError
+from ..core.graph import Graph
+from ..core.points import Points, as_points
+from ..core.threads import parallel, slices
+from ..core.types import Booleans, Integers, Metric
+from .linking import Pairs, members, point_graph, require_room, within
+from .triangulation import triangulate
+
+
+def delaunay(points: Any, *, metric: Metric | None = None, groups: Any = None) -> Graph:
+    """Link the sites whose Voronoi cells share a side.
+
+    Coincident sites are neighbours and share their other neighbours. Collinear sites give the
+    chain along their line. The arguments are those of `distance_band`.
+
+    Examples
+    --------
+    >>> delaunay([(0, 0), (4, 0), (2, 1), (2, -1)])
+    Graph: 4 sites, 5 edges, 1 component
+    """
+    return _build(points, metric, groups, lambda group: _between_sites(*triangulate(group)))
+
+
+def gabriel(points: Any, *, metric: Metric | None = None, groups: Any = None) -> Graph:
+    """Link two sites if no other lies in or on the circle that has them as its diameter.
+
+    On a square lattice this is the rook graph. Otherwise as `delaunay`.
+
+    Examples
+    --------
+    >>> gabriel([(0, 0), (1, 0), (0, 1), (1, 1)])
+    Graph: 4 sites, 4 edges, 1 component
+    """
+    return _build(points, metric, groups, lambda group: _unblocked(group, reach=0.5))
+
+
+def relative(points: Any, *, metric: Metric | None = None, groups: Any = None) -> Graph:
+    """Link two sites unless another is closer to both than they are to each other.
+
+    Otherwise as `delaunay`.
+
+    Examples
+    --------
+    >>> relative([(0, 0), (4, 0), (2, 3)])
+    Graph: 3 sites, 2 edges, 1 component
+    """
+    return _build(points, metric, groups, lambda group: _unblocked(group, reach=3**0.5 / 2))
+
+
+def spanning_tree(points: Any, *, metric: Metric | None = None, groups: Any = None) -> Graph:
+    """The shortest set of links that connects all the sites, or all those of each group.
+
+    Examples
+    --------
+    >>> spanning_tree([(0, 0), (1, 0), (0, 2), (1, 2)])
+    Graph: 4 sites, 3 edges, 1 component
+    """
+    return _build(points, metric, groups, _shortest_tree)
+
+
+def connecting_distance(points: Any, *, metric: Metric | None = None, groups: Any = None) -> float:
+    """The least `upper` for which `distance_band` connects all the sites, or each group's.
+
+    Examples
+    --------
+    >>> connecting_distance([(0, 0), (1, 0), (1, 3)])
+    3.0
+    """
+    sites = as_points(points, metric)
+    if len(sites) < 2:
+        raise InputError("A connecting distance needs at least two sites.")
+    tree = within(sites, members(sites, groups), _shortest_tree)
+    return float(sites.distance(*tree).max(initial=0.0))
+
+
+def _build(points: Any, metric: Metric | None, groups: Any, link: Callable[..., Pairs]) -> Graph:
+    sites = as_points(points, metric)
+    i, j = within(sites, members(sites, groups), link)
+    return point_graph(sites, both_ways(i, j, len(sites)))
+
+
+def _between_sites(place: Integers, edges: Pairs) -> Pairs:
+    """The pairs of sites that are at one place, or at the two ends of an edge between places."""
+    n = len(place)
+    if (place == np.arange(n)).all():
+        return edges
+    crowd = np.bincount(place, minlength=n).astype(float)
+    require_room(
+        crowd @ crowd / 2 + crowd[edges[0]] @ crowd[edges[1]],
+        f"Linking coincident sites, up to {crowd.max():,.0f} at one place,",
+        "Merge the sites that share their coordinates, or separate them with groups=.",
+    )
+    at = sparse.csr_array((np.ones(n), (np.arange(n), place)), shape=(n, n))
+    return sparse.triu(at @ (both_ways(*edges, n) + sparse.eye_array(n)) @ at.T, 1).nonzero()
+
+
+def _unblocked(points: Points, reach: float) -> Pairs:
+    """The Delaunay edges with no site that is nearer to both ends than they are to each other.
+
+    Only sites within `reach` lengths of the edge's middle count: half a length is Gabriel's
+    circle, and √3 / 2 covers the whole lune. Chords keep both rules true on the globe.
+    """
+    place, (i, j) = triangulate(points)
+    xyz = points.cartesian
+    tree = KDTree(xyz[np.unique(place)], balanced_tree=False)
+
+    def blocked(a: Any, b: Any, width: int) -> Booleans:
+        length = np.linalg.norm(a - b, axis=1, keepdims=True)
+        distance, found = tree.query((a + b) / 2, range(1, min(width, tree.n) + 1))
+        near = distance <= reach * length + points.slack(length)
+        to_a, to_b = (np.linalg.norm(tree.data[found] - end[:, None], axis=2) for end in (a, b))
+        verdict = (near & (np.maximum(to_a, to_b) < length - points.slack(length))).any(axis=1)
+        if width < tree.n and (unsettled := near[:, -1] & ~verdict).any():
+            verdict[unsettled] = blocked(a[unsettled], b[unsettled], 3 * width)
+        return verdict
+
+    verdicts = parallel(lambda e: blocked(xyz[i[e]], xyz[j[e]], 3), slices(len(i), 2**14))
+    kept = ~np.concatenate([np.empty(0, bool), *verdicts])
+    return _between_sites(place, (i[kept], j[kept]))
+
+
+def _shortest_tree(points: Points) -> Pairs:
+    place, (i, j) = triangulate(points)
+    n = len(points)
+    # Ranks in place of lengths settle ties by the places' order, not by the rows'.
+    rank = np.argsort(points.distance(i, j), kind="stable").argsort() + 1.0
+    a, b = minimum_spanning_tree(both_ways(i, j, n, rank)).nonzero()
+    twins = np.flatnonzero(place != np.arange(n))
+    return np.r_[a, twins], np.r_[b, place[twins]]

@@ -1,0 +1,93 @@
+"""Delaunay edges among distinct places, on the plane or the globe, degenerate cases included."""
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import ConvexHull, Delaunay, QhullError
+
+from ..core.errors import InputError
+from ..core.points import EARTH_RADIUS, Points
+from ..core.types import Floats, Integers
+from .linking import Pairs
+
+
+def triangulate(points: Points) -> tuple[Integers, Pairs]:
+    """For each site, the site that stands for its place; and the edges between those sites.
+
+    Coincident sites share a place. The result does not depend on the order of the sites.
+    """
+    order = np.lexsort(points.cartesian.T[::-1])
+    xyz = points.cartesian[order]
+    new = np.r_[True, np.abs(np.diff(xyz, axis=0)).max(axis=1) > points.rounding]
+    first = order[new]
+    twin, (i, j) = _among_distinct(xyz[new], points)
+    place = np.empty(len(points), int)
+    place[order] = first[twin[new.cumsum() - 1]]
+    return place, (first[i], first[j])
+
+
+def _among_distinct(xyz: Floats, points: Points) -> tuple[Integers, Pairs]:
+    twin = np.arange(len(xyz))
+    if points.metric == "haversine" and len(xyz) > 2:
+        centre = xyz.mean(axis=0)
+        if (xyz @ centre).min() <= 0.1 * EARTH_RADIUS * np.linalg.norm(centre) + 1e-3:
+            return _on_globe(xyz)
+        xyz = _stereographic(xyz, centre / np.linalg.norm(centre))
+    xyz = xyz - xyz.mean(axis=0)
+    turned = xyz @ np.linalg.eigh(xyz.T @ xyz)[1][:, ::-1]
+    extent = np.abs(turned).max(axis=0)
+    flat = 1e-11 * extent[0] + points.rounding
+    if len(xyz) < 3 or (extent[1:] <= flat).all():
+        chain = np.argsort(turned[:, 0])
+        return twin, (chain[:-1], chain[1:])
+    xyz = xyz if extent[-1] > flat else turned[:, :2]
+    try:
+        mesh = Delaunay(xyz / extent[0])
+    except QhullError:
+        raise InputError(
+            "The points are too nearly on one line to be triangulated. Use knn or transect."
+        ) from None
+    # Qhull leaves out a point that it cannot tell from a vertex, and names that vertex.
+    twin[mesh.coplanar[:, 0]] = mesh.coplanar[:, 2]
+    sides = _sides(mesh.simplices, len(xyz))
+    if xyz.shape[1] == 2:
+        sides = sides > _sliver_bases(xyz, mesh.simplices, flat)
+    return twin, sides.nonzero()
+
+
+def _stereographic(xyz: Floats, pole: Floats) -> Floats:
+    """A map of the region around `pole` that keeps circles, and therefore Delaunay triangles."""
+    tangents = np.linalg.svd(pole[None])[2][1:]
+    return 2 * (xyz @ tangents.T) / (1 + xyz @ pole / EARTH_RADIUS)[:, None]
+
+
+def _on_globe(xyz: Floats) -> tuple[Integers, Pairs]:
+    """On a sphere, the Delaunay triangles are the faces of the convex hull."""
+    twin = np.arange(len(xyz))
+    try:
+        hull = ConvexHull(xyz / EARTH_RADIUS, qhull_options="Qc")
+    except QhullError:  # All on one circle, such as the equator.
+        centred = xyz - xyz.mean(axis=0)
+        x, y = (centred @ np.linalg.eigh(centred.T @ centred)[1][:, 1:]).T
+        ring = np.argsort(np.arctan2(y, x))
+        return twin, (ring, np.roll(ring, 1))
+    twin[hull.coplanar[:, 0]] = hull.coplanar[:, 2]
+    # A face that has the centre of the globe outside it spans the empty side of the world.
+    return twin, _sides(hull.simplices[hull.equations[:, -1] < 1e-12], len(xyz)).nonzero()
+
+
+def _sliver_bases(xy: Floats, triangles: Integers, flat: float) -> sparse.csr_array:
+    """The long sides of triangles with no height, which rounding leaves along a straight border."""
+    corners = xy[triangles]
+    sides = np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)  # Opposite each corner.
+    length = np.hypot(sides[..., 0], sides[..., 1])
+    area = np.abs(sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0])
+    slivers = (area <= flat * length.max(axis=1)) & (length.min(axis=1) > 1e3 * flat)
+    apex = length[slivers].argmax(axis=1)[:, None]
+    return _sides(np.take_along_axis(triangles[slivers], (apex + np.array([1, 2])) % 3, 1), len(xy))
+
+
+def _sides(simplices: Integers, n: int) -> sparse.csr_array:
+    """The pairs of vertices that share a simplex, in the upper triangle of a boolean matrix."""
+    a, b = (simplices[:, ends].ravel() for ends in np.triu_indices(simplices.shape[1], 1))
+    pairs = (np.minimum(a, b), np.maximum(a, b))
+    return sparse.csr_array((np.ones(len(a), bool), pairs), shape=(n, n))

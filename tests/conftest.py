@@ -1,0 +1,40 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import pandas as pd
+import pytest
+
+import neighbours as nb
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture(scope="session")
+def external():
+    """The folder of real data sets that the project may not redistribute."""
+    if not os.environ.get("NEIGHBOURS_TEST_DATA"):
+        pytest.skip("set NEIGHBOURS_TEST_DATA to the folder of external data sets")
+    return Path(os.environ["NEIGHBOURS_TEST_DATA"])
+
+
+@pytest.fixture(scope="session")
+def octopus(external):
+    """The 61 surveys of Bez et al. (2023), and their cells' coordinates."""
+    table = pd.read_csv(external / "octopus.csv", index_col="cell")
+    return table.drop(columns=["x", "y"]), table[["x", "y"]]
+
+
+@pytest.fixture(scope="session")
+def irish():
+    return nb.datasets.irish()
+
+
+@pytest.fixture(scope="session")
+def mites():
+    return nb.datasets.mites()
+
+
+@pytest.fixture(scope="session")
+def sst():
+    return nb.datasets.sst()
