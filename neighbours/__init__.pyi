@@ -26,6 +26,8 @@ from .factors.cca import cca as cca
 from .factors.classify import classify as classify
 from .factors.compare import compare as compare
 from .factors.eof import eof as eof
+from .factors.latent.model import choose_sparse_k as choose_sparse_k
+from .factors.latent.model import sparse_eof as sparse_eof
 from .factors.maf import eom as eom
 from .factors.maf import maf as maf
 from .factors.multivariate import multivariate_eof as multivariate_eof
@@ -34,8 +36,6 @@ from .factors.ordination import local_analysis as local_analysis
 from .factors.ordination import moran_analysis as moran_analysis
 from .factors.ordination import pca as pca
 from .factors.result import Factors as Factors
-from .factors.sparse_eof import choose_sparse_k as choose_sparse_k
-from .factors.sparse_eof import sparse_eof as sparse_eof
 from .geostat import models as models
 from .geostat.factor_kriging import cross_validate_factors as cross_validate_factors
 from .geostat.factor_kriging import factor_diagnostics as factor_diagnostics

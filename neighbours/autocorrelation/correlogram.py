@@ -8,8 +8,8 @@ import pandas as pd
 from ..core.checks import generator, one_of
 from ..core.errors import InputError, warn
 from ..core.graph import Graph
-from ..core.points import as_points
-from ..core.table import align, on_graph
+from ..core.points import on_points
+from ..core.table import on_graph
 from ..core.types import Alternative, Data, Metric, Missing, Seed
 from ..graphs import distance_classes
 from .indices import COLUMNS, Index, index_table, warn_of_gaps
@@ -57,9 +57,8 @@ def correlogram(
     """
     one_of("statistic", statistic, ("moran", "geary"))
     if lags is not None and (points is not None or graph is not None):
-        sites = as_points(graph if points is None else points, metric)
-        table, kept = align(data, sites.ids, owner="the points", missing=missing)
-        graphs, names = distance_classes(sites.take(kept), lags), list(lags)[1:]
+        table, sites = on_points(data, graph if points is None else points, metric, missing)
+        graphs, names = distance_classes(sites, lags), list(lags)[1:]
     elif graph is not None and points is None:
         table, graph = on_graph(data, graph, missing=missing)
         graphs, names = graph.orders(orders), list(range(1, orders + 1))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -318,6 +318,18 @@ def as_graph(graph: Any) -> Graph:
             "or convert with Graph.from_libpysal, from_networkx or from_sparse."
         )
     return graph
+
+
+def same_sites(graphs: Sequence[Graph]) -> list[Graph]:
+    """Several graphs on one set of sites, each with edges, all in the order of the first."""
+    first, *others = map(as_graph, graphs)
+    ordered = [first]
+    for number, other in enumerate(others, 2):
+        if other.n_edges == 0:
+            raise InputError(f"Graph {number} of the list has no edges. Leave it out, or widen it.")
+        rows = match(other.ids, first.ids, (f"graph {number}", "the first graph"))
+        ordered.append(other if rows is None else other.take(rows))
+    return ordered
 
 
 def require_edges(graph: Graph) -> Graph:

@@ -62,7 +62,10 @@ def locate(ids: pd.Index, wanted: Any) -> Integers:
 
 
 def match(
-    have: pd.Index, want: pd.Index, names: tuple[str, str] = ("the data", "the graph")
+    have: pd.Index,
+    want: pd.Index,
+    names: tuple[str, str] = ("the data", "the graph"),
+    noun: str = "site",
 ) -> Integers | None:
     """The rows of `have` in the order of `want`, or None where they are in that order already.
 
@@ -76,8 +79,8 @@ def match(
             return rows
         if is_default(have) or is_default(want):
             return None
-    require_distinct(have, f"row of {names[0]}")
-    require_distinct(want, f"site of {names[1]}")
+    require_distinct(have, f"{noun} of {names[0]}")
+    require_distinct(want, f"{noun} of {names[1]}")
     odd = [have[find(want, have) < 0], want[find(have, want) < 0]]
     details = [
         f"only in {name}: {listed(ids, quote=True)}"
@@ -85,7 +88,7 @@ def match(
         if len(ids)
     ]
     raise InputError(
-        f"The {counted(len(have), 'site')} of {names[0]} do not match the {len(want):,} of "
-        f"{names[1]} ({'; '.join(details)}). Index both by the same ids, or keep only the sites "
+        f"The {counted(len(have), noun)} of {names[0]} do not match the {len(want):,} of "
+        f"{names[1]} ({'; '.join(details)}). Index both by the same ids, or keep only those "
         "that they share."
     )

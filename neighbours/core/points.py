@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .checks import one_of
+from .checks import class_limits, one_of
 from .errors import InputError, counted, listed
-from .table import as_table
-from .types import Booleans, Floats, Integers, Metric
+from .table import Table, align, as_table
+from .types import Booleans, Data, Floats, Integers, Metric
 
 EARTH_RADIUS = 6371.0088
 """The mean radius, in km."""
@@ -41,6 +41,7 @@ class Points:
     ids: pd.Index
     metric: Metric = "euclidean"
     epsilon: float = _EPSILON
+    crs: Any = None
 
     def __len__(self) -> int:
         return len(self.coords)
@@ -92,8 +93,39 @@ class Points:
         east = middle[:, 0] * step[:, 1] - middle[:, 1] * step[:, 0]
         return np.degrees(np.arctan2(east, step[:, 2] * np.linalg.norm(middle, axis=1)))
 
+    def class_limits(self, lags: Any) -> Floats:
+        """`lags`, checked. The default is gstat's: 15 classes up to a third of the diagonal."""
+        if lags is not None:
+            return class_limits(lags)
+        diagonal = float(np.linalg.norm(np.ptp(self.cartesian, axis=0)))
+        return np.linspace(0, self.arc(diagonal) / 3 or 1.0, 16)
+
+    def places(self) -> tuple[Integers, Integers]:
+        """Each point's place, and the first point at each. Places are in order of x, then y."""
+        order = np.lexsort(self.cartesian.T[::-1])
+        steps = np.abs(np.diff(self.cartesian[order], axis=0)).max(axis=1)
+        new = np.r_[True, steps > self.rounding]
+        place = np.empty(len(self), int)
+        place[order] = new.cumsum() - 1
+        return place, order[new]
+
+    def cell(self) -> Floats | None:
+        """The sides (dx, dy) of the regular grid that the points fill a fair part of, if they do."""
+        sides = []
+        for along in self.coords[:, :2].T:
+            gaps = np.diff(np.unique(along))
+            gaps = gaps[gaps > 1e-6 * np.ptp(along)]
+            if (
+                len(gaps) == 0
+                or np.abs(gaps / gaps.min() - np.round(gaps / gaps.min())).max() > 0.01
+            ):
+                return None
+            sides.append(np.ptp(along) / np.round(gaps / gaps.min()).sum())
+        cells = np.prod(np.ptp(self.coords[:, :2], axis=0) / sides + 1)
+        return np.array(sides) if len(self) > 0.15 * cells else None
+
     def take(self, rows: Integers | Booleans) -> Points:
-        return Points(self.coords[rows], self.ids[rows], self.metric, self.epsilon)
+        return Points(self.coords[rows], self.ids[rows], self.metric, self.epsilon, self.crs)
 
 
 def as_points(points: Any, metric: Metric | None = None) -> Points:
@@ -110,8 +142,10 @@ def as_points(points: Any, metric: Metric | None = None) -> Points:
         if getattr(points, "coords", None) is None:
             raise InputError("This graph has no coordinates. Pass the sites' points instead.")
         return Points(points.coords, points.ids, metric or points.metric)
+    crs = None
     if hasattr(points, "crs") and hasattr(points, "geom_type"):
-        metric = metric or ("haversine" if points.crs and points.crs.is_geographic else None)
+        crs = points.crs
+        metric = metric or ("haversine" if crs and crs.is_geographic else None)
         points = _centroids(points.geometry)
     elif isinstance(points, pd.DataFrame):
         points = _coordinate_columns(points, metric)
@@ -134,7 +168,31 @@ def as_points(points: Any, metric: Metric | None = None) -> Points:
     dtypes = points.dtypes if isinstance(points, pd.DataFrame) else [getattr(points, "dtype", None)]
     single = any(dtype is not None and dtype == np.float32 for dtype in dtypes)
     epsilon = float(np.finfo(np.float32).eps) if single else _EPSILON
-    return Points(coords, ids, metric or "euclidean", epsilon)
+    return Points(coords, ids, metric or "euclidean", epsilon, crs)
+
+
+def on_points(
+    data: Data, points: Any, metric: Metric | None = None, missing: str = "raise"
+) -> tuple[Table, Points]:
+    """The table and the points of a geostatistical method: the same sites in the same order."""
+    sites = as_points(points, metric)
+    if isinstance(points, np.ndarray | list | tuple) and isinstance(data, pd.Series | pd.DataFrame):
+        # A bare array follows the table's rows, even where those are labelled 0 … n − 1 shuffled.
+        sites = replace(sites, ids=data.index) if len(data) == len(sites) else sites
+    table, kept = align(data, sites.ids, owner="the points", missing=missing)
+    return table, sites.take(kept)
+
+
+def as_targets(targets: Any, sites: Points) -> Points:
+    """Other points in the same space as `sites`."""
+    others = as_points(targets, sites.metric)
+    if None not in (sites.crs, others.crs) and not sites.crs.equals(others.crs, True):
+        raise InputError("The targets and the points have different CRS. Convert one, with to_crs.")
+    if others.coords.shape[1] != sites.coords.shape[1]:
+        raise InputError(
+            f"The targets need {sites.coords.shape[1]} coordinates, as the sites have."
+        )
+    return others
 
 
 def _centroids(geometry: Any) -> pd.DataFrame:

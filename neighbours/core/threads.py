@@ -53,7 +53,7 @@ def run(function: Callable[[T], Any], pieces: Sequence[T], description: str | No
 
 def _on_threads(function: Callable[[T], R], pieces: Sequence[T]) -> Iterator[R]:
     threads = thread_count()
-    with _one_blas_thread(), ThreadPoolExecutor(threads) as pool:
+    with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
         pending: deque[Future[R]] = deque()
         for piece in pieces:
             pending.append(pool.submit(function, piece))
@@ -64,7 +64,8 @@ def _on_threads(function: Callable[[T], R], pieces: Sequence[T]) -> Iterator[R]:
 
 
 @contextmanager
-def _one_blas_thread() -> Iterator[None]:
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS on the calling thread, where its own threads would only get in the way."""
     # The limit is process-wide, so only the first of several concurrent callers sets and restores.
     if not _blas_lock.acquire(blocking=False):
         yield

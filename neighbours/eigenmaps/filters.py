@@ -5,7 +5,6 @@ polynomial spreads it out at the cost of a few dozen sparse products, with no fi
 thin graph the degree would run into thousands, but there a factorisation is cheap.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +16,7 @@ from ..core.compiled import kernel
 from ..core.lanes import WIDTH, add_times, load, store, times
 from ..core.threads import run, slices
 from ..core.types import Floats
-
-Operator = Callable[[Floats], Floats]
+from .lanczos import Operator
 
 GAIN = 3e4
 """How much the polynomial amplifies the leading eigenvector over the unwanted ones."""
@@ -45,7 +43,7 @@ def survey(a: sparse.csr_array, u: Floats, k: int, rng: np.random.Generator) -> 
     previous, v = np.zeros(n), rng.standard_normal(n)
     v -= u * (u @ v)
     v /= np.linalg.norm(v)
-    alphas, betas, check, gap = [], [0.0], 24, np.inf
+    alphas, betas, check = [], [0.0], 24
     while True:
         w = a @ v
         alphas.append(w @ v)
@@ -60,11 +58,12 @@ def survey(a: sparse.csr_array, u: Floats, k: int, rng: np.random.Generator) -> 
             above = n * np.cumsum(vectors[0, ::-1] ** 2)[::-1]
             # The margin on k is six standard deviations of the estimate, or more.
             cut = nodes[max(np.count_nonzero(above >= 1.5 * k + 40) - 2, 0)]
-            width, gap, earlier = nodes[-1] - nodes[0], nodes[-1] - cut, gap
-            resolved = gap > 0.65 * earlier and gap > width / check**2 and cut > nodes[0]
+            width = nodes[-1] - nodes[0]
+            # Near the top, node j lies about (jπ / 2m)² of the width down; the cut needs a few.
+            resolved = nodes[-1] - cut > 50 * width / check**2 and cut > nodes[0]
             if resolved or exhausted or check > max(np.sqrt(n), 150):
                 return Spectrum(nodes[0] - 0.01 * width, cut, nodes[-1], resolved)
-            check = check * 3 // 2
+            check = check * 5 // 4
         previous, v = v, w / betas[-1]
 
 
@@ -84,9 +83,7 @@ def chebyshev(a: sparse.csr_array, u: Floats, spectrum: Spectrum) -> Operator:
     terms = (-2 * middle / half, -u, g * (2 / half), not local)
     spare: dict[int, Floats] = {}
 
-    def apply(block: Floats) -> Floats:
-        result = np.empty_like(block)
-
+    def apply(block: Floats, result: Floats) -> None:
         def of_lanes(lanes: slice) -> None:
             if lanes.start not in spare:
                 spare[lanes.start] = _aligned((2, n, WIDTH))
@@ -94,7 +91,6 @@ def chebyshev(a: sparse.csr_array, u: Floats, spectrum: Spectrum) -> Operator:
             _recur(*matrix, *terms, block[lanes], result[lanes], pair, degree, band, depth)
 
         run(of_lanes, slices(len(block), WIDTH))
-        return result
 
     return apply
 
@@ -116,9 +112,9 @@ def shift_invert(a: sparse.csr_array, u: Floats, spectrum: Spectrum, bound: floa
         step *= 8
     response = factors.solve(u)
 
-    def apply(block: Floats) -> Floats:
+    def apply(block: Floats, result: Floats) -> None:
         solved = factors.solve(block.T).T
-        return solved - np.outer(solved @ u / (response @ u), response)
+        result[:] = solved - np.outer(solved @ u / (response @ u), response)
 
     return apply
 
@@ -162,9 +158,10 @@ def _recur(
                 start = (front - (k - first)) * band
                 y, older = pair[k % 2], pair[1 - k % 2]
                 dot, next_dot = load(dots, k), load(dots, k + 1)
-                for i in range(start, min(start + band, n)):
+                # Unsigned, so that numba adds no test for negative indices.
+                for i in range(np.uint64(start), np.uint64(min(start + band, n))):
                     total = add_times(times(-1.0, load(older, i)), diagonal, load(y, i))
-                    for link in range(indptr[i], indptr[i + 1]):
+                    for link in range(indptr[i], indptr[i + np.uint64(1)]):
                         total = add_times(total, data[link], load(y, indices[link]))
                     if coupled:
                         total = add_times(total, u[i], dot)

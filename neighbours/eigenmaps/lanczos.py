@@ -10,9 +10,12 @@ from ..core.progress import track
 from ..core.threads import parallel, run, slices
 from ..core.types import Floats
 
+Operator = Callable[[Floats, Floats], None]
+"""Writes the image of a block of vectors into its second argument."""
+
 BLOCK = 16
 MAX_STEPS = 3000
-TOLERANCE = 1e-9
+TOLERANCE = 1e-8
 """The residual at which a Ritz pair has converged, relative to its value."""
 
 _SITES = 4096
@@ -24,7 +27,7 @@ def basis_size(k: int) -> int:
 
 
 def leading_vectors(
-    operator: Callable[[Floats], Floats], k: int, excluded: Floats, rng: np.random.Generator
+    operator: Operator, k: int, excluded: Floats, rng: np.random.Generator
 ) -> Floats:
     """The k leading eigenvectors of a symmetric operator, orthogonal to the `excluded` rows.
 
@@ -41,7 +44,7 @@ def leading_vectors(
     for _ in track(iter(range(MAX_STEPS)), "Finding eigenmaps"):
         last, m = slice(m, m + BLOCK), m + BLOCK
         new = basis[m : m + BLOCK]
-        new[:] = operator(basis[last])
+        operator(basis[last], new)
         # In exact arithmetic only the latest blocks overlap the new one; rounding does the rest.
         column = np.zeros((m, BLOCK))
         column[coupled:] = _remove(new, basis[coupled:m])

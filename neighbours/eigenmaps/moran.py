@@ -1,24 +1,23 @@
 """Moran eigenmaps: the graph's own patterns, from the smoothest to the roughest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from ..core.checks import whole_number
 from ..core.errors import InputError, counted, listed, warn
 from ..core.forms import signs
 from ..core.graph import Graph, require_edges
+from ..core.interpolation import interpolation
 from ..core.labels import Axis, label
-from ..core.points import as_points
+from ..core.points import as_points, as_targets
 from ..core.result import Result
-from ..core.types import Floats, SiteWeights
+from ..core.table import Table, align
+from ..core.types import Data, Floats, Integers, SiteWeights
 from .solver import eigenpairs
-
-_NEAREST = 8
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -47,6 +46,11 @@ class Eigenmaps(Result):
         """Each map's Moran coefficient, descending."""
         return label(self.spectrum, self.names, name="eigenvalue")
 
+    def take(self, positions: Integers) -> "Eigenmaps":
+        """Some of the maps, by position."""
+        names, maps = Axis(self.names.index[positions]), self.map_values[:, positions]
+        return replace(self, names=names, map_values=maps, spectrum=self.spectrum[positions])
+
     def extend(self, new_points: Any) -> pd.DataFrame:
         """The maps' values at sites outside the graph.
 
@@ -65,25 +69,17 @@ class Eigenmaps(Result):
             raise InputError(
                 "extend needs the sites' coordinates. Make the maps from graph.with_coords(points)."
             )
-        sites, new = as_points(self.graph), as_points(new_points, self.graph.metric)
-        if new.coords.shape[1] != sites.coords.shape[1]:
-            raise InputError(f"The new points need {sites.coords.shape[1]} coordinates each.")
-        known = np.flatnonzero(self.graph.site_weights(self.weights))
-        nearest = range(1, min(_NEAREST + 1, len(known)) + 1)
-        distance, found = KDTree(sites.cartesian[known]).query(new.cartesian, nearest, workers=-1)
-        far = sites.arc(distance[:, 0]) > 2 * sites.distance(*self.graph.adjacency.nonzero()).max()
-        if far.any():
+        sites = as_points(self.graph)
+        new = as_targets(new_points, sites)
+        known = self.graph.site_weights(self.weights) > 0
+        means, gap = interpolation(sites.take(known), new, nearest=8)
+        if (far := gap > 2 * sites.distance(*self.graph.adjacency.nonzero()).max()).any():
             warn(
                 f"The maps are guesses at {counted(far.sum(), 'point')} far outside the graph "
                 f"({listed(new.ids[far])}). Check that the coordinates are in the graph's units."
             )
-        distance = np.maximum(distance, 1e-3 * sites.rounding + 1e-100)
-        closeness = distance[:, :1] / distance
-        shares = (closeness - closeness[:, -1:] * (1 - 1e-6)) ** 2
-        shares /= shares.sum(axis=1, keepdims=True)
-        parts = (shares.ravel(), known[found].ravel(), np.arange(0, shares.size + 1, len(nearest)))
-        means = sparse.csr_array(parts, shape=(len(new), len(sites)))
-        return label(means @ self.map_values, Axis(new.ids), self.names)
+        values = self.map_values if known.all() else self.map_values[known]
+        return label(means @ values, Axis(new.ids), self.names)
 
     def _headline(self) -> str:
         return (
@@ -154,8 +150,17 @@ def solve(graph: Graph, k: int | None, negative: int, weights: SiteWeights) -> E
     return Eigenmaps(graph=graph, weights=weights, names=names, map_values=maps, spectrum=values)
 
 
-def as_eigenmaps(eigenmaps: Any) -> Eigenmaps:
-    """The argument, if it is a set of eigenmaps."""
+def on_eigenmaps(data: Data, eigenmaps: Any) -> Table:
+    """The data at every site of a set of eigenmaps, in their order."""
     if not isinstance(eigenmaps, Eigenmaps):
         raise InputError(f"Expected the result of moran_eigenmaps, not {type(eigenmaps).__name__}.")
-    return eigenmaps
+    ids = eigenmaps.graph.ids
+    table, kept = align(data, ids, owner="the eigenmaps", gaps=True)
+    kept[kept] = ~np.isnan(table.values).any(axis=1)
+    if not kept.all():
+        columns = table.columns.index[np.isnan(table.values).any(axis=0)]
+        raise InputError(
+            f"{listed(columns, quote=True) or 'The cube'} has no value at {listed(ids[~kept])}. "
+            "Fill them, or make the eigenmaps from graph.subgraph(the other sites)."
+        )
+    return table

@@ -9,13 +9,13 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from ..core.checks import require_memory
 from ..core.eigen import descending_eigh
 from ..core.errors import ConvergenceError, InputError
-from ..core.threads import parallel, slices
+from ..core.threads import one_blas_thread, parallel, slices
 from ..core.types import Booleans, Floats, Integers
 from .lanczos import BLOCK, basis_size, leading_vectors
 
 ALWAYS_DENSE = 1000
 MAX_DENSE = 15_000
-RESIDUAL = 2e-8
+RESIDUAL = 5e-8
 """No sparse eigenvector is returned with ‖A v − λ v‖ above this."""
 
 
@@ -40,7 +40,8 @@ def eigenpairs(
         values, vectors = values[kept], vectors[:, kept]
     else:
         require_memory(8.0 * n * (basis_size(max(top, bottom)) + 2 * wanted + 100), what, way_out)
-        values, vectors = _sparse(a, u, top, bottom, bound)
+        with one_blas_thread():
+            values, vectors = _sparse(a, u, top, bottom, bound)
     _settle_repeats(values, vectors, bound)
     return values, vectors
 

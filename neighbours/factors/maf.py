@@ -1,7 +1,7 @@
 """Min/max autocorrelation factors, and the empirical orthogonal maps that reorder them."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -9,8 +9,7 @@ from ..core.checks import require_memory, whole_number
 from ..core.eigen import generalised_eigh, principal_axes
 from ..core.errors import InputError, counted, warn
 from ..core.forms import covariance, project, quadratic_form
-from ..core.graph import Graph, as_graph, require_edges
-from ..core.ids import match
+from ..core.graph import Graph, require_edges, same_sites
 from ..core.labels import Axis
 from ..core.table import Table, align
 from ..core.types import Data, Floats, Matrix, Missing, SiteWeights
@@ -157,16 +156,11 @@ def _on_graphs(
     data: Data, graph: Graph | Sequence[Graph], missing: Missing
 ) -> tuple[Table, list[Graph]]:
     """The table and its graphs, all with the sites of the first in its order."""
-    given = graph if isinstance(graph, list | tuple) and graph else [graph]
-    first, *others = map(as_graph, given)
+    given: Any = graph if isinstance(graph, list | tuple) and graph else [graph]
+    first, *others = same_sites(given)
     table, kept = align(data, first.ids, missing=missing, lazy=True)
-    graphs = [require_edges(first.take(kept))]
-    for number, other in enumerate(others, 2):
-        rows = match(other.ids, first.ids, (f"graph {number}", "the first graph"))
-        graphs.append(other.take(kept if rows is None else rows[kept]))
-        if graphs[-1].n_edges == 0:
-            raise InputError(f"Graph {number} of the list has no edges. Leave it out, or widen it.")
-    return table, graphs
+    graphs = [require_edges(first.take(kept)), *(other.take(kept) for other in others)]
+    return table, same_sites(graphs)
 
 
 def _leading_axes(z: Matrix, d: Floats, rank: int | None) -> Floats | None:

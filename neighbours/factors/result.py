@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ..core.checks import whole_number
-from ..core.errors import counted
+from ..core.errors import InputError, counted
 from ..core.forms import project, signs
 from ..core.graph import Graph
+from ..core.ids import find, match
 from ..core.labels import Axis, label
+from ..core.points import Points, as_points
 from ..core.result import Result
 from ..core.table import select_columns
-from ..core.types import Data, Floats, Labelled, Matrix
-from .scaling import Scaling, row_step
+from ..core.types import Data, Floats, Labelled, Matrix, Metric
+from .scaling import Scaling, Terms, row_step
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -111,9 +113,25 @@ class Factors(Result):
 
     def reconstruct(self, k: int | None = None) -> Labelled:
         """The data in their own units, from the first k factors (by default all that were kept)."""
+        return label(self.terms(k).table(), self.sites, self.columns)
+
+    def terms(self, k: int | None = None) -> Terms:
+        """`reconstruct`, before its fields are multiplied out: what kriging and averaging work on."""
         k = self.k if k is None else whole_number("k", k, 0, self.k)
-        z = project(self.map_values[:, :k], self.amplitude_values[:, :k].T)
-        return label(self.scaling.undo(z), self.sites, self.columns)
+        names = list(self.names.index[:k])
+        return self.scaling.terms(self.map_values[:, :k], self.amplitude_values[:, :k], names)
+
+    def carried(self) -> Floats:
+        """Columns × k: the share of each column's variance that the factors up to each one carry."""
+        scaling, a = self.scaling, self.amplitude_values
+        if self.method not in ("maf", "eom", "pca", "ca") or scaling.deviation is None:
+            raise InputError(
+                f"The maps of {self.method} are correlated over the sites, so their shares of a "
+                "date's variance do not add up. Use maf, eom or pca."
+            )
+        variances = (scaling.deviation[scaling.varying] / scaling.scale[scaling.varying]) ** 2
+        spread = 1.0 if self.method in ("maf", "eom") else self.statistics["eigenvalue"]
+        return np.cumsum(a**2 * spread, axis=1) / variances[:, None]
 
     def transform(self, data: Data) -> Labelled:
         """The maps' values at other sites, from the same columns measured there."""
@@ -133,3 +151,26 @@ class Factors(Result):
 
     def _overview(self) -> pd.DataFrame:
         return self.summary
+
+
+def as_factors(factors: Any) -> Factors:
+    """The argument, if it is a factorisation."""
+    if not isinstance(factors, Factors):
+        raise InputError(
+            f"Expected Factors, as from nb.maf, nb.eom or nb.eof, not {type(factors).__name__}."
+        )
+    return factors
+
+
+def located(factors: Factors, points: Any, metric: Metric | None = None) -> Points:
+    """The points of a factorisation's sites, in its order. They default to its graph's."""
+    if points is None and factors.graph is None:
+        raise InputError("These factors have no graph to take coordinates from. Pass points=.")
+    sites, ids = as_points(factors.graph if points is None else points, metric), factors.sites.index
+    labelled = not isinstance(points, np.ndarray | list | tuple)
+    rows = find(sites.ids, ids) if labelled and sites.ids.is_unique else np.array([-1])
+    if (rows < 0).any():  # Not by label, so in the order of the caller's table.
+        match(sites.ids, ids, ("the points", "the factors"))
+        order = factors.sites.order
+        rows = np.arange(len(ids)) if order is None else np.argsort(order)
+    return replace(sites.take(rows), ids=ids)

@@ -1,7 +1,7 @@
 """The reversible step between a table in its own units and the matrix Z that is factorised."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,21 @@ from ..core.table import Table
 from ..core.types import Booleans, Floats, Matrix
 
 RowStep = Literal["none", "profile", "anomaly"]
+
+
+class Terms(NamedTuple):
+    """A table in its own units as fields · loadingsᵀ + offset: maps, and any site means or trends."""
+
+    fields: Matrix
+    names: list[str]
+    loadings: Floats
+    offset: Floats
+
+    def table(self) -> Matrix:
+        width = len(self.offset)
+        return map_blocks(
+            lambda block, _: block @ self.loadings.T + self.offset, self.fields, width
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +40,20 @@ class Scaling:
         What is done to each row first: nothing, division by its total, or removal of its mean.
     row_values : array, optional
         Those totals or means, at the sites that were analysed.
+    deviation : array, optional
+        Each column's standard deviation.
     """
 
     mean: Floats
     scale: Floats
     rows: RowStep = "none"
     row_values: Floats | None = None
+    deviation: Floats | None = None
+
+    @classmethod
+    def none(cls, columns: int) -> "Scaling":
+        """The step that leaves the columns as they are."""
+        return cls(np.zeros(columns), np.ones(columns))
 
     @property
     def varying(self) -> Booleans:
@@ -48,18 +71,23 @@ class Scaling:
 
         return map_blocks(of_block, values, len(mean))
 
-    def undo(self, z: Matrix) -> Matrix:
-        """All the table's columns, in their own units, at the sites that were analysed."""
+    def terms(self, maps: Matrix, amplitudes: Floats, names: list[str]) -> Terms:
+        """The table in its own units, from maps and their amplitudes in Z."""
+        loadings = np.zeros((len(self.mean), len(names)))
+        loadings[self.varying] = amplitudes * self.scale[self.varying, None]
+        if (taken := self.row_values) is None:
+            return Terms(maps, names, loadings, self.mean)
+        profile = self.rows == "profile"
 
         def of_block(block: Floats, rows: slice) -> Floats:
-            values = np.tile(self.mean, (len(block), 1))
-            values[:, self.varying] += block * self.scale[self.varying]
-            if self.row_values is None:
-                return values
-            put_back = np.multiply if self.rows == "profile" else np.add
-            return put_back(values, self.row_values[rows, None])
+            return np.column_stack([block * taken[rows, None] if profile else block, taken[rows]])
 
-        return map_blocks(of_block, z, len(self.mean))
+        return Terms(
+            map_blocks(of_block, maps, len(names) + 1),
+            [*names, "total" if profile else "mean"],
+            np.column_stack([loadings, self.mean if profile else np.ones(len(loadings))]),
+            self.mean * (not profile),
+        )
 
 
 def row_step(table: Table, rows: RowStep) -> tuple[Matrix, Floats | None]:
@@ -103,6 +131,6 @@ def centre(
         warn(f"Left out as constant over the sites: {constant}.")
         values = values[:, varying]
     scale = np.sqrt(mean) if rows == "profile" else deviation if standardise else 1.0
-    scaling = Scaling(mean, scale * varying, rows, row_values)
+    scaling = Scaling(mean, scale * varying, rows, row_values, deviation)
     total = np.sum((deviation[varying] / scaling.scale[varying]) ** 2)
     return scaling.apply(values), scaling, float(total)

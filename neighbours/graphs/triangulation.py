@@ -15,14 +15,9 @@ def triangulate(points: Points) -> tuple[Integers, Pairs]:
 
     Coincident sites share a place. The result does not depend on the order of the sites.
     """
-    order = np.lexsort(points.cartesian.T[::-1])
-    xyz = points.cartesian[order]
-    new = np.r_[True, np.abs(np.diff(xyz, axis=0)).max(axis=1) > points.rounding]
-    first = order[new]
-    twin, (i, j) = _among_distinct(xyz[new], points)
-    place = np.empty(len(points), int)
-    place[order] = first[twin[new.cumsum() - 1]]
-    return place, (first[i], first[j])
+    place, first = points.places()
+    twin, (i, j) = _among_distinct(points.cartesian[first], points)
+    return first[twin[place]], (first[i], first[j])
 
 
 def _among_distinct(xyz: Floats, points: Points) -> tuple[Integers, Pairs]:

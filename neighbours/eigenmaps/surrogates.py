@@ -1,0 +1,145 @@
+"""Moran spectral randomisation, and the test of correlation that is built on it."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ..core.checks import generator, one_of, require_memory, whole_number
+from ..core.errors import InputError
+from ..core.forms import standardised
+from ..core.graph import Graph
+from ..core.labels import Axis, label
+from ..core.permutation import ALTERNATIVES, p_values, tail
+from ..core.table import Table, on_graph
+from ..core.types import Alternative, Data, Floats, Labelled, Missing, Seed
+from .moran import Eigenmaps, on_eigenmaps, solve
+
+Method = Literal["singleton", "pair"]
+
+
+def surrogates(
+    data: Data,
+    graph: Graph | Eigenmaps,
+    n: int = 999,
+    rng: Seed = None,
+    *,
+    method: Method = "singleton",
+    k: int | None = None,
+    missing: Missing = "raise",
+) -> Labelled:
+    """Random maps with the data's mean, variance and autocorrelation (Wagner and Dray 2015).
+
+    The data are expanded on the graph's eigenmaps, of uniform weights, and the coefficients are
+    randomised. All columns share each draw, which keeps their correlations.
+
+    Parameters
+    ----------
+    data : array, Series, DataFrame or DataArray
+    graph : Graph, or its Eigenmaps of uniform weights
+    n : int
+        The number of surrogates.
+    rng : int or Generator, optional
+    method : {"singleton", "pair"}
+        "singleton" draws each coefficient's sign, and keeps Moran's I exactly. "pair" turns pairs
+        of consecutive coefficients by a random angle: more varied maps, with nearly the same I.
+    k : int, optional
+        For a large graph: randomise the first k maps only, and draw one sign for all the rest.
+    missing : {"raise", "drop"}
+
+    Returns
+    -------
+    DataFrame or DataArray
+        Sites × surrogates. For a table, the columns are (variable, surrogate).
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> irish = nb.datasets.irish()
+    >>> maps = nb.surrogates(irish.data["cow"], irish.graph, n=3, rng=0)
+    >>> nb.moran(maps, irish.graph, permutations=0)["statistic"].round(4).tolist()
+    [0.5749, 0.5749, 0.5749]
+    """
+    n = whole_number("n", n)
+    table, maps = _expansion(data, graph, k, missing)
+    require_memory(24.0 * table.values.size * n, f"{n:,} surrogates", "Ask for fewer at a time.")
+    mean = table.values.mean(axis=0)
+    coefficients = maps.T @ (table.values - mean) / len(maps)
+    rest = table.values - mean - maps @ coefficients
+    drawn, sign = _randomised(coefficients, n, method, rng)
+    values = np.tensordot(maps, drawn, 1) + rest[:, :, None] * sign + mean[:, None]
+    names = pd.RangeIndex(n, name="surrogate")
+    if not table.single:
+        variables = table.columns.index.to_flat_index()
+        names = pd.MultiIndex.from_product([variables, names], names=["variable", "surrogate"])
+    return label(values.reshape(len(maps), -1), table.sites, Axis(names))
+
+
+def correlation_test(
+    x: Data,
+    y: Data,
+    graph: Graph | Eigenmaps,
+    permutations: int = 999,
+    alternative: Alternative = "two-sided",
+    rng: Seed = None,
+    *,
+    method: Method = "singleton",
+    k: int | None = None,
+) -> pd.Series:
+    """Test the correlation of two autocorrelated variables, against `surrogates` of the first.
+
+    Pearson's test takes the sites as independent, and finds far too many correlations between
+    smooth maps. `permutations` is the number of surrogates; the other arguments are theirs.
+
+    Returns
+    -------
+    Series
+        The ``correlation``, ``p_surrogate`` and, for comparison, ``p_pearson``.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> irish = nb.datasets.irish()
+    >>> test = nb.correlation_test(irish.data["car"], irish.data["Tup50"], irish.graph, rng=0)
+    >>> bool(test["p_surrogate"] > test["p_pearson"])
+    True
+    """
+    one_of("alternative", alternative, ALTERNATIVES)
+    permutations = whole_number("permutations", permutations)
+    if not isinstance(graph, Eigenmaps):
+        graph = solve(on_graph(x, graph)[1], k, 0, "uniform")
+    (left, maps), (right, _) = (_expansion(each, graph, None, "raise") for each in (x, y))
+    z = standardised(np.hstack([left.values, right.values]))
+    if z.shape[1] != 2 or not z.any(axis=0).all() or len(z) < 4:
+        raise InputError("x and y must each be one column that varies, over 4 sites or more.")
+    a, b = (maps.T @ z / len(z)).T
+    r = float(np.clip(z[:, 0] @ z[:, 1] / len(z), -1, 1))
+    drawn, sign = _randomised(a[:, None], permutations, method, rng)
+    null = b @ drawn[:, 0] + (r - a @ b) * sign
+    pearson = stats.beta(len(z) / 2 - 1, len(z) / 2 - 1, loc=-1, scale=2)
+    p = p_values(r, null, alternative), tail(pearson.sf(r), pearson.cdf(r), alternative)
+    return pd.Series([r, *map(float, p)], ["correlation", "p_surrogate", "p_pearson"])
+
+
+def _expansion(
+    data: Data, graph: Graph | Eigenmaps, k: int | None, missing: Missing
+) -> tuple[Table, Floats]:
+    if not isinstance(graph, Eigenmaps):
+        table, graph = on_graph(data, graph, missing=missing)
+        return table, solve(graph, k, 0, "uniform").map_values
+    if graph.weights != "uniform":
+        raise InputError('Surrogates need eigenmaps made with weights="uniform".')
+    return on_eigenmaps(data, graph), graph.map_values[:, :k]
+
+
+def _randomised(coefficients: Floats, n: int, method: Method, rng: Seed) -> tuple[Floats, Floats]:
+    """Maps × columns × n random coefficients, and n signs for what the maps leave out."""
+    rng, m = generator(rng), len(coefficients)
+    sign = rng.choice([-1.0, 1.0], (m + 1, n))
+    drawn = coefficients[:, :, None] * sign[:m, None]
+    if one_of("method", method, ("singleton", "pair")) == "pair":
+        first, second = drawn[: m - 1 : 2], drawn[1::2]
+        turned = (first + 1j * second) * np.exp(2j * np.pi * rng.random((m // 2, 1, n)))
+        first[:], second[:] = turned.real, turned.imag
+    return drawn, sign[m]

@@ -1,0 +1,155 @@
+"""The reversible step between each site's series and its anomalies."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.checks import one_of
+from ..core.dates import time_axis
+from ..core.errors import InputError, counted, listed, warn
+from ..core.forms import map_blocks, over_blocks
+from ..core.ids import is_default
+from ..core.labels import Axis
+from ..core.points import Y_NAMES
+from ..core.table import Table, align
+from ..core.types import Floats
+from .scaling import Terms
+
+
+@dataclass(frozen=True, eq=False)
+class Anomalies:
+    """Z = (X − mean − slope · time) / scale, site by site.
+
+    Attributes
+    ----------
+    mean, slope, scale, weights : array
+        One per site. `weights` multiply Z in the eigenproblem only.
+    time : array or None
+        The centred dates, if a trend was removed.
+    """
+
+    mean: Floats
+    slope: Floats
+    scale: Floats
+    weights: Floats
+    time: Floats | None
+
+    def of(self, block: Floats, rows: slice, time: Floats | None = None) -> Floats:
+        """Z at some sites, for the dates that were analysed or for others at `time`."""
+        z = block - self.mean[rows, None]
+        if self.time is not None:
+            z -= np.outer(self.slope[rows], self.time if time is None else time)
+        if (self.scale[rows] != 1).any():
+            z /= self.scale[rows, None]
+        return z
+
+    def terms(self, terms: Terms) -> Terms:
+        """The series in their own units, from the terms of Z."""
+        trend = self.time is not None
+
+        def of_block(block: Floats, rows: slice) -> Floats:
+            removed = [self.mean[rows], self.slope[rows]][: 1 + trend]
+            return np.column_stack([block * self.scale[rows, None], *removed])
+
+        names = [*terms.names, *["mean", "trend"][: 1 + trend]]
+        loadings = [terms.loadings, np.ones(len(terms.offset)), self.time][: 2 + trend]
+        maps = map_blocks(of_block, terms.fields, len(names))
+        return Terms(maps, names, np.column_stack(loadings), terms.offset)
+
+    def time_of(self, analysed: pd.Index, new: pd.Index) -> Floats | None:
+        """New dates on the trend's axis."""
+        if self.time is None:
+            return None
+        if new.equals(analysed):
+            return self.time
+        both = time_axis(analysed.append(new))
+        if both is None or is_default(new) != is_default(analysed):
+            raise InputError("A trend was removed, so new columns need dates like those analysed.")
+        old = both[: len(analysed)]
+        return (both[len(analysed) :] - old.mean()) * (np.ptp(self.time) / np.ptp(old))
+
+
+def anomalies_of(table: Table, standardise: bool, weights: Any, detrend: bool) -> Anomalies:
+    """Each site's mean, trend, scale and weight."""
+    n, dates = table.values.shape
+    if dates < 2 + detrend:
+        raise InputError(f"EOFs need at least {2 + detrend} dates, and there are {dates}.")
+    time = time_axis(table.columns.index) if detrend else None
+    time = np.arange(float(dates)) if time is None else time
+    time = time - time.mean()
+
+    def of_block(block: Floats, _: slice) -> Floats:
+        # Measured from the first date, so that a constant series is exactly 0.
+        z = block - block[:, :1]
+        mean, slope = z.mean(axis=1), np.zeros(len(z))
+        if detrend or standardise:
+            z -= mean[:, None]
+        if detrend:
+            slope = z @ time / (time @ time)
+            z -= np.outer(slope, time)
+        scale = np.ones(len(z))
+        if standardise:
+            scale = np.sqrt(np.einsum("ij,ij->i", z, z) / (dates - 1))
+            scale[scale <= 8 * np.spacing(np.abs(block).max(axis=1))] = 0
+        return np.array([block[:, 0] + mean, slope, scale])
+
+    mean, slope, scale = np.hstack(list(over_blocks(of_block, table.values)))
+    if (flat := scale == 0).any():
+        ids = table.sites.index[flat]
+        warn(f"Constant in time, so 0 in every map: {counted(len(ids), 'site')} ({listed(ids)}).")
+        scale[flat] = np.maximum(np.abs(mean[flat]) + np.abs(slope[flat]) * np.ptp(time), 1) * 1e3
+    return Anomalies(mean, slope, scale, _weights(weights, table.sites), time if detrend else None)
+
+
+def _weights(weights: Any, sites: Axis) -> Floats:
+    if weights is None:
+        return np.ones(len(sites))
+    if isinstance(weights, str):
+        one_of("weights", weights, ("coslat",))
+        return np.sqrt(np.cos(np.radians(_latitudes(sites))))
+    if (sites.cells is not None and np.shape(weights) != (len(sites),)) or hasattr(weights, "dims"):
+        values = _on_cells(weights, sites)
+    elif isinstance(weights, pd.Series):
+        known = len(weights) > len(sites) and sites.index.isin(weights.index).all()
+        given = weights.loc[sites.index] if known else weights
+        values = align(given, sites.index, owner="the data")[0].values[:, 0]
+    else:
+        values = align(weights, sites.index, owner="the data")[0].values.squeeze()
+    if values.shape != (len(sites),) or not (values >= 0).all() or not 0 < values.sum() < np.inf:
+        raise InputError("weights needs one finite number per site, none negative and not all 0.")
+    return values
+
+
+def _latitudes(sites: Axis) -> Floats:
+    names = sites.index.names if sites.cells is None else sites.cells.coords
+    name = next((name for name in names if str(name).lower().endswith(Y_NAMES[1:3])), None)
+    if name is None:
+        raise InputError(
+            'weights="coslat" needs a coordinate or index level called lat or latitude. '
+            "Rename it, or pass the weights themselves."
+        )
+    if sites.cells is None:
+        latitudes = sites.index.get_level_values(name).to_numpy(float)
+    else:
+        latitudes = _on_cells(sites.cells[name], sites)
+    if np.abs(latitudes).max() > 90:
+        raise InputError(f"'{name}' goes past 90, so it is not a latitude in degrees.")
+    return latitudes
+
+
+def _on_cells(values: Any, sites: Axis) -> Floats:
+    """An array over all or some of a cube's site dimensions, as one number per site."""
+    import xarray as xr
+
+    cells = sites.cells
+    try:
+        if hasattr(values, "dims"):
+            values = xr.broadcast(values.reindex_like(cells), cells)[0].transpose(*cells.dims)
+        spread = np.broadcast_to(np.asarray(values, float), cells.shape)
+    except (ValueError, AttributeError):
+        raise InputError("weights must lie on the data's own grid of sites.") from None
+    rows, result = cells.values, np.empty(len(sites))
+    result[rows[rows >= 0]] = spread[rows >= 0]
+    return result

@@ -1,0 +1,172 @@
+"""Canonical correlation analysis of two fields, through their leading EOFs."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..core.checks import generator, one_of, whole_number
+from ..core.dates import as_dates
+from ..core.errors import InputError, counted, listed
+from ..core.forms import signs
+from ..core.ids import find, is_default, require_distinct
+from ..core.labels import Axis, label
+from ..core.permutation import p_values
+from ..core.progress import track
+from ..core.result import Result
+from ..core.table import Table, as_table
+from ..core.types import Data, Floats, Labelled, Missing, Seed
+from .anomalies import anomalies_of
+from .eof import decompose
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CanonicalPairs(Result):
+    """Pairs of series, one from each side, that are as correlated as can be.
+
+    Attributes
+    ----------
+    correlations, p_permutation : Series
+        Each pair's p tests whether any correlation is left from that pair on.
+    left_series, right_series : DataFrame or DataArray
+        Dates × pairs, with variance 1.
+    left_weights, right_weights : DataFrame or DataArray
+        Sites × pairs, with series = anomaliesᵀ · weights.
+    left_patterns, right_patterns : DataFrame or DataArray
+        Sites × pairs: the anomaly that goes with one unit of the series. Easier to read.
+    """
+
+    correlations: pd.Series
+    p_permutation: pd.Series
+    left_series: Labelled
+    left_weights: Labelled
+    left_patterns: Labelled
+    right_series: Labelled
+    right_weights: Labelled
+    right_patterns: Labelled
+
+    def _headline(self) -> str:
+        return f"Canonical correlations over {counted(len(self.left_series), 'common date')}"
+
+    def _overview(self) -> pd.DataFrame:
+        return pd.concat([self.correlations, self.p_permutation], axis=1)
+
+
+def cca(
+    left: Data,
+    right: Data,
+    k: int | tuple[int, int] = 5,
+    *,
+    standardise: bool = False,
+    weights: Any = None,
+    detrend: bool = False,
+    permutations: int = 999,
+    null: Literal["shuffle", "shift"] = "shuffle",
+    rng: Seed = None,
+    dim: str = "time",
+    missing: Missing = "raise",
+) -> CanonicalPairs:
+    """The combinations of two fields' leading EOFs that are most correlated in time.
+
+    Parameters
+    ----------
+    left, right : array, DataFrame or DataArray
+        Sites × dates, or one series. They are matched on the dates that they share.
+    k : int or (int, int)
+        The number of EOFs of each, or all that it has if those are fewer. Together they must be
+        fewer than the dates less one, or the correlations would be 1 whatever the data.
+    permutations, null, rng
+        The test shuffles one side's dates. For autocorrelated series, "shift" turns them round in
+        a circle instead, which allows at most dates − 1 draws.
+    standardise, weights, detrend, dim, missing
+        As in `eof`. `weights` applies to each side that is a field.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> sst = nb.datasets.sst().data
+    >>> nino = sst.sel(latitude=2.5, longitude=212.5)
+    >>> nb.cca(sst.sel(latitude=slice(20, None)), nino, k=3, rng=0).p_permutation.tolist()
+    [0.001]
+    """
+    one_of("null", null, ("shuffle", "shift"))
+    permutations = whole_number("permutations", permutations, 0)
+    tables = _on_common_dates(_field(left, dim, missing), _field(right, dim, missing))
+    dates, wanted = len(tables[0].columns), k if isinstance(k, tuple) and len(k) == 2 else (k, k)
+    sizes = [min(whole_number("k", w), len(t.sites)) for w, t in zip(wanted, tables, strict=True)]
+    if (total := sum(sizes)) >= dates - 1 - detrend:
+        raise InputError(
+            f"{total} EOFs in all are too many for {counted(dates, 'common date')}: correlations "
+            f"would be 1 whatever the data. Lower k, to well below {(dates - 1) / 2:g} for each."
+        )
+    sides = []
+    for table, size in zip(tables, sizes, strict=True):
+        step = anomalies_of(table, standardise, weights if len(table.sites) > 1 else None, detrend)
+        eofs = decompose(table, step, size, at_most=True)
+        norms = np.linalg.norm(eofs.amplitude_values, axis=0)
+        sides.append((table, step, eofs.amplitude_values / norms, eofs.map_values * norms))
+
+    u, correlations, vt = np.linalg.svd(sides[0][2].T @ sides[1][2])
+    pairs, root = len(correlations), np.sqrt(dates - 1)
+    names, sign = Axis.numbered("CCA", range(pairs), "pair"), None
+    outputs = []
+    for (table, step, basis, maps), turn in zip(sides, (u[:, :pairs], vt[:pairs].T), strict=True):
+        weighed = maps * step.weights[:, None] ** 2
+        site_weights = weighed / np.sum(weighed * maps, axis=0) @ turn * root
+        sign = signs(site_weights) if sign is None else sign
+        outputs += [
+            label(basis @ turn * sign * root, table.columns, names),
+            label(site_weights * sign, table.sites, names),
+            label(maps @ turn * sign / root, table.sites, names),
+        ]
+    p = _stepwise_test(sides[0][2] @ u, sides[1][2] @ vt.T, permutations, null, rng)
+    return CanonicalPairs(
+        label(correlations.clip(0, 1), names, name="correlation"),
+        label(p, names, name="p_permutation"),
+        *outputs,
+    )
+
+
+def _field(data: Data, dim: str, missing: Missing) -> Table:
+    """A table of sites × dates. A single series is one site."""
+    table = as_table(data, missing=missing, dim=dim)
+    if not table.single:
+        return table
+    return Table(table.values.T, Axis(table.columns.index), table.sites)
+
+
+def _on_common_dates(left: Table, right: Table) -> tuple[Table, Table]:
+    a, b = left.columns.index, right.columns.index
+    if is_default(a) or is_default(b):
+        if len(a) != len(b):
+            raise InputError(f"One side has {len(a)} dates and the other {len(b)}. Label both.")
+        return left, right
+    if (first := as_dates(a)) is not None and (second := as_dates(b)) is not None:
+        a, b = first, second
+    require_distinct(b, "date")
+    rows = find(b, a)
+    if (rows >= 0).sum() < 4:
+        raise InputError(
+            f"The two sides share {counted((rows >= 0).sum(), 'date')}: one has {listed(a, 2)}, "
+            f"the other {listed(b, 2)}. Give both the same labels, such as years or months."
+        )
+    return left.take_columns(rows >= 0), right.take_columns(rows[rows >= 0])
+
+
+def _stepwise_test(a: Floats, b: Floats, permutations: int, null: str, rng: Seed) -> Floats:
+    """For each pair, test the squared correlations that are left among it and the later ones."""
+    pairs, dates, rng = min(a.shape[1], b.shape[1]), len(a), generator(rng)
+    if permutations == 0:
+        return np.full(pairs, np.nan)
+
+    def left_over(order: Any) -> list[float]:
+        squares = (a.T @ b[order]) ** 2
+        return [squares[j:, j:].sum() for j in range(pairs)]
+
+    if null == "shift":
+        steps = 1 + rng.permutation(dates - 1)[:permutations]
+        drawn = [left_over(np.roll(np.arange(dates), step)) for step in steps]
+    else:
+        drawn = [left_over(rng.permutation(dates)) for _ in track(range(permutations), "Permuting")]
+    return np.maximum.accumulate(p_values(np.array(left_over(slice(None))), np.array(drawn)))

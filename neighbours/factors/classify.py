@@ -1,0 +1,95 @@
+"""A typology of dates, from their amplitudes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import pdist, squareform
+
+from ..core.checks import require_memory, whole_number
+from ..core.errors import InputError, counted
+from ..core.labels import Axis, label
+from ..core.result import Result
+from ..core.types import Floats, Labelled
+from .result import Factors, as_factors
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Classification(Result):
+    """Groups of dates whose maps are alike.
+
+    Attributes
+    ----------
+    labels : Series
+        Each date's group, numbered from 1 in order of first appearance.
+    linkage : array
+        Ward's tree, in SciPy's form.
+    mean_maps : DataFrame or DataArray
+        Sites × groups, in the data's units, from the factors that were used.
+    anova : DataFrame
+        Each factor's ``F`` and ``p`` between the groups. The groups were chosen on these same
+        amplitudes, so p ranks the factors and is not a test that the groups exist.
+    amplitudes : DataFrame
+        Dates × the factors that were used.
+    """
+
+    labels: pd.Series
+    linkage: Floats
+    mean_maps: Labelled
+    anova: pd.DataFrame
+    amplitudes: pd.DataFrame
+
+    @property
+    def distances(self) -> pd.DataFrame:
+        """Dates × dates: the Euclidean distances between their amplitudes."""
+        return pd.DataFrame(
+            squareform(pdist(self.amplitudes)), self.labels.index, self.labels.index
+        )
+
+    def _headline(self) -> str:
+        sizes = ", ".join(map(str, np.bincount(self.labels)[1:]))
+        return f"{counted(len(self.labels), 'date')} in groups of {sizes}"
+
+    def _overview(self) -> pd.DataFrame:
+        return self.anova
+
+
+def classify(factors: Factors, k: int = 10, groups: int = 2) -> Classification:
+    """Cut Ward's tree of the dates into groups, by their amplitudes on the first k factors.
+
+    With orthonormal maps, the distance between two dates' amplitudes is the distance between their
+    maps (Petitgas et al. 2020, Bez et al. 2023). If there are fewer than k factors, all are used.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> nb.classify(nb.eof(nb.datasets.sst().data), k=3, groups=2).anova["F"].idxmax()
+    'EOF1'
+    """
+    k = min(whole_number("k", k), as_factors(factors).k)
+    amplitudes, dates = factors.amplitude_values[:, :k], factors.analysed_columns.index
+    if len(dates) < 3:
+        raise InputError(f"A classification needs at least 3 dates, and there are {len(dates)}.")
+    groups = whole_number("groups", groups, 2, len(dates) - 1)
+    require_memory(12.0 * len(dates) ** 2, f"A tree of {len(dates):,} dates", "Use fewer dates.")
+    linkage = hierarchy.ward(amplitudes)
+    group = pd.factorize(hierarchy.cut_tree(linkage, groups)[:, 0])[0]
+    averaging = np.eye(groups)[:, group] / np.bincount(group)[:, None]
+
+    terms, used = factors.terms(k), factors.scaling.varying
+    means = terms._replace(
+        loadings=averaging @ terms.loadings[used], offset=averaging @ terms.offset[used]
+    )
+    fitted, freedom = (averaging @ amplitudes)[group], (groups - 1, len(dates) - groups)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        f = fitted.var(axis=0) / (amplitudes - fitted).var(axis=0) * freedom[1] / freedom[0]
+    names = factors.names.index[:k]
+    return Classification(
+        pd.Series(group + 1, dates, name="group"),
+        linkage,
+        label(means.table(), factors.sites, Axis(pd.RangeIndex(1, groups + 1, name="group"))),
+        pd.DataFrame({"F": f, "p": stats.f.sf(f, *freedom)}, names),
+        pd.DataFrame(amplitudes, dates, names, copy=True),
+    )

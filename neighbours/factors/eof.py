@@ -1,0 +1,259 @@
+"""Empirical orthogonal functions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..core.checks import generator, one_of, require_memory, whole_number
+from ..core.eigen import NULL_VARIANCE, descending_eigh, principal_axes
+from ..core.errors import ConvergenceError, InputError, listed
+from ..core.forms import map_blocks, moments, over_blocks, project
+from ..core.ids import find
+from ..core.labels import Axis, label
+from ..core.progress import track
+from ..core.table import Table, align, as_table
+from ..core.types import Data, Floats, Labelled, Matrix, Seed
+from .anomalies import Anomalies, anomalies_of
+from .filling import fill
+from .result import Factors
+from .scaling import Scaling, Terms
+
+Scale = Literal["rms", "std"]
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class EOFs(Factors):
+    """`Factors` of each site's anomalies in time, with the errors of their eigenvalues.
+
+    Attributes
+    ----------
+    fill_rank, fill_error : optional
+        Where gaps were filled: the number of modes used, and their cross-validated root mean
+        square error in the data's units.
+    """
+
+    anomalies: Anomalies
+    fill_rank: int | None = None
+    fill_error: float | None = None
+
+    @property
+    def errors(self) -> pd.Series:
+        """Each eigenvalue's standard error; NaN after a rotation."""
+        return self.summary["error"]
+
+    @property
+    def degenerate(self) -> pd.Series:
+        """Whether a mode's error bar overlaps a neighbour's, so that their maps may be mixed."""
+        return self.summary["degenerate"]
+
+    def terms(self, k: int | None = None) -> Terms:
+        return self.anomalies.terms(super().terms(k))
+
+    def transform(self, data: Data) -> Labelled:
+        """The amplitudes of other dates at the same sites: dates × k."""
+        table, form, products = self.normal_equations(data)
+        return label(np.linalg.solve(form, products).T, table.columns, self.names, "amplitudes")
+
+    def normal_equations(self, data: Data) -> tuple[Table, Floats, Floats]:
+        """New dates' table, Mᵀ W M and Mᵀ W Z, for the maps M and the squared site weights W."""
+        ids = self.sites.index
+        if isinstance(data, pd.DataFrame | pd.Series) and len(data) > len(ids):
+            rows = find(data.index, ids) if data.index.is_unique else np.array([-1])
+            data = data.iloc[rows] if (rows >= 0).all() else data
+        elif hasattr(data, "dims") and "time" in data.coords and "time" not in data.dims:
+            data = data.expand_dims("time")
+        table, kept = align(data, ids, owner="the EOFs", lazy=True)
+        if not kept.all():
+            raise InputError(f"The new dates have no value at {listed(ids[~kept])}. Fill them.")
+        time = self.anomalies.time_of(self.columns.index, table.columns.index)
+        maps = np.asarray(self.map_values)
+        weighed = maps * self.anomalies.weights[:, None] ** 2
+        parts = over_blocks(lambda b, r: weighed[r].T @ self.anomalies.of(b, r, time), table.values)
+        return table, weighed.T @ maps, sum(parts, np.zeros(1))
+
+
+def eof(
+    data: Data,
+    k: int | None = None,
+    standardise: bool = False,
+    weights: Any = None,
+    detrend: bool = False,
+    dim: str = "time",
+    *,
+    scale: Scale = "rms",
+    rotate: Literal["varimax"] | None = None,
+    bootstrap: int = 0,
+    rng: Seed = None,
+    missing: Literal["raise", "drop", "fill"] = "raise",
+) -> EOFs:
+    """The maps whose amplitudes carry most of the variance in time (Lorenz 1956).
+
+    Each site's time mean is removed, and the eigenproblem is solved exactly in the smaller of the
+    two dimensions. Eigenvalues are variances (÷ dates − 1), and amplitudes are in the data's units.
+
+    Parameters
+    ----------
+    data : array, DataFrame or DataArray
+        Sites × dates, or a cube with its dimensions in any order.
+    k : int, optional
+        The number of modes to keep; by default all that are not null.
+    standardise : bool
+        Divide each site's anomalies by their standard deviation.
+    weights : "coslat", or one number per site
+        What each site's anomalies are multiplied by, as in eofs and xeofs: √cos(latitude), or for
+        instance the square root of each cell's area. The maps come back unweighted.
+    detrend : bool
+        Also remove each site's linear trend, against the dates where the columns are dates.
+    dim : str
+        The time dimension of a cube.
+    scale : {"rms", "std"}
+        Give each map a root mean square of 1, or a standard deviation of 1.
+    rotate : "varimax", optional
+        Rotate the k modes towards local patterns (Kaiser 1958, without row normalisation). The
+        amplitudes stay uncorrelated; the maps do not.
+    bootstrap : int
+        If above 0, ``errors`` come from this many resamplings of the dates, in place of North's
+        rule λ √(2 / dates). Both take the dates as independent.
+    rng : int or Generator, optional
+    missing : {"raise", "drop", "fill"}
+        "fill" estimates the gaps by iterating a truncated EOF, whose rank is chosen by
+        cross-validation (Beckers and Rixen 2003).
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> modes = nb.eof(nb.datasets.sst().data, k=3, weights="coslat")
+    >>> modes.explained.round(3).tolist(), modes.degenerate.tolist()
+    ([0.49, 0.129, 0.071], [False, False, True])
+    """
+    filling = one_of("missing", missing, ("raise", "drop", "fill")) == "fill"
+    rng, extra = generator(rng), {}
+    try:
+        table = as_table(
+            data, missing="raise" if filling else missing, dim=dim, gaps=filling, lazy=not filling
+        )
+    except InputError as error:
+        advice = 'Pass missing="fill" to estimate them, or missing="drop"'
+        raise InputError(str(error).replace('Fill them, or pass missing="drop"', advice)) from None
+    if filling and np.isnan(table.values).any():
+        table, rank, rmse = fill(table, rng)
+        extra = {"fill_rank": rank, "fill_error": rmse}
+    anomalies = anomalies_of(table, standardise, weights, detrend)
+    modes = decompose(table, anomalies, k, scale, rotate, bootstrap, rng)
+    return replace(modes, **extra)
+
+
+def decompose(
+    table: Table,
+    anomalies: Anomalies,
+    k: int | None,
+    scale: Scale = "rms",
+    rotate: str | None = None,
+    bootstrap: int = 0,
+    rng: Seed = None,
+    *,
+    at_most: bool = False,
+) -> EOFs:
+    """The EOFs of a table's anomalies: k of them or, with `at_most`, all if there are fewer."""
+    one_of("scale", scale, ("rms", "std"))
+    one_of("rotate", rotate, ("varimax", None))
+    n, dates = table.values.shape
+    squares, series = _principal_series(table.values, anomalies)
+    k = len(squares) if k is None or (at_most and k > len(squares)) else k
+    k = whole_number("k", k, 1, len(squares))
+    variances = squares / (dates - 1)
+    errors = variances * np.sqrt(2 / dates)
+    if whole_number("bootstrap", bootstrap, 0):
+        errors = _bootstrap(series * np.sqrt(squares), whole_number("bootstrap", bootstrap, 2), rng)
+    touching = -np.diff(variances) < errors[:-1] + errors[1:]
+    degenerate = np.r_[touching, False] | np.r_[False, touching]
+    total, variances, errors, series = variances.sum(), variances[:k], errors[:k], series[:, :k]
+
+    maps = map_blocks(lambda block, rows: anomalies.of(block, rows) @ series, table.values, k)
+    if rotate:
+        rotation = _varimax(np.asarray(maps) * anomalies.weights[:, None])
+        rotation = rotation[:, np.argsort(-(variances @ rotation**2), kind="stable")]
+        maps, series, variances = (
+            project(maps, rotation),
+            series @ rotation,
+            variances @ rotation**2,
+        )
+        errors, degenerate = np.full(k, np.nan), np.zeros(k, bool)
+    mean, deviation = moments(maps, np.full(n, 1 / n))
+    size = np.hypot(mean, deviation) if scale == "rms" else deviation
+    if (size <= 1e-10 * np.abs(mean)).any():
+        raise InputError('A map is uniform, so it has no standard deviation. Use scale="rms".')
+    maps /= size
+    return EOFs.signed(
+        maps,
+        series * size,
+        series / size,
+        method="eof",
+        sites=table.sites,
+        columns=table.columns,
+        names=Axis.numbered("EOF", range(k)),
+        statistics={
+            "eigenvalue": variances,
+            "explained": variances / total,
+            "error": errors,
+            "degenerate": degenerate[:k],
+        },
+        scaling=Scaling.none(dates),
+        anomalies=anomalies,
+    )
+
+
+def _principal_series(values: Matrix, anomalies: Anomalies) -> tuple[Floats, Floats]:
+    """The squared singular values of the weighted anomalies, and their orthonormal series."""
+    n, dates = values.shape
+    what = f"The EOFs of {n:,} sites and {dates:,} dates"
+    require_memory(48.0 * min(n, dates) ** 2, what, "Average the dates or the cells first.")
+    weighed = (anomalies.weights != 1).any()
+
+    def gram(block: Floats, rows: slice) -> Floats:
+        z = anomalies.of(block, rows)
+        if weighed:
+            z *= anomalies.weights[rows, None]
+        return z.T @ z
+
+    if dates > n:
+        squares, series = principal_axes(
+            map_blocks(anomalies.of, values, dates), anomalies.weights**2
+        )
+    else:
+        squares, series = descending_eigh(sum(over_blocks(gram, values), np.zeros(1)))
+    # What the rounding of the values themselves leaves, once means and trends are removed.
+    level = np.abs(anomalies.mean) + np.abs(anomalies.slope) * dates
+    rounding = dates * np.sum((np.spacing(level) * anomalies.weights / anomalies.scale) ** 2)
+    kept = squares > max(NULL_VARIANCE * squares.max(initial=0), 4 * rounding)
+    if not kept.any():
+        raise InputError("Nothing varies in time, once the means and any trends are removed.")
+    return squares[kept], series[:, kept]
+
+
+def _bootstrap(scores: Floats, draws: int, rng: Seed) -> Floats:
+    rng, dates = generator(rng), len(scores)
+    spectra = []
+    for _ in track(range(draws), "Resampling dates"):
+        resampled = scores[rng.integers(dates, size=dates)]
+        resampled -= resampled.mean(axis=0)
+        spectra.append(np.linalg.eigvalsh(resampled.T @ resampled)[::-1] / (dates - 1))
+    return np.std(spectra, axis=0, ddof=1)
+
+
+def _varimax(loadings: Floats) -> Floats:
+    """The rotation that maximises the variance of the squared loadings."""
+    loadings, rotation = loadings / np.abs(loadings).max(), np.eye(loadings.shape[1])
+    criterion = 0.0
+    for _ in range(20_000):
+        turned = loadings @ rotation
+        squared = turned * turned
+        u, lengths, vt = np.linalg.svd(loadings.T @ (turned * (squared - squared.mean(axis=0))))
+        rotation, earlier, criterion = u @ vt, criterion, lengths.sum()
+        if abs(criterion - earlier) <= 1e-13 * criterion:
+            return rotation
+    raise ConvergenceError("The varimax rotation did not settle. Rotate fewer modes, with k=.")

@@ -1,0 +1,1 @@
+"""EOFs from sparse, zero-inflated samples: a latent Gaussian model and its Laplace fit."""

@@ -1,0 +1,189 @@
+"""Kriging through factors (Petitgas et al. 2020), and the choice of how many to use."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import InputError, counted
+from ..core.ids import match
+from ..core.labels import Axis, label
+from ..core.points import Points, as_targets
+from ..core.result import Result
+from ..core.table import Table, align
+from ..core.types import Data, Floats, Labelled, Metric
+from ..factors.result import Factors, as_factors, located
+from .fitting import STRUCTURES, fit_quietly, warn_of_nuggets
+from .kriging import CrossValidation, Models, estimate
+from .models import Model
+from .neighbourhood import Neighbourhood
+from .variogram import variogram
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FactorDiagnostics(Result):
+    """The two guides to the number of factors to krige.
+
+    Attributes
+    ----------
+    first_lag : Series
+        Each map's variogram in the first distance class, over its variance. Near 1 is noise.
+    carried : DataFrame
+        Dates × factors: the share of each date's variance that the factors up to this one carry.
+    """
+
+    first_lag: pd.Series
+    carried: pd.DataFrame
+
+    def enough(self, share: float = 0.8) -> int:
+        """The fewest factors that carry this share of every date's variance, or else all."""
+        return min(int((self.carried.min() < share - 1e-12).sum()) + 1, len(self.first_lag))
+
+    def _headline(self) -> str:
+        return f"Smoothness and variance of {counted(len(self.first_lag), 'factor')}"
+
+    def _overview(self) -> pd.DataFrame:
+        shares = {"least_carried": self.carried.min(), "mean_carried": self.carried.mean()}
+        return pd.DataFrame({"first_lag": self.first_lag} | shares)
+
+
+def krige_factors(
+    factors: Factors,
+    points: Any,
+    targets: Any,
+    k: int | None = None,
+    models: Models | Sequence[Model] | None = None,
+    neighbourhood: Neighbourhood | None = None,
+    block: tuple[float, float] | None = None,
+    *,
+    lags: Any = None,
+    metric: Metric | None = None,
+    return_variance: bool = False,
+) -> Labelled:
+    """One map per date: the first k factors are kriged, each with its own model, and recombined.
+
+    Z*(t, x) = m(t) + Σ cᵢ(t) χᵢ*(x). Each date borrows from all the others, and the noise in the
+    later factors is left out. Site means or trends that were removed, as by `eof`, are kriged too.
+
+    Parameters
+    ----------
+    factors : Factors
+    points : array, DataFrame, GeoDataFrame or Graph
+        Where the factors' sites are.
+    k : int, optional
+        By default all. `factor_diagnostics` helps to choose.
+    models : Model, list or {factor: Model}, optional
+        By default they are fitted to the factors' variograms at `lags`.
+    return_variance : bool
+        Also return Σ cᵢ(t)² σᵢ²(x), which takes the factors as uncorrelated at every lag and
+        leaves out the variance of those beyond k.
+    targets, neighbourhood, block, metric
+        As in `krige`.
+
+    Returns
+    -------
+    DataFrame
+        Targets × dates, in the data's units; a pair of them with `return_variance`.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> mites = nb.datasets.mites()
+    >>> factors = nb.maf(mites.data**0.5, mites.graph, standardise=False)
+    >>> nb.krige_factors(factors, mites.points, [(1.0, 5.0)], k=2).shape
+    (1, 35)
+    """
+    sites = located(as_factors(factors), points, metric)
+    places = as_targets(targets, sites)
+    results = _recombined(factors, sites, places, k, models, lags, neighbourhood, block)
+    columns = Axis(factors.columns.index, factors.columns.order)
+    estimates, variances = (label(values, Axis(places.ids), columns) for values in results)
+    return (estimates, variances) if return_variance else estimates
+
+
+def cross_validate_factors(
+    factors: Factors,
+    data: Data,
+    points: Any,
+    k: int | None = None,
+    models: Models | Sequence[Model] | None = None,
+    neighbourhood: Neighbourhood | None = None,
+    *,
+    lags: Any = None,
+    metric: Metric | None = None,
+) -> CrossValidation:
+    """`cross_validate` for `krige_factors`: each site is left out, at all dates at once.
+
+    `data` is the table that was factorised. The factors themselves are not computed again, so the
+    site left out still has its small part in them.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> mites = nb.datasets.mites()
+    >>> factors = nb.maf(mites.data, mites.graph)
+    >>> nb.cross_validate_factors(factors, mites.data, mites.points, k=2).estimate.shape
+    (70, 35)
+    """
+    sites = located(as_factors(factors), points, metric)
+    table, _ = align(data, factors.sites.index, owner="the factors")
+    order = match(table.columns.index, factors.columns.index, ("the data", "the factors"), "column")
+    observed = np.array(table.values if order is None else table.values[:, order])
+    results = _recombined(factors, sites, None, k, models, lags, neighbourhood, None)
+    return CrossValidation(
+        *(label(v, factors.sites, factors.columns) for v in (*results, observed))
+    )
+
+
+def factor_diagnostics(
+    factors: Factors, points: Any = None, lags: Any = None, *, metric: Metric | None = None
+) -> FactorDiagnostics:
+    """How smooth each factor is, and how much of each date the first k carry.
+
+    `points` defaults to the coordinates of the factors' graph, and `lags` is as in `variogram`.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> mites = nb.datasets.mites()
+    >>> guide = nb.factor_diagnostics(nb.maf(mites.data, mites.graph))
+    >>> bool(guide.first_lag["MAF1"] < 0.2), guide.enough(1.0)
+    (True, 35)
+    """
+    sites = located(as_factors(factors), points, metric)
+    maps, names = np.asarray(factors.map_values), factors.names.index
+    spread = maps.var(axis=0)
+    v = variogram(maps, sites, lags)
+    first_lag = np.diag(v.gamma[np.argmax(v.pairs > 0)]) / np.where(spread > 0, spread, np.nan)
+    carried = pd.DataFrame(factors.carried(), factors.analysed_columns.index, names)
+    return FactorDiagnostics(pd.Series(first_lag, names, name="first_lag"), carried)
+
+
+def _recombined(
+    factors: Factors,
+    sites: Points,
+    targets: Points | None,
+    k: int | None,
+    models: Any,
+    lags: Any,
+    hood: Neighbourhood | None,
+    block: Any,
+) -> tuple[Floats, Floats]:
+    terms = factors.terms(k)
+    if not terms.names:
+        raise InputError("k must be at least 1 to krige factors.")
+    fields = pd.DataFrame(np.asarray(terms.fields), sites.ids, terms.names)
+    maps = [name for name in terms.names if name in factors.names.index]
+    if isinstance(models, list | tuple):
+        models = dict(zip(maps, models, strict=False))
+    elif not isinstance(models, Mapping | None):
+        models = dict.fromkeys(maps, models)
+    if unfitted := [name for name in terms.names if models is None or name not in maps]:
+        fitted, flat = fit_quietly(variogram(fields[unfitted], sites, lags), STRUCTURES)
+        models = fitted | dict(models or {})
+        warn_of_nuggets(flat)
+    table = Table(fields.to_numpy(), Axis(sites.ids), Axis(fields.columns))
+    kriged, variance = estimate(table, sites, targets, models, hood, block)
+    return kriged @ terms.loadings.T + terms.offset, variance @ terms.loadings.T**2
