@@ -10,6 +10,7 @@ from .errors import InputError, counted, listed
 from .forms import count_gaps
 from .ids import find, is_default, match, require_distinct
 from .labels import Axis
+from .lazy import as_matrix, is_lazy
 from .table import Table
 from .types import Integers
 
@@ -48,9 +49,7 @@ def flatten(cube: Any, ids: pd.Index | None, dim: Any) -> Table:
     sites = _axis(cube, site_dims)
     columns = _axis(cube, column_dims) if column_dims else Axis(pd.Index([cube.name or 0]))
     data = cube.transpose(*site_dims, *column_dims).data
-    if hasattr(data, "dask"):
-        from .lazy import as_matrix
-
+    if is_lazy(data):
         return Table(as_matrix(data, len(site_dims)), sites, columns, not column_dims)
     return Table(data.reshape(len(sites), len(columns)), sites, columns, not column_dims)
 

@@ -1,15 +1,19 @@
 """The quadratic forms, and the few other passes over a whole table.
 
 Each is a sum over blocks of sites, small enough to stay in cache, spread over threads. These are
-the only functions that meet a table's values, so they are all that has to know about Dask.
+the only functions that meet a table's values, so they are all that has to know about Dask, whose
+side of them is in `lazy`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
+from functools import reduce
+from operator import iadd
 from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
 
+from . import lazy
 from .progress import track
 from .threads import parallel, run, slices
 from .types import Floats, Integers, Matrix
@@ -21,20 +25,38 @@ PANEL_COLUMNS = 96
 NEAR_TIE = 1e-6
 
 
-def over_blocks(function: Callable[[Floats, slice], R], z: Matrix) -> Iterator[R]:
+def over_blocks(function: Callable[[Floats, slice], R], z: Matrix) -> Iterable[R]:
     """``function(z[rows], rows)`` for each block of sites, in order."""
+    if lazy.is_lazy(z):
+        return lazy.over_blocks(function, z)
     return parallel(lambda rows: function(z[rows], rows), _blocks(z))
 
 
-def map_blocks(function: Callable[[Floats, slice], Floats], z: Matrix, width: int) -> Matrix:
-    """The matrix of `width` columns whose blocks are ``function(z[rows], rows)``."""
-    out = np.empty((z.shape[0], width))
+def sum_blocks(function: Callable[[Floats, slice], Floats], z: Matrix) -> Floats:
+    """The sum of `over_blocks`."""
+    if lazy.is_lazy(z):
+        return lazy.sum_blocks(function, z)
+    return reduce(iadd, over_blocks(function, z))
+
+
+def map_blocks(
+    function: Callable[[Floats, slice], Floats], z: Matrix, width: int, *, overwrite: bool = False
+) -> Matrix:
+    """The matrix of `width` columns whose blocks are ``function(z[rows], rows)``.
+
+    With `overwrite`, it takes z's memory if it has z's shape.
+    """
+    if lazy.is_lazy(z):
+        return lazy.map_blocks(function, z, width)
+    out = z if overwrite and width == z.shape[1] else np.empty((z.shape[0], width))
     run(lambda rows: out.__setitem__(rows, function(z[rows], rows)), _blocks(z))
     return out
 
 
 def over_columns(function: Callable[[Floats], Floats], z: Matrix, description: str) -> Floats:
     """``function(z[:, columns])``, which has a row per column, stacked over panels of columns."""
+    if lazy.is_lazy(z):
+        return lazy.over_columns(function, z, PANEL_COLUMNS)
     panels = slices(z.shape[1], PANEL_COLUMNS)
     return np.vstack([function(z[:, columns]) for columns in track(panels, description)])
 
@@ -97,7 +119,7 @@ def covariance(z: Matrix, weights: Floats) -> Floats:
         block = block if uniform else block * np.sqrt(weights[rows, None])
         return block.T @ block
 
-    return sum(over_blocks(of_block, z), np.zeros(1)) * (weights[0] if uniform else 1.0)
+    return sum_blocks(of_block, z) * (weights[0] if uniform else 1.0)
 
 
 def quadratic_form(z: Matrix, operator: sparse.csr_array) -> Floats:
@@ -111,9 +133,10 @@ def column_forms(z: Matrix, operator: sparse.csr_array) -> Floats:
     return _sum_with_lag(lambda block, lag: np.einsum("ij,ij->j", block, lag), z, operator)
 
 
-def project(z: Matrix, coefficients: Floats) -> Matrix:
+def project(z: Matrix, coefficients: Floats, *, overwrite: bool = False) -> Matrix:
     """Z · coefficients."""
-    return map_blocks(lambda block, _: block @ coefficients, z, coefficients.shape[1])
+    width = coefficients.shape[1]
+    return map_blocks(lambda block, _: block @ coefficients, z, width, overwrite=overwrite)
 
 
 def signs(maps: Matrix) -> Floats:
@@ -132,9 +155,10 @@ def _sum_with_lag(
     function: Callable[[Floats, Floats], Floats], z: Matrix, operator: sparse.csr_array
 ) -> Floats:
     """The sum over blocks of ``function(Z[rows], (M Z)[rows])``."""
+    if lazy.is_lazy(z):
+        return lazy.sum_with_lag(function, z, operator)
     z = np.ascontiguousarray(z)
-    parts = over_blocks(lambda block, rows: function(block, _rows(operator, rows) @ z), z)
-    return sum(parts, np.zeros(1))
+    return sum_blocks(lambda block, rows: function(block, _rows(operator, rows) @ z), z)
 
 
 def _rows(matrix: sparse.csr_array, rows: slice) -> sparse.csr_array:

@@ -10,8 +10,10 @@ import pandas as pd
 
 from .checks import one_of
 from .errors import InputError, counted, listed
+from .forms import count_gaps
 from .ids import find, is_default, match, require_distinct
 from .labels import Axis, label
+from .lazy import as_matrix, is_lazy, take_rows
 from .types import Booleans, Data, Integers, Labelled, Matrix
 
 if TYPE_CHECKING:
@@ -45,7 +47,7 @@ class Table:
         sites = self.sites.take(rows)
         if sites is self.sites:
             return self
-        return Table(self.values[rows], sites, self.columns, self.single)
+        return Table(take_rows(self.values, rows), sites, self.columns, self.single)
 
     def take_columns(self, which: Integers | Booleans) -> Table:
         columns = self.columns.take(which)
@@ -163,10 +165,8 @@ def _unlabel(data: Data, ids: pd.Index | None, dim: Any, lazy: bool) -> Table:
     values = table.values
     if values.dtype.kind not in "biuf":
         raise InputError(f"The data must be real numbers, not {values.dtype}.")
-    if lazy and hasattr(values, "dask"):
-        from .lazy import in_row_blocks
-
-        values = in_row_blocks(values)
+    if lazy and is_lazy(values):
+        values = as_matrix(values, 1)
     else:
         values = np.asarray(values, dtype=np.float64)
     return Table(values, table.sites, table.columns, table.single)
@@ -199,7 +199,7 @@ def _from_array(data: Data) -> Table:
     try:
         if np.ma.isMaskedArray(data):
             data = data.astype(float).filled(np.nan)
-        values = data if hasattr(data, "dask") else np.asarray(data)
+        values = data if is_lazy(data) else np.asarray(data)
         values = values.astype(float) if values.dtype == object else values
     except (TypeError, ValueError):
         raise InputError(
@@ -218,8 +218,6 @@ def _from_array(data: Data) -> Table:
 
 def _screen(table: Table, missing: str, gaps: bool) -> tuple[Table, Booleans]:
     """Deal with NaN and infinity. Returns the table less its empty cells, and the sites to keep."""
-    from .forms import count_gaps
-
     one_of("missing", missing, ("raise", "drop"))
     n, p = table.values.shape
     by_site, by_column, infinite = count_gaps(table.values)

@@ -11,7 +11,7 @@ import pandas as pd
 from ..core.checks import generator, one_of, require_memory, whole_number
 from ..core.eigen import NULL_VARIANCE, descending_eigh, principal_axes
 from ..core.errors import ConvergenceError, InputError, listed
-from ..core.forms import map_blocks, moments, over_blocks, project
+from ..core.forms import map_blocks, moments, project, sum_blocks
 from ..core.ids import find
 from ..core.labels import Axis, label
 from ..core.progress import track
@@ -72,8 +72,11 @@ class EOFs(Factors):
         time = self.anomalies.time_of(self.columns.index, table.columns.index)
         maps = np.asarray(self.map_values)
         weighed = maps * self.anomalies.weights[:, None] ** 2
-        parts = over_blocks(lambda b, r: weighed[r].T @ self.anomalies.of(b, r, time), table.values)
-        return table, weighed.T @ maps, sum(parts, np.zeros(1))
+        step = self.anomalies
+        products = sum_blocks(
+            lambda b, rows: weighed[rows].T @ step.of(b, rows, time), table.values
+        )
+        return table, weighed.T @ maps, products
 
 
 def eof(
@@ -225,7 +228,7 @@ def _principal_series(values: Matrix, anomalies: Anomalies) -> tuple[Floats, Flo
             map_blocks(anomalies.of, values, dates), anomalies.weights**2
         )
     else:
-        squares, series = descending_eigh(sum(over_blocks(gram, values), np.zeros(1)))
+        squares, series = descending_eigh(sum_blocks(gram, values))
     # What the rounding of the values themselves leaves, once means and trends are removed.
     level = np.abs(anomalies.mean) + np.abs(anomalies.slope) * dates
     rounding = dates * np.sum((np.spacing(level) * anomalies.weights / anomalies.scale) ** 2)

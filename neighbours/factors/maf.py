@@ -131,7 +131,7 @@ def _factorise(
     k = len(eigenvalues) if k is None else whole_number("k", k, 1, len(eigenvalues))
     kept = np.argsort(eigenvalues if method == "maf" else -explained, kind="stable")[:k]
     eigenvalues, phi, amplitudes = eigenvalues[kept].clip(0), phi[:, kept], amplitudes[:, kept]
-    maps = project(y, phi)
+    maps = project(y, phi, overwrite=True)
     if not d.all():
         maps *= (d > 0)[:, None]
     return Factors.signed(

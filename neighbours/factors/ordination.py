@@ -188,7 +188,7 @@ def _ordinate(
         statistics["autocorrelation"] = real * (1 - ratio if method == "local_analysis" else ratio)
 
     axes = axes if basis is None else basis @ axes
-    maps = project(z, axes * real)
+    maps = project(z, axes * real, overwrite=True)
     if not d.all():
         maps *= (d > 0)[:, None]
     return Factors.signed(

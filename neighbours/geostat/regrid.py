@@ -80,7 +80,7 @@ def regrid(
     parts = [surveys.date == t for t in range(len(surveys.dates))]
     if radius is None:
         given = getattr(neighbourhood, "radius", None)
-        radius = given or _usual_reach([surveys.points.take(rows) for rows in parts])
+        radius = given or 2 * usual_gap([surveys.points.take(rows) for rows in parts])
     radius = number("radius", radius, least=0)
     block = sites.cell() if isinstance(block, str) and one_of("block", block, ("cell",)) else block
 
@@ -115,11 +115,12 @@ def regrid(
     return pd.DataFrame(table, sites.ids, surveys.dates)
 
 
-def _usual_reach(surveys: list[Points]) -> float:
+def usual_gap(surveys: list[Points]) -> float:
+    """The widest gap inside a typical survey: the median of their connecting distances."""
     gaps = [connecting_distance(points) for points in surveys if len(points) > 1]
     if not gaps:
         raise InputError("No date has more than one sample. Check date=, or pass radius=.")
-    return 2 * float(np.median(gaps))
+    return float(np.median(gaps))
 
 
 def _fitted(values: Any, places: Points, lags: Any, name: Any) -> tuple[Any, list[Any]]:

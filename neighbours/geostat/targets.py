@@ -29,7 +29,7 @@ def target_grid(region: Any, step: float | tuple[float, float]) -> pd.DataFrame:
     [[0.5, 0.5], [1.5, 0.5]]
     """
     steps = np.array([number("step", side, above=0) for side in np.resize(step, 2)])
-    if hasattr(region, "crs") and region.geom_type.str.contains("Polygon").all():
+    if hasattr(region, "geometry") and region.geom_type.str.contains("Polygon").all():
         region = shapely.union_all(shapely.make_valid(region.geometry.to_numpy()))
     elif not isinstance(region, shapely.Geometry):
         hull = shapely.convex_hull(shapely.multipoints(as_points(region).coords[:, :2]))

@@ -86,17 +86,20 @@ class SparseEOFs(Factors):
         """What a sample would catch at each row's place and date, which must be one of those fitted.
 
         The columns are ``presence`` (a probability), ``positive`` (the median catch where there
-        is one, exp of log S), ``mean``, and ``log_error`` (the standard error of log S).
+        is one), ``mean``, and ``log_error`` (the standard error of log S).
         """
         rows = self._read(samples, None)
         eta, sd = self._latent(rows)
         noise = self.parameters["sigma"]
-        # E[p S] = E[S] · E[p] with log S moved up by its variance.
-        presence, tilted = (
-            expit(self._logits(centre, sd)) @ _MASSES for centre in (eta, eta + sd**2)
+        chances = expit(self._logits(eta, sd))
+        presence = chances @ _MASSES
+        # That there is a catch is itself evidence that log S is above its mean.
+        positive = np.exp(eta + sd * (chances @ (_MASSES * _NODES)) / np.maximum(presence, 1e-300))
+        # E[p S] is E[S] times E[p] with log S moved up by its variance.
+        mean = (expit(self._logits(eta + sd**2, sd)) @ _MASSES) * np.exp(
+            eta + (sd**2 + noise**2) / 2
         )
-        mean = tilted * np.exp(eta + (sd**2 + noise**2) / 2)
-        columns = {"presence": presence, "positive": np.exp(eta), "mean": mean, "log_error": sd}
+        columns = {"presence": presence, "positive": positive, "mean": mean, "log_error": sd}
         return pd.DataFrame(columns, samples.index)
 
     def score(self, samples: pd.DataFrame) -> pd.Series:

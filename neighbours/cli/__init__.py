@@ -1,0 +1,38 @@
+"""The command line: arguments, calls and files. It imports the library only once it has work."""
+
+import shlex
+import signal
+import sys
+import threading
+
+from .commands import app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input gives one message on standard error, and the status 2."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if threading.current_thread() is threading.main_thread():
+        # Leave by an exception, so that half-written files are cleared away.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(_spread(arguments), prog_name="neighbours", obj=shlex.join(["neighbours", *arguments]))
+    except (ValueError, RuntimeError, OSError, MemoryError) as error:
+        from ..core.errors import ConvergenceError, InputError
+        from ..report.wording import for_the_shell
+
+        if not isinstance(error, InputError | ConvergenceError | OSError | MemoryError):
+            raise
+        print(f"Error: {for_the_shell(error) or 'out of memory.'}", file=sys.stderr)
+        sys.exit(2)
+
+
+def _spread(arguments: list[str]) -> list[str]:
+    """``--columns a b`` as ``--columns a --columns b``, which is all that the parser knows."""
+    spread: list[str] = []
+    for argument in arguments:
+        listing = len(spread) > 1 and spread[-2] in ("--columns", "--lags", "--response")
+        spread += [spread[-2], argument] if listing and not argument.startswith("-") else [argument]
+    return spread

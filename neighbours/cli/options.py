@@ -1,0 +1,71 @@
+"""The options that every command which reads a table has."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def option(words: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=words, metavar=metavar, show_default=False)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Where the data are, and whatever overrides the reader's guesses."""
+
+    data: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DATA",
+            help="CSV, Excel, Parquet, GeoPackage, shapefile, GeoJSON, NetCDF or Zarr.",
+        ),
+    ]
+    id: Annotated[str | None, option("The column of site ids.", metavar="COL")] = None
+    xy: Annotated[tuple[str, str] | None, option("The coordinate columns.", metavar="X Y")] = None
+    lonlat: Annotated[
+        bool | None,
+        option("Whether coordinates are degrees; distances are then km.", "--lonlat/--planar"),
+    ] = None
+    columns: Annotated[list[str] | None, option("Use only these variables.", metavar="COL...")] = (
+        None
+    )
+    long: Annotated[
+        tuple[str, str] | None,
+        option("The file has a row per site and date.", metavar="DATE VALUE"),
+    ] = None
+    where: Annotated[list[str] | None, option("Keep only these rows.", metavar="COL=VALUE")] = None
+    missing: Annotated[str, option("drop: leave out sites with gaps.", metavar="raise|drop")] = (
+        "raise"
+    )
+    encoding: Annotated[str | None, option("Such as utf-8 or cp1250.", metavar="NAME")] = None
+    separator: Annotated[str | None, option("A character, tab or space.", metavar="MARK")] = None
+    decimal: Annotated[str | None, option("The decimal mark: . or ,", metavar="MARK")] = None
+    header: Annotated[int | None, option("The row of names; 0 for none.", metavar="ROW")] = None
+    dayfirst: Annotated[
+        bool | None, option("How to read 03/04/2018.", "--day-first/--month-first")
+    ] = None
+    layer: Annotated[str | None, option("The sheet or layer.", metavar="NAME")] = None
+    variable: Annotated[str | None, option("The variable of a cube.", metavar="NAME")] = None
+    scheduler: Annotated[
+        str | None, option("Work on a cube in blocks, on this Dask cluster.", metavar="ADDRESS")
+    ] = None
+
+
+def reads_data(command: Callable[..., None]) -> Callable[..., None]:
+    """Show a command's `reading` parameter to the parser as the fields of `Reading`."""
+    shared = inspect.signature(Reading).parameters
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        command(reading=Reading(**{name: arguments.pop(name) for name in shared}), **arguments)
+
+    merged = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
+    wrapper.__signature__ = inspect.Signature(merged)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {p.name: p.annotation for p in merged}
+    return wrapper

@@ -1,0 +1,172 @@
+"""Text files as rows of cells: the encoding, the separator and the header row."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..core.checks import require_memory, whole_number
+from ..core.errors import InputError, counted
+from .files import reading
+from .numbers import TEXT, cleaned, looks_numeric
+
+Row = tuple[int, list[str]]
+"""A line number, and the cells that end on that line."""
+
+SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SAMPLE = 200
+
+
+def decode(path: Path, encoding: str | None = None) -> tuple[str, str]:
+    """A file's text and its encoding: the one it marks, else UTF-8, else Windows-1252."""
+    require_memory(12 * path.stat().st_size, f"'{path.name}'", "Convert it to Parquet or NetCDF.")
+    with reading(path, "text"):
+        raw = path.read_bytes()
+    marked = [name for mark, name in _MARKS.items() if raw.startswith(mark)][:1]
+    if not marked and raw[:400].count(0) > len(raw[:400]) // 4:
+        marked = ["utf-16-le" if raw[1:400:2].count(0) > raw[:400:2].count(0) else "utf-16-be"]
+    for name in [encoding] if encoding else marked or ["utf-8", "windows-1252"]:
+        try:
+            text = raw.decode(name)
+        except (UnicodeError, LookupError):
+            continue
+        if "\0" not in text:
+            return text.lstrip("\ufeff").rstrip("\x1a"), name
+    raise InputError(
+        f"'{path.name}' is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}. "
+        "Name its encoding with encoding=, or save it as UTF-8."
+    )
+
+
+def split(text: str, separator: str | None = None) -> tuple[Iterator[Row], str]:
+    """The rows that are not blank, and the separator."""
+    if declared := re.match(r'"?sep=(.)"?[\r\n]', text):  # Excel's own hint.
+        text, separator = text[declared.end() - 1 :], separator or declared[1]
+    separator = SEPARATORS.get(str(separator).replace("\\t", "tab"), separator)
+    if separator is None:
+        separator = max(SEPARATORS.values(), key=lambda mark: _regularity(text[:2_000_000], mark))
+    if len(separator) != 1 or separator in '"\r\n':
+        raise InputError(
+            f"The separator must be one character, or tab or space, not {separator!r}."
+        )
+    return _rows(text, separator), separator
+
+
+def table_of(rows: Iterable[Row], header: int | None = None) -> tuple[pd.DataFrame, int]:
+    """The cells under the header as text, indexed by their line; and the header's line.
+
+    ``header=0`` says that there is none.
+    """
+    rows = iter(rows)
+    if header is not None and whole_number("header", header, 0):
+        rows = (row for row in rows if row[0] >= header)
+    first = list(islice(rows, _SAMPLE))
+    if len(first) < 2:
+        raise InputError("The file has no rows of data under a header.")
+    if header == 0:
+        first.insert(0, (0, [f"column{i + 1}" for i in range(len(first[0][1]))]))
+    at = _header_position(first) if header is None else 0
+    (line, names), body = first[at], first[at + 1 :]
+    if body and all(len(cells) == len(names) + 1 and cells[-1].strip() for _, cells in body):
+        names = ["", *names]  # R's write.table gives the row names no heading.
+    while names and not names[-1].strip() and not any(_reach(c) >= len(names) for _, c in body):
+        names = names[:-1]
+
+    width, lines, parts, rest = len(names), [], [], chain(body, rows)
+    while batch := list(islice(rest, 500_000 // max(width, 1) + 1)):
+        for number, cells in batch:
+            if len(cells) != width and (len(cells) < width or _reach(cells) > width):
+                raise InputError(
+                    f"Row {number} has {counted(len(cells), 'cell')}, and the header (row {line}) "
+                    f"has {width}. Mend or delete that row, or set separator= or header=."
+                )
+        lines += [number for number, _ in batch]
+        flat = [cell for _, cells in batch for cell in cells[:width]]
+        parts.append(cleaned(pd.Series(flat, dtype=TEXT)))
+    if not lines:
+        raise InputError(f"The file has no rows of data under its header (row {line}).")
+    cells_array = pd.concat(parts).array
+    columns = {j: cells_array[np.arange(j, len(cells_array), width)] for j in range(width)}
+    frame = pd.DataFrame(columns, pd.Index(lines))
+    return frame.set_axis(list(cleaned(pd.Series(names, dtype=TEXT))), axis=1), line
+
+
+def _rows(text: str, separator: str) -> Iterator[Row]:
+    lines: Iterable[str] = io.StringIO(text, newline="")
+    if separator == " ":
+        lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if any(map(str.strip, cells)):
+                if any(cell.count("\n") and cell.count(separator) >= len(cells) for cell in cells):
+                    raise csv.Error("a quote is left open, and swallows whole rows")
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"The file cannot be split near row {reader.line_num}: {error}.") from None
+
+
+def _regularity(text: str, separator: str) -> float:
+    """How many of the first rows this separator cuts into the same number of cells, at least two."""
+    widths: Counter[int] = Counter()
+    try:
+        for _, cells in islice(_rows(text, separator), _SAMPLE):
+            # Spaces that follow another separator are only padding.
+            if separator != " " or not any(cell.endswith((",", ";", "|")) for cell in cells):
+                widths[len(cells)] += 1
+    except InputError:
+        pass
+    best = max(
+        (n + 0.75 * min(widths[w - 1], w > 2) for w, n in widths.items() if w > 1), default=0
+    )
+    enough = best > widths.total() / 3
+    return (best - 0.5 * (separator == " ")) if enough else 0.1 * (separator == ",")
+
+
+def _reach(cells: list[str]) -> int:
+    """The number of cells up to the last that is not blank."""
+    return next((i + 1 for i in reversed(range(len(cells))) if cells[i].strip()), 0)
+
+
+def _header_position(rows: list[Row]) -> int:
+    """The first row that is about as full as the data. Titles and notes above it are shorter."""
+    filled = [sum(bool(cell.strip()) for cell in cells) for _, cells in rows]
+    full = int(np.quantile(filled[len(filled) // 3 :], 0.9, method="lower"))
+    usual = Counter(len(cells) for _, cells in rows[::-1]).most_common(1)[0][0]
+
+    def numbers(position: int) -> list[str]:
+        return [cell for cell in rows[position][1] if looks_numeric(cell)]
+
+    for at, (line, cells) in enumerate(rows[:-1]):
+        if filled[at] < max(0.6 * full, min(full, 2)) or len(cells) < usual - 1:
+            continue
+        # A title with a comma or two in it can pass so far; the real header then follows it.
+        above_data = at + 2 < len(rows) and numbers(at + 2)
+        if above_data and not numbers(at + 1) and filled[at + 1] >= max(full, filled[at]):
+            if filled[at] < full or not set(map(str.strip, rows[at + 1][1])) & {"NA", "n/a"}:
+                continue
+        values = [float(cell.replace(",", ".")) for cell in numbers(at)]
+        steps = np.diff(values)
+        ordered = len(values) < len(cells) or len(values) > 3
+        if len(values) >= max(len(numbers(at + 1)), 1) and not (ordered and (steps > 0).all()):
+            raise InputError(
+                f"Row {line} holds numbers, so there seems to be no header. Pass header=0 if so, "
+                f"or header={line} if those are the columns' names."
+            )
+        return at
+    return 0

@@ -1,0 +1,141 @@
+"""Opening inputs with clear errors, and writing outputs whole or not at all."""
+
+import filecmp
+import os
+import re
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..core.errors import InputError, listed
+
+PathLike = str | os.PathLike[str]
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+
+
+def existing(path: PathLike) -> Path:
+    """The path, if there is something there."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected the path of a file, not {type(path).__name__}.")
+    found = Path(path).expanduser()
+    if not found.exists():
+        raise InputError(f"There is no file '{path}'. Check the name and the folder.")
+    return found
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever a format's library raises on a broken file into one message."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        reason = (str(error).strip().splitlines() or [type(error).__name__])[0][:200].rstrip(".")
+        raise InputError(
+            f"'{path.name}' cannot be read as {kind}: {reason}. It may be cut short, damaged, or "
+            "of another kind than its name says."
+        ) from error
+
+
+@contextmanager
+def whole_file(path: PathLike) -> Iterator[Path]:
+    """A scratch path to write to, which becomes `path` only if the block ends well."""
+    target = Path(path).expanduser().resolve()
+    if target.is_dir() or not target.parent.is_dir():
+        raise InputError(f"Cannot write '{path}': it is a folder, or its folder does not exist.")
+    with _scratch(target.parent) as scratch:
+        yield scratch / target.name
+        _flush(scratch / target.name)
+        os.replace(scratch / target.name, target)
+
+
+@contextmanager
+def whole_folder(path: PathLike, inputs: Iterable[Path], overwrite: bool) -> Iterator[Path]:
+    """A scratch folder to write to, whose files all reach `path`, or none does.
+
+    No input is ever replaced. Nor, unless `overwrite`, is a file with other content.
+    """
+    folder = Path(path).expanduser().resolve()
+    home = next(parent for parent in (folder, *folder.parents) if parent.exists())
+    if not home.is_dir():
+        raise InputError(f"Cannot write into '{path}': '{home.name}' is a file, not a folder.")
+    with _scratch(home) as scratch:
+        new, old = scratch / "new", scratch / "old"
+        new.mkdir()
+        old.mkdir()
+        yield new
+        names = sorted(file.name for file in new.iterdir())
+        for name in names:
+            _flush(new / name)
+        if home != folder:
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            os.rename(new, folder)
+            return
+        taken = [name for name in names if os.path.lexists(folder / name)]
+        refuse_inputs([folder / name for name in taken], inputs)
+        differing = [n for n in taken if not filecmp.cmp(new / n, folder / n, shallow=False)]
+        if any((folder / name).is_dir() for name in taken) or (differing and not overwrite):
+            raise InputError(
+                f"'{path}' already holds {listed(differing)}. Choose another --out, or pass "
+                "--overwrite."
+            )
+        try:
+            for name in names:
+                if name in taken:
+                    os.replace(folder / name, old / name)
+                os.replace(new / name, folder / name)
+        except BaseException:
+            for name in names:
+                with suppress(OSError):
+                    if os.path.lexists(old / name):
+                        os.replace(old / name, folder / name)
+                    elif name not in taken:
+                        (folder / name).unlink()
+            raise
+
+
+def refuse_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Refuse to write over a file that was read."""
+    sources = list(inputs)
+    for output in outputs:
+        if output.exists() and any(output.samefile(source) for source in sources):
+            raise InputError(
+                f"'{output.name}' is an input, and would be lost. Choose another --out."
+            )
+
+
+def write_csv(frame: pd.DataFrame, path: Path, *, index: bool = True) -> None:
+    """A UTF-8 CSV in which no text can be taken for a formula by a spreadsheet."""
+    if index:
+        names = [name or "id" for name in frame.index.names]
+        frame = frame.reset_index(names=names, allow_duplicates=True)
+    frame = frame.set_axis([_as_text(name) for name in frame.columns], axis=1)
+    for position, dtype in enumerate(frame.dtypes):
+        if dtype.kind == "O":
+            frame.isetitem(position, frame.iloc[:, position].map(_as_text))
+    frame.to_csv(path, index=False, lineterminator="\r\n")
+
+
+def _as_text(cell: Any) -> Any:
+    risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
+    return f"'{cell}" if risky else cell
+
+
+@contextmanager
+def _scratch(folder: Path) -> Iterator[Path]:
+    # Beside the target, since a rename is atomic only within one file system.
+    with tempfile.TemporaryDirectory(prefix=".neighbours-", dir=folder) as name:
+        yield Path(name)
+
+
+def _flush(path: Path) -> None:
+    """A full disk may only show once the data leave the cache."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())

@@ -1,0 +1,189 @@
+"""The layouts of GAL, GWT, edge-list and GraphML files, as GeoDa, spdep and libpysal write them."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import InputError, counted, warn
+from ..core.graph import Graph
+from ..core.ids import find, require_distinct
+from .delimited import split
+from .files import reading, write_csv
+from .numbers import TEXT, as_labels, cleaned, looks_numeric, parse_numbers
+
+_ENDS = [("source", "target"), ("from", "to"), ("focal", "neighbor"), ("focal", "neighbour")]
+_OUR_GWT = "neighbours"
+
+
+class Listing(NamedTuple):
+    """A file's content, with ids as text. A link to "" only names a site."""
+
+    sites: list[str] | None
+    source: list[str]
+    target: list[str]
+    weights: Any
+    directed: bool
+
+
+def _header(text: str, kind: str) -> tuple[int, list[str], str]:
+    """The number of sites, the header's words and the rest. It is "n", or "0 n name id-column"."""
+    first, _, rest = text.lstrip().replace("\r", "\n").partition("\n")
+    words = first.split()
+    count = "".join(words[:1] if len(words) == 1 else words[1:2])
+    if not (count.isascii() and count.isdigit()) or (len(words) > 1 and words[0] != "0"):
+        raise InputError(f"A {kind} file starts with its number of sites, not with '{first[:40]}'.")
+    return int(count), words, rest
+
+
+def read_gal(text: str) -> Listing:
+    n, _, rest = _header(text, "GAL")
+    words, at = rest.split(), 0
+    sites, source, target = [], [], []
+    while at < len(words):
+        site, count = words[at], "".join(words[at + 1 : at + 2])
+        if not (count.isascii() and count.isdigit()) or at + 2 + int(count) > len(words):
+            raise InputError(
+                f"The GAL file breaks off, or miscounts neighbours, at or before the site '{site}'."
+            )
+        sites.append(site)
+        source += [site] * int(count)
+        target += words[at + 2 : (at := at + 2 + int(count))]
+    require_distinct(pd.Index(sites), "site")
+    if len(sites) != n:
+        raise InputError(f"The GAL file announces {counted(n, 'site')} and lists {len(sites):,}.")
+    return Listing(sites, source, target, 1.0, True)
+
+
+def read_gwt(text: str, ids: pd.Index | None, weighted: bool) -> Listing:
+    n, header, rest = _header(text, "GWT")
+    rows = [line.split() for line in rest.splitlines() if line.strip()]
+    if odd := [" ".join(row) for row in rows if len(row) != 3]:
+        raise InputError(f"Each line of a GWT file is two ids and a weight, not '{odd[0][:40]}'.")
+    source, target, cells = ([row[column] for row in rows] for column in range(3))
+    values, sites = _weights(cells, range(2, len(rows) + 2)), list(dict.fromkeys(source + target))
+    if len(sites) < n and ids is None:
+        # GeoDa and spdep leave islands out. Their ids are known only if the sites are numbered.
+        numbered = [[str(i) for i in range(start, start + n)] for start in (1, 0) if n < 10**7]
+        sites = next((each for each in numbered if set(sites) <= set(each)), sites)
+    if len(sites) > n or (len(sites) < n and (ids is None or len(ids) != n)):
+        raise InputError(
+            f"The GWT file announces {counted(n, 'site')} and names {len(sites):,}. If the others "
+            "are islands, pass all the sites as ids=."
+        )
+    sums = pd.Series(values).groupby(source).sum() if rows else pd.Series([1.0])
+    scaled = np.allclose(sums[sums > 0], 1, atol=1e-3) or len(set(values) - {0}) < 2
+    if weighted and not scaled and _OUR_GWT not in header:
+        warn(
+            "The third column of the GWT file is used as weights. If it holds distances, as in "
+            "files from GeoDa, pass weights=False."
+        )
+    return Listing(sites, source, target, values, True)
+
+
+def read_edges(text: str, ids: pd.Index | None) -> Listing:
+    rows = [row for row in split(text)[0] if not row[1][0].startswith("# ")]
+    width = max((len(cells) for _, cells in rows), default=0)
+    if not 2 <= width <= 50:
+        raise InputError("An edge list needs the columns source and target.")
+    padded = [cells + [""] * (width - len(cells)) for _, cells in rows]
+    table = pd.DataFrame(padded, [line for line, _ in rows], dtype=TEXT).apply(cleaned)
+    top = [[cell.lower() for cell in row] for row in table.head(20).to_numpy()]
+    named = [(at, e) for at, row in enumerate(top) for e in _ENDS if set(e) <= set(row)]
+    if named:
+        at, wanted = named[0]
+        weight = [name for name in top[at] if name in ("weight", "weights", "w")][:1]
+        table = table.iloc[at + 1 :, [top[at].index(name) for name in (*wanted, *weight)]]
+    else:
+        table = table.loc[:, (table != "").any()]
+        if table.shape[1] not in (2, 3):
+            raise InputError(
+                "Cannot tell the ends of the edges. Head their columns source and target."
+            )
+        first, others = table.iloc[0], table.iloc[1:, :2].to_numpy().ravel()
+        if table.shape[1] == 3 and not looks_numeric(first.iloc[2]):
+            table = table.iloc[1:]
+        elif ids is not None:
+            table = table.iloc[int((find(ids, pd.Index(first.iloc[:2], dtype=object)) < 0).all()) :]
+        elif (
+            table.shape[1] == 2
+            and not first.isin(others).any()
+            and not any(map(looks_numeric, first))
+        ):
+            if not all(map(looks_numeric, filter(None, others))):
+                raise InputError(
+                    f"'{first.iloc[0]}, {first.iloc[1]}' may be a header or an edge. "
+                    "Head the columns source and target."
+                )
+            table = table.iloc[1:]
+    source, target = table.iloc[:, 0].tolist(), table.iloc[:, 1].tolist()
+    if "" in source:
+        raise InputError(f"Row {table.index[source.index('')]} of the edge list has no source.")
+    values = np.ones(len(table))
+    if table.shape[1] == 3:
+        cells = table.iloc[:, 2].mask(table.iloc[:, 1] == "", "1")
+        values = _weights(cells.tolist(), table.index)
+    links = {(a, b) for a, b in zip(source, target, strict=True) if b}
+    alone = [a for a, b in zip(source, target, strict=True) if not b]
+    sites = alone if {end for link in links for end in link} <= set(alone) else None
+    return Listing(sites, source, target, values, all((b, a) in links for a, b in links))
+
+
+def _weights(cells: list[str], lines: Any) -> Any:
+    if not cells:
+        return np.empty(0)
+    text = pd.DataFrame({"weight": cells}, lines, dtype=TEXT)
+    return parse_numbers(text, None, ["weight"])[0]["weight"]
+
+
+def read_graphml(path: Path) -> tuple[Listing, Any]:
+    import networkx as nx
+
+    with reading(path, "GraphML"):
+        g = nx.read_graphml(path)
+        links = list(g.edges(data="weight", default=g.graph["edge_default"].get("weight", 1.0)))
+        source, target, values = ([link[end] for link in links] for end in range(3))
+        axes = [axis for axis in "xyz" if all(axis in node for node in g.nodes.values())]
+        xy = np.array([[node[axis] for axis in axes] for node in g.nodes.values()], float)
+        listing = Listing(list(g.nodes), source, target, np.array(values, float), g.is_directed())
+    return listing, (xy, g.graph.get("metric")) if len(axes) > 1 else None
+
+
+def write_gal(graph: Graph, names: Any, path: Path) -> None:
+    w = graph.adjacency
+    if (w.data != 1).any():
+        raise InputError("A GAL file cannot hold weights. Write .gwt, .csv or .graphml.")
+    around = np.split(names[w.indices], w.indptr[1:-1])
+    lines = (
+        f"{name} {len(row)}\n{' '.join(row)}\n" for name, row in zip(names, around, strict=True)
+    )
+    path.write_text(f"{graph.n}\n" + "".join(lines), encoding="utf-8")
+
+
+def write_gwt(graph: Graph, names: Any, path: Path) -> None:
+    links = Graph(graph.adjacency, pd.RangeIndex(graph.n)).to_libpysal().adjacency
+    lines = (f"{names[i]} {names[j]} {float(weight)!r}\n" for (i, j), weight in links.items())
+    path.write_text(f"0 {graph.n} {_OUR_GWT} id\n" + "".join(lines), encoding="utf-8")
+
+
+def write_edges(graph: Graph, names: Any, path: Path) -> None:
+    i, j = graph.symmetric.nonzero()
+    if graph.is_symmetric:
+        i, j = i[i < j], j[i < j]
+    # Where a link is one-way, its way back is written with the weight 0.
+    values = graph.adjacency[i, j] if len(i) else np.empty(0)
+    links = pd.DataFrame({"source": names[i], "target": names[j], "weight": values})
+    in_order = as_labels(pd.Series(names, dtype=TEXT)).is_monotonic_increasing
+    named = names[graph.degree.to_numpy() == 0] if in_order else names
+    write_csv(pd.concat([pd.DataFrame({"source": named}), links]), path, index=False)
+
+
+def write_graphml(graph: Graph, names: Any, path: Path) -> None:
+    import networkx as nx
+
+    g = replace(graph, ids=pd.Index(names)).to_networkx()
+    for node in g.nodes.values():
+        node.update(zip("xyz", node.pop("pos", ()), strict=False))
+    nx.write_graphml(g, path)

@@ -1,0 +1,78 @@
+"""Long tables, with a row per site and date."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.checks import require_memory
+from ..core.errors import InputError, listed
+from .numbers import MISSING, TEXT, as_labels, iso_dates
+
+
+def as_dates_column(cells: pd.Series, dayfirst: bool | None) -> Any:
+    """Dates as ISO text, years as numbers, and anything else as the labels that they are."""
+    blank = cells.isna() | cells.astype(str).str.lower().isin(MISSING)
+    if blank.any():
+        raise InputError(f"'{cells.name}' has no date in row {listed(cells.index[blank])}.")
+    codes, labels = pd.factorize(cells.astype(str) if cells.dtype.kind in "MO" else cells)
+    dates = iso_dates(list(labels), dayfirst) if labels.dtype.kind == "O" else None
+    return as_labels(pd.Series(labels if dates is None else dates))[codes]
+
+
+def refuse_mixtures(table: pd.DataFrame, keys: list[str], others: list[str]) -> None:
+    """Refuse rows of one site and date that a label, such as the species, tells apart."""
+    places = table[keys] if len(keys) > 1 or not hasattr(table, "crs") else None
+    places = table[keys].assign(place=table.geometry.to_wkb()) if places is None else places
+    repeated = places.duplicated().sum()
+    if places.shape[1] < 2 or repeated < 0.2 * len(table):
+        return
+    for name in others:
+        labels = table[name].astype(TEXT)
+        if (
+            labels.nunique() < len(table) / 2
+            and pd.to_numeric(labels, errors="coerce").isna().any()
+        ):
+            if places.assign(label=labels).duplicated().sum() < repeated / 2:
+                kinds = labels.dropna().unique()
+                raise InputError(
+                    f"Each site and date has several rows, which differ in '{name}' "
+                    f'({listed(kinds)}). Keep one kind, as with where={{"{name}": "{kinds[0]}"}}.'
+                )
+
+
+def to_wide(
+    table: pd.DataFrame, id: str | None, places: list[str], date: str, value: str
+) -> tuple[pd.DataFrame, list[Any]]:
+    """Sites × (the columns that place them, then the dates in order); and those dates."""
+    if id is None and not places:
+        raise InputError("A long table needs its sites' ids or coordinates. Pass id= or xy=.")
+    where = pd.DataFrame(
+        {c: table[c].to_wkb() if hasattr(table[c], "crs") else table[c] for c in places}
+    )
+    place = where.groupby(places, sort=False, dropna=False).ngroup().to_numpy() if places else None
+    site, ids = pd.factorize(place if id is None else as_labels(table[id]))
+    if (site < 0).any():
+        raise InputError(f"'{id}' has no id in row {listed(table.index[site < 0])}.")
+    first = np.unique(site, return_index=True)[1]
+    if place is not None and (moved := place != place[first][site]).any():
+        raise InputError(
+            f"The site '{ids[site[moved][0]]}' moves in row {table.index[moved][0]}. Samples at new "
+            "places need nb.regrid or nb.sparse_eof, or the command krige."
+        )
+    when, dates = pd.factorize(table[date], sort=True)
+    if (twice := pd.Index(site * len(dates) + when).duplicated()).any():
+        raise InputError(
+            f"Row {table.index[twice][0]} repeats the site and date of an earlier row. Keep one "
+            "value for each, or choose rows with where=."
+        )
+    require_memory(
+        24.0 * len(ids) * len(dates),
+        f"A table of {len(ids):,} sites × {len(dates):,} dates",
+        "Check the date column; for samples at new places each time, use nb.regrid.",
+    )
+    values = np.full((len(ids), len(dates)), np.nan)
+    values[site, when] = table[value].astype(float)
+    index = pd.Index(ids, name=id)
+    parts = [table[places].iloc[first].set_axis(index), pd.DataFrame(values, index, dates.tolist())]
+    return pd.concat(parts, axis=1), dates.tolist()

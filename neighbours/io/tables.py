@@ -1,0 +1,237 @@
+"""The one reader of tables: from a file to sites, coordinates and numeric columns."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.checks import one_of
+from ..core.errors import InputError, listed
+from ..core.ids import require_distinct
+from ..core.points import X_NAMES, Y_NAMES
+from .files import PathLike, existing
+from .formats import CUBE, read_cube, read_frame
+from .long import as_dates_column, refuse_mixtures, to_wide
+from .numbers import as_labels, iso_dates, parse_numbers
+
+_ID_NAME = re.compile(
+    r"(.*[_. ])?(id|code|fips|geoid)|[fog]id|objectid|polyid|site|station|plot|cell|core|node|index",
+    re.IGNORECASE,
+)
+
+
+def read_table(
+    path: PathLike,
+    *,
+    id: str | None = None,
+    xy: Sequence[str] | None = None,
+    columns: Sequence[str] | None = None,
+    long: tuple[str, str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    wide: bool = True,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header: int | None = None,
+    dayfirst: bool | None = None,
+    layer: str | None = None,
+    variable: str | None = None,
+    lazy: bool | None = None,
+) -> Any:
+    """Read delimited text, Excel, Parquet, GeoPackage, shapefile, GeoJSON, NetCDF or Zarr.
+
+    ``result.attrs["detected"]`` says how the file was read: its ``encoding``, ``separator``,
+    ``header`` row and ``decimal`` mark, the ``id`` and ``xy`` columns, the numeric ``variables``,
+    and the ``skipped`` columns. An argument overrides each guess; column names match in any letter
+    case. What is ambiguous, such as ``1,234`` or ``03/04/2018``, is refused.
+
+    Parameters
+    ----------
+    id, xy : str and (str, str), optional
+        The columns of ids and of coordinates. ``id=""`` says that there is none.
+    columns : sequence of str, optional
+        Keep only these variables.
+    long : (date, value), optional
+        The file has a row per site and date. It becomes sites × dates, unless `wide` is False.
+    where : {column: value}, optional
+        Keep only the rows that match, such as those of one species.
+    encoding, separator, decimal, dayfirst : optional
+    header : int, optional
+        The row of column names, counted from 1; 0 if there is none.
+    layer, variable : str, optional
+        The sheet or layer; the variable of a cube.
+    lazy : bool, optional
+        Read a cube through Dask. By default, those over 1 GB are.
+
+    Returns
+    -------
+    DataFrame, GeoDataFrame or DataArray
+        A table is indexed by its ids, and keeps its coordinates and its text columns.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> table = nb.read_table(nb.datasets.path("mites_environment.csv"))
+    >>> [table.attrs["detected"][key] for key in ("id", "variables", "skipped")]
+    ['core', ['density', 'water'], ['substrate', 'shrubs', 'topo']]
+    """
+    source = existing(path)
+    if source.suffix.lower() in CUBE:
+        if any(option is not None for option in (id, xy, columns, long)) or where:
+            raise InputError(
+                "id, xy, columns, long and where are for tables. For a cube: variable=."
+            )
+        cube, found = read_cube(source, variable, lazy)
+        return cube.assign_attrs(detected=found)
+
+    one_of("decimal", decimal, (".", ",", None))
+    frame, found = read_frame(source, layer, encoding, separator, header)
+    unnamed = [name or f"column{i + 1}" for i, name in enumerate(frame.columns)]
+    frame, first_has_no_name = frame.set_axis(unnamed, axis=1), frame.columns[0] == ""
+    require_distinct(frame.columns, "column")
+    for name, wanted in (where or {}).items():
+        frame = _matching(frame, _column(frame, name), wanted)
+    for option, pair in (("xy", xy), ("long", long)):
+        if pair is not None and (isinstance(pair, str) or len(set(pair)) != 2):
+            raise InputError(f"{option} must name two different columns, not {pair!r}.")
+    date, value = (_column(frame, name) for name in long) if long else (None, None)
+    coordinates = [_column(frame, name) for name in xy] if xy else _coordinates(frame)
+    chosen = [value] if long else None if columns is None else [_column(frame, c) for c in columns]
+    free = [c for c in frame.columns if c not in {date, *coordinates, *(chosen or [])}]
+    if id is None:
+        id = _id_column(frame, free, first_has_no_name, repeats=bool(long))
+    id = _column(frame, id) if id else None
+    if clash := {id, *coordinates} & set(chosen or []):
+        raise InputError(
+            f"{listed(clash, quote=True)} cannot be both a variable and an id or coordinate."
+        )
+
+    candidates = [c for c in chosen or free if c != id]
+    text = [c for c in coordinates + candidates if pd.api.types.infer_dtype(frame[c]) == "string"]
+    required, semicolons = coordinates + (chosen or []), found.get("separator") == "semicolon"
+    parsed, found["decimal"] = parse_numbers(frame[text], decimal, required, semicolons)
+    table = _with_columns(frame, parsed)
+    variables = [c for c in candidates if _is_numeric(table[c])]
+    if absent := set(chosen or []) - set(variables):
+        raise InputError(f"There are no numbers in {listed(absent, quote=True)}.")
+    # A numeric code or row number beside the real id is no variable either.
+    variables = [c for c in variables if chosen or not _is_spare_id(table[c])]
+    geometry = [c for c in table.columns if table[c].dtype.name == "geometry"]
+    used = {id, date, *coordinates, *variables, *geometry}
+    skipped = [c for c in table.columns if c not in used]
+    found |= {"id": id, "xy": coordinates or None, "variables": variables, "skipped": skipped}
+
+    if long:
+        table[date] = as_dates_column(table[date], dayfirst)
+        found["long"] = [date, value]
+        refuse_mixtures(table, [date, *([id] if id else coordinates)], skipped)
+        if wide:
+            table, found["variables"] = to_wide(table, id, coordinates + geometry, date, value)
+    else:
+        dates = iso_dates(variables, dayfirst) if len(variables) > 1 else None
+        kept = [c for c in table.columns if c != id and (columns is None or c in used)]
+        table = table[kept].set_axis(_ids(table, id))
+        table = table.rename(columns=dict(zip(variables, dates or variables, strict=True)))
+        require_distinct(table.columns, "column")
+        found["variables"] = dates or variables
+    table.attrs = {"detected": found}
+    return table
+
+
+def _column(frame: pd.DataFrame, name: Any) -> str:
+    if name in frame.columns:
+        return name
+    alike = [c for c in frame.columns if c.casefold() == str(name).strip().casefold()]
+    if len(alike) != 1:
+        raise InputError(
+            f"There is no column '{name}'. The columns are {listed(frame.columns, 12, quote=True)}."
+        )
+    return alike[0]
+
+
+def _matching(frame: pd.DataFrame, column: str, wanted: Any) -> pd.DataFrame:
+    cells = frame[column]
+    kept = cells.astype(str) == str(wanted)
+    if not kept.any():
+        numbers = pd.to_numeric(cells.astype(object), errors="coerce")
+        kept = numbers == pd.to_numeric(wanted, errors="coerce")
+    if not kept.any():
+        raise InputError(
+            f"No row has {column}={wanted}. Its values are {listed(cells.unique(), 8, quote=True)}."
+        )
+    return frame[kept.to_numpy(bool)]
+
+
+def _coordinates(frame: pd.DataFrame) -> list[str]:
+    """The first pair of columns named like x and y, whatever unit follows: ``X (km)``, ``lat_dd``."""
+    unit = r"([ _.]*[(\[]?(k?m|deg|degrees|dd|°|utm|coord|wgs84)[)\]]?)?"
+    pairs = [("x", "y"), ("easting", "northing"), ("|".join(X_NAMES[1:5]), "|".join(Y_NAMES[1:3]))]
+    for pair in pairs:
+        named = [
+            [c for c in frame.columns if re.fullmatch(f"({p}){unit}", c.lower())] for p in pair
+        ]
+        if all(named):
+            return [named[0][0], named[1][0]]
+    return []
+
+
+def _id_column(frame: pd.DataFrame, free: list[str], unnamed: bool, repeats: bool) -> str | None:
+    """Text that differs in every row; or else whole numbers that are named, or counted, like ids."""
+    named = [c for c in free if _ID_NAME.fullmatch(c)]
+    if repeats:
+        return next((c for c in named if not frame[c].is_unique), None)
+    first = frame.columns[0]
+    plain = [c for c in dict.fromkeys([first, *named, *free[:20]]) if c in free]
+    for name in plain:
+        if frame[name].dtype.name == "geometry" or frame[name].dtype.kind == "M":
+            continue
+        labels = as_labels(frame[name])
+        if labels.hasnans or not labels.is_unique:
+            if name == first and name in named:
+                return name  # It is the id, and its fault should be reported.
+            continue
+        counting = labels.dtype.kind == "i" and name == first and (np.diff(labels) == 1).all()
+        words = labels.dtype.kind == "O" and (
+            labels.astype(str).str.contains(r"^0\d+$|[^\d\s.,+eE−'-]", regex=True).mean() > 0.5
+            or labels.astype(str).str.fullmatch(r"\d+").all()
+        )
+        if (
+            words
+            or counting
+            or (name in named and labels.dtype.kind != "f")
+            or (unnamed and name == first)
+        ):
+            return name
+    return None
+
+
+def _is_spare_id(column: pd.Series) -> bool:
+    return bool(
+        _ID_NAME.fullmatch(str(column.name)) and column.is_unique and (column % 1 == 0).all()
+    )
+
+
+def _is_numeric(column: pd.Series) -> bool:
+    kind = column.dtype.kind in "biuf" or pd.api.types.infer_dtype(column) in ("decimal", "boolean")
+    return bool(kind and column.notna().any())
+
+
+def _with_columns(frame: pd.DataFrame, new: dict[Any, Any]) -> pd.DataFrame:
+    parts = [frame.drop(columns=list(new)), pd.DataFrame(new, frame.index)]
+    return pd.concat(parts, axis=1)[frame.columns]
+
+
+def _ids(table: pd.DataFrame, column: str | None) -> pd.Index:
+    if column is None:
+        return pd.RangeIndex(len(table))
+    labels = as_labels(table[column]).rename(column)
+    if labels.hasnans:
+        raise InputError(f"'{column}' has no id in row {listed(table.index[labels.isna()])}.")
+    if not labels.is_unique:
+        raise InputError(
+            f"The id '{labels[labels.duplicated()][0]}' is in more than one row of '{column}'. "
+            "Name another column with id=; or, if there is a row per date, pass long=."
+        )
+    return labels

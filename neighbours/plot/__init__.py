@@ -1,0 +1,35 @@
+"""Figures. A one-panel plot takes ``ax=`` and returns the Axes; the others take ``fig=`` and return it.
+
+Signed values get a diverging scale centred on zero, and colours stay distinct to colour-blind readers.
+"""
+
+from .autocorrelation import correlogram, moran_scatter
+from .covariates import partition, scalogram, selection
+from .factors import amplitudes, comparison, loadings, smoothness, spectrum, variance_carried
+from .geostat import cross_validation, cross_variograms, selectivity, variograms
+from .spatial import clusters, graph, maps
+from .typology import dendrogram, factorial_plane, group_means
+
+__all__ = [
+    "amplitudes",
+    "clusters",
+    "comparison",
+    "correlogram",
+    "cross_validation",
+    "cross_variograms",
+    "dendrogram",
+    "factorial_plane",
+    "graph",
+    "group_means",
+    "loadings",
+    "maps",
+    "moran_scatter",
+    "partition",
+    "scalogram",
+    "selection",
+    "selectivity",
+    "smoothness",
+    "spectrum",
+    "variance_carried",
+    "variograms",
+]

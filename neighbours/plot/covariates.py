@@ -1,0 +1,55 @@
+"""Plots of scales, of the selection of eigenmaps, and of the partition of variation."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from ..eigenmaps.scales import Scalogram
+from ..eigenmaps.selection import Selection
+from .style import BLUE, GREY, INK, PALETTE, axes, expect, name_ticks, text
+
+
+def scalogram(
+    result: Scalogram, variable: Any = None, *, alpha: float = 0.05, ax: Axes | None = None
+) -> Axes:
+    """The share of variance at each scale, for one variable or the whole table."""
+    expect(result, Scalogram, "nb.scalogram")
+    r2, p = result.total["r2"], result.total["p_permutation"]
+    if variable is not None:
+        r2, p = result.r2[variable], result.p_permutation[variable]
+    ax = axes(ax)
+    ax.bar(range(len(r2)), r2, color=np.where(p <= alpha, BLUE, GREY))
+    name_ticks(ax, r2.index, 10)
+    ax.set(xlabel="scale, from broad to fine", ylabel="R²")
+    ax.set_title("" if variable is None else text(variable))
+    keys = [Patch(color=BLUE, label=f"p ≤ {alpha:g}"), Patch(color=GREY, label="not significant")]
+    ax.legend(handles=keys, frameon=False)
+    return ax
+
+
+def selection(result: Selection, *, ax: Axes | None = None) -> Axes:
+    """The adjusted R² as each map is added, under that of all the candidates."""
+    expect(result, Selection, "nb.select_eigenmaps")
+    ax = axes(ax)
+    ax.axhline(result.global_adjusted_r2, color=INK, linestyle="--", label="all candidates")
+    ax.plot(np.r_[0, result.steps["adjusted_r2"]], "o-", color=BLUE, label="chosen so far")
+    name_ticks(ax, ["none", *result.steps.index], 20)
+    ax.set(xlabel="map added", ylabel="adjusted R²")
+    ax.legend(frameon=False, loc="lower right")
+    return ax
+
+
+def partition(shares: pd.Series, *, ax: Axes | None = None) -> Axes:
+    """The shares of `neighbours.partition_variation`."""
+    expect(shares, pd.Series, "nb.partition_variation")
+    ax = axes(ax, (5.5, 2.2))
+    names = [f"{name} alone" if name in ("environment", "space") else name for name in shares.index]
+    bars = ax.barh(names, shares, color=[PALETTE[2], PALETTE[4], PALETTE[0], GREY])
+    ax.bar_label(bars, [f"{share:.1%}" for share in shares], padding=3)
+    ax.set(xlabel="share of the variation (adjusted R²)")
+    ax.margins(x=0.15)
+    ax.invert_yaxis()
+    return ax

@@ -1,0 +1,145 @@
+"""Plots of a factorisation's spectrum and amplitudes, and of several side by side."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from ..core.checks import whole_number
+from ..core.dates import as_dates
+from ..core.errors import InputError
+from ..factors.compare import Comparison
+from ..factors.result import Factors, as_factors
+from .style import (
+    BLUE,
+    GREY,
+    INK,
+    axes,
+    by_sign,
+    expect,
+    name_ticks,
+    panels,
+    series_style,
+    text,
+    whole_ticks,
+    zero_line,
+)
+
+
+def spectrum(result: Any, k: int | None = None, *, ax: Axes | None = None) -> Axes:
+    """The signed eigenvalues of a result. EOFs get error bars, and are hollow where degenerate."""
+    values = np.asarray(getattr(result, "eigenvalues", result), float)[:k]
+    ax, ranks = axes(ax, (5.5, 3)), np.arange(1, len(values) + 1)
+    zero_line(ax)
+    if hasattr(result, "errors") and result.errors.notna().all():
+        mixed = result.degenerate.to_numpy()[:k]
+        ax.errorbar(
+            ranks, values, result.errors[:k], linestyle="", color=INK, capsize=2, linewidth=1
+        )
+        for which, face, name in ((~mixed, BLUE, "well separated"), (mixed, "white", "degenerate")):
+            ax.scatter(ranks[which], values[which], 28, face, edgecolors=BLUE, label=name, zorder=3)
+        ax.legend(frameon=False)
+    elif len(values) <= 300:
+        ax.bar(ranks, values, color=by_sign(values))
+    else:
+        ax.vlines(ranks, 0, values, colors=list(by_sign(values)))
+    whole_ticks(ax)
+    ax.set(xlabel="rank", ylabel="eigenvalue")
+    return ax
+
+
+def loadings(factors: Factors, k: int = 3, *, fig: Figure | None = None) -> Figure:
+    """Each column's amplitude on the first k factors, as bars. Of many, the 30 largest are shown."""
+    values, names = _amplitudes(factors, k)
+    shown = np.sort(np.argsort(-np.abs(values).max(axis=1), kind="stable")[:30])
+    size = (2.4 + 0.8 / values.shape[1], 0.9 + 0.2 * len(shown))
+    fig, grid = panels(fig, values.shape[1], 6, size, sharey=True, sharex=True)
+    for ax, column, title in zip(grid, values[shown].T, factors.names.index, strict=False):
+        ax.barh(range(len(shown)), column, color=by_sign(column))
+        ax.axvline(0, color=GREY, linewidth=0.8)
+        ax.set_title(title, fontsize="medium")
+    grid[0].set_yticks(range(len(shown)), [text(name) for name in names[shown]], fontsize="small")
+    grid[0].set_ylim(len(shown) - 0.4, -0.6)
+    return fig
+
+
+def amplitudes(factors: Factors, k: int = 3, *, fig: Figure | None = None) -> Figure:
+    """The amplitudes of the first k factors over time."""
+    values, names = _amplitudes(factors, k)
+    dates = as_dates(names)
+    time = np.arange(len(names)) if dates is None else dates.to_numpy()
+    order = np.argsort(time)
+    fig, grid = panels(fig, values.shape[1], 1, (7, 1.4 + 0.4 / values.shape[1]), sharex=True)
+    for ax, column, title in zip(grid, values.T, factors.names.index, strict=False):
+        zero_line(ax)
+        ax.plot(time[order], column[order], color=INK, linewidth=0.8)
+        if len(time) <= 200:
+            ax.scatter(time, column, 14, by_sign(column), zorder=3)
+        ax.set_ylabel(title)
+    if dates is None:
+        name_ticks(grid[-1], names)
+    fig.align_ylabels(grid)
+    return fig
+
+
+def smoothness(factorisations: Factors | Mapping[Any, Factors], *, ax: Axes | None = None) -> Axes:
+    """Each factor's roughness on its own graph, against the variance explained up to it."""
+    named = factorisations if isinstance(factorisations, Mapping) else {None: factorisations}
+    ax = axes(ax)
+    for number, (name, factors) in enumerate(named.items()):
+        if (smooth := as_factors(factors).autocorrelation) is None:
+            raise InputError(f"{factors.method} has no graph, so its factors have no smoothness.")
+        style = series_style(number) | {"label": text(name or factors.method), "markersize": 4}
+        ax.plot(factors.explained.cumsum(), 1 - smooth, linewidth=0.7, **style)
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.set(xlabel="variance explained, cumulative", ylabel="variogram (1 − autocorrelation)")
+    ax.legend(frameon=False)
+    return ax
+
+
+def variance_carried(factors: Factors, *, ax: Axes | None = None) -> Axes:
+    """For each date, the share of its variance that the first k factors carry."""
+    shares, ax = as_factors(factors).carried(), axes(ax)
+    ranks = np.arange(1, factors.k + 1)
+    ax.plot(ranks, shares.T, color=GREY, linewidth=0.7)[0].set_label("each date")
+    ax.plot(ranks, shares.min(axis=0), color=BLUE, linewidth=2, label="the least")
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set(xlabel="number of factors", ylabel="variance carried", ylim=(0, 1.02))
+    whole_ticks(ax)
+    ax.legend(frameon=False, loc="lower right")
+    return ax
+
+
+def comparison(result: Comparison, *, fig: Figure | None = None) -> Figure:
+    """How the matched factors agree and differ, and the cross-variograms that each set leaves."""
+    expect(result, Comparison, "nb.compare")
+    cross = result.cross_variograms
+    fig, grid = panels(fig, 3 if cross is None else 4, 2, (4, 3))
+    measures = {
+        "map_correlation": "correlation with the reference map",
+        "explained": "variance explained",
+        "autocorrelation": "Moran's I",
+    }
+    for number, name in enumerate(result.table.index):
+        rows, style = result.matches.loc[name], series_style(number) | {"markersize": 4}
+        for ax, (column, title) in zip(grid, measures.items(), strict=False):
+            ax.plot(np.arange(1, len(rows) + 1), rows[column], label=text(name), **style)
+            ax.set(xlabel="reference factor", ylabel=title)
+            whole_ticks(ax)
+        if cross is not None:
+            grid[3].plot(np.sqrt((cross[name] ** 2).mean(axis=1)), **style)
+            grid[3].set(xlabel="distance", ylabel="rms cross-variogram")
+    grid[0].set_ylim(0, 1.05)
+    grid[1].yaxis.set_major_formatter(PercentFormatter(1))
+    grid[1].legend(frameon=False, fontsize="small")
+    return fig
+
+
+def _amplitudes(factors: Factors, k: int) -> tuple[Any, pd.Index]:
+    if as_factors(factors).k == 0:
+        raise InputError("There are no factors to plot.")
+    return factors.amplitude_values[:, : whole_number("k", k)], factors.analysed_columns.index

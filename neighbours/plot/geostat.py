@@ -1,0 +1,119 @@
+"""Plots of variograms, of selectivity and of cross-validation."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from ..core.checks import whole_number
+from ..core.errors import InputError
+from ..core.table import as_table
+from ..core.types import Data
+from ..geostat.kriging import CrossValidation, Models
+from ..geostat.variogram import Variogram
+from .style import (
+    BLUE,
+    GREY,
+    INK,
+    RED,
+    axes,
+    expect,
+    name_ticks,
+    panels,
+    series_style,
+    text,
+    zero_line,
+)
+
+
+def variograms(
+    v: Variogram,
+    models: Models | None = None,
+    k: int = 4,
+    *,
+    cross: bool = True,
+    fig: Figure | None = None,
+) -> Figure:
+    """The first k columns' variograms with their models and, below them, their cross-variograms."""
+    expect(v, Variogram, "nb.variogram")
+    k = min(whole_number("k", k), len(v.columns))
+    cells = [(i, j) for i in range(k) for j in range(k) if cross or i == j]
+    size = (2.2, 1.8) if k > 1 else (5.0, 3.4)
+    fig, grid = panels(fig, len(cells), k if cross else 3, size, sharex=True)
+    h, tops = np.linspace(0, v.lags[-1], 200)[1:], np.nanmax(v.simple.to_numpy(), axis=0)
+    dots = 4 + 22 * v.pairs / v.pairs.max()
+    for ax, (i, j) in zip(grid, cells, strict=True):
+        if j > i:
+            ax.remove()
+            continue
+        ax.scatter(v.distance, v.gamma[:, i, j], dots, BLUE if i == j else INK, linewidths=0)
+        names = [text(v.columns[each], 24 if i == j else 11) for each in dict.fromkeys((j, i))]
+        ax.set_title(" × ".join(names), fontsize="small")
+        ax.tick_params(labelsize="small")
+        reach = 1.15 * np.sqrt(tops[i] * tops[j]) or 1.0
+        ax.set(xlim=(0, v.lags[-1]), ylim=(0 if i == j else -reach, reach))
+        model = models.get(v.columns[i]) if isinstance(models, Mapping) else models
+        if i != j:
+            zero_line(ax)
+        elif model is not None:
+            ax.plot(h, model(h), color=RED, linewidth=1.2)
+    fig.supxlabel("distance", fontsize="medium")
+    fig.supylabel("semivariance", fontsize="medium")
+    return fig
+
+
+def cross_variograms(v: Variogram, *, ax: Axes | None = None) -> Axes:
+    """At each lag, a box plot of the cross-variograms of all pairs of columns, such as factors."""
+    expect(v, Variogram, "nb.variogram")
+    if len(v.columns) < 2:
+        raise InputError("Cross-variograms need at least two columns.")
+    ax, (i, j) = axes(ax), np.triu_indices(len(v.columns), 1)
+    zero_line(ax)
+    values = v.gamma[v.pairs > 0][:, i, j]
+    style: dict[str, Any] = {"medianprops": {"color": RED}, "flierprops": {"markersize": 3}}
+    ax.boxplot(values.T, positions=range(len(values)), **style)
+    name_ticks(ax, [f"{h:.3g}" for h in v.distance[v.pairs > 0]], 10)
+    ax.set(xlabel="distance", ylabel="cross-variogram")
+    return ax
+
+
+def selectivity(data: Data, *, ax: Axes | None = None) -> Axes:
+    """For each column, Q(z): the share of its total that lies in values above z."""
+    table, ax = as_table(data, gaps=True), axes(ax)
+    if (table.values < 0).any():
+        raise InputError("Selectivity curves need densities, which are never negative.")
+    few = len(table.columns) <= 7
+    for number, (name, column) in enumerate(zip(table.columns.index, table.values.T, strict=True)):
+        z = np.r_[0, np.sort(column[column > 0])]
+        style = series_style(number) | {"markevery": 0.2} if few else {"color": BLUE, "alpha": 0.4}
+        ax.step(
+            z, 1 - z.cumsum() / (z.sum() or 1), where="post", label=text(name), linewidth=1, **style
+        )
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set(xlabel="value z", ylabel="share of the total above z")
+    if few:
+        ax.legend(frameon=False)
+    return ax
+
+
+def cross_validation(
+    checks: CrossValidation | Mapping[Any, CrossValidation],
+    classes: Any = 5,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Observed against estimated means by class, for one cross-validation or several by name."""
+    ax = axes(ax, (4.4, 4.2))
+    named = checks if isinstance(checks, Mapping) else {"kriging": checks}
+    for number, (name, check) in enumerate(named.items()):
+        expect(check, CrossValidation, "nb.cross_validate")
+        means, title = check.by_class(classes), f"{text(name)}, RMSE {check.rmse:.3g}"
+        ax.plot(means["estimated"], means["observed"], label=title, **series_style(number))
+    ends = min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])
+    ax.plot(ends, ends, color=GREY, linewidth=0.8, zorder=0)
+    ax.set(xlabel="mean estimate", ylabel="mean observed", xlim=ends, ylim=ends, aspect=1)
+    ax.legend(frameon=False, fontsize="small", loc="upper left")
+    return ax

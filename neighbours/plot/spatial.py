@@ -1,0 +1,200 @@
+"""Maps: of a graph, of values, and of local clusters."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from ..autocorrelation.local import NOT_SIGNIFICANT
+from ..core.checks import whole_number
+from ..core.errors import InputError
+from ..core.graph import Graph, as_graph
+from ..core.labels import label
+from ..core.table import Table, align, as_table
+from ..core.types import Data, Floats
+from ..eigenmaps.moran import Eigenmaps
+from ..factors.result import Factors
+from .canvas import Canvas, as_place, place_of_cells
+from .style import BLUE, INK, RED, axes, panels, text
+
+MAX_EDGES_DRAWN = 200_000
+
+_CLUSTERS = {
+    "high-high": RED,
+    "hot": RED,
+    "low-low": BLUE,
+    "cold": BLUE,
+    "high-low": "#f2b79a",
+    "low-high": "#a5cde5",
+    "similar": "#e69f00",
+    "dissimilar": "#222222",
+    NOT_SIGNIFICANT: "#f0f0f0",
+}
+
+
+def graph(graph: Graph, *, labels: bool = False, ax: Axes | None = None) -> Axes:
+    """The graph on its map, with islands as red crosses. `labels` writes the sites' ids.
+
+    A graph with no coordinates is laid out by networkx. Of more than 200,000 edges, an even sample
+    is drawn.
+    """
+    canvas = Canvas(as_place(as_graph(graph)))
+    ax, xy = axes(ax, (5, 5 * min(canvas.shape, 1.3))), canvas.xy
+    if canvas.paths is not None:
+        canvas.paint(ax, np.zeros(graph.n), cmap=ListedColormap(["#f1efe9"])).set_edgecolor(
+            "#aaaaaa"
+        )
+    i, j = graph.symmetric.nonzero()
+    i, j = (ends[i < j][:: graph.n_edges // MAX_EDGES_DRAWN + 1] for ends in (i, j))
+    drawn = np.abs(xy[i, 0] - xy[j, 0]) < (180 if graph.metric == "haversine" else np.inf)
+    width = float(np.clip(25 / np.sqrt(len(i) + 1), 0.1, 1.2))
+    lines = np.stack([xy[i[drawn]], xy[j[drawn]]], axis=1)
+    ax.add_collection(
+        LineCollection(list(lines), colors=BLUE, linewidths=width, rasterized=len(i) > 5000)
+    )
+    ax.scatter(
+        *xy.T, min(1200 / graph.n, 16), INK, linewidths=0, zorder=3, rasterized=graph.n > 5000
+    )
+    if (alone := graph.degree.to_numpy() == 0).any():
+        ax.scatter(*xy[alone].T, 40, RED, marker="x", zorder=4, label="island")
+        ax.legend(frameon=False, fontsize="small")
+    for name, place in zip(graph.ids, xy, strict=True) if labels else ():
+        ax.annotate(text(name), place, (0, 4), textcoords="offset points", ha="center", fontsize=7)
+    canvas.frame(ax)
+    return ax
+
+
+def maps(
+    values: Any,
+    where: Any = None,
+    k: int = 6,
+    *,
+    titles: Sequence[str] | None = None,
+    shared: bool = False,
+    signed: bool | None = None,
+    across: int | None = None,
+    fig: Figure | None = None,
+) -> Figure:
+    """Small multiples of the first k columns, on polygons, points, a grid, a transect or a circle.
+
+    Parameters
+    ----------
+    values : Factors, Eigenmaps, or any table of sites
+    where : Graph, points or polygons, optional
+        By default the result's own graph, the cube's grid, or the GeoDataFrame's geometry.
+    titles : sequence of str, optional
+    shared : bool
+        One colour scale for all the panels.
+    signed : bool, optional
+        Use a diverging scale centred on zero. By default for eigenmaps and factors, and for values
+        that go below zero by more than 15% of their maximum.
+    across : int, optional
+        The number of panels in a row.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> figure = nb.plot.maps(nb.moran_eigenmaps(nb.datasets.irish().graph), k=3)
+    """
+    canvas, columns, names = placed(values, where, whole_number("k", k))
+    signed = True if signed is None and isinstance(values, Factors | Eigenmaps) else signed
+    titles = names if titles is None else [text(title, 60) for title in titles]
+    line = canvas.graph.layout == "transect"
+    size = (8.0, 1.5) if line else (3.2, 2.4 * canvas.shape + 0.5)
+    if canvas.shape > 1.6:
+        size = (2.1, 1.3 * canvas.shape + 0.5)
+    usual = 1 if line else 6 if canvas.shape > 1.6 else 2 if len(names) == 4 else 3
+    fig, grid = panels(fig, len(names), across or usual, size, sharex=line)
+    for ax, column, title in zip(grid, columns.T, titles, strict=False):
+        artist = canvas.paint(ax, column, **colour_scale(columns if shared else column, signed))
+        ax.set_title(title, fontsize="medium", loc="left" if line else "center")
+        if not line and not shared:
+            colour_bar(
+                fig, artist, cax=ax.inset_axes((1.04, 0.1, 0.04 * max(canvas.shape, 1), 0.8))
+            )
+    if shared and not line:
+        colour_bar(fig, artist, ax=grid, shrink=0.6)
+    return fig
+
+
+def clusters(local: Any, where: Any = None, *, ax: Axes | None = None) -> Axes:
+    """The clusters that `local_moran`, `local_geary` or `getis_ord` found."""
+    if "cluster" not in getattr(local, "keys", tuple)():
+        raise InputError("This plot takes the result of local_moran, local_geary or getis_ord.")
+    found = local["cluster"]
+    kinds = [kind for kind in _CLUSTERS if (found == kind).any()]
+    codes = sum((found == kind) * number for number, kind in enumerate(kinds))
+    canvas, column, _ = placed(codes.where(found.notnull()), where, 1)  # type: ignore[attr-defined]
+    ax, colours = axes(ax, (5.5, 4 * min(canvas.shape, 1.3) + 0.3)), [_CLUSTERS[k] for k in kinds]
+    canvas.paint(
+        ax, column[:, 0], cmap=ListedColormap(colours), norm=Normalize(-0.5, len(kinds) - 0.5)
+    )
+    handles = [Patch(facecolor=_CLUSTERS[kind], edgecolor=INK, label=kind) for kind in kinds]
+    ax.legend(handles=handles, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    return ax
+
+
+def placed(values: Any, where: Any, k: int) -> tuple[Canvas, Floats, list[str]]:
+    """The canvas, the first k columns in its order of sites, and their titles."""
+    names = None
+    if isinstance(values, Factors | Eigenmaps):
+        where = values.graph if where is None else where
+        if isinstance(values, Factors):
+            notes = [f"{share:.1%}" for share in values.explained[:k]]
+            some = label(
+                np.asarray(values.map_values[:, :k]),
+                values.sites,
+                values.names.take(np.arange(len(notes))),
+            )
+        else:
+            notes, some = [f"I = {i:.2f}" for i in values.spectrum[:k]], values.maps.iloc[:, :k]
+        names = [f"{name} ({note})" for name, note in zip(values.names.index, notes, strict=False)]
+        values = some
+    if where is None and hasattr(values, "crs") and hasattr(values, "geom_type"):
+        where = values.geometry
+    if where is None and not hasattr(values, "dims"):
+        raise InputError("Say where the sites are: pass their graph, points or polygons too.")
+    sides = ("time", "factor", "group", "pair", "surrogate", "column", "date")
+    dim = [name for name in sides if name in getattr(values, "dims", ())][-1:] or [None]
+    if where is None and values.ndim == 2 and dim == [None]:
+        values, dim = values.expand_dims(column=[values.name or ""]), ["column"]
+    if where is None:
+        dim = list(values.dims[-1:]) if dim == [None] else dim
+        where = place_of_cells(as_table(values, dim=dim, gaps=True).sites.cells)
+    place = as_place(where)
+    table, place = _on_place(values, place, dim)
+    titles = names or [
+        text(name) * (name != 0 or not table.single) for name in table.columns.index[:k]
+    ]
+    return Canvas(place), table.values[:, :k], titles
+
+
+def colour_scale(values: Floats, signed: bool | None) -> dict[str, Any]:
+    """Diverging around zero for signed values, and sequential otherwise."""
+    known = values[np.isfinite(values)]
+    low, high = (known.min(), known.max()) if known.size else (0.0, 1.0)
+    # Smoothed or kriged densities dip a little below zero without being signed.
+    if low < -0.15 * high if signed is None else signed:
+        reach = max(-low, high) or 1.0
+        return {"cmap": "RdBu_r", "norm": Normalize(-reach, reach)}
+    return {"cmap": "viridis", "norm": Normalize(low, high if high > low else low + 1)}
+
+
+def colour_bar(fig: Figure, artist: Any, **placing: Any) -> None:
+    bar = fig.colorbar(artist, ticks=MaxNLocator(4, symmetric=False), **placing)
+    bar.ax.tick_params(labelsize="small", length=2)
+    bar.outline.set_visible(False)  # type: ignore[operator]
+
+
+def _on_place(values: Data, place: Graph, dim: Any) -> tuple[Table, Graph]:
+    if isinstance(values, pd.Series | pd.DataFrame) and len(values) < place.n:
+        place = place.subgraph(values.index)  # Some sites were left out of the analysis.
+    table, kept = align(values, place.ids, owner="the map", gaps=True, dim=dim)
+    return table, place.take(kept)

@@ -1,0 +1,73 @@
+"""Plots of the dates and their groups."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.cluster import hierarchy
+
+from ..core.checks import whole_number
+from ..factors.classify import Classification
+from ..factors.result import Factors, as_factors
+from .spatial import maps
+from .style import GREY, INK, axes, expect, series_style, text, zero_line
+
+
+def factorial_plane(
+    factors: Factors,
+    groups: Classification | None = None,
+    plane: tuple[int, int] = (1, 2),
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """The dates by their amplitudes on two factors. Those that have room are named."""
+    pair = [whole_number("plane", number, 1, as_factors(factors).k) - 1 for number in plane]
+    xy, names = factors.amplitude_values[:, pair], factors.analysed_columns.index
+    ax = axes(ax, (5.5, 4.5))
+    zero_line(ax)
+    ax.axvline(0, color=GREY, linewidth=0.8, zorder=0)
+    labels = np.ones(len(xy), int) if groups is None else groups.labels.loc[names].to_numpy()
+    for group in np.unique(labels):
+        ax.scatter(*xy[labels == group].T, 24, label=f"group {group}", **series_style(group - 1))
+    scaled = xy / (np.ptp(np.vstack([xy, [0, 0]]), axis=0) + 1e-300)
+    for i in range(len(xy)) if len(xy) <= 200 else ():
+        dx, dy = np.delete(scaled - scaled[i], i, axis=0).T
+        if not ((np.abs(dx) < 0.016 * len(text(names[i]))) & (dy > -0.03) & (dy < 0.06)).any():
+            ax.annotate(
+                text(names[i]), xy[i], (0, 4), textcoords="offset points", ha="center", size=7
+            )
+    titles = [f"{factors.names.index[j]} ({factors.explained.iloc[j]:.1%})" for j in pair]
+    ax.set(xlabel=titles[0], ylabel=titles[1])
+    ax.margins(0.1)
+    if groups is not None:
+        ax.legend(frameon=False, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return ax
+
+
+def dendrogram(groups: Classification, *, ax: Axes | None = None) -> Axes:
+    """Ward's tree of the dates, coloured by group."""
+    expect(groups, Classification, "nb.classify")
+    n, group = len(groups.labels), groups.labels.tolist()
+    for a, b in groups.linkage[:, :2].astype(int):
+        group.append(group[a] if group[a] == group[b] else 0)
+    ax = axes(ax, (float(np.clip(0.13 * n, 5.5, 12)), 3.8))
+    hierarchy.dendrogram(
+        groups.linkage,
+        ax=ax,
+        labels=[text(name, 16) for name in groups.labels.index],
+        no_labels=n > 100,
+        leaf_rotation=90,
+        leaf_font_size=7,
+        link_color_func=lambda node: series_style(group[node] - 1)["color"] if group[node] else INK,
+    )
+    ax.set_ylabel("Ward's distance")
+    return ax
+
+
+def group_means(groups: Classification, where: Any = None, *, fig: Figure | None = None) -> Figure:
+    """Each group's mean map, on one scale. `where` is as in `maps`."""
+    expect(groups, Classification, "nb.classify")
+    sizes = groups.labels.value_counts().sort_index()
+    titles = [f"group {group} (n = {size})" for group, size in sizes.items()]
+    return maps(groups.mean_maps, where, len(sizes), titles=titles, shared=True, fig=fig)

@@ -1,0 +1,27 @@
+"""The library's messages, with its arguments turned into the command line's flags."""
+
+import re
+
+_SAME_NAME = "encoding|separator|header|layer|variable|id|xy|long|where|rank|snap|radius"
+_FLAGS = {
+    r'missing="drop"': "--missing drop",
+    r"dayfirst=True or dayfirst=False": "--day-first or --month-first",
+    r'decimal="([.,])"': r"--decimal '\1'",
+    r'where=\{"(.*)": "(.*)"\}': r"--where '\1=\2'",
+    r"\bweights=False": "--binary",
+    r"Link them with graph.with_edges, or use a wider graph": "A wider --graph would link them",
+    r"\b(header)=(\d+)": r"--\1 \2",
+    rf"(?<=[ (])({_SAME_NAME})=(?=[ .,;]|$)": r"--\1",
+}
+
+
+def for_the_shell(message: object) -> str:
+    """A message for someone who typed a command.
+
+    >>> for_the_shell('Fill them, or pass missing="drop".')
+    'Fill them, or pass --missing drop.'
+    """
+    words = str(message)
+    for pattern, flag in _FLAGS.items():
+        words = re.sub(pattern, flag, words)
+    return words
