@@ -1,7 +1,10 @@
+import json
 import os
+import sys
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -38,3 +41,21 @@ def mites():
 @pytest.fixture(scope="session")
 def sst():
     return nb.datasets.sst()
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """Loads a file of `tests/reference`, by name."""
+    return lambda name: json.loads((Path(__file__).parent / f"reference/{name}.json").read_text())
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

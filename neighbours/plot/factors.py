@@ -110,7 +110,7 @@ def variance_carried(factors: Factors, *, ax: Axes | None = None) -> Axes:
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set(xlabel="number of factors", ylabel="variance carried", ylim=(0, 1.02))
     whole_ticks(ax)
-    ax.legend(frameon=False, loc="lower right")
+    ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax
 
 

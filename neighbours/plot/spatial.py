@@ -10,6 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from ..autocorrelation.local import NOT_SIGNIFICANT
@@ -65,8 +66,10 @@ def graph(graph: Graph, *, labels: bool = False, ax: Axes | None = None) -> Axes
     if (alone := graph.degree.to_numpy() == 0).any():
         ax.scatter(*xy[alone].T, 40, RED, marker="x", zorder=4, label="island")
         ax.legend(frameon=False, fontsize="small")
+    style: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": 7}
+    style["path_effects"] = [withStroke(linewidth=2, foreground="white")]
     for name, place in zip(graph.ids, xy, strict=True) if labels else ():
-        ax.annotate(text(name), place, (0, 4), textcoords="offset points", ha="center", fontsize=7)
+        ax.annotate(text(name), place, (0, 4), **style)
     canvas.frame(ax)
     return ax
 

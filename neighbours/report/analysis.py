@@ -22,8 +22,7 @@ from ..factors.eof import eof
 from ..factors.maf import eom, maf
 from ..factors.ordination import moran_analysis
 from ..factors.result import Factors
-from .page import Report, Section
-from .page import label as text
+from .page import Report, Section, readable
 
 LARGE_TABLE = 2_000_000
 """Beyond this many values, only ten factors are kept unless more are asked for."""
@@ -31,7 +30,7 @@ LARGE_TABLE = 2_000_000
 _GUIDES = {
     "graph": "Two sites are neighbours where a line joins them. Every result below depends on this "
     "choice, so check that it matches what you know of the place.",
-    "tests": "Where neighbours are alike, Moran's I is above about 0 and Geary's c is below 1. Each "
+    "tests": "Where neighbours are alike, Moran's I is positive and Geary's c is below 1. Each "
     "p is the share of random shuffles of the sites that look at least as structured as the data.",
     "eigenmaps": "These patterns come from the graph alone, broadest first, and can serve as spatial "
     "covariates. Red and blue are opposite signs, and which is which has no meaning.",
@@ -130,7 +129,7 @@ def _tests(
     shown |= {"Geary's c": c["statistic"], "z of c": c["z_random"], "p of c": c[p]}
     report.printed = pd.DataFrame(shown)
     tested = i[i[p].notna()].sort_values("statistic", ascending=False)
-    found = [text(name) for name in tested.index[false_discovery_control(tested[p]) <= 0.05]]
+    found = readable(tested.index[false_discovery_control(tested[p]) <= 0.05])
     report.findings.append(
         f"Spatially structured, by Moran's test at a false discovery rate of 5%: {len(found):,} of "
         f"{counted(len(tested), noun)}"
@@ -160,7 +159,10 @@ def _factors(
     section.say(sentence)
     if name != "maf":
         report.findings.append(f"{_TITLES[name]}: {sentence[0].lower()}{sentence[1:]}")
-    section.maps(factors, graph, "The first maps, each with its share of the variance.")
+    # A Moran analysis goes on to factors with no spatial covariance, which are not worth a map.
+    worth = factors.eigenvalues > 0.005 * factors.eigenvalues.abs().max()
+    shown = int(np.clip(worth.sum(), 1, 6)) if name == "moran_analysis" else 6
+    section.maps(factors, graph, "The first maps, each with its share of the variance.", shown)
     if dated:
         section.figure(plot.amplitudes(factors), "How strong each map is at each date.")
     else:

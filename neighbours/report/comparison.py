@@ -13,6 +13,14 @@ from ..factors.ordination import moran_analysis, pca
 from .analysis import graph_section
 from .page import Report
 
+_SHORT = {
+    "autocorrelation": "I",
+    "map_correlation": "map r",
+    "loading_correlation": "loading r",
+    "largest_angle": "angle",
+    "cross_variogram": "cross γ",
+}
+
 
 def compare_graphs(
     report: Report,
@@ -43,9 +51,7 @@ def compare_graphs(
         if lags is not None:
             raise
         result = compare(results, k=k)  # Too few sites to fill any of the default classes.
-    report.printed = result.table.rename(
-        columns=lambda column: column.replace("_correlation", " r")
-    )
+    report.printed = result.table.round(6).rename(columns=_SHORT)
     report.tables |= {"comparison": result.table, "matches": result.matches}
     report.tables["angles"] = result.angles.set_axis(np.arange(1, len(result.angles) + 1))
     if result.cross_variograms is not None:
@@ -63,7 +69,11 @@ def compare_graphs(
         "that the maps are uncorrelated at every distance, and can be kriged one by one."
     )
     with report.step("Agreement", guide) as section:
-        section.table(report.printed, "Angles are in degrees; r is the mean correlation.")
+        section.table(
+            report.printed,
+            "I is the maps' mean Moran's I, r a mean correlation, the angle the largest principal "
+            "one in degrees, and cross γ the root mean square cross-variogram.",
+        )
         section.figure(plot.comparison(result), "The paired factors, side by side.")
     for title, factors in results.items():
         with report.step(title, "Red and blue are opposite signs, and may be swapped.") as section:

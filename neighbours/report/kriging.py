@@ -21,10 +21,14 @@ from ..geostat.regrid import regrid, usual_gap
 from ..geostat.targets import target_grid
 from ..geostat.variogram import variogram
 from ..graphs import gabriel
-from .page import Report, label
+from .page import Report, readable
 
 HOOD = Neighbourhood(max_points=16, per_quadrant=4)
 _SHOWN = 12
+_OPTIMISTIC = (
+    " They are those of the common sites, and flatter the factors a little, which were computed "
+    "from all of them."
+)
 
 
 def krige_samples(
@@ -49,13 +53,15 @@ def krige_samples(
             f"No cell is within {radius:.4g} of a sample. Widen radius=, or lower --step."
         )
     cells, block = as_targets(grid, samples.points), (step, step)
+    # Only the lags that a neighbourhood spans matter, however far the survey reaches.
+    lags = np.linspace(0, min(samples.points.class_limits(None)[-1], 6 * radius or np.inf), 16)
     report.findings.append(
         f"{counted(len(samples.date), 'sample')} make {counted(len(surveys), 'map')} of "
         f"{counted(len(grid), 'cell')}, each cell within {radius:.4g}"
         f"{' km' * (cells.metric == 'haversine')} of a sample."
     )
     if factors is None:
-        estimate, variance, models, checks = _each_date(samples, surveys, cells, block)
+        estimate, variance, models, checks = _each_date(samples, surveys, cells, block, lags)
     else:
         estimate, variance, models, checks = _through_factors(
             report, samples, cells, block, factors
@@ -64,7 +70,11 @@ def krige_samples(
     if not near.all(axis=None):
         warn(
             f"Cells with no sample of their date within {radius:.4g} are left empty, for "
-            f"{listed([label(name) for name in near.columns[~near.all()]])}. radius= widens that."
+            f"{listed(readable(near.columns[~near.all()]))}. radius= widens that."
+        )
+    if samples.values.min() >= 0 and (below := int((estimate.to_numpy() < 0).sum())):
+        warn(
+            f"No sample is negative, but {counted(below, 'estimate')} are: kriging does not keep signs."
         )
     at = pd.MultiIndex.from_frame(grid)
     described = pd.DataFrame({"model": [repr(model) for model in models.values()]}, list(models))
@@ -80,7 +90,9 @@ def krige_samples(
     guide = "Each cell is the estimated mean over that cell. The standard error grows away from the samples."
     with report.step("Kriged maps", guide) as section:
         shared = samples.dates.name != "variable"
-        caption = f"The first {min(len(surveys), _SHOWN)} of {counted(len(surveys), 'map')}."
+        caption = "Grey cells have no sample in reach." + f" The first {_SHOWN} maps." * (
+            len(surveys) > _SHOWN
+        )
         section.maps(
             estimate, cells, caption, _SHOWN, signed=bool(samples.values.min() < 0), shared=shared
         )
@@ -91,15 +103,15 @@ def krige_samples(
     guide = "A variogram shows how the difference between two samples grows with their distance."
     with report.step("Variogram models", guide) as section:
         for name in list(models)[:3] if factors is None else ():
-            v = variogram({name: samples.values[surveys[name]]}, places[name])
-            section.figure(
-                plot.variograms(v, models), f"The variogram of {label(name)}, and its model."
-            )
+            v = variogram({name: samples.values[surveys[name]]}, places[name], lags)
+            section.figure(plot.variograms(v, models), f"The variogram of {name}, and its model.")
         section.table(described)
     guide = "Each sample is estimated from the others. Points on the diagonal mean no bias in that class."
     with report.step("Cross-validation", guide) as section:
         section.figure(plot.cross_validation(checks), "Means in five classes of the estimate.")
-        section.table(report.printed, "Root mean square errors.")
+        section.table(
+            report.printed, "Root mean square errors." + _OPTIMISTIC * (factors is not None)
+        )
 
 
 def common_table(samples: Samples) -> tuple[pd.DataFrame, Points]:
@@ -128,18 +140,16 @@ def common_table(samples: Samples) -> tuple[pd.DataFrame, Points]:
 
 
 def _each_date(
-    samples: Samples, surveys: dict[Any, Any], cells: Points, block: Any
+    samples: Samples, surveys: dict[Any, Any], cells: Points, block: Any, lags: Any
 ) -> tuple[Any, ...]:
     estimates, variances, models, parts = {}, {}, {}, []
     for name, rows in track(surveys.items(), "Kriging each map"):
         points = samples.points.take(rows)
         values = pd.Series(samples.values[rows], points.ids, name=name)
         try:
-            models |= fit_variogram(variogram(values, points))
+            models |= fit_variogram(variogram(values, points, lags))
         except InputError as error:
-            raise InputError(
-                f"{label(name)} has too few samples for a variogram. {error}"
-            ) from None
+            raise InputError(f"{name} has too few samples for a variogram. {error}") from None
         kriged = krige(values, points, cells, models[name], HOOD, block)
         estimates[name], variances[name] = kriged.estimate, kriged.variance
         parts.append(cross_validate(values, points, models[name], HOOD))

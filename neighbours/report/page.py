@@ -111,25 +111,27 @@ def cells(frame: pd.DataFrame) -> list[list[str]]:
         if isinstance(value, bool | np.bool_):
             return "yes" if value else "no"
         if not isinstance(value, float):
-            return label(value)
+            return str(value)
         if np.isnan(value):
             return "–"
         if name == "explained":
             return f"{value:.1%}"
-        return f"{value:.3f}" if 0.001 <= abs(value) < 1000 or value == 0 else f"{value:.3g}"
+        if 1000 <= abs(value) < 1e9:
+            return f"{value:,.0f}"
+        return f"{value:.3f}" if 0.001 <= abs(value) < 1000 or value == 0 else f"{value:.2g}"
 
     head = [" / ".join(str(name or "") for name in frame.index.names)]
     rows = [head + [str(name).replace("_", " ") for name in frame.columns]]
-    for index, *values in frame.itertuples():
-        rows.append([label(index), *map(shown, values, frame.columns)])
+    for name, values in zip(readable(frame.index), frame.itertuples(index=False), strict=True):
+        rows.append([name, *map(shown, values, frame.columns)])
     return rows
 
 
-def label(value: Any) -> str:
-    """A site's, column's or date's label as text."""
-    if isinstance(value, tuple):
-        return " / ".join(map(label, value))
-    return str(value).removesuffix(" 00:00:00")
+def readable(labels: pd.Index) -> list[str]:
+    """Labels as text. Dates lose their time of day where that tells none apart."""
+    if isinstance(labels, pd.DatetimeIndex) and labels.normalize().is_unique:
+        return list(labels.strftime("%Y-%m-%d"))
+    return [" / ".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in labels]
 
 
 def _one_map(canvas: Canvas, column: Any, title: str, colours: dict[str, Any]) -> Any:

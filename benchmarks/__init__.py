@@ -1,0 +1,1 @@
+"""Timings beside the peers, and studies of accuracy. See ``docs/performance.md``."""
