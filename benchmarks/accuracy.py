@@ -53,9 +53,9 @@ def correlation_levels(trials: int = 600) -> dict:
     """How often two independent smooth fields are found correlated at the 5% level."""
     rng = np.random.default_rng(0)
     points = rng.random((150, 2))
-    maps = nb.moran_eigenmaps(nb.graphs.gabriel(points).row_standardised(), weights="uniform")
+    graph = nb.graphs.gabriel(points)
     fields = smooth_fields(points, 0.2, 2 * trials, rng).T.reshape(trials, 2, -1)
-    tests = pd.DataFrame([nb.correlation_test(x, y, maps, 199, rng=rng) for x, y in fields])
+    tests = pd.DataFrame([nb.correlation_test(x, y, graph, 199, rng=rng) for x, y in fields])
     return (tests[["p_surrogate", "p_pearson"]] <= 0.05).mean().to_dict()
 
 

@@ -41,7 +41,7 @@ def variance_split(
     """
     by_degree = one_of("method", method, ("degree", "pairs")) == "degree"
     table, graph = on_graph(data, graph, missing=missing)
-    mean, deviation = moments(
+    mean, deviation, _ = moments(
         table.values, graph.site_weights("degree" if by_degree else "uniform")
     )
     z, total = (table.values - mean) * (deviation > 0), deviation**2

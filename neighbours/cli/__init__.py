@@ -1,5 +1,6 @@
 """The command line: arguments, calls and files. It imports the library only once it has work."""
 
+import os
 import shlex
 import signal
 import sys
@@ -11,6 +12,8 @@ from .commands import app
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input gives one message on standard error, and the status 2."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    # Arrow's own allocator reserves 1 GB of address space, which a job's memory cap may not allow.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     if threading.current_thread() is threading.main_thread():
         # Leave by an exception, so that half-written files are cleared away.
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))

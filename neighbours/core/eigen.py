@@ -3,6 +3,7 @@
 import numpy as np
 
 from .forms import covariance
+from .lazy import fetch
 from .types import Floats, Matrix
 
 NULL_VARIANCE = 1e-11
@@ -43,9 +44,9 @@ def principal_axes(z: Matrix, weights: Floats) -> tuple[Floats, Floats]:
         variances, axes = descending_eigh(covariance(z, weights))
     else:
         root = np.sqrt(weights)[:, None]
-        variances, axes = descending_eigh(root * np.asarray(z @ z.T) * root.T)
+        variances, axes = descending_eigh(root * fetch(z @ z.T) * root.T)
     kept = variances > NULL_VARIANCE * variances[0]
     variances, axes = variances[kept], axes[:, kept]
     if p > n:
-        axes = np.asarray(z.T @ (root * axes / np.sqrt(variances)))
+        axes = fetch(z.T @ (root * axes / np.sqrt(variances)))
     return variances, axes

@@ -8,7 +8,7 @@ side of them is in `lazy`.
 from collections.abc import Callable, Iterable
 from functools import reduce
 from operator import iadd
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +23,14 @@ R = TypeVar("R")
 BLOCK_VALUES = 2**17
 PANEL_COLUMNS = 96
 NEAR_TIE = 1e-6
+
+
+class Moments(NamedTuple):
+    """Each column's mean, its standard deviation, and the digits of the mean that float64 drops."""
+
+    mean: Floats
+    deviation: Floats
+    remainder: Floats
 
 
 def over_blocks(function: Callable[[Floats, slice], R], z: Matrix) -> Iterable[R]:
@@ -79,8 +87,8 @@ def count_gaps(values: Matrix) -> tuple[Integers, Integers, Integers]:
     return by_site, by_column, infinite
 
 
-def moments(values: Matrix, weights: Floats) -> tuple[Floats, Floats]:
-    """Each column's mean and standard deviation, under site weights that sum to 1.
+def moments(values: Matrix, weights: Floats) -> Moments:
+    """The columns' moments, under site weights that sum to 1.
 
     A column that varies by no more than its own rounding has a deviation of exactly 0.
     """
@@ -94,19 +102,20 @@ def moments(values: Matrix, weights: Floats) -> tuple[Floats, Floats]:
         return w.sum(), mean, w @ z
 
     # Measuring from one of the values keeps every digit of a small spread around a large mean.
-    origin = np.asarray(values[int(weights.argmax())])
+    origin = lazy.fetch(values[int(weights.argmax())])
     mass, means, squares = map(np.array, zip(*over_blocks(of_block, values), strict=True))
     mean = mass @ means
     deviation = np.sqrt(squares.sum(axis=0) + mass @ (means - mean) ** 2)
-    return origin + mean, np.where(deviation > 2 * np.spacing(np.abs(origin)), deviation, 0.0)
+    deviation[deviation <= 2 * np.spacing(np.abs(origin))] = 0
+    return Moments(origin + mean, deviation, mean - ((origin + mean) - origin))
 
 
 def standardised(values: Floats, weights: Floats | None = None) -> Floats:
     """Columns of mean 0 and mean square 1, under uniform weights by default; 0 where constant."""
     weights = np.full(len(values), 1 / len(values)) if weights is None else weights
-    mean, deviation = moments(values, weights)
+    mean, deviation, remainder = moments(values, weights)
     z = np.subtract(values, mean, order="C")
-    z -= weights @ z  # What rounding left of a large mean would otherwise break exact ties.
+    z -= remainder
     z /= np.where(deviation > 0, deviation, np.inf)
     return z
 
@@ -146,7 +155,7 @@ def signs(maps: Matrix) -> Floats:
     sign = np.where(top >= bottom, 1.0, -1.0)
     threshold = np.maximum(top, bottom) * (1 - NEAR_TIE)
     for j in np.flatnonzero((np.minimum(top, bottom) >= threshold) & (threshold > 0)):
-        column = np.asarray(maps[:, j])
+        column = lazy.fetch(maps[:, j])
         sign[j] = np.sign(column[np.argmax(np.abs(column) >= threshold[j])])
     return sign
 

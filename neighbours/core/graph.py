@@ -104,9 +104,11 @@ class Graph(Result):
     @classmethod
     def from_libpysal(cls, w_or_graph: Any) -> Graph:
         """A graph from a libpysal ``W`` or ``Graph``, with its order of ids."""
-        for name in ("unique_ids", "id_order"):
-            if hasattr(w_or_graph, name):
-                return cls.from_sparse(w_or_graph.sparse, list(getattr(w_or_graph, name)))
+        if hasattr(w_or_graph, "id_order"):
+            return cls.from_sparse(w_or_graph.sparse, list(w_or_graph.id_order))
+        if hasattr(w_or_graph, "unique_ids"):  # By label: its own matrix can be in another order.
+            links = w_or_graph.adjacency.reset_index()
+            return cls.from_edges(links, w_or_graph.unique_ids.rename(None), directed=True)
         raise InputError(f"Expected a libpysal W or Graph, not {type(w_or_graph).__name__}.")
 
     @classmethod
@@ -129,9 +131,7 @@ class Graph(Result):
         links, alone = self._matrix.tocoo(), np.flatnonzero(np.diff(self._matrix.indptr) == 0)
         i, j = np.r_[links.row, alone], np.r_[links.col, alone]
         order, ids = np.lexsort((j, i)), self.ids.to_flat_index()
-        index = pd.MultiIndex.from_arrays(
-            [ids[i[order]], ids[j[order]]], names=["focal", "neighbor"]
-        )
+        index = pd.MultiIndex([ids, ids], [i[order], j[order]], names=["focal", "neighbor"])
         weights = np.r_[links.data, np.zeros(len(alone))][order]
         return Pysal(pd.Series(weights, index, name="weight"), is_sorted=True)
 

@@ -4,9 +4,12 @@ Tasks run on the active ``dask.distributed`` client, or else on Dask's local sch
 scattered or persisted, so the work of a lost worker is simply done again.
 """
 
+import asyncio
 import math
+import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
@@ -49,6 +52,14 @@ def take_rows(values: Matrix, rows: Integers | Booleans) -> Matrix:
         if len(own := rows[slice(*np.searchsorted(rows, [span.start, span.stop]))] - span.start):
             parts.append(da.from_delayed(block[own], (len(own), values.shape[1]), values.dtype))
     return da.concatenate(parts)
+
+
+def fetch(values: Matrix) -> Floats:
+    """An array in memory, whether it was lazy or not."""
+    if not is_lazy(values):
+        return values
+    blocks = values.rechunk(dict.fromkeys(range(1, values.ndim), -1))
+    return np.concatenate(_compute(list(blocks.to_delayed(optimize_graph=False).ravel())))
 
 
 def over_blocks(function: Callable[[Floats, slice], Any], z: Matrix) -> list[Any]:
@@ -142,7 +153,20 @@ def _total(tasks: list[Any]) -> Floats:
 
 
 def _compute(tasks: list[Any]) -> list[Any]:
+    _settle()
     with warnings.catch_warnings():
         # The neighbourhood graph rides in the task graph on purpose; see the module's docstring.
         warnings.filterwarnings("ignore", "Sending large graph")
-        return _task(list)(tasks).compute()
+        results = _task(list)(tasks).compute()
+    _settle()
+    return results
+
+
+def _settle() -> None:
+    """Let the client release its last computation before the next one is sent.
+
+    Dask can fuse the same keys differently in two computations, and fails if they overlap.
+    """
+    if "distributed" in sys.modules:
+        with suppress(ValueError):  # There is no client.
+            sys.modules["distributed"].default_client().sync(asyncio.sleep, 0.002)

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from .checks import require_memory
 from .compiled import kernel
 from .lanes import WIDTH, add_times, load, store
 from .points import EARTH_RADIUS, Points
@@ -25,11 +24,6 @@ def class_variograms(
     A class with no pair has NaN.
     """
     (n, p), classes = values.shape, len(limits) - 1
-    require_memory(
-        64.0 * classes * p * p,
-        f"The cross-variograms of {p:,} columns in {classes:,} classes",
-        "Pass fewer columns at a time, or fewer classes.",
-    )
     tree = build_tree(points.cartesian, 32)
     rows, xyz = tree.rows.ravel(), in_three_dimensions(points.cartesian)
     z = np.zeros((len(rows), -(-p // WIDTH) * WIDTH))

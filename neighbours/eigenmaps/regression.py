@@ -17,7 +17,7 @@ from ..core.types import Data, Floats
 def centred_response(table: Table) -> Floats:
     """The response, centred, with a total sum of squares of 1."""
     n = len(table.sites)
-    deviation = moments(table.values, np.full(n, 1 / n))[1]
+    deviation = moments(table.values, np.full(n, 1 / n)).deviation
     if not deviation.any():
         raise InputError("The response is constant over the sites, so there is nothing to explain.")
     return standardised(table.values) * deviation / np.sqrt(n * deviation @ deviation)

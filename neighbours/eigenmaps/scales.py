@@ -100,7 +100,7 @@ def scalogram(
     names, permutations = eigenmaps.names.index, whole_number("permutations", permutations, 0)
     blocks = len(names) if blocks is None else whole_number("blocks", blocks, 1, len(names))
     groups = np.array_split(np.arange(len(names)), blocks)
-    z, variance = standardised(table.values, d), moments(table.values, d)[1] ** 2
+    z, variance = standardised(table.values, d), moments(table.values, d).deviation ** 2
     weighed = eigenmaps.map_values * d[:, None]
 
     def shares(batch: Floats) -> Floats:
@@ -159,7 +159,7 @@ def mspa(data: Data, eigenmaps: Eigenmaps, k: int | None = None) -> ScalePattern
 def _on_maps(data: Data, eigenmaps: Eigenmaps) -> tuple[Table, Floats]:
     table = on_eigenmaps(data, eigenmaps)
     d = eigenmaps.graph.site_weights(eigenmaps.weights)
-    constant = moments(table.values, d)[1] == 0
+    constant = moments(table.values, d).deviation == 0
     if constant.all():
         raise InputError("Every column is constant over the sites, so none has a scale.")
     if constant.any():

@@ -92,6 +92,10 @@ def correlation_test(
     Pearson's test takes the sites as independent, and finds far too many correlations between
     smooth maps. `permutations` is the number of surrogates; the other arguments are theirs.
 
+    The test is exact only if the eigenmaps are the field's own principal axes, and otherwise too
+    liberal. So, given a graph, it runs on the weights as given and on their row-standardised
+    form, and keeps the larger p. Given eigenmaps, it uses those alone.
+
     Returns
     -------
     Series
@@ -107,19 +111,24 @@ def correlation_test(
     """
     one_of("alternative", alternative, ALTERNATIVES)
     permutations = whole_number("permutations", permutations)
-    if not isinstance(graph, Eigenmaps):
-        graph = solve(on_graph(x, graph)[1], k, 0, "uniform")
-    (left, maps), (right, _) = (_expansion(each, graph, None, "raise") for each in (x, y))
-    z = standardised(np.hstack([left.values, right.values]))
+    if isinstance(graph, Eigenmaps):
+        bases = [graph]
+    else:
+        graph = on_graph(x, graph)[1]
+        bases = [solve(each, k, 0, "uniform") for each in (graph, graph.row_standardised())]
+    z = standardised(np.hstack([on_eigenmaps(each, bases[0]).values for each in (x, y)]))
     if z.shape[1] != 2 or not z.any(axis=0).all() or len(z) < 4:
         raise InputError("x and y must each be one column that varies, over 4 sites or more.")
-    a, b = (maps.T @ z / len(z)).T
-    r = float(np.clip(z[:, 0] @ z[:, 1] / len(z), -1, 1))
-    drawn, sign = _randomised(a[:, None], permutations, method, rng)
-    null = b @ drawn[:, 0] + (r - a @ b) * sign
+    r, rng = float(np.clip(z[:, 0] @ z[:, 1] / len(z), -1, 1)), generator(rng)
+
+    def p_value(basis: Eigenmaps) -> float:
+        a, b = (_uniform_maps(basis, k).T @ z / len(z)).T
+        drawn, sign = _randomised(a[:, None], permutations, method, rng)
+        return float(p_values(r, b @ drawn[:, 0] + (r - a @ b) * sign, alternative))
+
     pearson = stats.beta(len(z) / 2 - 1, len(z) / 2 - 1, loc=-1, scale=2)
-    p = p_values(r, null, alternative), tail(pearson.sf(r), pearson.cdf(r), alternative)
-    return pd.Series([r, *map(float, p)], ["correlation", "p_surrogate", "p_pearson"])
+    p = max(map(p_value, bases)), float(tail(pearson.sf(r), pearson.cdf(r), alternative))
+    return pd.Series([r, *p], ["correlation", "p_surrogate", "p_pearson"])
 
 
 def _expansion(
@@ -128,9 +137,13 @@ def _expansion(
     if not isinstance(graph, Eigenmaps):
         table, graph = on_graph(data, graph, missing=missing)
         return table, solve(graph, k, 0, "uniform").map_values
-    if graph.weights != "uniform":
+    return on_eigenmaps(data, graph), _uniform_maps(graph, k)
+
+
+def _uniform_maps(eigenmaps: Eigenmaps, k: int | None) -> Floats:
+    if eigenmaps.weights != "uniform":
         raise InputError('Surrogates need eigenmaps made with weights="uniform".')
-    return on_eigenmaps(data, graph), graph.map_values[:, :k]
+    return eigenmaps.map_values[:, :k]
 
 
 def _randomised(coefficients: Floats, n: int, method: Method, rng: Seed) -> tuple[Floats, Floats]:

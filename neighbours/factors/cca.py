@@ -72,7 +72,8 @@ def cca(
     Parameters
     ----------
     left, right : array, DataFrame or DataArray
-        Sites × dates, or one series. They are matched on the dates that they share.
+        Sites × dates, or one series. They are matched on the dates that they share: by day, or
+        by month, where each side has only one date in each.
     k : int or (int, int)
         The number of EOFs of each, or all that it has if those are fewer. Together they must be
         fewer than the dates less one, or the correlations would be 1 whatever the data.
@@ -142,10 +143,15 @@ def _on_common_dates(left: Table, right: Table) -> tuple[Table, Table]:
         if len(a) != len(b):
             raise InputError(f"One side has {len(a)} dates and the other {len(b)}. Label both.")
         return left, right
-    if (first := as_dates(a)) is not None and (second := as_dates(b)) is not None:
-        a, b = first, second
     require_distinct(b, "date")
     rows = find(b, a)
+    if (first := as_dates(a)) is not None and (second := as_dates(b)) is not None:
+        # Two files seldom stamp one month's mean with the same day and hour.
+        yearly = "i" in (a.dtype.kind, b.dtype.kind)
+        for unit in ("ms", "D", "M", "Y")[: 3 + yearly]:
+            x, y = (each.tz_localize(None).to_period(unit) for each in (first, second))
+            if x.is_unique and y.is_unique and x.isin(y).sum() > (rows >= 0).sum():
+                rows = y.get_indexer(x)
     if (rows >= 0).sum() < 4:
         raise InputError(
             f"The two sides share {counted((rows >= 0).sum(), 'date')}: one has {listed(a, 2)}, "

@@ -186,7 +186,7 @@ def decompose(
             variances @ rotation**2,
         )
         errors, degenerate = np.full(k, np.nan), np.zeros(k, bool)
-    mean, deviation = moments(maps, np.full(n, 1 / n))
+    mean, deviation, _ = moments(maps, np.full(n, 1 / n))
     size = np.hypot(mean, deviation) if scale == "rms" else deviation
     if (size <= 1e-10 * np.abs(mean)).any():
         raise InputError('A map is uniform, so it has no standard deviation. Use scale="rms".')

@@ -271,9 +271,9 @@ def _structure_test(
         d, operator = _site_weights_and_links(graph.n, masses, graph, weights)
         # Weighted means change with the order, so each shuffle is centred and scaled anew.
         shuffled = values[order]
-        mean, deviation = moments(shuffled, d)
+        mean, deviation, remainder = moments(shuffled, d)
         scale = np.sqrt(mean) if totals is not None else deviation if standardise else 1.0
-        rescaling = Scaling(mean, np.where(deviation > 0, scale, np.inf))
+        rescaling = Scaling(mean, np.where(deviation > 0, scale, np.inf), remainder)
         form = _forms(rescaling.apply(shuffled), d, operator, rescaling)[1]
         return np.linalg.eigvalsh(form)[[-1, 0]]
 

@@ -36,6 +36,8 @@ class Scaling:
     ----------
     mean, scale : array
         One per column of the table. A constant column has the scale 0, and is not in Z.
+    remainder : array
+        What rounding took from each mean. It matters for values near 1e9 with a spread of 1.
     rows : {"none", "profile", "anomaly"}
         What is done to each row first: nothing, division by its total, or removal of its mean.
     row_values : array, optional
@@ -46,6 +48,7 @@ class Scaling:
 
     mean: Floats
     scale: Floats
+    remainder: Floats
     rows: RowStep = "none"
     row_values: Floats | None = None
     deviation: Floats | None = None
@@ -53,7 +56,7 @@ class Scaling:
     @classmethod
     def none(cls, columns: int) -> "Scaling":
         """The step that leaves the columns as they are."""
-        return cls(np.zeros(columns), np.ones(columns))
+        return cls(np.zeros(columns), np.ones(columns), np.zeros(columns))
 
     @property
     def varying(self) -> Booleans:
@@ -63,9 +66,11 @@ class Scaling:
     def apply(self, values: Matrix) -> Matrix:
         """Z, from the values of the varying columns after their row step."""
         mean, factor = self.mean[self.varying], 1 / self.scale[self.varying]
+        remainder = self.remainder[self.varying]
 
         def of_block(block: Floats, _: slice) -> Floats:
             z = block - mean
+            z -= remainder
             z *= factor
             return z
 
@@ -122,7 +127,7 @@ def centre(
     `values` and `row_values` come from `row_step`. Profiles take the χ² scaling of correspondence
     analysis. Constant columns are left out, with a warning.
     """
-    mean, deviation = moments(values, weights)
+    mean, deviation, remainder = moments(values, weights)
     varying = deviation > 0
     if not varying.any():
         raise InputError("Every column is constant over the sites, so there is nothing to analyse.")
@@ -131,6 +136,6 @@ def centre(
         warn(f"Left out as constant over the sites: {constant}.")
         values = values[:, varying]
     scale = np.sqrt(mean) if rows == "profile" else deviation if standardise else 1.0
-    scaling = Scaling(mean, scale * varying, rows, row_values, deviation)
+    scaling = Scaling(mean, scale * varying, remainder, rows, row_values, deviation)
     total = np.sum((deviation[varying] / scaling.scale[varying]) ** 2)
     return scaling.apply(values), scaling, float(total)

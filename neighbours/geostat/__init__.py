@@ -1,1 +1,3 @@
 """Variograms, their models, and kriging."""
+
+from . import models as models

@@ -180,7 +180,8 @@ def _recombined(
         models = dict(zip(maps, models, strict=False))
     elif not isinstance(models, Mapping | None):
         models = dict.fromkeys(maps, models)
-    if unfitted := [name for name in terms.names if models is None or name not in maps]:
+    given = {*maps, *models} if models is not None else set()
+    if unfitted := [name for name in terms.names if name not in given]:
         fitted, flat = fit_quietly(variogram(fields[unfitted], sites, lags), STRUCTURES)
         models = fitted | dict(models or {})
         warn_of_nuggets(flat)

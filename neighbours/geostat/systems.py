@@ -88,9 +88,6 @@ def with_nearby_samples(
     hood: Neighbourhood,
 ) -> tuple[Floats, Floats]:
     """Kriging in a moving neighbourhood. Without targets, each sample is left out in turn."""
-    from ..core.tree import build_tree, in_three_dimensions
-    from .kernels import search, solve
-
     skipped = np.arange(len(samples)) if targets is None else np.full(len(targets), -1)
     targets = samples if targets is None else targets
     reach = (
@@ -102,6 +99,9 @@ def with_nearby_samples(
             f"A moving neighbourhood takes at most {MAX_MOVING_SYSTEM:,} samples, and this one has "
             f"{most:,}. Lower max_points, or the radius."
         )
+    from ..core.tree import build_tree, in_three_dimensions
+    from .kernels import search, solve
+
     tree, xyz = build_tree(samples.cartesian, 12), in_three_dimensions(samples.cartesian)
     sectors = (most, 1) if hood.per_quadrant is None else (min(hood.per_quadrant, most), 4)
     kinds = list(SHAPES)

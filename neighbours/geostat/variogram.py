@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.checks import number
+from ..core.checks import number, require_memory
 from ..core.errors import InputError, counted
 from ..core.points import on_points
 from ..core.result import Result
@@ -83,11 +83,16 @@ def variogram(
     >>> v.pairs.tolist(), v.gamma[:, 0, 0].tolist()
     ([3, 2], [3.5, 2.5])
     """
-    from ..core.pairs import class_variograms
-
     table, sites = on_points(data, points, metric, missing)
     limits, tolerance = sites.class_limits(lags), number("tolerance", tolerance, 0, 90)
     direction = None if direction is None else number("direction", direction)
+    require_memory(
+        64.0 * len(limits) * len(table.columns) ** 2,
+        f"The cross-variograms of {len(table.columns):,} columns in {len(limits) - 1:,} classes",
+        "Pass fewer columns at a time, or fewer classes.",
+    )
+    from ..core.pairs import class_variograms
+
     gamma, pairs, distance = class_variograms(table.values, sites, limits, direction, tolerance)
     if not pairs.any():
         raise InputError(

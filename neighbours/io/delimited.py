@@ -30,6 +30,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _SAMPLE = 200
+# Western text has accents one or two at a time. Longer runs are another script, and Ã before
+# another high byte is UTF-8 with a damaged byte somewhere.
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|(?:[\x81-\x9f][\x40-\xfc]){3}|\xc3[\x80-\xbf]")
 
 
 def decode(path: Path, encoding: str | None = None) -> tuple[str, str]:
@@ -40,7 +43,8 @@ def decode(path: Path, encoding: str | None = None) -> tuple[str, str]:
     marked = [name for mark, name in _MARKS.items() if raw.startswith(mark)][:1]
     if not marked and raw[:400].count(0) > len(raw[:400]) // 4:
         marked = ["utf-16-le" if raw[1:400:2].count(0) > raw[:400:2].count(0) else "utf-16-be"]
-    for name in [encoding] if encoding else marked or ["utf-8", "windows-1252"]:
+    guesses = ["utf-8"] if _NOT_WESTERN.search(raw, 0, 10**7) else ["utf-8", "windows-1252"]
+    for name in [encoding] if encoding else marked or guesses:
         try:
             text = raw.decode(name)
         except (UnicodeError, LookupError):
@@ -113,7 +117,7 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
-            if any(map(str.strip, cells)):
+            if any(cell.strip(" \t\r\n\xa0-") for cell in cells):
                 if any(cell.count("\n") and cell.count(separator) >= len(cells) for cell in cells):
                     raise csv.Error("a quote is left open, and swallows whole rows")
                 yield reader.line_num, cells
@@ -156,10 +160,14 @@ def _header_position(rows: list[Row]) -> int:
         if filled[at] < max(0.6 * full, min(full, 2)) or len(cells) < usual - 1:
             continue
         # A title with a comma or two in it can pass so far; the real header then follows it.
-        above_data = at + 2 < len(rows) and numbers(at + 2)
-        if above_data and not numbers(at + 1) and filled[at + 1] >= max(full, filled[at]):
-            if filled[at] < full or not set(map(str.strip, rows[at + 1][1])) & {"NA", "n/a"}:
-                continue
+        worded = not any(re.match(r"\s*[-+.]?\d", cell) for cell in rows[at + 1][1])
+        if (
+            filled[at] < full <= filled[at + 1]
+            and worded
+            and at + 2 < len(rows)
+            and numbers(at + 2)
+        ):
+            continue
         values = [float(cell.replace(",", ".")) for cell in numbers(at)]
         steps = np.diff(values)
         ordered = len(values) < len(cells) or len(values) > 3

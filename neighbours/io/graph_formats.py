@@ -1,5 +1,6 @@
 """The layouts of GAL, GWT, edge-list and GraphML files, as GeoDa, spdep and libpysal write them."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,7 +34,7 @@ def _header(text: str, kind: str) -> tuple[int, list[str], str]:
     first, _, rest = text.lstrip().replace("\r", "\n").partition("\n")
     words = first.split()
     count = "".join(words[:1] if len(words) == 1 else words[1:2])
-    if not (count.isascii() and count.isdigit()) or (len(words) > 1 and words[0] != "0"):
+    if not (count.isascii() and count.isdigit()) or (len(words) > 1 and words[0] not in ("0", "1")):
         raise InputError(f"A {kind} file starts with its number of sites, not with '{first[:40]}'.")
     return int(count), words, rest
 
@@ -84,7 +85,7 @@ def read_gwt(text: str, ids: pd.Index | None, weighted: bool) -> Listing:
 
 
 def read_edges(text: str, ids: pd.Index | None) -> Listing:
-    rows = [row for row in split(text)[0] if not row[1][0].startswith("# ")]
+    rows = list(split(re.sub(r"(?m)^#[ #].*$", "", text))[0])
     width = max((len(cells) for _, cells in rows), default=0)
     if not 2 <= width <= 50:
         raise InputError("An edge list needs the columns source and target.")

@@ -18,8 +18,9 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 
 def _number_pattern(mark: str) -> str:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{_OTHER_MARK[mark]}{_SPACES}]\d{{3}})+"
-    return rf"[+\-−]?(?:(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+\-]?\d+)?|inf(?:inity)?)"
+    grouped = f"[1-9][0-9]{{0,2}}(?:[{_OTHER_MARK[mark]}{_SPACES}][0-9]{{3}})+"
+    digits = f"(?:[0-9]+|{grouped})(?:[{mark}][0-9]*)?|[{mark}][0-9]+"
+    return f"[-+−]?(?:(?:{digits})(?:e[-+]?[0-9]+)?|inf(?:inity)?)"
 
 
 def cleaned(cells: pd.Series) -> pd.Series:
@@ -62,7 +63,7 @@ def parse_numbers(
     blank = by_column(cells.isin(MISSING))
     reads = {mark: by_column(cells.str.fullmatch(_number_pattern(mark))) for mark in _OTHER_MARK}
     either, forced = reads["."] | reads[","], text.columns.isin(required)
-    coded = by_column(cells.str.fullmatch(r"0\d+")).any(axis=1)
+    coded = by_column(cells.str.fullmatch("0[0-9]+")).any(axis=1)
     numeric = forced | (either.any(axis=1) & (2 * either.sum(1) >= (~blank).sum(1)) & ~coded)
     votes = {mark: (reads[mark] & ~reads[other]).sum(1) for mark, other in _OTHER_MARK.items()}
     proven = [mark for mark in votes if votes[mark][numeric].any()]

@@ -91,6 +91,7 @@ def read_table(
     unnamed = [name or f"column{i + 1}" for i, name in enumerate(frame.columns)]
     frame, first_has_no_name = frame.set_axis(unnamed, axis=1), frame.columns[0] == ""
     require_distinct(frame.columns, "column")
+    _refuse_totals(frame)
     for name, wanted in (where or {}).items():
         frame = _matching(frame, _column(frame, name), wanted)
     for option, pair in (("xy", xy), ("long", long)):
@@ -138,6 +139,12 @@ def read_table(
         found["variables"] = dates or variables
     table.attrs = {"detected": found}
     return table
+
+
+def _refuse_totals(frame: pd.DataFrame) -> None:
+    words = [cell for cell in frame.iloc[-1, :2] if isinstance(cell, str)]
+    if any(re.fullmatch(r"(grand )?(totals?|totaux|sum|mean|average):?", w.lower()) for w in words):
+        raise InputError(f"The last row, {frame.index[-1]}, is a total and not a site. Delete it.")
 
 
 def _column(frame: pd.DataFrame, name: Any) -> str:

@@ -20,6 +20,13 @@ def four_digits(values):
     return [float(f"{value:.4g}") for value in values]
 
 
+def tabled_tail(z):
+    """Abramowitz and Stegun's 26.2.17. Its error shows in the source's three smallest p-values."""
+    terms = [1.330274429, -1.821255978, 1.781477937, -0.356563782, 0.319381530, 0]
+    tail = stats.norm.pdf(z) * np.polyval(terms, 1 / (1 + 0.2316419 * abs(z)))
+    return tail if z > 0 else 1 - tail
+
+
 def test_the_five_points_of_chessel(reference):
     printed = reference("published")["five_points (Chessel et al., section 2)"]
     graph = nb.Graph.from_edges(printed["edges"])
@@ -34,9 +41,10 @@ def test_gearys_irish_table_to_its_printed_digits(irish, reference):
     printed = next(v for k, v in reference("published").items() if k.startswith("irish"))
     result = nb.geary(irish.data, irish.graph, 0)
     for name, figures in printed["geary: c, z_normal, p_normal, z_random, p_random"].items():
-        found = result.loc[name, FIGURES].to_numpy(float)
-        # The source's smallest p-values carry the error of its normal table, under 1e-8.
-        assert four_digits(found) == pytest.approx(figures, abs=1e-8)
+        c, z_normal, p_normal, z_random, p_random = result.loc[name, FIGURES]
+        assert four_digits([c, z_normal, z_random]) == [figures[i] for i in (0, 1, 3)]
+        assert four_digits([tabled_tail(z_normal), tabled_tail(z_random)]) == figures[2::2]
+        assert [p_normal, p_random] == pytest.approx(figures[2::2], rel=1e-3)
 
 
 @pytest.mark.parametrize("index", ["moran", "geary"])

@@ -90,7 +90,7 @@ def test_eigenvalues_are_the_maps_global_and_local_variances(irish):
 
 def test_both_ends_can_be_kept(irish):
     ends = nb.moran_analysis(irish.data, irish.graph, 2, negative=1).eigenvalues
-    assert ends.round(4).to_dict() == {"MA1": 2.7408, "MA2": 0.8975, "MA12": -0.2814}
+    assert ends.equals(nb.moran_analysis(irish.data, irish.graph).eigenvalues.iloc[[0, 1, -1]])
 
 
 def test_a_wide_table_is_solved_among_its_sites(rng):

@@ -140,7 +140,7 @@ def test_a_target_grid_is_clipped_to_its_polygon():
     ],
 )
 def test_all_factors_under_one_model_give_ordinary_kriging(mites, factorise, rng):
-    data, targets = mites.data.iloc[::-1, :8] + 1, rng.random((9, 2)) * [2, 9]
+    data, targets = mites.data.iloc[::-1, :8] + rng.random((70, 8)), rng.random((9, 2)) * [2, 9]
     f, model = factorise(data, mites.graph), nugget(0.2) + spherical(1, 3)
     models = dict.fromkeys(f.terms().names, model)
     expected = nb.krige(data, mites.points, targets, model).estimate

@@ -1,0 +1,124 @@
+from pathlib import Path
+
+import libpysal
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+import neighbours as nb
+
+EXAMPLES = sorted(Path(libpysal.examples.__file__).parent.glob("*/*.g[aw][lt]"))
+
+
+@pytest.fixture
+def read(tmp_path):
+    def _read(suffix, text, **options):
+        (tmp_path / f"g.{suffix}").write_bytes(text.encode())
+        return nb.read_graph(tmp_path / f"g.{suffix}", **options)
+
+    return _read
+
+
+@pytest.mark.parametrize("suffix", ["gal", "gwt", "csv", "graphml"])
+@pytest.mark.parametrize("seed", range(6))
+def test_round_trips_keep_ids_order_islands_and_weights(tmp_path, suffix, seed):
+    rng = np.random.default_rng(seed)
+    ids = [
+        range(1, 13),
+        rng.permutation(12) + 5,
+        ["01001", "NA", "=1+1", "é", "a,b", "-x", *"qrstuv"],
+    ][seed % 3]
+    w = rng.random((12, 12)) * (rng.random((12, 12)) < 0.2) * (1 - np.eye(12))
+    w[4], w[:, 4] = 0, 0
+    w = w + w.T if seed < 3 else w
+    graph = nb.Graph.from_sparse(np.sign(w) if suffix == "gal" or seed == 4 else w, ids)
+    nb.write_graph(graph, tmp_path / f"g.{suffix}")
+    back = nb.read_graph(tmp_path / f"g.{suffix}")
+    assert list(back.ids) == list(ids)
+    assert_array_equal(back.adjacency.toarray(), graph.adjacency.toarray())
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
+def test_libpysals_examples_are_read_as_libpysal_reads_them(path):
+    w = libpysal.io.open(str(path)).read()
+    expected = {
+        (str(i), str(j)): x
+        for i in w.id_order
+        for j, x in zip(w.neighbors[i], w.weights[i], strict=True)
+        if x
+    }
+    graph = nb.read_graph(path)
+    links = graph.adjacency.todok().items()
+    assert {(str(graph.ids[i]), str(graph.ids[j])): x for (i, j), x in links} == expected
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("suffix", ["gal", "gwt"])
+def test_libpysal_reads_ours(irish, tmp_path, suffix):
+    nb.write_graph(irish.graph, tmp_path / f"g.{suffix}")
+    back = nb.Graph.from_libpysal(libpysal.io.open(str(tmp_path / f"g.{suffix}")).read())
+    assert back.subgraph(irish.graph.ids).edges().equals(irish.graph.edges())
+
+
+@pytest.mark.parametrize(
+    ("suffix", "text"),
+    [
+        ("gal", "0 3 map POLY_ID\r\n1 1\r\n3\r\n2 0\r\n\r\n3 1\r\n1\r\n"),
+        ("gal", "3\n1 1\n3\n2 0\n3 1\n1"),
+        ("gwt", "0 3 Unknown Unknown\n1 3 1\n3 1 1\n"),
+        ("csv", '"","from","to","weights"\n"1",1,3,1\n"2",3,1,1\n"3",2,,\n'),
+        ("csv", "focal,neighbor,weight\n1,3,1.0\n2,2,0.0\n3,1,1.0\n"),
+        ("txt", "# a comment\n1 3\n3 1\n2\n"),
+        ("csv", "a;b\n1;3\n2;\n"),
+    ],
+)
+def test_dialects_with_an_island(read, suffix, text):
+    graph = read(suffix, text)
+    assert (list(graph.ids), list(graph.islands), graph.n_edges, graph.is_symmetric) == (
+        [1, 2, 3],
+        [2],
+        1,
+        True,
+    )
+
+
+def test_geodas_distances_are_not_silently_weights(read):
+    text = "0 3 map id\na b 2.5\nb a 2.5\nb c 0\nc b 0\na c 7\nc a 7\n"
+    with pytest.warns(nb.NeighboursWarning, match="weights=False"):
+        read("gwt", text)
+    assert read("gwt", text, weights=False).degree.tolist() == [2, 2, 2]
+
+
+def test_ids_add_the_islands_that_a_file_leaves_out(read):
+    assert list(read("csv", "source,target\nNA,ZA\n", ids=["ZA", "MG", "NA"]).islands) == ["MG"]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "text", "message"),
+    [
+        ("gal", "3\n1 1\n2\n2 1\n1\n", "announces 3"),
+        ("gal", "2\n1 1\n9\n2 1\n1\n", "'9'"),
+        ("gal", "2\n1 1\n2\n2 3\n1\n", "breaks off"),
+        ("gwt", "0 3 m id\na b 1\nb a 1\n", "ids="),
+        ("csv", "source,target\na,a\n", "self-loop"),
+        ("graphml", "<graphml", "cannot be read"),
+    ],
+)
+def test_broken_files_are_refused(read, suffix, text, message):
+    with pytest.raises(nb.InputError, match=message):
+        read(suffix, text)
+
+
+def test_what_a_format_cannot_hold_is_refused_and_the_old_file_kept(irish, tmp_path):
+    (path := tmp_path / "g.gal").write_text("old")
+    for graph in (irish.graph.row_standardised(), nb.graphs.transect(["New York", "Ohio"])):
+        with pytest.raises(nb.InputError, match="cannot hold"):
+            nb.write_graph(graph, path)
+    assert ([p.name for p in tmp_path.iterdir()], path.read_text()) == (["g.gal"], "old")
+
+
+def test_graphml_keeps_coordinates(mites, tmp_path):
+    nb.write_graph(mites.graph, tmp_path / "g.graphml")
+    assert_array_equal(nb.read_graph(tmp_path / "g.graphml").coords, pd.DataFrame(mites.points))

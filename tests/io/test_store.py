@@ -1,0 +1,133 @@
+import dataclasses
+import datetime
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+
+import neighbours as nb
+from benchmarks.accuracy import simulated_survey
+
+FORMAT_1 = Path(__file__).parent / "format_1"
+TABLE = pd.DataFrame(
+    np.sin(np.arange(36.0).reshape(9, 4) ** 2) + 2, list("abcdefghi"), list("wxyz")
+)
+CUBE = xr.DataArray(
+    np.where(np.arange(9) == 8, np.nan, TABLE.T).reshape(4, 3, 3),
+    {"time": pd.date_range("2000", periods=4, freq="MS"), "lat": [20, 10, 0], "lon": [1, 2, 3]},
+)
+SQUARES = pd.Series(
+    [shapely.box(i % 3, i // 3, i % 3 + 1, i // 3 + 1) for i in range(9)], TABLE.index
+)
+
+
+def results():
+    """One of each kind. The files of format 1 were saved from these, and are never saved again."""
+    graph = nb.graphs.contiguity(SQUARES)
+    return {
+        "eigenmaps": nb.moran_eigenmaps(graph, 2),
+        "moran": nb.moran_analysis(TABLE[::-1], graph, ordination="ca", permutations=9, rng=0),
+        "multivariate": nb.multivariate_eof(
+            {"a": CUBE, "b": CUBE**2}, 2, weights="coslat", detrend=True
+        ),
+        "sparse": nb.sparse_eof(*simulated_survey(0, side=5, dates=4, per_date=100)[:2], k=1),
+    }
+
+
+def assert_same(a, b):
+    assert type(a) is type(b) or isinstance(a, np.generic)
+    if dataclasses.is_dataclass(a):
+        for field in dataclasses.fields(a):
+            assert_same(getattr(a, field.name), getattr(b, field.name))
+    elif isinstance(a, dict):
+        assert list(a) == list(b)
+        for key in a:
+            assert_same(a[key], b[key])
+    elif isinstance(a, pd.Index):
+        pd.testing.assert_index_equal(a, b, exact=False)
+    elif hasattr(a, "equals"):
+        assert a.equals(b)
+    else:
+        assert_array_equal(*(x.toarray() if sparse.issparse(x) else x for x in (a, b)))
+
+
+def trip(x, tmp_path):
+    nb.save(x, tmp_path / "x.nc")
+    return nb.load(tmp_path / "x.nc")
+
+
+def test_every_kind_of_result_comes_back_whole(tmp_path):
+    for result in results().values():
+        assert_same(result, trip(result, tmp_path))
+
+
+@pytest.mark.parametrize(
+    "factorise",
+    [nb.maf, nb.eom, nb.local_analysis, lambda d, _: nb.eof(d, 3, True, "coslat", True)],
+)
+def test_a_loaded_result_transforms_exactly_as_the_original(sst, factorise, tmp_path):
+    original = factorise(sst.data, sst.graph)
+    loaded = trip(original, tmp_path)
+    xr.testing.assert_identical(loaded.transform(sst.data * 2), original.transform(sst.data * 2))
+    xr.testing.assert_equal(loaded.reconstruct(2), original.reconstruct(2))
+
+
+@pytest.mark.parametrize(
+    "ids",
+    [
+        ["01001", "NA", "é\n"],
+        [1, "1b", 2.5],
+        [(0, "a"), (0, "b"), (1, "a")],
+        [datetime.date(2000, 1, d) for d in (1, 2, 3)],
+        pd.date_range("2000", periods=3, tz="Europe/Paris"),
+        pd.period_range("2000", periods=3, freq="M"),
+        xr.date_range("2000", periods=3, calendar="360_day", use_cftime=True),
+        pd.Index([3, 1, 2], dtype="Int64", name="site"),
+    ],
+)
+def test_labels_of_any_usual_kind_are_kept(ids, tmp_path):
+    assert list(trip(nb.graphs.transect(ids), tmp_path).ids) == list(ids)
+
+
+def test_a_graph_with_no_edges_is_kept(tmp_path):
+    assert trip(nb.Graph.from_edges([], ["a", "b"]), tmp_path).n_components == 2
+
+
+def test_files_of_format_1_still_open():
+    old, new = {name: nb.load(FORMAT_1 / f"{name}.nc") for name in results()}, results()
+    assert_allclose(old["eigenmaps"].extend([(1, 1)]), new["eigenmaps"].extend([(1, 1)]), atol=1e-9)
+    assert shapely.equals(old["eigenmaps"].graph.geometry, SQUARES.to_numpy()).all()
+    assert_allclose(old["moran"].transform(TABLE), new["moran"].maps.loc[TABLE.index], atol=1e-9)
+    assert_allclose(old["moran"].reconstruct(), TABLE[::-1])
+    xr.testing.assert_allclose(
+        old["multivariate"].reconstruct()["b"], (CUBE**2).transpose(..., "time")
+    )
+    place = pd.DataFrame({"x": [1.5], "y": [2], "date": [3]})
+    assert_allclose(old["sparse"].predict(place), new["sparse"].predict(place), rtol=0.02)
+
+
+def test_newer_cut_damaged_and_foreign_files_are_refused(sst, tmp_path):
+    nb.save(nb.eof(sst.data), path := tmp_path / "x.nc")
+    whole = path.read_bytes()
+    with netCDF4.Dataset(path, "a") as file:
+        file.neighbours_format = 2
+    with pytest.raises(nb.InputError, match="newer"):
+        nb.load(path)
+    middle = whole.index(nb.eof(sst.data).map_values[200].tobytes())
+    for content in (
+        whole[:-500],
+        whole[:middle] + b"\xff" + whole[middle + 1 :],
+        b"",
+        b"\x80\x04K\x01.",
+    ):
+        path.write_bytes(content)
+        with pytest.raises(nb.InputError, match="cannot be read"):
+            nb.load(path)
+    with pytest.raises(nb.InputError, match=r"not written by nb\.save"):
+        nb.load(nb.datasets.path("pacific_sst.nc"))

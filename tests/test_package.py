@@ -1,0 +1,105 @@
+"""The package as a whole: its layers, its start-up, its limits and its wheel."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import neighbours as nb
+
+ROOT = Path(__file__).parent.parent
+LAYERS = [
+    "core",
+    "graphs",
+    "autocorrelation",
+    "eigenmaps",
+    "factors",
+    "geostat",
+    "io",
+    "datasets",
+    "plot",
+    "report",
+    "cli",
+    "__main__",
+]
+
+
+def python(program, **options):
+    done = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_imports_flow_one_way_through_the_layers():
+    for path in (ROOT / "neighbours").rglob("*.py"):
+        parts = path.relative_to(ROOT / "neighbours").with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                targets = (
+                    [node.module.split(".")[0]] if node.module else [a.name for a in node.names]
+                )
+                for target in set(targets) - {"__version__"}:
+                    assert LAYERS.index(target) <= LAYERS.index(parts[0]), (
+                        f"{path} imports {target}"
+                    )
+
+
+def test_help_loads_no_heavy_library():
+    heavy = {"libpysal", "esda", "numba", "matplotlib", "geopandas", "dask", "pandas", "scipy"}
+    program = "import atexit, sys, neighbours.cli as c; atexit.register(lambda: print(*sys.modules)); c.main(['--help'])"
+    assert not heavy & set(python(program).split())
+
+
+@pytest.mark.parametrize("name", nb.__all__)
+def test_each_public_name_is_documented_and_listed_in_the_reference(name):
+    assert getattr(nb, name).__doc__
+    assert f".{name}\n" in (ROOT / "docs/reference.md").read_text("utf-8")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on address space")
+def test_each_limit_is_refused_under_a_cap_of_2_gb():
+    program = """
+import resource
+resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)
+import numpy as np, neighbours as nb
+xy, model = np.random.default_rng(0).random((100_000, 2)), nb.models.spherical(1, 1)
+for call in (
+    lambda: nb.graphs.distance_band(xy, 1000),
+    lambda: nb.graphs.distance_band(xy, 0.1),
+    lambda: nb.graphs.knn(xy, 5000),
+    lambda: nb.graphs.delaunay(xy.round()),
+    lambda: nb.graphs.grid((10**5, 10**5)),
+    lambda: nb.moran_eigenmaps(nb.graphs.circle(100_000)),
+    lambda: nb.moran_eigenmaps(nb.graphs.circle(12_000)),
+    lambda: nb.moran_eigenmaps(nb.graphs.circle(100_000), 2000),
+    lambda: nb.surrogates(xy[:50, 0], nb.graphs.circle(50), 10**8),
+    lambda: nb.variogram(xy.reshape(10, -1), xy[:10]),
+    lambda: nb.krige(xy[:, 0], xy, xy[:1], model),
+    lambda: nb.krige(xy[:12_000, 0], xy[:12_000], xy[:1], model),
+    lambda: nb.krige(xy[:, 0], xy, xy, model, nb.Neighbourhood(None, radius=9)),
+    lambda: nb.target_grid(xy[:99], 1e-5),
+):
+    try:
+        call()
+    except nb.InputError:
+        print("refused")
+"""
+    two_threads = {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
+    assert python(program, env=os.environ | two_threads).split() == ["refused"] * 14
+
+
+def test_the_wheel_carries_the_data_the_template_and_the_types(tmp_path):
+    python(f"from hatchling.build import build_wheel; build_wheel({str(tmp_path)!r})", cwd=ROOT)
+    shutil.unpack_archive(next(tmp_path.glob("*.whl")), tmp_path, "zip")
+    for name in ("py.typed", "__init__.pyi", "report/page.html", "data/README.md"):
+        assert (tmp_path / "neighbours" / name).is_file()
+    program = (
+        "import neighbours as nb; print(nb.datasets.mites().graph.n_edges, nb.datasets.path(''))"
+    )
+    assert python(program, cwd=tmp_path).strip() == f"335 {tmp_path / 'neighbours/data'}"
