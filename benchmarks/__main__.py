@@ -26,6 +26,7 @@ SECONDS_EACH = 20
 
 
 def timed(function):
+    time.sleep(0.2)  # The last call's BLAS threads go on spinning for a moment.
     start = time.perf_counter()
     result = function()
     return time.perf_counter() - start, result

@@ -1,9 +1,12 @@
 """The dense eigenproblems: one symmetric matrix, two of them, and a table's principal axes."""
 
+from contextlib import nullcontext
+
 import numpy as np
 
 from .forms import covariance
 from .lazy import fetch
+from .threads import one_blas_thread
 from .types import Floats, Matrix
 
 NULL_VARIANCE = 1e-11
@@ -12,7 +15,9 @@ NULL_VARIANCE = 1e-11
 
 def descending_eigh(matrix: Floats) -> tuple[Floats, Floats]:
     """The eigenvalues and eigenvectors of a symmetric matrix, largest first."""
-    values, vectors = np.linalg.eigh(matrix)
+    # Once woken, BLAS's threads spin for a while, and slow the pass over the table that follows.
+    with one_blas_thread() if len(matrix) < 600 else nullcontext():
+        values, vectors = np.linalg.eigh(matrix)
     return values[::-1], vectors[:, ::-1]
 
 
@@ -30,8 +35,8 @@ def whitening(c: Floats) -> Floats:
 def generalised_eigh(a: Floats, c: Floats) -> tuple[Floats, Floats]:
     """Solve A φ = λ C φ within the range of C: λ ascending, and Φᵀ C Φ = I."""
     basis = whitening(c)
-    values, rotation = np.linalg.eigh(basis.T @ a @ basis)
-    return values, basis @ rotation
+    values, rotation = descending_eigh(basis.T @ a @ basis)
+    return values[::-1], basis @ rotation[:, ::-1]
 
 
 def principal_axes(z: Matrix, weights: Floats) -> tuple[Floats, Floats]:

@@ -69,6 +69,25 @@ def over_columns(function: Callable[[Floats], Floats], z: Matrix, description: s
     return np.vstack([function(z[:, columns]) for columns in track(panels, description)])
 
 
+def rescale(values: Matrix, mean: Floats, remainder: Floats, factor: Floats) -> Matrix:
+    """(values − mean − remainder) · factor, in C order."""
+    matters, scaled = remainder.any(), (factor != 1).any()
+
+    def of_block(block: Floats, _: slice, out: Floats | None = None) -> Floats:
+        z = np.subtract(block, mean, out=out, order="C")
+        if matters:
+            z -= remainder
+        if scaled:
+            z *= factor
+        return z
+
+    if lazy.is_lazy(values):
+        return lazy.map_blocks(of_block, values, len(mean))
+    z = np.empty(values.shape)
+    run(lambda rows: of_block(values[rows], rows, z[rows]), _blocks(values))
+    return z
+
+
 def count_gaps(values: Matrix) -> tuple[Integers, Integers, Integers]:
     """The number of NaN at each site and in each column, and of infinities in each column."""
     n, p = values.shape
@@ -93,31 +112,29 @@ def moments(values: Matrix, weights: Floats) -> Moments:
     A column that varies by no more than its own rounding has a deviation of exactly 0.
     """
 
-    def of_block(block: Floats, rows: slice) -> tuple[float, Floats, Floats]:
-        w = weights[rows]
+    def of_block(block: Floats, rows: slice) -> Floats:
         z = block - origin
-        mean = w @ z / (w.sum() or 1.0)
-        z -= mean
+        first = weights[rows] @ z
         z *= z
-        return w.sum(), mean, w @ z
+        return np.array([first, weights[rows] @ z])
 
-    # Measuring from one of the values keeps every digit of a small spread around a large mean.
+    # Measuring from the weightiest site keeps every digit of a small spread around a large mean.
     origin = lazy.fetch(values[int(weights.argmax())])
-    mass, means, squares = map(np.array, zip(*over_blocks(of_block, values), strict=True))
-    mean = mass @ means
-    deviation = np.sqrt(squares.sum(axis=0) + mass @ (means - mean) ** 2)
+    mean, square = sum_blocks(of_block, values)
+    if (mean**2 > 0.999 * square).any():  # That site is an outlier, so measure from the mean.
+        origin = origin + mean
+        mean, square = sum_blocks(of_block, values)
+    deviation = np.sqrt(np.maximum(square - mean**2, 0))
     deviation[deviation <= 2 * np.spacing(np.abs(origin))] = 0
-    return Moments(origin + mean, deviation, mean - ((origin + mean) - origin))
+    remainder = mean - ((origin + mean) - origin)
+    return Moments(origin + mean, deviation, remainder * (np.abs(remainder) > 1e-15 * deviation))
 
 
 def standardised(values: Floats, weights: Floats | None = None) -> Floats:
     """Columns of mean 0 and mean square 1, under uniform weights by default; 0 where constant."""
     weights = np.full(len(values), 1 / len(values)) if weights is None else weights
     mean, deviation, remainder = moments(values, weights)
-    z = np.subtract(values, mean, order="C")
-    z -= remainder
-    z /= np.where(deviation > 0, deviation, np.inf)
-    return z
+    return rescale(values, mean, remainder, 1 / np.where(deviation > 0, deviation, np.inf))
 
 
 def covariance(z: Matrix, weights: Floats) -> Floats:
@@ -144,7 +161,7 @@ def column_forms(z: Matrix, operator: sparse.csr_array) -> Floats:
 
 def project(z: Matrix, coefficients: Floats, *, overwrite: bool = False) -> Matrix:
     """Z · coefficients."""
-    width = coefficients.shape[1]
+    coefficients, width = np.ascontiguousarray(coefficients), coefficients.shape[1]
     return map_blocks(lambda block, _: block @ coefficients, z, width, overwrite=overwrite)
 
 
@@ -163,11 +180,13 @@ def signs(maps: Matrix) -> Floats:
 def _sum_with_lag(
     function: Callable[[Floats, Floats], Floats], z: Matrix, operator: sparse.csr_array
 ) -> Floats:
-    """The sum over blocks of ``function(Z[rows], (M Z)[rows])``."""
+    """The sum over blocks of ``function(Z[rows], (M Z)[rows])``, up to an antisymmetric part."""
     if lazy.is_lazy(z):
         return lazy.sum_with_lag(function, z, operator)
     z = np.ascontiguousarray(z)
-    return sum_blocks(lambda block, rows: function(block, _rows(operator, rows) @ z), z)
+    # With long rows, fetching the neighbours' is the cost, so each edge is walked one way only.
+    rows_of = _upper_rows if z.shape[1] > 100 else _rows
+    return sum_blocks(lambda block, rows: function(block, rows_of(operator, rows) @ z), z)
 
 
 def _rows(matrix: sparse.csr_array, rows: slice) -> sparse.csr_array:
@@ -176,6 +195,16 @@ def _rows(matrix: sparse.csr_array, rows: slice) -> sparse.csr_array:
     span = slice(indptr[0], indptr[-1])
     parts = (matrix.data[span], matrix.indices[span], indptr - indptr[0])
     return sparse.csr_array(parts, shape=(len(indptr) - 1, matrix.shape[1]))
+
+
+def _upper_rows(matrix: sparse.csr_array, rows: slice) -> sparse.csr_array:
+    """Those rows of the triangular matrix whose symmetric part is `matrix`."""
+    part = _rows(matrix, rows).copy()
+    part.data *= 1 + np.sign(
+        part.indices - np.arange(rows.start, rows.stop).repeat(np.diff(part.indptr))
+    )
+    part.eliminate_zeros()
+    return part
 
 
 def _blocks(z: Matrix) -> list[slice]:

@@ -112,7 +112,7 @@ def _factorise(
     d = graphs[0].site_weights(weights)
     rows: RowStep = "anomaly" if anomalies else "none"
     values, row_means = row_step(table, rows)
-    z, scaling, total_variance = centre(table, values, d, standardise, rows, row_means)
+    z, scaling = centre(table, values, d, standardise, rows, row_means)
     axes = _leading_axes(z, d, rank)
     y = z if axes is None else project(z, axes)
 
@@ -127,7 +127,7 @@ def _factorise(
         eigenvalues = np.einsum("ij,ij->j", phi, gammas[0] @ phi)
 
     amplitudes = c @ phi
-    explained = (amplitudes**2).sum(axis=0) / total_variance
+    explained = (amplitudes**2).sum(axis=0) / scaling.variances.sum()
     k = len(eigenvalues) if k is None else whole_number("k", k, 1, len(eigenvalues))
     kept = np.argsort(eigenvalues if method == "maf" else -explained, kind="stable")[:k]
     eigenvalues, phi, amplitudes = eigenvalues[kept].clip(0), phi[:, kept], amplitudes[:, kept]

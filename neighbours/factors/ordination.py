@@ -10,7 +10,7 @@ from scipy import sparse
 from ..core.checks import generator, one_of, require_memory, whole_number
 from ..core.eigen import NULL_VARIANCE, descending_eigh, principal_axes
 from ..core.errors import InputError, counted
-from ..core.forms import covariance, moments, project, quadratic_form
+from ..core.forms import covariance, map_blocks, moments, project, quadratic_form, sum_blocks
 from ..core.graph import Graph
 from ..core.labels import Axis
 from ..core.permutation import p_values
@@ -171,26 +171,27 @@ def _ordinate(
     rows: RowStep = "profile" if one_of("ordination", ordination, ("pca", "ca")) == "ca" else "none"
     values, totals = row_step(table, rows)
     d, operator = _site_weights_and_links(len(table.sites), totals, graph, weights)
-    z, scaling, total_variance = centre(table, values, d, standardise, rows, totals)
+    z, scaling = centre(table, values, d, standardise, rows, totals)
     if method == "local_analysis":
         operator = sparse.diags_array(operator.sum(axis=1), format="csr") - operator
 
-    c, form, basis = _forms(z, d, operator, scaling)
+    form, basis = _form(z, d, operator, scaling)
     eigenvalues, axes = descending_eigh(form)
     kept = _ends(len(eigenvalues), k, negative)
-    eigenvalues, axes = eigenvalues[kept], axes[:, kept]
-    variances = np.einsum("ij,ij->j", axes, c @ axes)
+    eigenvalues, axes = eigenvalues[kept], axes[:, kept] if basis is None else basis @ axes[:, kept]
+    maps = project(z, axes, overwrite=True)
+    variances = sum_blocks(lambda block, rows: d[rows] @ block**2, maps)
     # Collinear columns leave axes along which the table is only rounding.
-    real = variances > NULL_VARIANCE * np.einsum("ij,i,ij->j", axes, np.diag(c), axes)
-    statistics = {"eigenvalue": eigenvalues * real, "explained": variances * real / total_variance}
+    real = variances > NULL_VARIANCE * (scaling.variances @ axes**2)
+    if not (real.all() and d.all()):
+        maps = map_blocks(lambda b, rows: b * real * (d[rows, None] > 0), maps, len(kept))
+    statistics = {
+        "eigenvalue": eigenvalues * real,
+        "explained": variances * real / scaling.variances.sum(),
+    }
     if graph is not None:
         ratio = eigenvalues / np.where(real, variances, 1)
         statistics["autocorrelation"] = real * (1 - ratio if method == "local_analysis" else ratio)
-
-    axes = axes if basis is None else basis @ axes
-    maps = project(z, axes * real, overwrite=True)
-    if not d.all():
-        maps *= (d > 0)[:, None]
     return Factors.signed(
         maps,
         axes,
@@ -221,24 +222,22 @@ def _site_weights_and_links(
     return links.sum(axis=1) if by_degree else mass, links
 
 
-def _forms(
+def _form(
     z: Matrix, d: Floats, operator: sparse.csr_array | None, scaling: Scaling
-) -> tuple[Floats, Floats, Floats | None]:
-    """The covariance and the form to diagonalise, in a basis of the columns if one is needed."""
+) -> tuple[Floats, Floats | None]:
+    """The form to diagonalise, and the basis of the columns that it is in, if it needs one."""
     n, p = z.shape
-    size = min(n, p)
-    require_memory(40 * size**2, f"A table of {n:,} × {p:,}", "Use fewer columns, or fewer sites.")
+    require_memory(40 * min(n, p) ** 2, f"A table of {n:,} × {p:,}", "Use fewer columns or sites.")
     basis = None
     if p >= n:
         basis = principal_axes(z, d)[1]
         z = project(z, basis)
-    c = covariance(z, d)
-    form = c if operator is None else quadratic_form(z, operator)
+    form = covariance(z, d) if operator is None else quadratic_form(z, operator)
     if basis is None and scaling.rows == "profile":
         # Profiles sum to 1, so the direction √c is null by construction and is no factor.
         basis = np.linalg.svd(scaling.scale[scaling.varying][None])[2][1:].T
-        c, form = basis.T @ c @ basis, basis.T @ form @ basis
-    return c, form, basis
+        form = basis.T @ form @ basis
+    return form, basis
 
 
 def _ends(available: int, k: int | None, negative: int) -> np.ndarray:
@@ -273,8 +272,8 @@ def _structure_test(
         shuffled = values[order]
         mean, deviation, remainder = moments(shuffled, d)
         scale = np.sqrt(mean) if totals is not None else deviation if standardise else 1.0
-        rescaling = Scaling(mean, np.where(deviation > 0, scale, np.inf), remainder)
-        form = _forms(rescaling.apply(shuffled), d, operator, rescaling)[1]
+        rescaling = Scaling(mean, np.where(deviation > 0, scale, np.inf), remainder, deviation)
+        form = _form(rescaling.apply(shuffled), d, operator, rescaling)[0]
         return np.linalg.eigvalsh(form)[[-1, 0]]
 
     shuffle = generator(rng).permutation

@@ -123,15 +123,15 @@ class Factors(Result):
 
     def carried(self) -> Floats:
         """Columns × k: the share of each column's variance that the factors up to each one carry."""
-        scaling, a = self.scaling, self.amplitude_values
-        if self.method not in ("maf", "eom", "pca", "ca") or scaling.deviation is None:
+        if self.method not in ("maf", "eom", "pca", "ca"):
             raise InputError(
                 f"The maps of {self.method} are correlated over the sites, so their shares of a "
                 "date's variance do not add up. Use maf, eom or pca."
             )
-        variances = (scaling.deviation[scaling.varying] / scaling.scale[scaling.varying]) ** 2
         spread = 1.0 if self.method in ("maf", "eom") else self.statistics["eigenvalue"]
-        return np.cumsum(a**2 * spread, axis=1) / variances[:, None]
+        return (
+            np.cumsum(self.amplitude_values**2 * spread, axis=1) / self.scaling.variances[:, None]
+        )
 
     def transform(self, data: Data) -> Labelled:
         """The maps' values at other sites, from the same columns measured there."""

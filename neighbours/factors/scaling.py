@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..core.errors import InputError, counted, listed, warn
-from ..core.forms import map_blocks, moments, over_blocks
+from ..core.forms import map_blocks, moments, over_blocks, rescale
 from ..core.table import Table
 from ..core.types import Booleans, Floats, Matrix
 
@@ -38,43 +38,40 @@ class Scaling:
         One per column of the table. A constant column has the scale 0, and is not in Z.
     remainder : array
         What rounding took from each mean. It matters for values near 1e9 with a spread of 1.
+    deviation : array
+        Each column's standard deviation.
     rows : {"none", "profile", "anomaly"}
         What is done to each row first: nothing, division by its total, or removal of its mean.
     row_values : array, optional
         Those totals or means, at the sites that were analysed.
-    deviation : array, optional
-        Each column's standard deviation.
     """
 
     mean: Floats
     scale: Floats
     remainder: Floats
+    deviation: Floats
     rows: RowStep = "none"
     row_values: Floats | None = None
-    deviation: Floats | None = None
 
     @classmethod
     def none(cls, columns: int) -> "Scaling":
         """The step that leaves the columns as they are."""
-        return cls(np.zeros(columns), np.ones(columns), np.zeros(columns))
+        return cls(np.zeros(columns), np.ones(columns), np.zeros(columns), np.ones(columns))
 
     @property
     def varying(self) -> Booleans:
         """Which of the table's columns are in Z."""
         return self.scale > 0
 
+    @property
+    def variances(self) -> Floats:
+        """Those of Z's columns."""
+        return (self.deviation[self.varying] / self.scale[self.varying]) ** 2
+
     def apply(self, values: Matrix) -> Matrix:
         """Z, from the values of the varying columns after their row step."""
-        mean, factor = self.mean[self.varying], 1 / self.scale[self.varying]
-        remainder = self.remainder[self.varying]
-
-        def of_block(block: Floats, _: slice) -> Floats:
-            z = block - mean
-            z -= remainder
-            z *= factor
-            return z
-
-        return map_blocks(of_block, values, len(mean))
+        kept = self.varying
+        return rescale(values, self.mean[kept], self.remainder[kept], 1 / self.scale[kept])
 
     def terms(self, maps: Matrix, amplitudes: Floats, names: list[str]) -> Terms:
         """The table in its own units, from maps and their amplitudes in Z."""
@@ -121,8 +118,8 @@ def centre(
     standardise: bool,
     rows: RowStep = "none",
     row_values: Floats | None = None,
-) -> tuple[Matrix, Scaling, float]:
-    """Z, the way back from it, and its total variance under the site weights.
+) -> tuple[Matrix, Scaling]:
+    """Z under the site weights, and the way back from it.
 
     `values` and `row_values` come from `row_step`. Profiles take the χ² scaling of correspondence
     analysis. Constant columns are left out, with a warning.
@@ -136,6 +133,5 @@ def centre(
         warn(f"Left out as constant over the sites: {constant}.")
         values = values[:, varying]
     scale = np.sqrt(mean) if rows == "profile" else deviation if standardise else 1.0
-    scaling = Scaling(mean, scale * varying, remainder, rows, row_values, deviation)
-    total = np.sum((deviation[varying] / scaling.scale[varying]) ** 2)
-    return scaling.apply(values), scaling, float(total)
+    scaling = Scaling(mean, scale * varying, remainder, deviation, rows, row_values)
+    return scaling.apply(values), scaling

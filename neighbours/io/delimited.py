@@ -43,7 +43,11 @@ def decode(path: Path, encoding: str | None = None) -> tuple[str, str]:
     marked = [name for mark, name in _MARKS.items() if raw.startswith(mark)][:1]
     if not marked and raw[:400].count(0) > len(raw[:400]) // 4:
         marked = ["utf-16-le" if raw[1:400:2].count(0) > raw[:400:2].count(0) else "utf-16-be"]
-    guesses = ["utf-8"] if _NOT_WESTERN.search(raw, 0, 10**7) else ["utf-8", "windows-1252"]
+    guesses = (
+        ["utf-8"]
+        if not raw.isascii() and _NOT_WESTERN.search(raw, 0, 10**6)
+        else ["utf-8", "windows-1252"]
+    )
     for name in [encoding] if encoding else marked or guesses:
         try:
             text = raw.decode(name)
@@ -117,8 +121,8 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
-            if any(cell.strip(" \t\r\n\xa0-") for cell in cells):
-                if any(cell.count("\n") and cell.count(separator) >= len(cells) for cell in cells):
+            if (joined := "".join(cells)).strip(" \t\r\n\xa0-"):
+                if "\n" in joined and joined.count(separator) >= len(cells):
                     raise csv.Error("a quote is left open, and swallows whole rows")
                 yield reader.line_num, cells
     except csv.Error as error:
