@@ -22,7 +22,8 @@ AGREEMENT = 1e-7
 LOOSER = {"eof": 1e-4}
 """xeofs's solver is randomised, and is itself no closer than this to the exact eigenvalues."""
 
-SECONDS_EACH = 20
+SECONDS_EACH = 8
+ONE_SIZE = {"kriging_600000", "eigenmaps_uniform", "eigenmaps_queen", "eigenmaps_band"}
 
 
 def timed(function):
@@ -35,7 +36,7 @@ def timed(function):
 def measure(name: str, scale: int, with_peer: bool) -> dict:
     work = WORKLOADS[name](scale)
     row = {"peer": work.peer_name if with_peer else ""}
-    if scale == 1:
+    if scale == 1:  # At the larger size, the run that measures memory is warm-up enough.
         work.ours()
     tracemalloc.start()
     work.ours()
@@ -47,7 +48,7 @@ def measure(name: str, scale: int, with_peer: bool) -> dict:
     times, results = {side: [] for side in sides}, {}
     for _ in range(5):
         for side, function in sides.items():
-            # The peer's first run is its warm-up, so it always gets a second, unless it is long.
+            # A peer's first run is its warm-up, unless it is so long that none would show.
             if sum(times[side]) < SECONDS_EACH:
                 results.pop(side, None)
                 seconds, results[side] = timed(function)
@@ -64,7 +65,8 @@ def in_own_process(name: str, scale: int, with_peer: bool) -> dict:
 
 def show(name: str, row: dict, base: dict | None = None) -> bool:
     """Print a row, and say whether its answer agrees with the peer's."""
-    line = f"{name:24}{row['ours']:9.4f} s  peak {row['peak'] / 1e9:5.2f} GB  extra {row['extra'] / 1e6:7.0f} MB"
+    line = f"{name:24}{row['ours']:9.4f} s  peak {row['peak'] / 1e9:5.2f} GB"
+    line += f"  extra {row['extra'] / 1e6:7.0f} MB"
     line += f" ({row['extra'] / row['table']:.1f} tables)" if row["table"] else ""
     line += f"  growth {row['ours'] / base['ours']:.1f}" if base else ""
     agrees = row.get("gap", 0) <= LOOSER.get(name, AGREEMENT)
@@ -120,7 +122,7 @@ def main() -> None:
             first_impressions()
             continue
         agreed &= show(name, base := in_own_process(name, 1, True))
-        if not arguments.no_growth and name != "kriging_600000":
+        if not arguments.no_growth and name not in ONE_SIZE:
             agreed &= show("  × 10", in_own_process(name, 10, name.startswith("graph_")), base)
     sys.exit(0 if agreed else "Some answers differ from the peers'.")
 

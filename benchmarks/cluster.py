@@ -30,7 +30,9 @@ def planted() -> xr.DataArray:
 
 def write_cube(path: str) -> None:
     series = np.linalg.qr(np.random.default_rng(0).normal(size=(DATES, 3)))[0] * [60, 40, 25]
-    signal = planted().data.map_blocks(lambda maps: maps @ series.T, chunks=(10, COLUMNS, DATES))
+    signal = planted().data.map_blocks(
+        lambda maps: maps @ series.T, chunks=(10, COLUMNS, DATES), dtype=float
+    )
     noise = da.random.default_rng(1).standard_normal(signal.shape, chunks=signal.chunks)
     cube = xr.Dataset({"v": (("y", "x", "time"), signal + noise)})
     cube.to_zarr(path, consolidated=False, encoding={"v": {"compressors": None}})
@@ -65,6 +67,9 @@ def main() -> None:
         workers = [psutil.Process(nanny.pid) for nanny in cluster.workers.values()]
         peaks, done = np.zeros(3), threading.Event()
 
+        def tasks_done() -> int:
+            return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
         def watch() -> None:
             while not done.wait(0.05):
                 peaks[:] = np.maximum(
@@ -73,6 +78,7 @@ def main() -> None:
 
         watcher = threading.Thread(target=watch, daemon=True)
         watcher.start()
+        written = tasks_done()
         seconds, summary, maps = eom_to_disk(folder, "calm")
         done.set()
         watcher.join()
@@ -84,7 +90,13 @@ def main() -> None:
         )
         print(f"correlations with the planted maps: {found.round(4)}")
 
-        threading.Timer(seconds / 2, workers[0].kill).start()
+        def kill_midway(count: int) -> None:
+            while tasks_done() < count:
+                time.sleep(0.5)
+            workers[0].kill()
+
+        halfway = tasks_done() + (tasks_done() - written) // 2
+        threading.Thread(target=kill_midway, args=[halfway], daemon=True).start()
         again, summary_again, maps_again = eom_to_disk(folder, "disturbed")
         gap = max(np.abs(summary - summary_again).max(), np.abs(maps - maps_again).max())
         killed = workers[0].pid not in client.run(lambda: psutil.Process().pid).values()

@@ -52,7 +52,8 @@ def test_imports_flow_one_way_through_the_layers():
 
 def test_help_loads_no_heavy_library():
     heavy = {"libpysal", "esda", "numba", "matplotlib", "geopandas", "dask", "pandas", "scipy"}
-    program = "import atexit, sys, neighbours.cli as c; atexit.register(lambda: print(*sys.modules)); c.main(['--help'])"
+    program = "import atexit, sys, neighbours.cli as c;"
+    program += "atexit.register(lambda: print(*sys.modules)); c.main(['--help'])"
     assert not heavy & set(python(program).split())
 
 

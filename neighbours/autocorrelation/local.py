@@ -131,7 +131,7 @@ def getis_ord(
     x = table.values[:, 0]
     if (x < 0).any():
         raise InputError(
-            f"Getis and Ord's G is a share of a total, and '{table.columns.index[0]}' is negative at "
+            f"G is a share of a total, and '{table.columns.index[0]}' is negative at "
             f"{listed(table.sites.index[x < 0])}. Subtract its minimum, or use local_moran."
         )
     w, others = graph.adjacency, x.sum() - x

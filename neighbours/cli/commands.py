@@ -17,8 +17,8 @@ app = typer.Typer(
 )
 
 _SPEC = (
-    "queen, rook, knn:K, band:UPPER, band:LOWER:UPPER, delaunay, gabriel, transect, circle, grid, or "
-    "a graph file. Add @DEGREES to a band for one direction. By default: queen for polygons, "
+    "queen, rook, knn:K, band:UPPER, band:LOWER:UPPER, delaunay, gabriel, transect, circle, grid, "
+    "or a graph file. Add @DEGREES to a band for one direction. By default: queen for polygons, "
     "gabriel for points, grid for cubes."
 )
 Spec = Annotated[str | None, option(_SPEC, "--graph", metavar="SPEC")]

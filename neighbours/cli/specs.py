@@ -91,10 +91,9 @@ def _from_file(path: Path, source: Source, binary: bool) -> Graph:
         graph = as_graph(load(path))
     else:
         try:
-            graph = read_graph(path, ids, weights=not binary) if not is_default(ids) else None
-        except InputError:
-            graph = None
-        graph = graph or read_graph(path, weights=not binary)
+            graph = read_graph(path, None if is_default(ids) else ids, weights=not binary)
+        except InputError:  # The file may name its sites by another of the table's columns.
+            graph = read_graph(path, weights=not binary)
     keys = [] if is_default(ids) else [ids]
     if not source.is_cube and source.reading.id is None:
         keys += [pd.Index(source.table[c]) for c in source.found["skipped"]]

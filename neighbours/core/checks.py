@@ -59,7 +59,7 @@ def class_limits(lags: Any) -> Floats:
         if usable and limits[0] >= 0 and (np.diff(limits) > 0).all():
             return limits
     raise InputError(
-        f"lags must be the rising limits of the distance classes, such as [0, 10, 20]; got {lags!r}."
+        f"lags must be the rising limits of distance classes, such as [0, 10, 20]; got {lags!r}."
     )
 
 

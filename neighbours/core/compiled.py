@@ -11,7 +11,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
     NaN and infinity keep their meaning. Run a kernel on all cores through `threads.parallel`.
     """
-    options = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+    options: dict[str, Any] = {
+        "nogil": True,
+        "fastmath": {"reassoc", "contract", "nsz"},
+        "error_model": "numpy",
+    }
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the package's folder nor the home folder can be written to.

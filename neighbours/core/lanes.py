@@ -29,6 +29,7 @@ class _Model(models.PrimitiveModel):
 
 
 _LANES = _Lanes()
+_intrinsic: Any = intrinsic  # Callers leave out the first parameter, which types cannot say.
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -43,7 +44,7 @@ def _repeated(builder: Any, scalar: Any) -> Any:
     return builder.shuffle_vector(one, one, ir.VectorType(cgutils.int32_t, WIDTH)(None))
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
     """``array[row]``."""
 
@@ -53,7 +54,7 @@ def load(_: Any, array: Any, row: Any) -> Any:
     return _LANES(array, row), emit
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, array: Any, row: Any, lanes: Any) -> Any:
     """``array[row] = lanes``."""
 
@@ -63,7 +64,7 @@ def store(_: Any, array: Any, row: Any, lanes: Any) -> Any:
     return types.void(array, row, lanes), emit
 
 
-@intrinsic
+@_intrinsic
 def times(_: Any, scalar: Any, lanes: Any) -> Any:
     """``scalar * lanes``."""
 
@@ -73,7 +74,7 @@ def times(_: Any, scalar: Any, lanes: Any) -> Any:
     return _LANES(types.float64, lanes), emit
 
 
-@intrinsic
+@_intrinsic
 def add_times(_: Any, total: Any, scalar: Any, lanes: Any) -> Any:
     """``total + scalar * lanes``."""
 

@@ -1,6 +1,7 @@
 """Zᵀ L Z for the graph of each distance class, by walking the pairs and never storing them."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def class_variograms(
         laplacian = counts[:, :, None] * own[:, None] - sums
         return np.tensordot(own, laplacian, (0, 0)), counts.sum(axis=0), lengths
 
-    totals = [0.0, 0.0, 0.0]
+    totals: list[Any] = [0.0, 0.0, 0.0]
     size = int(np.clip(2**20 // (classes * z.shape[1]), 1, 256))
     for parts in parallel(of_piece, slices(n, size), "Walking pairs"):
         totals = [total + part for total, part in zip(totals, parts, strict=True)]

@@ -110,7 +110,7 @@ class Points:
         return place, order[new]
 
     def cell(self) -> Floats | None:
-        """The sides (dx, dy) of the regular grid that the points fill a fair part of, if they do."""
+        """The sides (dx, dy) of a cell, if the points fill a fair part of a regular grid."""
         sides = []
         for along in self.coords[:, :2].T:
             gaps = np.diff(np.unique(along))

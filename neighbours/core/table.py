@@ -198,7 +198,7 @@ def _from_pandas(data: pd.DataFrame | pd.Series | dict[Any, Any]) -> Table:
 def _from_array(data: Data) -> Table:
     try:
         if np.ma.isMaskedArray(data):
-            data = data.astype(float).filled(np.nan)
+            data = np.ma.filled(data.astype(float), np.nan)
         values = data if is_lazy(data) else np.asarray(data)
         values = values.astype(float) if values.dtype == object else values
     except (TypeError, ValueError):

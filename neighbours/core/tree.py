@@ -35,7 +35,7 @@ def build_tree(cartesian: Floats, leaf_size: int) -> Tree:
     """Halve the points along their widest axis, a whole level at a time, down to `leaf_size`."""
     n = len(cartesian)
     leaves = 1 << (-(-n // leaf_size) - 1).bit_length()
-    rows = np.arange(leaves * -(-n // leaves))
+    rows: Integers = np.arange(leaves * -(-n // leaves))
     padded = np.full((3, len(rows)), np.nan)  # NaN sorts last, and fmin and fmax pass over it.
     padded[:, :n] = in_three_dimensions(cartesian).T
     boxes, nodes = np.zeros((2 * leaves, 2, 3)), 1

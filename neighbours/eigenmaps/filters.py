@@ -1,10 +1,12 @@
 """Operators with the eigenvectors of a sparse matrix, whose leading eigenvalues stand far apart.
 
 The smooth end of a large graph's spectrum is crowded, and Lanczos alone would crawl. A Chebyshev
-polynomial spreads it out at the cost of a few dozen sparse products, with no fill-in. On a long,
-thin graph the degree would run into thousands, but there a factorisation is cheap.
+polynomial spreads it out at the cost of a few dozen sparse products, with no fill-in. On a very
+wide or a long, thin graph the degree would run into hundreds, but there a factorisation is cheap.
 """
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +23,9 @@ from .lanczos import Operator
 GAIN = 3e4
 """How much the polynomial amplifies the leading eigenvector over the unwanted ones."""
 
+MAX_DEGREE = 100
+"""Beyond this the graph is so wide, and its separators so short, that factorising it is quicker."""
+
 _CACHE_BYTES = 6e6
 
 
@@ -31,6 +36,12 @@ class Spectrum(NamedTuple):
     cut: float
     top: float
     resolved: bool
+
+    @property
+    def degree(self) -> int:
+        """That of the polynomial. Odd, so that anything below `bottom` stays at the far end."""
+        top = 1 + 2 * (self.top - self.cut) / (self.cut - self.bottom)
+        return int(np.arccosh(GAIN) / np.arccosh(top)) | 1
 
 
 def survey(a: sparse.csr_array, u: Floats, k: int, rng: np.random.Generator) -> Spectrum:
@@ -71,23 +82,20 @@ def chebyshev(a: sparse.csr_array, u: Floats, spectrum: Spectrum) -> Operator:
     """A polynomial of H A H, for H = I − u uᵀ, that is within ±1 up to the cut and then rises."""
     n = len(u)
     middle, half = (spectrum.cut + spectrum.bottom) / 2, (spectrum.cut - spectrum.bottom) / 2
-    # An odd degree keeps anything below `bottom` at the unwanted end.
-    degree = int(np.arccosh(GAIN) / np.arccosh((spectrum.top - middle) / half)) | 1
+    degree = spectrum.degree
     # For x ⊥ u, H A H x = A x − u (gᵀ x). Where u is an eigenvector, g is 0 and rows are local.
     g = a @ u - u * (u @ (a @ u))
-    local = np.linalg.norm(g) < 1e-13
+    local = np.linalg.norm(g) < 1e-10
     rows = np.repeat(np.arange(n), np.diff(a.indptr))
     band = max(int(np.abs(a.indices - rows).max()), 256) if local else n
     depth = int(np.clip(_CACHE_BYTES // (band * (128 + 12 * a.nnz / n)), 1, degree))
     matrix = (a.indptr.astype(np.uint64), a.indices.astype(np.uint32), a.data * (2 / half))
     terms = (-2 * middle / half, -u, g * (2 / half), not local)
-    spare: dict[int, Floats] = {}
+    spare = _spare_lanes(n)
 
     def apply(block: Floats, result: Floats) -> None:
         def of_lanes(lanes: slice) -> None:
-            if lanes.start not in spare:
-                spare[lanes.start] = _aligned((2, n, WIDTH))
-            pair = spare[lanes.start]
+            pair = spare(lanes.start)
             _recur(*matrix, *terms, block[lanes], result[lanes], pair, degree, band, depth)
 
         run(of_lanes, slices(len(block), WIDTH))
@@ -96,33 +104,90 @@ def chebyshev(a: sparse.csr_array, u: Floats, spectrum: Spectrum) -> Operator:
 
 
 def shift_invert(a: sparse.csr_array, u: Floats, spectrum: Spectrum, bound: float) -> Operator:
-    """(σ I − H A H)⁻¹ among vectors orthogonal to u, for a σ just above the spectrum of A."""
-    step = max((spectrum.top - spectrum.cut) / 100, 1e-9 * bound)
+    """(σ I − H A H)⁻¹ among vectors orthogonal to u, for a σ just above the spectrum of A.
+
+    Where the survey has placed σ at a safe distance it is applied twice, which saves more in
+    reorthogonalisation than it costs.
+    """
+    n, gap = len(u), spectrum.top - spectrum.cut
+    step = gap / 8 if spectrum.resolved else max(gap / 100, 1e-9 * bound)
     while True:
-        shift = min(spectrum.top + step, bound * (1 + 1e-11))
+        shift = min(spectrum.top + step, bound + (gap / 20 if spectrum.resolved else 1e-11 * bound))
         factors = splu(
-            sparse.csc_array(shift * sparse.eye_array(len(u)) - a),
+            sparse.csc_array(shift * sparse.eye_array(n) - a),
             permc_spec="MMD_AT_PLUS_A",
             diag_pivot_thresh=0,
             options={"SymmetricMode": True},
         )
         # Positive pivots show that no eigenvalue lies above the shift.
-        if shift > bound or (factors.U.diagonal() > 0).all():
+        if ((pivots := factors.U.diagonal()) > 0).all() or shift > bound:
             break
         step *= 8
-    response = factors.solve(u)
+    response, order, lower = factors.solve(u), factors.perm_c.copy(), factors.L
+    del factors
+    lower.setdiag(0)
+    lower.eliminate_zeros()
+    matrix = (lower.indptr.astype(np.uint64), lower.indices.view(np.uint32), lower.data)
+    terms = (1 / pivots, order, u / (response @ u), response)
+    spare = _spare_lanes(n)
 
     def apply(block: Floats, result: Floats) -> None:
-        solved = factors.solve(block.T).T
-        result[:] = solved - np.outer(solved @ u / (response @ u), response)
+        def of_lanes(lanes: slice) -> None:
+            for source in (block, result)[: 1 + spectrum.resolved]:
+                _solve(*matrix, *terms, source[lanes], result[lanes], spare(lanes.start)[0])
+
+        run(of_lanes, slices(len(block), WIDTH))
 
     return apply
 
 
-def _aligned(shape: tuple[int, ...]) -> Floats:
-    """An array whose rows of eight each fill one cache line, and do not straddle two."""
-    memory = np.empty(int(np.prod(shape)) + WIDTH)
-    return memory[-memory.ctypes.data // 8 % WIDTH :][: len(memory) - WIDTH].reshape(shape)
+def _spare_lanes(n: int) -> Callable[[int], Floats]:
+    """Each thread's 2 × n × 8 work space, aligned so that a row fills exactly one cache line."""
+
+    @cache
+    def of_thread(_: int) -> Floats:
+        memory = np.empty((2 * n + 1) * WIDTH)
+        start = -memory.ctypes.data // 8 % WIDTH
+        return memory[start : start + 2 * n * WIDTH].reshape(2, n, WIDTH)
+
+    return of_thread
+
+
+@kernel
+def _solve(
+    indptr: Any,
+    indices: Any,
+    data: Floats,
+    inverse_pivots: Floats,
+    order: Any,
+    u: Floats,
+    response: Floats,
+    x: Floats,
+    out: Floats,
+    y: Floats,
+) -> None:
+    """Solve L D Lᵀ for eight vectors, then take out as much of `response` as leaves them ⊥ u."""
+    n, one = len(u), np.uint64(1)
+    for i in range(n):
+        for lane in range(WIDTH):
+            y[order[i], lane] = x[lane, i]
+    for j in range(np.uint64(n)):
+        known = times(-1.0, load(y, j))
+        for link in range(indptr[j], indptr[j + one]):
+            store(y, indices[link], add_times(load(y, indices[link]), data[link], known))
+    for back in range(np.uint64(n)):
+        j = np.uint64(n) - one - back
+        total = times(-inverse_pivots[j], load(y, j))
+        for link in range(indptr[j], indptr[j + one]):
+            total = add_times(total, data[link], load(y, indices[link]))
+        store(y, j, times(-1.0, total))
+    along = np.zeros(WIDTH)
+    for i in range(n):
+        for lane in range(WIDTH):
+            along[lane] += u[i] * y[order[i], lane]
+    for i in range(n):
+        for lane in range(WIDTH):
+            out[lane, i] = y[order[i], lane] - along[lane] * response[i]
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Both ends of the spectrum of a sparse symmetric matrix, among vectors orthogonal to a given one."""
+"""Both ends of the spectrum of a sparse symmetric matrix, orthogonal to a given vector."""
 
 from itertools import pairwise
 
@@ -76,14 +76,13 @@ def _sparse(
 
 
 def _leading(a: sparse.csr_array, excluded: Floats, k: int, bound: float) -> tuple[Floats, Floats]:
-    """The k leading pairs. A search is repeated, away from what it found, if it may have missed any."""
-    from .filters import chebyshev, shift_invert, survey
+    """The k leading pairs. A search that may have missed some is repeated, away from them."""
+    from .filters import MAX_DEGREE, chebyshev, shift_invert, survey
 
     rng, u = np.random.default_rng(0), excluded[0]
     spectrum = survey(a, u, k, rng)
-    operator = (
-        chebyshev(a, u, spectrum) if spectrum.resolved else shift_invert(a, u, spectrum, bound)
-    )
+    polynomial = spectrum.resolved and spectrum.degree <= MAX_DEGREE
+    operator = chebyshev(a, u, spectrum) if polynomial else shift_invert(a, u, spectrum, bound)
     values, vectors, wanted = np.empty(0), np.empty((0, len(u))), k
     for _ in range(k + 8):
         new = leading_vectors(operator, wanted, np.vstack([excluded, vectors]), rng)
@@ -104,7 +103,7 @@ def _leading(a: sparse.csr_array, excluded: Floats, k: int, bound: float) -> tup
         best = np.argsort(-values, kind="stable")[:k]
         if not np.array_equal(best, np.arange(len(values))):
             values, vectors = values[best], vectors[best]
-        wanted = k - np.count_nonzero(values >= _doubtful(found, good, bound) - 1e-12 * bound)
+        wanted = k - int(np.sum(values >= _doubtful(found, good, bound) - 1e-12 * bound))
         if wanted == 0:
             return values, vectors
     raise ConvergenceError(

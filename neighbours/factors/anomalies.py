@@ -54,7 +54,7 @@ class Anomalies:
             return np.column_stack([block * self.scale[rows, None], *removed])
 
         names = [*terms.names, *["mean", "trend"][: 1 + trend]]
-        loadings = [terms.loadings, np.ones(len(terms.offset)), self.time][: 2 + trend]
+        loadings: list[Any] = [terms.loadings, np.ones(len(terms.offset)), self.time][: 2 + trend]
         maps = map_blocks(of_block, terms.fields, len(names))
         return Terms(maps, names, np.column_stack(loadings), terms.offset)
 
@@ -73,7 +73,7 @@ class Anomalies:
 
 def anomalies_of(table: Table, standardise: bool, weights: Any, detrend: bool) -> Anomalies:
     """Each site's mean, trend, scale and weight."""
-    n, dates = table.values.shape
+    dates = len(table.columns)
     if dates < 2 + detrend:
         raise InputError(f"EOFs need at least {2 + detrend} dates, and there are {dates}.")
     time = time_axis(table.columns.index) if detrend else None

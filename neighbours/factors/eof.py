@@ -134,7 +134,7 @@ def eof(
     ([0.49, 0.129, 0.071], [False, False, True])
     """
     filling = one_of("missing", missing, ("raise", "drop", "fill")) == "fill"
-    rng, extra = generator(rng), {}
+    rng, rank, rmse = generator(rng), None, None
     try:
         table = as_table(
             data, missing="raise" if filling else missing, dim=dim, gaps=filling, lazy=not filling
@@ -144,10 +144,9 @@ def eof(
         raise InputError(str(error).replace('Fill them, or pass missing="drop"', advice)) from None
     if filling and np.isnan(table.values).any():
         table, rank, rmse = fill(table, rng)
-        extra = {"fill_rank": rank, "fill_error": rmse}
     anomalies = anomalies_of(table, standardise, weights, detrend)
     modes = decompose(table, anomalies, k, scale, rotate, bootstrap, rng)
-    return replace(modes, **extra)
+    return replace(modes, fill_rank=rank, fill_error=rmse)
 
 
 def decompose(

@@ -119,7 +119,7 @@ def _factorise(
     c = covariance(y, d)
     gammas = np.array([increment_covariance(y, each) for each in graphs])
     eigenvalues, phi = generalised_eigh(gammas[0], c)
-    _warn_of_rank(len(eigenvalues), len(c) - (anomalies and axes is None), np.count_nonzero(d))
+    _warn_of_rank(len(eigenvalues), len(c) - (anomalies and axes is None), int(np.count_nonzero(d)))
     if len(graphs) > 1:
         from .joint import joint_rotation
 
@@ -165,7 +165,7 @@ def _on_graphs(
 
 def _leading_axes(z: Matrix, d: Floats, rank: int | None) -> Floats | None:
     """The principal axes that `rank` keeps, or None to work on the columns themselves."""
-    n, p = np.count_nonzero(d), z.shape[1]
+    n, p = int(np.count_nonzero(d)), z.shape[1]
     if n < 3:
         raise InputError(f"MAF needs at least 3 sites, and there are {n}.")
     if rank is None and p >= n:

@@ -46,7 +46,7 @@ class MultivariateEOFs(EOFs):
         return Terms(np.hstack(maps), every, block_diag(*loadings), np.concatenate(offsets))
 
     def transform(self, data: Mapping[Any, Data]) -> Any:
-        """The amplitudes of other dates of every field: one table by sites, or one each by dates."""
+        """The amplitudes of other dates: one table if stacked by sites, else one per field."""
         if not isinstance(data, Mapping) or set(data) != set(self.fields):
             raise InputError(f"Pass a dict with the fields {listed(self.fields, quote=True)}.")
         if self.stack == "dates":

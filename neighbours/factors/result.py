@@ -116,13 +116,13 @@ class Factors(Result):
         return label(self.terms(k).table(), self.sites, self.columns)
 
     def terms(self, k: int | None = None) -> Terms:
-        """`reconstruct`, before its fields are multiplied out: what kriging and averaging work on."""
+        """`reconstruct`, before its fields are multiplied out, for kriging or averaging."""
         k = self.k if k is None else whole_number("k", k, 0, self.k)
         names = list(self.names.index[:k])
         return self.scaling.terms(self.map_values[:, :k], self.amplitude_values[:, :k], names)
 
     def carried(self) -> Floats:
-        """Columns × k: the share of each column's variance that the factors up to each one carry."""
+        """Columns × k: the share of each column's variance carried by the factors so far."""
         if self.method not in ("maf", "eom", "pca", "ca"):
             raise InputError(
                 f"The maps of {self.method} are correlated over the sites, so their shares of a "

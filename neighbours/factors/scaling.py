@@ -14,7 +14,7 @@ RowStep = Literal["none", "profile", "anomaly"]
 
 
 class Terms(NamedTuple):
-    """A table in its own units as fields · loadingsᵀ + offset: maps, and any site means or trends."""
+    """A table in its own units as fields · loadingsᵀ + offset. Fields include site means."""
 
     fields: Matrix
     names: list[str]

@@ -96,7 +96,7 @@ def _fit(h: Floats, gamma: Floats, pairs: Any, kinds: list[str]) -> Model:
     best = np.empty(0)
     if ranged:
         bounds = np.log([1.05 * u[0], 4.0])
-        steps = np.linspace(*bounds, {1: 32, 2: 14, 3: 8}.get(len(ranged), 5))[1:-1]
+        steps = np.linspace(bounds[0], bounds[1], {1: 32, 2: 14, 3: 8}.get(len(ranged), 5))[1:-1]
         alike = np.array(ranged[1:]) == np.array(ranged[:-1])
         grid = [g for g in product(steps, repeat=len(ranged)) if (np.diff(g)[alike] >= 0).all()]
         start = min(grid, key=lambda g: np.sum(solve(g)[1] ** 2))

@@ -183,7 +183,7 @@ def estimate(
 
 
 def merged(values: Floats, samples: Points) -> tuple[Floats, Points, Integers]:
-    """The mean values at the distinct places, those places in order of x and y, and each sample's."""
+    """The mean values at the distinct places, those places, and each sample's place."""
     place, first = samples.places()
     counts = np.bincount(place)
     means = np.column_stack([np.bincount(place, column) / counts for column in values.T])

@@ -82,7 +82,7 @@ def regrid(
         given = getattr(neighbourhood, "radius", None)
         radius = given or 2 * usual_gap([surveys.points.take(rows) for rows in parts])
     radius = number("radius", radius, least=0)
-    block = sites.cell() if isinstance(block, str) and one_of("block", block, ("cell",)) else block
+    sides = sites.cell() if isinstance(block, str) and one_of("block", block, ("cell",)) else block
 
     table, flat, twins = np.empty((len(sites), len(parts))), [], 0
     for t, name in enumerate(track(surveys.dates, "Regridding")):
@@ -98,7 +98,7 @@ def regrid(
                 own, noise = _fitted(values, places, lags, name)
                 flat += noise
             survey = Table(values, Axis(places.ids), Axis(surveys.dates[[t]]))
-            kriged = estimate(survey, places, sites, {name: own}, neighbourhood, block, quiet=True)
+            kriged = estimate(survey, places, sites, {name: own}, neighbourhood, sides, quiet=True)
             table[:, t] = kriged[0][:, 0]
         table[sites.arc(gap) > radius + sites.slack(radius), t] = np.nan
 
@@ -128,7 +128,7 @@ def _fitted(values: Any, places: Points, lags: Any, name: Any) -> tuple[Any, lis
         models, flat = fit_quietly(variogram(values, places, lags), STRUCTURES)
     except InputError as error:
         raise InputError(
-            f"No variogram can be fitted to the {counted(len(places), 'sample')} of {name}. {error} "
-            'Or pass model=, or method="nearest".'
+            f"No variogram can be fitted to the {counted(len(places), 'sample')} of {name}. "
+            f'{error} Or pass model=, or method="nearest".'
         ) from None
     return models[0], [name] * len(flat)

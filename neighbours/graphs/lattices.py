@@ -32,7 +32,7 @@ def transect(n: Any) -> Graph:
     """
     ids = _ordered_ids(n, least=2)
     i = np.arange(len(ids))
-    coords = np.column_stack([i, np.zeros(len(i))])
+    coords = np.column_stack([i, 0 * i]).astype(float)
     matrix = both_ways(i[:-1], i[1:], len(i))
     return Graph(matrix, ids, coords=coords, layout="transect", _known_symmetric=True)
 

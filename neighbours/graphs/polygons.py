@@ -89,7 +89,8 @@ def _sharing(shapes: Any, segments: bool, shorter_than: float) -> sparse.csr_arr
         low, high = np.minimum(piece[:-1], piece[1:]), np.maximum(piece[:-1], piece[1:])
         piece, owner = pd.factorize((low * len(xy) + high)[real])[0], owner[:-1][real]
     has = sparse.csr_array((np.ones(len(piece), bool), (owner, piece)), (len(shapes), len(xy)))
-    return both_ways(*sparse.triu(has @ has.T, 1).nonzero(), len(shapes))
+    i, j = sparse.triu(has @ has.T, 1).nonzero()
+    return both_ways(i, j, len(shapes))
 
 
 def _within_ring(shapes: Any, vertices: int) -> Booleans:

@@ -130,7 +130,7 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
 
 
 def _regularity(text: str, separator: str) -> float:
-    """How many of the first rows this separator cuts into the same number of cells, at least two."""
+    """How many of the first rows this separator cuts into one number of cells, above 1."""
     widths: Counter[int] = Counter()
     try:
         for _, cells in islice(_rows(text, separator), _SAMPLE):

@@ -52,7 +52,7 @@ def read_cube(path: Path, variable: str | None, lazy: bool | None) -> tuple[Any,
         options: dict[str, Any] = {"engine": "zarr", "consolidated": False}
         if not zarr:
             with path.open("rb") as file:
-                # The NetCDF library reads a classic file that was cut short as zeros; SciPy refuses.
+                # The NetCDF library fills a truncated classic file with zeros; SciPy refuses.
                 classic = file.read(4) in (b"CDF\x01", b"CDF\x02")
             options = {"engine": "scipy" if classic else "netcdf4"}
         dataset = xr.open_dataset(path.resolve(), decode_coords="all", **options)
@@ -136,5 +136,6 @@ def _one_of(
     if chosen in every or (chosen is None and len(likely) == 1):
         return chosen or likely[0]
     raise InputError(
-        f"'{path.name}' holds {listed(every, 12, quote=True) or 'no data'}. Choose one with {option}=."
+        f"'{path.name}' holds {listed(every, 12, quote=True) or 'no data'}. "
+        f"Choose one with {option}=."
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..core.checks import require_memory
 from ..core.errors import InputError, listed
-from .numbers import MISSING, TEXT, as_labels, iso_dates
+from .numbers import MISSING, TEXT, as_labels, iso_dates, looks_numeric
 
 
 def as_dates_column(cells: pd.Series, dayfirst: bool | None) -> Any:
@@ -22,23 +22,21 @@ def as_dates_column(cells: pd.Series, dayfirst: bool | None) -> Any:
 
 def refuse_mixtures(table: pd.DataFrame, keys: list[str], others: list[str]) -> None:
     """Refuse rows of one site and date that a label, such as the species, tells apart."""
-    places = table[keys] if len(keys) > 1 or not hasattr(table, "crs") else None
-    places = table[keys].assign(place=table.geometry.to_wkb()) if places is None else places
+    places = pd.DataFrame(table[keys])
+    if len(keys) == 1 and hasattr(table, "geom_type"):
+        places["place"] = table.geometry.to_wkb()
     repeated = places.duplicated().sum()
     if places.shape[1] < 2 or repeated < 0.2 * len(table):
         return
     for name in others:
         labels = table[name].astype(TEXT)
-        if (
-            labels.nunique() < len(table) / 2
-            and pd.to_numeric(labels, errors="coerce").isna().any()
-        ):
-            if places.assign(label=labels).duplicated().sum() < repeated / 2:
-                kinds = labels.dropna().unique()
-                raise InputError(
-                    f"Each site and date has several rows, which differ in '{name}' "
-                    f'({listed(kinds)}). Keep one kind, as with where={{"{name}": "{kinds[0]}"}}.'
-                )
+        kinds = labels.dropna().unique()
+        words = len(kinds) < len(table) / 2 and not all(map(looks_numeric, kinds))
+        if words and places.assign(label=labels).duplicated().sum() < repeated / 2:
+            raise InputError(
+                f"Each site and date has several rows, which differ in '{name}' "
+                f'({listed(kinds)}). Keep one kind, as with where={{"{name}": "{kinds[0]}"}}.'
+            )
 
 
 def to_wide(
@@ -57,8 +55,8 @@ def to_wide(
     first = np.unique(site, return_index=True)[1]
     if place is not None and (moved := place != place[first][site]).any():
         raise InputError(
-            f"The site '{ids[site[moved][0]]}' moves in row {table.index[moved][0]}. Samples at new "
-            "places need nb.regrid or nb.sparse_eof, or the command krige."
+            f"The site '{ids[site[moved][0]]}' moves in row {table.index[moved][0]}. Samples at "
+            "new places need nb.regrid or nb.sparse_eof, or the command krige."
         )
     when, dates = pd.factorize(table[date], sort=True)
     if (twice := pd.Index(site * len(dates) + when).duplicated()).any():

@@ -24,7 +24,7 @@ def _number_pattern(mark: str) -> str:
 
 
 def cleaned(cells: pd.Series) -> pd.Series:
-    """Cells without their padding, or the apostrophe that kept a spreadsheet from evaluating them."""
+    """Cells without their padding, or the apostrophe that guards against formulas."""
     return cells.str.strip().str.replace(r"^'('*[=+\-@])", r"\1", regex=True)
 
 
@@ -34,7 +34,7 @@ def looks_numeric(cell: str) -> bool:
 
 
 def as_labels(cells: pd.Series) -> pd.Index:
-    """Ids: whole numbers where all are written as such, else text, so 01001 and NA stay as they are."""
+    """Ids: whole numbers where all are written as such, else text, such as 01001 or NA."""
     if cells.dtype.kind == "f" and (cells == cells.round()).all():
         return pd.Index(cells.astype("int64"))
     if not pd.api.types.is_string_dtype(cells) or cells.isna().any():
@@ -73,7 +73,7 @@ def parse_numbers(
         for mark in _OTHER_MARK
     }
 
-    def complain(j: int, bad: Booleans, problem: str) -> InputError:
+    def complain(j: Any, bad: Booleans, problem: str) -> InputError:
         i = int(bad.argmax())
         return InputError(
             f"'{text.columns[j]}' has '{text.iloc[i, j]}' in row {text.index[i]}, {problem}"
@@ -97,7 +97,7 @@ def parse_numbers(
                 j, stray, "which is not a number. Mend or empty that cell, or leave the column out."
             )
 
-    columns = {}
+    columns: dict[Any, Any] = {}
     for mark, other in _OTHER_MARK.items():
         chosen = numeric & (marks == mark)
         own = cells[np.repeat(chosen, len(text))].mask(blank[chosen].ravel(), "nan")
@@ -113,7 +113,8 @@ _NUMERIC_DATE = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d{4}|\d\d)([ T]\d.*)?")
 _YEAR_FIRST = re.compile(r"\d{4}[/.-]\d\d?[/.-]\d\d?([ T]\d.*)?")
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DAY_IN_WORDS = re.compile(
-    rf"([a-z]+,? )?(\d\d?(st|nd|rd|th)?[ -]{_MONTH}|{_MONTH} \d\d?(st|nd|rd|th)?),?[ -]\d{{2,4}}( .*)?",
+    rf"([a-z]+,? )?(\d\d?(st|nd|rd|th)?[ -]{_MONTH}|{_MONTH} \d\d?(st|nd|rd|th)?)"
+    r",?[ -]\d{2,4}( .*)?",
     re.IGNORECASE,
 )
 _MONTH_AND_YEAR = re.compile(rf"({_MONTH}[ -]|\d\d?[/-])\d{{4}}|\d{{4}}[/-]\d\d?", re.IGNORECASE)

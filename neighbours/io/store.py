@@ -23,7 +23,7 @@ from .files import PathLike, existing, reading, whole_file
 
 FORMAT = 1
 
-# A file can only ever make one of these. Their names and their fields' names are part of the format.
+# A file can make only these. Their names, and their fields' names, are part of the format.
 _RESULTS = (Graph, Eigenmaps, Factors, EOFs, MultivariateEOFs, SparseEOFs)
 _RECORDS = {kind.__name__: kind for kind in (*_RESULTS, Axis, Scaling, Anomalies)}
 
@@ -64,8 +64,8 @@ def load(path: PathLike) -> Any:
             )
         if file.neighbours_format != FORMAT:
             raise InputError(
-                f"'{source.name}' has format {file.neighbours_format}, from a newer neighbours; this "
-                f"version reads format {FORMAT}. Upgrade neighbours."
+                f"'{source.name}' has format {file.neighbours_format}, from a newer neighbours; "
+                f"this version reads format {FORMAT}. Upgrade neighbours."
             )
         file.set_auto_maskandscale(False)
         return _restore(json.loads(file["manifest"][:].tobytes()), file)

@@ -17,7 +17,8 @@ from .long import as_dates_column, refuse_mixtures, to_wide
 from .numbers import as_labels, iso_dates, parse_numbers
 
 _ID_NAME = re.compile(
-    r"(.*[_. ])?(id|code|fips|geoid)|[fog]id|objectid|polyid|site|station|plot|cell|core|node|index",
+    r"(.*[_. ])?(id|code|fips|geoid)|[fog]id|objectid|polyid"
+    r"|site|station|plot|cell|core|node|index",
     re.IGNORECASE,
 )
 
@@ -97,7 +98,7 @@ def read_table(
     for option, pair in (("xy", xy), ("long", long)):
         if pair is not None and (isinstance(pair, str) or len(set(pair)) != 2):
             raise InputError(f"{option} must name two different columns, not {pair!r}.")
-    date, value = (_column(frame, name) for name in long) if long else (None, None)
+    date, value = (_column(frame, name) for name in long) if long else ("", "")
     coordinates = [_column(frame, name) for name in xy] if xy else _coordinates(frame)
     chosen = [value] if long else None if columns is None else [_column(frame, c) for c in columns]
     free = [c for c in frame.columns if c not in {date, *coordinates, *(chosen or [])}]
@@ -172,7 +173,7 @@ def _matching(frame: pd.DataFrame, column: str, wanted: Any) -> pd.DataFrame:
 
 
 def _coordinates(frame: pd.DataFrame) -> list[str]:
-    """The first pair of columns named like x and y, whatever unit follows: ``X (km)``, ``lat_dd``."""
+    """The first columns named like x and y, whatever unit follows: ``X (km)``, ``lat_dd``."""
     unit = r"([ _.]*[(\[]?(k?m|deg|degrees|dd|°|utm|coord|wgs84)[)\]]?)?"
     pairs = [("x", "y"), ("easting", "northing"), ("|".join(X_NAMES[1:5]), "|".join(Y_NAMES[1:3]))]
     for pair in pairs:
@@ -185,7 +186,7 @@ def _coordinates(frame: pd.DataFrame) -> list[str]:
 
 
 def _id_column(frame: pd.DataFrame, free: list[str], unnamed: bool, repeats: bool) -> str | None:
-    """Text that differs in every row; or else whole numbers that are named, or counted, like ids."""
+    """Text that differs in every row; or whole numbers named, or counted, like ids."""
     named = [c for c in free if _ID_NAME.fullmatch(c)]
     if repeats:
         return next((c for c in named if not frame[c].is_unique), None)

@@ -1,6 +1,7 @@
-"""Figures. A one-panel plot takes ``ax=`` and returns the Axes; the others take ``fig=`` and return it.
+"""Figures, as matplotlib objects.
 
-Signed values get a diverging scale centred on zero, and colours stay distinct to colour-blind readers.
+A one-panel plot takes ``ax=`` and returns the Axes; the others take ``fig=`` and return it. Signed
+values get a diverging scale centred on zero, and colours stay distinct to colour-blind readers.
 """
 
 from .autocorrelation import correlogram, moran_scatter

@@ -56,7 +56,7 @@ class Canvas:
         self.shifted = False
         if graph.metric == "haversine":
             # Across the date line, 0 … 360 keeps the map in one piece.
-            self.shifted = np.ptp(self.xy[:, 0] % 360) < np.ptp(self.xy[:, 0]) / 2
+            self.shifted = bool(np.ptp(self.xy[:, 0] % 360) < np.ptp(self.xy[:, 0]) / 2)
             self.xy[:, 0] = self.xy[:, 0] % 360 if self.shifted else self.xy[:, 0]
             self.aspect = 1 / max(np.cos(np.radians(self.xy[:, 1].mean())), 0.3)
         self.paths = None if graph.geometry is None else [self._path(g) for g in graph.geometry]
@@ -78,7 +78,7 @@ class Canvas:
             ax.plot(self.xy[:, 0], values, color=GREY, linewidth=0.7, zorder=1)
             name_ticks(ax, self.graph.ids, 6, self.xy[:, 0])
             size = float(np.clip(1500 / n, 5, 30))
-            edge = {"edgecolors": INK, "linewidths": 0.3 * (n < 150)}
+            edge: dict[str, Any] = {"edgecolors": INK, "linewidths": 0.3 * (n < 150)}
             return ax.scatter(self.xy[:, 0], values, size, values, zorder=2, **edge, **colours)
         if self.paths is not None:
             shapes = PathCollection(
@@ -93,7 +93,15 @@ class Canvas:
             artist = self._raster(ax, values, colours)
         else:
             size, rim = float(np.clip(4000 / n, 1, 70)), 0.4 * (n < 600)
-            artist = ax.scatter(*self.xy.T, size, values, edgecolors=INK, linewidths=rim, **colours)
+            artist = ax.scatter(
+                self.xy[:, 0],
+                self.xy[:, 1],
+                size,
+                values,
+                edgecolors=INK,
+                linewidths=rim,
+                **colours,
+            )
         artist.set_rasterized(n > 5000)
         self.frame(ax)
         return artist

@@ -53,7 +53,7 @@ def spectrum(result: Any, k: int | None = None, *, ax: Axes | None = None) -> Ax
 
 
 def loadings(factors: Factors, k: int = 3, *, fig: Figure | None = None) -> Figure:
-    """Each column's amplitude on the first k factors, as bars. Of many, the 30 largest are shown."""
+    """Each column's amplitude on the first k factors, as bars: the 30 largest at most."""
     values, names = _amplitudes(factors, k)
     shown = np.sort(np.argsort(-np.abs(values).max(axis=1), kind="stable")[:30])
     size = (2.4 + 0.8 / values.shape[1], 0.9 + 0.2 * len(shown))
@@ -93,7 +93,7 @@ def smoothness(factorisations: Factors | Mapping[Any, Factors], *, ax: Axes | No
     for number, (name, factors) in enumerate(named.items()):
         if (smooth := as_factors(factors).autocorrelation) is None:
             raise InputError(f"{factors.method} has no graph, so its factors have no smoothness.")
-        style = series_style(number) | {"label": text(name or factors.method), "markersize": 4}
+        style = series_style(number, label=text(name or factors.method), markersize=4)
         ax.plot(factors.explained.cumsum(), 1 - smooth, linewidth=0.7, **style)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.set(xlabel="variance explained, cumulative", ylabel="variogram (1 − autocorrelation)")
@@ -125,7 +125,7 @@ def comparison(result: Comparison, *, fig: Figure | None = None) -> Figure:
         "autocorrelation": "Moran's I",
     }
     for number, name in enumerate(result.table.index):
-        rows, style = result.matches.loc[name], series_style(number) | {"markersize": 4}
+        rows, style = result.matches.loc[name], series_style(number, markersize=4)
         for ax, (column, title) in zip(grid, measures.items(), strict=False):
             ax.plot(np.arange(1, len(rows) + 1), rows[column], label=text(name), **style)
             ax.set(xlabel="reference factor", ylabel=title)

@@ -61,10 +61,16 @@ def graph(graph: Graph, *, labels: bool = False, ax: Axes | None = None) -> Axes
         LineCollection(list(lines), colors=BLUE, linewidths=width, rasterized=len(i) > 5000)
     )
     ax.scatter(
-        *xy.T, min(1200 / graph.n, 16), INK, linewidths=0, zorder=3, rasterized=graph.n > 5000
+        xy[:, 0],
+        xy[:, 1],
+        min(1200 / graph.n, 16),
+        INK,
+        linewidths=0,
+        zorder=3,
+        rasterized=graph.n > 5000,
     )
     if (alone := graph.degree.to_numpy() == 0).any():
-        ax.scatter(*xy[alone].T, 40, RED, marker="x", zorder=4, label="island")
+        ax.scatter(xy[alone, 0], xy[alone, 1], 40, RED, marker="x", zorder=4, label="island")
         ax.legend(frameon=False, fontsize="small")
     style: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": 7}
     style["path_effects"] = [withStroke(linewidth=2, foreground="white")]
@@ -133,8 +139,8 @@ def clusters(local: Any, where: Any = None, *, ax: Axes | None = None) -> Axes:
         raise InputError("This plot takes the result of local_moran, local_geary or getis_ord.")
     found = local["cluster"]
     kinds = [kind for kind in _CLUSTERS if (found == kind).any()]
-    codes = sum((found == kind) * number for number, kind in enumerate(kinds))
-    canvas, column, _ = placed(codes.where(found.notnull()), where, 1)  # type: ignore[attr-defined]
+    codes: Any = sum((found == kind) * number for number, kind in enumerate(kinds))
+    canvas, column, _ = placed(codes.where(found.notnull()), where, 1)
     ax, colours = axes(ax, (5.5, 4 * min(canvas.shape, 1.3) + 0.3)), [_CLUSTERS[k] for k in kinds]
     canvas.paint(
         ax, column[:, 0], cmap=ListedColormap(colours), norm=Normalize(-0.5, len(kinds) - 0.5)
@@ -165,7 +171,7 @@ def placed(values: Any, where: Any, k: int) -> tuple[Canvas, Floats, list[str]]:
     if where is None and not hasattr(values, "dims"):
         raise InputError("Say where the sites are: pass their graph, points or polygons too.")
     sides = ("time", "factor", "group", "pair", "surrogate", "column", "date")
-    dim = [name for name in sides if name in getattr(values, "dims", ())][-1:] or [None]
+    dim: list[Any] = [name for name in sides if name in getattr(values, "dims", ())][-1:] or [None]
     if where is None and values.ndim == 2 and dim == [None]:
         values, dim = values.expand_dims(column=[values.name or ""]), ["column"]
     if where is None:

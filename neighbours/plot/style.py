@@ -17,9 +17,12 @@ PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#0
 MARKERS = "osD^vP*X"
 
 
-def series_style(number: int) -> dict[str, Any]:
+def series_style(number: int, **more: Any) -> dict[str, Any]:
     """The colour and marker of one of several series."""
-    return {"color": PALETTE[number % len(PALETTE)], "marker": MARKERS[number % len(MARKERS)]}
+    return {
+        "color": PALETTE[number % len(PALETTE)],
+        "marker": MARKERS[number % len(MARKERS)],
+    } | more
 
 
 def text(label: Any, most: int = 28) -> str:
@@ -45,7 +48,7 @@ def axes(ax: Axes | None, size: tuple[float, float] = (5.5, 3.6)) -> Axes:
 def panels(
     fig: Figure | None, count: int, across: int, size: tuple[float, float], **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
-    """`count` axes of about `size` inches each. A figure that the caller gives keeps its own size."""
+    """`count` axes of about `size` inches each. The caller's figure keeps its own size."""
     across = min(across, count)
     down = -(-count // across)
     if fig is None:
@@ -65,7 +68,9 @@ def name_ticks(ax: Axes, labels: Sequence[Any], most: int = 12, places: Any = No
     at = range(0, len(labels), -(-len(labels) // most))
     names = [text(labels[i], 16) for i in at]
     slanted = sum(len(name) + 2 for name in names) > 45
-    turn = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+    turn: dict[str, Any] = (
+        {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+    )
     ax.set_xticks(at if places is None else places[at], names, fontsize="small", **turn)
 
 

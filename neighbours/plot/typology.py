@@ -29,7 +29,8 @@ def factorial_plane(
     ax.axvline(0, color=GREY, linewidth=0.8, zorder=0)
     labels = np.ones(len(xy), int) if groups is None else groups.labels.loc[names].to_numpy()
     for group in np.unique(labels):
-        ax.scatter(*xy[labels == group].T, 24, label=f"group {group}", **series_style(group - 1))
+        x, y = xy[labels == group].T
+        ax.scatter(x, y, 24, label=f"group {group}", **series_style(group - 1))
     scaled = xy / (np.ptp(np.vstack([xy, [0, 0]]), axis=0) + 1e-300)
     for i in range(len(xy)) if len(xy) <= 200 else ():
         dx, dy = np.delete(scaled - scaled[i], i, axis=0).T

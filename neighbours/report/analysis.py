@@ -32,8 +32,8 @@ _GUIDES = {
     "choice, so check that it matches what you know of the place.",
     "tests": "Where neighbours are alike, Moran's I is positive and Geary's c is below 1. Each "
     "p is the share of random shuffles of the sites that look at least as structured as the data.",
-    "eigenmaps": "These patterns come from the graph alone, broadest first, and can serve as spatial "
-    "covariates. Red and blue are opposite signs, and which is which has no meaning.",
+    "eigenmaps": "These patterns come from the graph alone, broadest first, and can serve as "
+    "spatial covariates. Red and blue are opposite signs, and which is which has no meaning.",
     "moran_analysis": "Each map is the mix of the standardised variables with the most spatial "
     "covariance, which is its variance times its autocorrelation. A variable with a large positive "
     "amplitude is high where the map is red.",
@@ -42,7 +42,7 @@ _GUIDES = {
     "eom": "These are the MAF maps again, ranked by the share of variance that each explains. The "
     "first few are the best short summary of the table by maps that are spatially distinct.",
     "eof": "Each map is a pattern of departures from the sites' means in time, and its amplitude "
-    "says how strong that pattern is at each date. Degenerate modes cannot be told from a neighbour.",
+    "says how strong that pattern is at each date. Degenerate modes may be mixed together.",
     "agreement": "Each factor of the Moran analysis is paired with the most similar one of the "
     "variogram route. A correlation near 1 means that the choice of method does not matter for it.",
 }
@@ -112,8 +112,8 @@ def graph_section(report: Report, graph: Graph, title: str) -> None:
             else "in one piece"
         )
         section.say(
-            f"{counted(graph.n, 'site')} and {counted(graph.n_edges, 'edge')}, {pieces}. A site has "
-            f"from {links.min()} to {links.max()} neighbours, and {links.mean():.1f} on average."
+            f"{counted(graph.n, 'site')} and {counted(graph.n_edges, 'edge')}, {pieces}. A site "
+            f"has from {links.min()} to {links.max()} neighbours, {links.mean():.1f} on average."
         )
         if graph.layout != "transect":
             section.figure(plot.graph(graph, labels=graph.n <= 40), "The sites and their links.")

@@ -73,9 +73,7 @@ def krige_samples(
             f"{listed(readable(near.columns[~near.all()]))}. radius= widens that."
         )
     if samples.values.min() >= 0 and (below := int((estimate.to_numpy() < 0).sum())):
-        warn(
-            f"No sample is negative, but {counted(below, 'estimate')} are: kriging does not keep signs."
-        )
+        warn(f"Kriging gave {counted(below, 'negative estimate')}, though no sample is negative.")
     at = pd.MultiIndex.from_frame(grid)
     described = pd.DataFrame({"model": [repr(model) for model in models.values()]}, list(models))
     report.printed = pd.DataFrame({name: _errors(check) for name, check in checks.items()})
@@ -87,7 +85,7 @@ def krige_samples(
         )
 
     earlier, report.sections = report.sections, []
-    guide = "Each cell is the estimated mean over that cell. The standard error grows away from the samples."
+    guide = "Each cell shows its estimated mean. The error grows away from the samples."
     with report.step("Kriged maps", guide) as section:
         shared = samples.dates.name != "variable"
         caption = "Grey cells have no sample in reach." + f" The first {_SHOWN} maps." * (
@@ -106,7 +104,7 @@ def krige_samples(
             v = variogram({name: samples.values[surveys[name]]}, places[name], lags)
             section.figure(plot.variograms(v, models), f"The variogram of {name}, and its model.")
         section.table(described)
-    guide = "Each sample is estimated from the others. Points on the diagonal mean no bias in that class."
+    guide = "Each sample is estimated from the others. A class on the diagonal has no bias."
     with report.step("Cross-validation", guide) as section:
         section.figure(plot.cross_validation(checks), "Means in five classes of the estimate.")
         section.table(
@@ -142,7 +140,8 @@ def common_table(samples: Samples) -> tuple[pd.DataFrame, Points]:
 def _each_date(
     samples: Samples, surveys: dict[Any, Any], cells: Points, block: Any, lags: Any
 ) -> tuple[Any, ...]:
-    estimates, variances, models, parts = {}, {}, {}, []
+    models: dict[Any, Any] = {}
+    estimates, variances, parts = {}, {}, []
     for name, rows in track(surveys.items(), "Kriging each map"):
         points = samples.points.take(rows)
         values = pd.Series(samples.values[rows], points.ids, name=name)

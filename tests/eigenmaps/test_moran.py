@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 
 import neighbours as nb
 from benchmarks import accuracy
-from neighbours.eigenmaps import lanczos, solver
+from neighbours.eigenmaps import filters, lanczos, solver
 
 
 def pieces(*graphs):
@@ -40,7 +40,11 @@ GRAPHS = {
 @pytest.mark.filterwarnings("ignore:The graph has .* islands")
 @pytest.mark.parametrize("weights", ["degree", "uniform"])
 @pytest.mark.parametrize("name", GRAPHS)
-def test_sparse_equals_dense_with_every_copy_of_an_eigenvalue(name, weights, monkeypatch):
+@pytest.mark.parametrize("most_degree", [0, 100], ids=["factorised", "polynomial"])
+def test_sparse_equals_dense_with_every_copy_of_an_eigenvalue(
+    name, weights, most_degree, monkeypatch
+):
+    monkeypatch.setattr(filters, "MAX_DEGREE", most_degree)
     graph = GRAPHS[name]()
     whole = nb.moran_eigenmaps(graph, weights=weights)
     monkeypatch.setattr(solver, "_dense", None)

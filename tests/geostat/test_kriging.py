@@ -67,10 +67,10 @@ def test_the_search_and_the_system_are_the_brute_force_ones(limits, lattice, rng
 @pytest.mark.parametrize("metric", ["euclidean", "haversine"])
 @pytest.mark.parametrize("block", [None, (0.1, 0.2)])
 def test_a_neighbourhood_of_everything_is_the_one_system(metric, block, rng):
-    points, values = rng.random((40, 2)) + [179.5, 70], rng.normal(size=(40, 2))
+    points, values = rng.random((40, 2)) + np.array([179.5, 70]), rng.normal(size=(40, 2))
     model = MODEL if metric == "euclidean" else nugget(0.1) + spherical(1, 60)
     targets, everything = (
-        np.vstack([points[:3], rng.random((9, 2)) + [179.5, 70]]),
+        np.vstack([points[:3], rng.random((9, 2)) + np.array([179.5, 70])]),
         nb.Neighbourhood(40, per_quadrant=40),
     )
     for call in (

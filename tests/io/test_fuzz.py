@@ -25,7 +25,8 @@ PIECES = [
 ]
 SEEDS = {
     "wide.csv": "Title\nid,x,y,2018-03,04/2019\na,1.5,2,3,4\nb,2.5,1,NA,6\nc,0.5,3,7,8\n",
-    "long.csv": "site;x;y;date;n\n1;0,5;1;13/01/2018;4\n2;1,5;2;13/01/2018;5\n1;0,5;1;3 May 2019;6\n",
+    "long.csv": "site;x;y;date;n\n1;0,5;1;13/01/2018;4\n2;1,5;2;13/01/2018;5\n"
+    "1;0,5;1;3 May 2019;6\n",
     "g.gal": "0 3 map id\na 1\nb\nb 2\na c\nc 1\nb\n",
     "g.gwt": "0 4 map id\n1 2 0.5\n2 1 0.5\n2 3 1\n3 2 1\n",
     "g.txt": "source,target,weight\na,b,1\nb,c,2.5\nd,,\n",

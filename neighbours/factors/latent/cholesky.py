@@ -59,7 +59,9 @@ class Dissection:
             side = width * (len(own) + len(border))
             cells = rows.reshape(-1, width, 1) * side + columns.reshape(-1, 1, width)
             moves = [(child, _runs(self._unknowns(place[borders[child]]))) for child in children]
-            self.fronts.append(_Front(*map(self._unknowns, (own, border)), entries, cells, moves))
+            self.fronts.append(
+                _Front(self._unknowns(own), self._unknowns(border), entries, cells, moves)
+            )
 
     def _unknowns(self, nodes: Integers) -> Integers:
         return (nodes[:, None] * self.width + np.arange(self.width)).ravel()

@@ -197,8 +197,8 @@ def _check(rows: Samples, value: Any, k: int, nodes: int) -> None:
         )
     if k >= min(len(rows.dates), nodes - 1):
         raise InputError(
-            f"k={k} needs more than {counted(len(rows.dates), 'date')} on {counted(nodes, 'node')}. "
-            f"Choose k of at most {min(len(rows.dates), nodes - 1) - 1}."
+            f"k={k} needs more than {counted(len(rows.dates), 'date')} on {counted(nodes, 'node')}."
+            f" Choose k of at most {min(len(rows.dates), nodes - 1) - 1}."
         )
     if np.ptp(rows.values[rows.values > 0]) == 0:
         raise InputError(f"Every positive '{value}' is the same. The model needs catches, not 0/1.")
@@ -216,9 +216,7 @@ def _rotated(
     left, lengths, right = np.linalg.svd(u[:, 1:], full_matrices=False)
     inner, sizes, series = np.linalg.svd(lengths[:, None] * right @ loadings.T, full_matrices=False)
     if len(sizes) and sizes[-1] <= 1e-3 * unit * np.sqrt(n * dates):
-        warn(
-            f"The data support fewer than {counted(width - 1, 'factor')}: the last is empty. Lower k."
-        )
+        warn(f"The data support fewer than {counted(width - 1, 'factor')}. Lower k.")
     maps = np.sqrt(n) * left @ inner
     sign, sizes = signs(maps), np.maximum(sizes / np.sqrt(n), 1e-150)
     maps, series = maps * sign, series.T * sign

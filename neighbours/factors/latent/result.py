@@ -83,7 +83,7 @@ class SparseEOFs(Factors):
         raise InputError("A sparse EOF has no table to project. Use predict(samples).")
 
     def predict(self, samples: pd.DataFrame) -> pd.DataFrame:
-        """What a sample would catch at each row's place and date, which must be one of those fitted.
+        """What a sample would catch at each row's place and date, for the dates that were fitted.
 
         The columns are ``presence`` (a probability), ``positive`` (the median catch where there
         is one), ``mean``, and ``log_error`` (the standard error of log S).
