@@ -27,8 +27,8 @@ nb.plot.graph(graph, labels=True)
 # ## Geary's test
 #
 # Geary's c compares the differences between neighbours with those between all counties. Dairy cows
-# have c = 0.34: neighbours differ a third as much as two counties taken at random. Sheep and radios
-# show no pattern.
+# have c = 0.34: squared differences between neighbours are a third of those between any two
+# counties. Sheep and radios show no pattern.
 
 # %%
 print(nb.geary(irish.data, graph, rng=0).round(3))

@@ -61,4 +61,4 @@ plt.show()
 
 # %% [markdown]
 # Two maps carry 64% of the variance. The first is the water's mineral content; the second is mostly
-# organic matter and ammonia.
+# suspended and organic matter.

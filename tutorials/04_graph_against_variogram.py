@@ -20,10 +20,10 @@ data = np.log1p(mites.data[mites.data.sum().nlargest(12).index])
 # eigenvalues that are twice its maps' variograms.
 
 # %%
-band = nb.graphs.distance_band(mites.points, 1.0)
+band = nb.graphs.distance_band(mites.points, 1.26)
 maf = nb.maf(data, band)
 print(maf.eigenvalues[:3].to_numpy())
-print(2 * nb.variogram(maf.maps, mites.points, [0, 1.0]).simple.to_numpy()[0, :3])
+print(2 * nb.variogram(maf.maps, mites.points, [0, 1.26]).simple.to_numpy()[0, :3])
 
 # %% [markdown]
 # ## What does differ

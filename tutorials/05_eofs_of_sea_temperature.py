@@ -58,8 +58,8 @@ nb.plot.maps(pairs.left_patterns, k=1, titles=["the north, with the first pair"]
 nb.plot.maps(nb.eom(cube, sst.graph, standardise=False, anomalies=True, rank=8), k=4)
 
 # %% [markdown]
-# With the dates as the sites of a transect, MAF finds the slowest series instead. It is the
-# warming trend, which the EOFs spread over several modes.
+# With the dates as the sites of a transect, MAF finds the slowest series instead. The first is
+# the warming trend, and the second a swing over decades in the north.
 
 # %%
 slow = nb.maf(cube, nb.graphs.transect(cube.time), k=2, standardise=False, rank=8)

@@ -40,7 +40,7 @@ else:
 short = nb.eom(surveys, nb.graphs.distance_band(points, 0.15, 0.05))
 print(short.explained.cumsum().iloc[[0, 1, 9]].round(3))
 nb.plot.maps(short)
-nb.plot.selectivity(surveys)
+nb.plot.selectivity(surveys.clip(lower=0))  # The surveys were kriged, and dip below zero.
 
 # %% [markdown]
 # Ward's tree on ten amplitudes gives groups of 30 and 31, and 42 surveys match their season.

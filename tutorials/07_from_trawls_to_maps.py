@@ -45,15 +45,15 @@ factors = nb.maf(table, nb.graphs.distance_band(sites, 12), standardise=False)
 # %% [markdown]
 # ## How many factors?
 #
-# Enough to carry 70% of every year's variance. Their cross-variograms are flat, so each can be
-# kriged alone.
+# We keep those with some structure at the first lag; the rest are noise, although some years owe
+# them much of their variance. The cross-variograms are flat, so each factor can be kriged alone.
 
 # %%
 lags = np.linspace(6, 78, 7)
 guide = nb.factor_diagnostics(factors, lags=lags)
 print(guide)
-k = guide.enough(0.7)
-v = nb.variogram(factors.maps, sites, lags)
+k = int((guide.first_lag < 0.9).sum())
+v = nb.variogram(factors.maps.iloc[:, :k], sites, lags)
 models = nb.fit_variogram(v, ("nugget", "spherical"))
 nb.plot.variance_carried(factors)
 nb.plot.variograms(v, models, k=3)
@@ -90,6 +90,6 @@ nb.plot.maps(fit.reconstruct(), nodes, shared=True, signed=False).suptitle("Spar
 plt.show()
 
 # %% [markdown]
-# For the cod, the lasting map ω is most of the story: the fish keep to the same grounds. Both
-# methods gain from letting the years share that map, and the sparse EOF adds standard errors and a
-# probability of presence.
+# For the cod, MAF kriging and ordinary kriging come out about level. The sparse EOF shows that the
+# lasting map ω is most of the story, as the fish keep to the same grounds; and it adds standard
+# errors and a probability of presence.

@@ -2,7 +2,7 @@
 # # A million sites, and a cube on Dask
 #
 # Nothing here builds a sites × sites matrix, so the same calls work on a million sites. Can MAF
-# find two faint patterns that no single date shows? No such data set is small enough to bundle, so
+# find two patterns that a single date barely shows? No such data set is small enough to bundle, so
 # this one is simulated. It needs about 3 GB of memory, and the extra `neighbours[dask]`.
 
 # %%
@@ -45,9 +45,10 @@ nb.plot.maps(factors)
 # are written.
 
 # %%
-with tempfile.TemporaryDirectory() as folder, Client(processes=False, dashboard_address=None):
+with tempfile.TemporaryDirectory() as folder:
     cube.chunk(y=100).to_zarr(f"{folder}/cube.zarr", consolidated=False)
-    lazy = nb.maf(nb.read_table(f"{folder}/cube.zarr", lazy=True), graph, k=3)
+    with Client(processes=False, dashboard_address=None):
+        lazy = nb.maf(nb.read_table(f"{folder}/cube.zarr", lazy=True), graph, k=3)
     print("lazy:", lazy.maps.chunks is not None)
     print("largest difference:", float(abs(lazy.maps - factors.maps).max()))
 plt.show()

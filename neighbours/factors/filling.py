@@ -43,7 +43,7 @@ def fill(table: Table, rng: np.random.Generator) -> tuple[Table, int, float]:
         elif rank >= best_rank + PATIENCE:
             break
     start[held] = known[held]
-    if not _iterate(start, gaps, best_rank, 1e-6):
+    if not _iterate(start, gaps, best_rank, 1e-5):
         warn(
             f"The filled values were still moving after {MAX_ITERATIONS} iterations. Leave out the "
             "sites or dates that are mostly gaps."
@@ -64,6 +64,12 @@ def _iterate(z: Floats, gaps: Booleans, rank: int, tolerance: float) -> bool:
         maps = z @ series - np.outer(mean, series.sum(axis=0))
         series = np.linalg.qr(z.T @ maps - mean @ maps)[0]
         maps = z @ series - np.outer(mean, series.sum(axis=0))
+        # Each mode is shrunk by the noise in it, or the gaps drift to fit that noise (Josse and
+        # Husson 2012). The noise is the mean of the eigenvalues that are left out.
+        squares, turn = np.linalg.eigh(maps.T @ maps)
+        total = np.einsum("ij,ij->", z, z) - z.shape[1] * mean @ mean
+        noise = max(total - squares.sum(), 0) / max(min(len(z), z.shape[1] - 1) - len(squares), 1)
+        maps = maps @ (turn * (1 - noise / np.maximum(squares, noise + 1e-300))) @ turn.T
         filled = mean[row] + np.einsum("ij,ij->i", maps[row], series[column])
         change = np.sqrt(np.mean((filled - z[row, column]) ** 2))
         z[row, column] = filled

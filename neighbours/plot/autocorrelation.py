@@ -44,5 +44,5 @@ def correlogram(
     if result.index.get_level_values("lag").dtype.kind == "i":
         whole_ticks(ax)
     ax.set(xlabel="lag", ylabel="Geary's c" if result["expected"].max() == 1 else "Moran's I")
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(frameon=False, fontsize="small", ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax

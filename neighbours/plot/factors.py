@@ -95,7 +95,7 @@ def smoothness(factorisations: Factors | Mapping[Any, Factors], *, ax: Axes | No
             raise InputError(f"{factors.method} has no graph, so its factors have no smoothness.")
         style = series_style(number, label=text(name or factors.method), markersize=4)
         ax.plot(factors.explained.cumsum(), 1 - smooth, linewidth=0.7, **style)
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.set(xlabel="variance explained, cumulative", ylabel="variogram (1 − autocorrelation)")
     ax.legend(frameon=False)
     return ax
@@ -107,7 +107,7 @@ def variance_carried(factors: Factors, *, ax: Axes | None = None) -> Axes:
     ranks = np.arange(1, factors.k + 1)
     ax.plot(ranks, shares.T, color=GREY, linewidth=0.7)[0].set_label("each date")
     ax.plot(ranks, shares.min(axis=0), color=BLUE, linewidth=2, label="the least")
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.set(xlabel="number of factors", ylabel="variance carried", ylim=(0, 1.02))
     whole_ticks(ax)
     ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
@@ -120,7 +120,7 @@ def comparison(result: Comparison, *, fig: Figure | None = None) -> Figure:
     cross = result.cross_variograms
     fig, grid = panels(fig, 3 if cross is None else 4, 2, (4, 3))
     measures = {
-        "map_correlation": "correlation with the reference map",
+        "map_correlation": "correlation of the maps",
         "explained": "variance explained",
         "autocorrelation": "Moran's I",
     }
@@ -134,7 +134,7 @@ def comparison(result: Comparison, *, fig: Figure | None = None) -> Figure:
             grid[3].plot(np.sqrt((cross[name] ** 2).mean(axis=1)), **style)
             grid[3].set(xlabel="distance", ylabel="rms cross-variogram")
     grid[0].set_ylim(0, 1.05)
-    grid[1].yaxis.set_major_formatter(PercentFormatter(1))
+    grid[1].yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     grid[1].legend(frameon=False, fontsize="small")
     return fig
 

@@ -121,13 +121,12 @@ def maps(
         size = (2.1, 1.3 * canvas.shape + 0.5)
     usual = 1 if line else 6 if canvas.shape > 1.6 else 2 if len(names) == 4 else 3
     fig, grid = panels(fig, len(names), across or usual, size, sharex=line)
+    bar = 0.04 * max(canvas.shape, 1)
     for ax, column, title in zip(grid, columns.T, titles, strict=False):
         artist = canvas.paint(ax, column, **colour_scale(columns if shared else column, signed))
         ax.set_title(title, fontsize="medium", loc="left" if line else "center")
         if not line and not shared:
-            colour_bar(
-                fig, artist, cax=ax.inset_axes((1.04, 0.1, 0.04 * max(canvas.shape, 1), 0.8))
-            )
+            colour_bar(fig, artist, cax=ax.inset_axes((1 + 1.5 * bar, 0.1, bar, 0.8)))
     if shared and not line:
         colour_bar(fig, artist, ax=grid, shrink=0.6)
     return fig
