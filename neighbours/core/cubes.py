@@ -84,5 +84,5 @@ def _axis(cube: xr.DataArray, dims: list[Any]) -> Axis:
     along = [key for key, c in cube.coords.items() if c.dims and set(c.dims) <= set(dims)]
     coords = cube.coords.to_dataset().drop_vars(set(cube.coords) - set(along)).compute().coords
     rows = np.arange(len(index)).reshape([cube.sizes[name] for name in dims])
-    cells = xr.DataArray(rows, coords, dims)
+    cells = xr.DataArray(rows, coords, dims, attrs={"cube_dims": list(cube.dims)})
     return Axis(index, cells=cells.transpose(*[name for name in cube.dims if name in dims]))

@@ -313,8 +313,9 @@ class Graph(Result):
 def as_graph(graph: Any) -> Graph:
     """The argument, if it is a Graph."""
     if not isinstance(graph, Graph):
+        kind = f"{type(graph).__module__.split('.')[0]}.{type(graph).__name__}"
         raise InputError(
-            f"Expected a neighbours Graph, not {type(graph).__name__}. Build one with nb.graphs, "
+            f"Expected a neighbours.Graph, not {kind}. Build one with nb.graphs, "
             "or convert with Graph.from_libpysal, from_networkx or from_sparse."
         )
     return graph

@@ -22,7 +22,7 @@ class Axis:
         For pandas: the matrix's rows in the caller's order, where the two differ.
     cells : xarray.DataArray, optional
         For xarray: the caller's dimensions and coordinates, with each cell's row in the matrix,
-        or −1 where the cell was left out.
+        or −1 where the cell was left out. Its attribute ``cube_dims`` is the whole cube's order.
     """
 
     index: pd.Index
@@ -77,12 +77,14 @@ def _cube(matrix: Matrix, axes: list[Axis], name: Any) -> Labelled:
         rows = grid.values.ravel()
         if not np.array_equal(rows, np.arange(matrix.shape[side])):
             matrix = _scatter(matrix, rows, side)
-    return xr.DataArray(
+    cube = xr.DataArray(
         matrix.reshape([size for grid in grids for size in grid.shape]),
         dims=[dim for grid in grids for dim in grid.dims],
         coords={key: value for grid in grids for key, value in grid.coords.items()},
         name=name,
     )
+    original = grids[0].attrs.get("cube_dims", ())
+    return cube.transpose(*original) if set(original) == set(cube.dims) else cube
 
 
 def _scatter(matrix: Matrix, rows: Integers, side: int) -> Matrix:
@@ -95,7 +97,11 @@ def _scatter(matrix: Matrix, rows: Integers, side: int) -> Matrix:
     left_out = np.expand_dims(rows < 0, [a for a in range(matrix.ndim) if a != side])
     if matrix.dtype.kind in "OU":
         return np.where(left_out, np.array(None), taken)
-    return np.where(left_out, False if matrix.dtype == bool else np.nan, taken)
+    blank = False if matrix.dtype == bool else np.nan
+    if isinstance(taken, np.ndarray):
+        np.copyto(taken, blank, where=left_out)
+        return taken
+    return np.where(left_out, blank, taken)
 
 
 def _cells(axis: Axis, default: str) -> Any:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from .checks import class_limits, one_of
 from .errors import InputError, counted, listed
-from .table import Table, align, as_table
+from .table import Table, align, as_table, following
 from .types import Booleans, Data, Floats, Integers, Metric
 
 EARTH_RADIUS = 6371.0088
@@ -175,16 +175,16 @@ def on_points(
     data: Data, points: Any, metric: Metric | None = None, missing: str = "raise"
 ) -> tuple[Table, Points]:
     """The table and the points of a geostatistical method: the same sites in the same order."""
-    sites = as_points(points, metric)
-    if isinstance(points, np.ndarray | list | tuple) and isinstance(data, pd.Series | pd.DataFrame):
-        # A bare array follows the table's rows, even where those are labelled 0 … n − 1 shuffled.
-        sites = replace(sites, ids=data.index) if len(data) == len(sites) else sites
+    sites = as_points(following(points, data), metric)
     table, kept = align(data, sites.ids, owner="the points", missing=missing)
     return table, sites.take(kept)
 
 
 def as_targets(targets: Any, sites: Points) -> Points:
     """Other points in the same space as `sites`."""
+    flat = isinstance(targets, np.ndarray | list | tuple) and all(map(np.isscalar, targets[:1]))
+    if flat and sites.coords[:, 1:].any():  # One point, and not positions along a line.
+        targets = [targets]
     others = as_points(targets, sites.metric)
     if None not in (sites.crs, others.crs) and not sites.crs.equals(others.crs, True):
         raise InputError("The targets and the points have different CRS. Convert one, with to_crs.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -124,6 +125,15 @@ def on_graph(
     return table, require_edges(graph.take(kept))
 
 
+def following(companion: Any, data: Data) -> Any:
+    """A bare array that comes with a labelled table takes that table's labels, row for row."""
+    bare = isinstance(companion, np.ndarray | list | tuple)
+    if bare and isinstance(data, pd.Series | pd.DataFrame) and len(companion) == len(data):
+        with suppress(ValueError):  # A shape that is no table gets its message later.
+            return pd.DataFrame(companion, data.index)
+    return companion
+
+
 def select_columns(data: Data, columns: Axis, needed: Booleans) -> Table:
     """New data with the `needed` ones of `columns`, in that order, to be projected on a result."""
     wanted = columns.index[needed]
@@ -203,7 +213,7 @@ def _from_array(data: Data) -> Table:
         values = values.astype(float) if values.dtype == object else values
     except (TypeError, ValueError):
         raise InputError(
-            f"The data must be a table of numbers, sites × columns; got {type(data).__name__}."
+            f"Expected a table of numbers with a row per site, not {type(data).__name__}."
         ) from None
     if values.ndim not in (1, 2):
         raise InputError(

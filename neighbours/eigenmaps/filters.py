@@ -176,11 +176,11 @@ def _solve(
         for link in range(indptr[j], indptr[j + one]):
             store(y, indices[link], add_times(load(y, indices[link]), data[link], known))
     for back in range(np.uint64(n)):
-        j = np.uint64(n) - one - back
-        total = times(-inverse_pivots[j], load(y, j))
-        for link in range(indptr[j], indptr[j + one]):
+        row = np.uint64(n) - one - back
+        total = times(-inverse_pivots[row], load(y, row))
+        for link in range(indptr[row], indptr[row + one]):
             total = add_times(total, data[link], load(y, indices[link]))
-        store(y, j, times(-1.0, total))
+        store(y, row, times(-1.0, total))
     along = np.zeros(WIDTH)
     for i in range(n):
         for lane in range(WIDTH):

@@ -13,7 +13,7 @@ from ..core.graph import Graph, as_graph, same_sites
 from ..core.ids import match
 from ..core.labels import label
 from ..core.result import Result
-from ..core.table import on_graph
+from ..core.table import following, on_graph
 from ..core.types import Data, Floats, Labelled, Missing, Seed
 from .moran import Eigenmaps, solve
 from .regression import basis_of, centred_response, predictors
@@ -118,6 +118,7 @@ def select_eigenmaps(
     if corrected(1 / (1 + permutations), len(given)) > alpha:
         raise InputError(f"{permutations} permutations can never reach alpha={alpha}. Use more.")
     table, first = on_graph(response, given[0], missing=missing)
+    covariates = following(covariates, response)
     kept = given[0].ids.isin(first.ids)
     if covariates is not None and len(covariates) == given[0].n > first.n:
         covariates = _at_kept_sites(covariates, given[0], kept)

@@ -12,7 +12,7 @@ from ..core.forms import standardised
 from ..core.graph import Graph
 from ..core.labels import Axis, label
 from ..core.permutation import ALTERNATIVES, p_values, tail
-from ..core.table import Table, on_graph
+from ..core.table import Table, following, on_graph
 from ..core.types import Alternative, Data, Floats, Labelled, Missing, Seed
 from .moran import Eigenmaps, on_eigenmaps, solve
 
@@ -111,6 +111,7 @@ def correlation_test(
     """
     one_of("alternative", alternative, ALTERNATIVES)
     permutations = whole_number("permutations", permutations)
+    x, y = following(x, y), following(y, x)
     if isinstance(graph, Eigenmaps):
         bases = [graph]
     else:

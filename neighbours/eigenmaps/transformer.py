@@ -64,11 +64,16 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
         graph = build(replace(points, ids=pd.RangeIndex(len(points))))  # type: ignore[operator]
         self.eigenmaps_ = moran_eigenmaps(graph, whole_number("k", self.k), weights=self.weights)
         self.n_features_in_ = points.coords.shape[1]
+        if isinstance(X, pd.DataFrame) and all(isinstance(name, str) for name in X.columns):
+            self.feature_names_in_ = np.asarray(X.columns, object)
         return self
 
     def transform(self, X: Any) -> Floats:
         """The eigenmaps at the sites X: an array of sites × k."""
         check_is_fitted(self)
+        names = list(getattr(self, "feature_names_in_", []))
+        if isinstance(X, pd.DataFrame) and names and set(names) <= set(X.columns):
+            X = X[names]
         return self.eigenmaps_.extend(X).to_numpy(copy=True)
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:

@@ -132,7 +132,7 @@ def cca(
 def _field(data: Data, dim: str, missing: Missing) -> Table:
     """A table of sites × dates. A single series is one site."""
     table = as_table(data, missing=missing, dim=dim)
-    if not table.single:
+    if len(table.columns) > 1:
         return table
     return Table(table.values.T, Axis(table.columns.index), table.sites)
 

@@ -113,6 +113,7 @@ def _factorise(
     rows: RowStep = "anomaly" if anomalies else "none"
     values, row_means = row_step(table, rows)
     z, scaling = centre(table, values, d, standardise, rows, row_means)
+    del values
     axes = _leading_axes(z, d, rank)
     y = z if axes is None else project(z, axes)
 

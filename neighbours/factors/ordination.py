@@ -172,6 +172,7 @@ def _ordinate(
     values, totals = row_step(table, rows)
     d, operator = _site_weights_and_links(len(table.sites), totals, graph, weights)
     z, scaling = centre(table, values, d, standardise, rows, totals)
+    del values
     if method == "local_analysis":
         operator = sparse.diags_array(operator.sum(axis=1), format="csr") - operator
 

@@ -39,7 +39,7 @@ def as_labels(cells: pd.Series) -> pd.Index:
         return pd.Index(cells.astype("int64"))
     if not pd.api.types.is_string_dtype(cells) or cells.isna().any():
         return pd.Index(cells)
-    if cells.astype(TEXT).str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all():
+    if cells.astype(TEXT).str.fullmatch(r"(?:0|-?[1-9][0-9]{0,17})").all():
         return pd.Index(cells.astype("int64"))
     return pd.Index(cells.where(cells != "").to_numpy(object, na_value=None), name=cells.name)
 

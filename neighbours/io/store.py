@@ -132,7 +132,14 @@ class _Writer:
                 if not isinstance(x.indexes.get(key), pd.MultiIndex)
             }
             stacked = {d: list(x.indexes[d].names) for d in x.dims if x.get_index(d).nlevels > 1}
-            return parts("cube", data=x.values, dims=list(x.dims), coords=coords, stacked=stacked)
+            return parts(
+                "cube",
+                data=x.values,
+                dims=list(x.dims),
+                coords=coords,
+                stacked=stacked,
+                attrs=x.attrs,
+            )
         if hasattr(x, "shape") and x.shape:
             return self._values(np.asarray(x), path)
         if hasattr(x, "calendar"):
@@ -183,10 +190,10 @@ def _index(data: Any, dtype: str | None, name: Any) -> pd.Index:
     return index if dtype is None else index.astype(dtype)
 
 
-def _cube(data: Any, dims: list[Any], coords: dict[Any, Any], stacked: dict[Any, Any]) -> Any:
+def _cube(data: Any, dims: list[Any], coords: Any, stacked: Any, attrs: Any) -> Any:
     import xarray as xr
 
-    return xr.DataArray(data, coords, dims).set_index(stacked)
+    return xr.DataArray(data, coords, dims, attrs=attrs).set_index(stacked)
 
 
 def _geometry(variable: Any) -> Any:

@@ -18,7 +18,7 @@ from ..core.checks import whole_number
 from ..core.errors import InputError
 from ..core.graph import Graph, as_graph
 from ..core.labels import label
-from ..core.table import Table, align, as_table
+from ..core.table import Table, align, as_table, following
 from ..core.types import Data, Floats
 from ..eigenmaps.moran import Eigenmaps
 from ..factors.result import Factors
@@ -176,7 +176,7 @@ def placed(values: Any, where: Any, k: int) -> tuple[Canvas, Floats, list[str]]:
     if where is None:
         dim = list(values.dims[-1:]) if dim == [None] else dim
         where = place_of_cells(as_table(values, dim=dim, gaps=True).sites.cells)
-    place = as_place(where)
+    place = as_place(following(where, values))
     table, place = _on_place(values, place, dim)
     titles = names or [
         text(name) * (name != 0 or not table.single) for name in table.columns.index[:k]

@@ -133,3 +133,21 @@ def test_cells_masked_for_a_no_data_value_are_not_sites(sst):
     raster = sst.data[0].fillna(-9999)
     result = nb.moran(raster, nb.graphs.grid(raster != -9999), 0)
     assert_allclose(result["statistic"], nb.moran(sst.data[0], sst.graph, 0)["statistic"])
+
+
+def test_a_bare_array_follows_the_rows_of_the_table_that_it_comes_with(rng):
+    frame = pd.DataFrame(rng.random((40, 3)), columns=["x", "y", "c"])
+    frame["v"] = np.sin(5 * frame.x) + frame.c
+    graph, mixed = nb.graphs.gabriel(frame), frame.sample(frac=1, random_state=0)
+    calls = [
+        lambda form: nb.variogram(mixed.v, form(mixed[["x", "y"]])).gamma,
+        lambda form: nb.select_eigenmaps(mixed.v, graph, "forward", form(mixed.c), rng=0).steps,
+        lambda form: nb.correlation_test(mixed.v, form(mixed.c), graph, rng=0),
+    ]
+    for call in calls:
+        assert_allclose(call(np.asarray), call(lambda labelled: labelled))
+
+
+def test_one_target_may_be_a_plain_pair(mites):
+    pair, listed = (nb.krige(mites.data, mites.points, t, SPHERICAL) for t in ((1, 2), [(1, 2)]))
+    assert pair.estimate.equals(listed.estimate)

@@ -79,7 +79,7 @@ def test_numpy_pandas_and_xarray_agree(sst, table):
         cube.maps.transpose("latitude", ...).to_series().unstack().dropna(), frame.maps, atol=1e-10
     )
     whole = nb.eof(sst.data)
-    xr.testing.assert_allclose(whole.reconstruct().transpose(*sst.data.dims), sst.data)
+    xr.testing.assert_allclose(whole.reconstruct(), sst.data)
     assert_allclose(whole.transform(sst.data.isel(time=7))[0], whole.amplitudes[7], atol=1e-10)
 
 
@@ -144,9 +144,7 @@ def test_multivariate_eofs_are_those_of_the_stack_and_split_back(sst, table, sta
         nb.multivariate_eof({"a": sst.data, "b": other * s}, stack=stack) for s in (1, 1e3)
     )
     assert_allclose(balanced.eigenvalues, rescaled.eigenvalues)
-    xr.testing.assert_allclose(
-        rescaled.reconstruct()["b"].transpose(*other.dims), other * 1e3, atol=1e-5
-    )
+    xr.testing.assert_allclose(rescaled.reconstruct()["b"], other * 1e3, atol=1e-5)
     again = balanced.transform({"a": sst.data, "b": other})
     assert_allclose(
         again if stack == "sites" else again["b"], balanced.fields["b"].amplitudes, atol=1e-9

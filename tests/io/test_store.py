@@ -105,9 +105,7 @@ def test_files_of_format_1_still_open():
     assert shapely.equals(old["eigenmaps"].graph.geometry, SQUARES.to_numpy()).all()
     assert_allclose(old["moran"].transform(TABLE), new["moran"].maps.loc[TABLE.index], atol=1e-9)
     assert_allclose(old["moran"].reconstruct(), TABLE[::-1])
-    xr.testing.assert_allclose(
-        old["multivariate"].reconstruct()["b"], (CUBE**2).transpose(..., "time")
-    )
+    xr.testing.assert_allclose(old["multivariate"].reconstruct()["b"], CUBE**2)
     place = pd.DataFrame({"x": [1.5], "y": [2], "date": [3]})
     assert_allclose(old["sparse"].predict(place), new["sparse"].predict(place), rtol=0.02)
 
