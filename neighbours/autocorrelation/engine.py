@@ -13,11 +13,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..core.compiled import kernel
+from ..core.lanes import prefetch
 from ..core.permutation import TIE
 from ..core.threads import parallel, slices
 from ..core.types import Floats, Integers
 
 RAYS = 4
+AHEAD = 16
 RUN = 64
 """The number of stars that are summed in float32 before the sum moves to float64."""
 
@@ -37,8 +39,8 @@ class Stars(NamedTuple):
 
 def as_stars(matrix: sparse.csr_array) -> Stars:
     """The stars of a symmetric matrix, in an order that keeps neighbours close in cache."""
-    order = reverse_cuthill_mckee(matrix.copy(), symmetric_mode=True)
-    upper = sparse.triu(matrix[order][:, order], 1, format="csr")
+    order = reverse_cuthill_mckee(matrix.copy(), symmetric_mode=True)[::-1]
+    upper = sparse.triu(matrix[order][:, order], 1, format="csr").sorted_indices()
     diagonal, links = matrix.diagonal()[order], np.diff(upper.indptr)
     counts = np.maximum(-(-links // RAYS), diagonal != 0)
     first = counts.cumsum() - counts
@@ -122,8 +124,15 @@ def _count(
 def _all_forms(z: Any, order: Any, sites: Any, weights: Any, run: Any, totals: Floats) -> None:
     for v in range(len(run)):
         run[v] = totals[v] = 0
+    fetched, width = 0, z.shape[1]
     for first in range(0, len(sites), RUN):
         for s in range(first, min(first + RUN, len(sites))):
+            # Sites are first met in rising order, each at a random row: send for those early.
+            soon = min(s + AHEAD, len(sites) - 1)
+            while fetched <= max(sites[soon, 1], sites[soon, 2], sites[soon, 3], sites[soon, 4]):
+                for line in range(0, width + 15, 16):
+                    prefetch(z, order[fetched] * width + line)
+                fetched += 1
             o, a, b = order[sites[s, 0]], order[sites[s, 1]], order[sites[s, 2]]
             c, d = order[sites[s, 3]], order[sites[s, 4]]
             wo, wa, wb = weights[s, 0], weights[s, 1], weights[s, 2]

@@ -1,7 +1,7 @@
 """Eight float64 in vector registers, for kernels that apply a sparse matrix to eight columns.
 
 numba vectorises long loops only; a loop over eight columns is unrolled into scalar code. These
-four operations hand LLVM the vector directly, and it maps that on to whatever the CPU has.
+operations hand LLVM the vector directly, and it maps that on to whatever the CPU has.
 Arrays are C-contiguous float64 with `WIDTH` columns.
 """
 
@@ -83,3 +83,17 @@ def add_times(_: Any, total: Any, scalar: Any, lanes: Any) -> Any:
         return builder.fadd(arguments[0], product, flags=["contract"])
 
     return _LANES(total, types.float64, lanes), emit
+
+
+@_intrinsic
+def prefetch(_: Any, array: Any, position: Any) -> Any:
+    """Ask the cache for ``array.flat[position]``, of any C-contiguous array, and do not wait."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *map(cgutils.int32_t, (0, 2, 1))])  # Read, to L2, data.
+
+    return types.void(array, types.intp), emit
