@@ -13,13 +13,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..core.compiled import kernel
-from ..core.lanes import prefetch
+from ..core.lanes import SINGLE_WIDTH, add_times, aligned_zeros, load, prefetch, store, times
 from ..core.permutation import TIE
 from ..core.threads import parallel, slices
 from ..core.types import Floats, Integers
 
 RAYS = 4
-AHEAD = 16
+AHEAD = 32
 RUN = 64
 """The number of stars that are summed in float32 before the sum moves to float64."""
 
@@ -32,6 +32,8 @@ class Stars(NamedTuple):
     """zᵀ M z = Σ over stars of z[centre] · Σ weight · z[site], where the centre is site 0."""
 
     sites: Any
+    reach: Integers
+    """The highest site of the stars so far."""
     weights: Floats
     bound: float
     """Σ |mᵢⱼ zᵢ zⱼ| is at most this times Σ z², in any order of the sites."""
@@ -50,7 +52,8 @@ def as_stars(matrix: sparse.csr_array) -> Stars:
     star, ray = np.divmod(np.arange(upper.nnz) - np.repeat(upper.indptr[:-1], links), RAYS)
     star += np.repeat(first, links)
     sites[star, 1 + ray], weights[star, 1 + ray] = upper.indices, 2 * upper.data
-    return Stars(sites, weights, float(abs(matrix).sum(axis=1).max()))
+    reach = np.maximum.accumulate(sites.max(axis=1), dtype=np.int64)
+    return Stars(sites, reach, weights, float(abs(matrix).sum(axis=1).max()))
 
 
 def count_extremes(
@@ -61,10 +64,22 @@ def count_extremes(
     Columns must have mean square 1 or be 0. Shuffle number i depends only on `seed` and i, so any
     split by columns or by threads sees the same shuffles.
     """
+    # Narrow panels stay in the cache for more sites than whole rows would.
+    panels = slices(z.shape[1], SINGLE_WIDTH)
+    counts = [
+        _count_panel(z[:, each], stars, observed[each], permutations, seed) for each in panels
+    ]
+    above, below = np.hstack(counts)
+    return above, below
+
+
+def _count_panel(
+    z: Floats, stars: Stars, observed: Floats, permutations: int, seed: int
+) -> Integers:
     n, p = z.shape
     columns, scale = np.ascontiguousarray(z.T), stars.bound * n
-    rows = np.zeros((n, 0 if p <= FEW_COLUMNS else -(-p // 32) * 32), np.float32)
-    rows[:, :p] = z[:, : rows.shape[1]]
+    rows = aligned_zeros((n if p > FEW_COLUMNS else 0, SINGLE_WIDTH), np.float32)
+    rows[:, :p] = z[: len(rows)]
     narrow = (stars.weights / stars.bound).astype(np.float32)
 
     def count(batch: slice) -> Integers:
@@ -72,6 +87,7 @@ def count_extremes(
             columns,
             rows,
             stars.sites,
+            stars.reach,
             stars.weights,
             narrow,
             stars.bound,
@@ -84,8 +100,7 @@ def count_extremes(
         )
 
     batches = slices(permutations, int(np.clip(5e7 // (len(narrow) * max(p, 8)), 1, 256)))
-    above, below = sum(parallel(count, batches, "Permuting"), np.zeros((2, p), int))
-    return above, below
+    return sum(parallel(count, batches, "Permuting"), np.zeros((2, p), int))
 
 
 @kernel
@@ -93,6 +108,7 @@ def _count(
     columns: Floats,
     rows: Any,
     sites: Any,
+    reach: Any,
     weights: Floats,
     narrow: Any,
     bound: float,
@@ -106,13 +122,13 @@ def _count(
     p, n = columns.shape
     counts = np.zeros((2, p), np.int64)
     order, shuffled = np.empty(n, np.uint32), np.empty(n)
-    run, totals = np.empty(rows.shape[1], np.float32), np.empty(rows.shape[1])
+    run, totals = np.empty((1, SINGLE_WIDTH), np.float32), np.empty(SINGLE_WIDTH)
     for number in range(start, stop):
         shuffle(order, seed, number)
-        if len(totals):
-            _all_forms(rows, order, sites, narrow, run, totals)
+        if len(rows):
+            _all_forms(rows, order, sites, reach, narrow, run, totals)
         for v in range(p):
-            excess = totals[v] * bound - observed[v] if len(totals) else 0.0
+            excess = totals[v] * bound - observed[v] if len(rows) else 0.0
             if abs(excess) <= doubt:
                 excess = _one_form(columns[v], order, sites, weights, shuffled) - observed[v]
             counts[0, v] += excess >= -tie
@@ -121,28 +137,27 @@ def _count(
 
 
 @kernel
-def _all_forms(z: Any, order: Any, sites: Any, weights: Any, run: Any, totals: Floats) -> None:
-    for v in range(len(run)):
-        run[v] = totals[v] = 0
-    fetched, width = 0, z.shape[1]
+def _all_forms(
+    z: Any, order: Any, sites: Any, reach: Any, weights: Any, run: Any, totals: Floats
+) -> None:
+    for v in range(SINGLE_WIDTH):
+        totals[v] = 0
+    fetched = 0
     for first in range(0, len(sites), RUN):
+        total = times(0.0, load(z, 0))
         for s in range(first, min(first + RUN, len(sites))):
             # Sites are first met in rising order, each at a random row: send for those early.
-            soon = min(s + AHEAD, len(sites) - 1)
-            while fetched <= max(sites[soon, 1], sites[soon, 2], sites[soon, 3], sites[soon, 4]):
-                for line in range(0, width + 15, 16):
-                    prefetch(z, order[fetched] * width + line)
-                fetched += 1
-            o, a, b = order[sites[s, 0]], order[sites[s, 1]], order[sites[s, 2]]
-            c, d = order[sites[s, 3]], order[sites[s, 4]]
-            wo, wa, wb = weights[s, 0], weights[s, 1], weights[s, 2]
-            wc, wd = weights[s, 3], weights[s, 4]
-            for v in range(z.shape[1]):
-                lag = wo * z[o, v] + wa * z[a, v] + wb * z[b, v] + wc * z[c, v] + wd * z[d, v]
-                run[v] += z[o, v] * lag
-        for v in range(len(run)):
-            totals[v] += run[v]
-            run[v] = 0
+            prefetch(z, order[max(fetched - 1, 0)])
+            prefetch(z, order[fetched])
+            fetched = min(fetched + 2, reach[min(s + AHEAD, len(sites) - 1)])
+            own = load(z, order[sites[s, 0]])
+            lag = times(weights[s, 0], own)
+            for ray in range(1, 1 + RAYS):
+                lag = add_times(lag, weights[s, ray], load(z, order[sites[s, ray]]))
+            total = add_times(total, own, lag)
+        store(run, 0, total)
+        for v in range(SINGLE_WIDTH):
+            totals[v] += run[0, v]
 
 
 @kernel

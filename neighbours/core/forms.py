@@ -21,7 +21,7 @@ from .types import Floats, Integers, Matrix
 R = TypeVar("R")
 
 BLOCK_VALUES = 2**17
-PANEL_COLUMNS = 96
+PANEL_COLUMNS = 32
 NEAR_TIE = 1e-6
 
 
@@ -183,28 +183,10 @@ def _sum_with_lag(
     """The sum over blocks of ``function(Z[rows], (M Z)[rows])``, up to an antisymmetric part."""
     if lazy.is_lazy(z):
         return lazy.sum_with_lag(function, z, operator)
+    from .lags import upper_lag
+
     z = np.ascontiguousarray(z)
-    # With long rows, fetching the neighbours' is the cost, so each edge is walked one way only.
-    rows_of = _upper_rows if z.shape[1] > 100 else _rows
-    return sum_blocks(lambda block, rows: function(block, rows_of(operator, rows) @ z), z)
-
-
-def _rows(matrix: sparse.csr_array, rows: slice) -> sparse.csr_array:
-    """``matrix[rows]``, several times as fast."""
-    indptr = matrix.indptr[rows.start : rows.stop + 1]
-    span = slice(indptr[0], indptr[-1])
-    parts = (matrix.data[span], matrix.indices[span], indptr - indptr[0])
-    return sparse.csr_array(parts, shape=(len(indptr) - 1, matrix.shape[1]))
-
-
-def _upper_rows(matrix: sparse.csr_array, rows: slice) -> sparse.csr_array:
-    """Those rows of the triangular matrix whose symmetric part is `matrix`."""
-    part = _rows(matrix, rows).copy()
-    part.data *= 1 + np.sign(
-        part.indices - np.arange(rows.start, rows.stop).repeat(np.diff(part.indptr))
-    )
-    part.eliminate_zeros()
-    return part
+    return sum_blocks(lambda block, rows: function(block, upper_lag(operator, z, rows)), z)
 
 
 def _blocks(z: Matrix) -> list[slice]:

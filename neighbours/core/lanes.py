@@ -1,57 +1,79 @@
-"""Eight float64 in vector registers, for kernels that apply a sparse matrix to eight columns.
+"""A row of an array in vector registers: eight float64, or thirty-two float32.
 
-numba vectorises long loops only; a loop over eight columns is unrolled into scalar code. These
+numba vectorises long loops only; a loop over a few columns is unrolled into scalar code. These
 operations hand LLVM the vector directly, and it maps that on to whatever the CPU has.
-Arrays are C-contiguous float64 with `WIDTH` columns.
+Arrays are C-contiguous, with `WIDTH` columns of float64 or `SINGLE_WIDTH` of float32.
 """
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 WIDTH = 8
+SINGLE_WIDTH = 32
 
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_LINE_BYTES = 64
 
 
 class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+    def __init__(self, dtype: Any) -> None:
+        super().__init__(f"Lanes({dtype})")
+        self.dtype = dtype
+
+    @property
+    def vector(self) -> Any:
+        if self.dtype == types.float32:
+            return ir.VectorType(ir.FloatType(), SINGLE_WIDTH)
+        return ir.VectorType(ir.DoubleType(), WIDTH)
 
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, kind.vector)
 
 
-_LANES = _Lanes()
 _intrinsic: Any = intrinsic  # Callers leave out the first parameter, which types cannot say.
 
 
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
+    """An array that starts on a cache line, so that no row takes a line more than it fills."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _LINE_BYTES, np.uint8)
+    start = -memory.ctypes.data % _LINE_BYTES
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    array, vector = signature.args[0], _Lanes(signature.args[0].dtype).vector
+    data = context.make_array(array)(context, builder, arguments[0]).data
     row = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    start = builder.gep(data, [builder.mul(row, cgutils.intp_t(WIDTH))])
-    return builder.bitcast(start, _VECTOR.as_pointer())
+    start = builder.gep(data, [builder.mul(row, cgutils.intp_t(vector.count))])
+    return builder.bitcast(start, vector.as_pointer())
 
 
-def _repeated(builder: Any, scalar: Any) -> Any:
-    one = builder.insert_element(_VECTOR(ir.Undefined), scalar, cgutils.int32_t(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(cgutils.int32_t, WIDTH)(None))
+def _product(builder: Any, factor: Any, lanes: Any) -> Any:
+    if factor.type != (vector := lanes.type):
+        one = builder.insert_element(vector(ir.Undefined), factor, cgutils.int32_t(0))
+        zeros = ir.VectorType(cgutils.int32_t, vector.count)(None)
+        factor = builder.shuffle_vector(one, one, zeros)
+    return builder.fmul(factor, lanes, flags=["contract"])
 
 
 @_intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
     """``array[row]``."""
+    lanes = _Lanes(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8, typ=_VECTOR)
+        address = _address(context, builder, signature, arguments)
+        return builder.load(address, align=4, typ=lanes.vector)
 
-    return _LANES(array, row), emit
+    return lanes(array, row), emit
 
 
 @_intrinsic
@@ -59,7 +81,7 @@ def store(_: Any, array: Any, row: Any, lanes: Any) -> Any:
     """``array[row] = lanes``."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
 
     return types.void(array, row, lanes), emit
 
@@ -69,31 +91,32 @@ def times(_: Any, scalar: Any, lanes: Any) -> Any:
     """``scalar * lanes``."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fmul(_repeated(builder, arguments[0]), arguments[1])
+        return _product(builder, *arguments)
 
-    return _LANES(types.float64, lanes), emit
+    return lanes(lanes.dtype, lanes), emit
 
 
 @_intrinsic
-def add_times(_: Any, total: Any, scalar: Any, lanes: Any) -> Any:
-    """``total + scalar * lanes``."""
+def add_times(_: Any, total: Any, factor: Any, lanes: Any) -> Any:
+    """``total + factor * lanes``, where the factor is a scalar or lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        product = builder.fmul(_repeated(builder, arguments[1]), arguments[2], flags=["contract"])
-        return builder.fadd(arguments[0], product, flags=["contract"])
+        return builder.fadd(arguments[0], _product(builder, *arguments[1:]), flags=["contract"])
 
-    return _LANES(total, types.float64, lanes), emit
+    return lanes(total, lanes if factor == lanes else lanes.dtype, lanes), emit
 
 
 @_intrinsic
-def prefetch(_: Any, array: Any, position: Any) -> Any:
-    """Ask the cache for ``array.flat[position]``, of any C-contiguous array, and do not wait."""
+def prefetch(_: Any, array: Any, row: Any) -> Any:
+    """Ask the cache for ``array[row]``, and do not wait."""
+    size = _Lanes(array.dtype).vector.count * array.dtype.bitwidth // 8
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        start = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, *map(cgutils.int32_t, (0, 2, 1))])  # Read, to L2, data.
+        for offset in range(0, size, _LINE_BYTES):
+            line = builder.gep(start, [cgutils.intp_t(offset)])
+            builder.call(function, [line, *map(cgutils.int32_t, (0, 3, 1))])  # Read, to L1, data.
 
-    return types.void(array, types.intp), emit
+    return types.void(array, row), emit

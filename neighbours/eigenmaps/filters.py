@@ -15,7 +15,7 @@ from scipy.linalg import eigh_tridiagonal
 from scipy.sparse.linalg import splu
 
 from ..core.compiled import kernel
-from ..core.lanes import WIDTH, add_times, load, store, times
+from ..core.lanes import WIDTH, add_times, aligned_zeros, load, store, times
 from ..core.threads import run, slices
 from ..core.types import Floats
 from .lanczos import Operator
@@ -142,15 +142,8 @@ def shift_invert(a: sparse.csr_array, u: Floats, spectrum: Spectrum, bound: floa
 
 
 def _spare_lanes(n: int) -> Callable[[int], Floats]:
-    """Each thread's 2 × n × 8 work space, aligned so that a row fills exactly one cache line."""
-
-    @cache
-    def of_thread(_: int) -> Floats:
-        memory = np.empty((2 * n + 1) * WIDTH)
-        start = -memory.ctypes.data // 8 % WIDTH
-        return memory[start : start + 2 * n * WIDTH].reshape(2, n, WIDTH)
-
-    return of_thread
+    """Each thread's 2 × n × 8 work space."""
+    return cache(lambda _: aligned_zeros((2, n, WIDTH), np.float64))
 
 
 @kernel

@@ -1,0 +1,37 @@
+"""The compiled product of a sparse matrix and a table, inside every quadratic form."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .compiled import kernel
+from .types import Floats
+
+
+def upper_lag(matrix: sparse.csr_array, z: Floats, rows: slice) -> Floats:
+    """``(U @ z)[rows]``, for the upper triangular U whose symmetric part is `matrix`.
+
+    Fetching the neighbours' rows is the cost, and this walks each edge one way only.
+    """
+    lag = np.empty((rows.stop - rows.start, z.shape[1]))
+    # One read-only signature for all callers, so that the kernel is compiled once.
+    arrays = [part.view() for part in (matrix.indptr, matrix.indices, matrix.data, z)]
+    for array in arrays:
+        array.flags.writeable = False
+    _upper_lag(*arrays, rows.start, lag)
+    return lag
+
+
+@kernel
+def _upper_lag(indptr: Any, indices: Any, data: Floats, z: Floats, first: int, lag: Floats) -> None:
+    for row in range(len(lag)):
+        i = first + row
+        for v in range(z.shape[1]):
+            lag[row, v] = 0
+        for link in range(indptr[i], indptr[i + 1]):
+            j = indices[link]
+            if j >= i:
+                weight = data[link] * (1 + (j > i))
+                for v in range(z.shape[1]):
+                    lag[row, v] += weight * z[j, v]
