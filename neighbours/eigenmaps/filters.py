@@ -117,6 +117,8 @@ def shift_invert(a: sparse.csr_array, u: Floats, spectrum: Spectrum, bound: floa
             sparse.csc_array(shift * sparse.eye_array(n) - a),
             permc_spec="MMD_AT_PLUS_A",
             diag_pivot_thresh=0,
+            relax=1,  # Relaxed supernodes pad a graph's factor with zeros, and take a third longer.
+            panel_size=8,
             options={"SymmetricMode": True},
         )
         # Positive pivots show that no eigenvalue lies above the shift.
