@@ -34,10 +34,9 @@ def timed(function):
 
 
 def measure(name: str, scale: int, with_peer: bool) -> dict:
+    WORKLOADS[name](1).ours()  # Imports and compilation are neither timed nor weighed.
     work = WORKLOADS[name](scale)
     row = {"peer": work.peer_name if with_peer else ""}
-    if scale == 1:  # At the larger size, the run that measures memory is warm-up enough.
-        work.ours()
     tracemalloc.start()
     work.ours()
     row["extra"] = tracemalloc.get_traced_memory()[1]

@@ -236,7 +236,8 @@ def _builder(name: str, scale: int) -> Workload:
         "knn": (lambda: nb.graphs.knn(points, 6, "directed"), lambda: Graph.build_knn(points, 6)),
         "delaunay": (
             lambda: nb.graphs.delaunay(points),
-            lambda: Graph.build_triangulation(points, kernel="boxcar", clip=None),
+            # Off-centre, the peer has one edge among a million points that fails an exact test.
+            lambda: Graph.build_triangulation(points - 0.5, kernel="boxcar", clip=None),
         ),
         "gabriel": (lambda: nb.graphs.gabriel(points), None),
         "relative": (lambda: nb.graphs.relative(points), None),

@@ -15,7 +15,7 @@ def split(pairs: Any, weights: Any) -> tuple[pd.Index, pd.Index, Floats]:
     """The sources, targets and weights of an edge list in any of its forms."""
     advice = "Give each edge as (id, id) or (id, id, weight)."
     try:
-        frame = pd.DataFrame(pairs if hasattr(pairs, "shape") else list(pairs))
+        frame = pd.DataFrame(pairs if hasattr(pairs, "shape") else _of_one_length(list(pairs)))
     except (TypeError, ValueError):
         raise InputError(f"Cannot read edges from {type(pairs).__name__}. {advice}") from None
     if len(frame) == 0:
@@ -25,15 +25,23 @@ def split(pairs: Any, weights: Any) -> tuple[pd.Index, pd.Index, Floats]:
     elif frame.shape[1] not in (2, 3) or frame.iloc[:, :2].isna().any(axis=None):
         raise InputError(f"Some edges do not have two ends. {advice}")
     if weights is None and frame.shape[1] == 3:
-        # In a plain list, pairs and triples may be mixed.
-        short = [len(pair) == 2 for pair in pairs] if isinstance(pairs, list | tuple) else False
-        weights = np.where(short, 1.0, frame.iloc[:, 2])
+        weights = frame.iloc[:, 2]
     try:
         weights = np.broadcast_to(np.asarray(1 if weights is None else weights, float), len(frame))
     except (TypeError, ValueError):
         raise InputError(f"Give one number as weight for each of the {len(frame)} edges.") from None
     source, target = (pd.Index(frame.iloc[:, end].to_numpy()).infer_objects() for end in (0, 1))
     return source, target, weights
+
+
+def _of_one_length(edges: list[Any]) -> list[Any]:
+    """In a plain list, pairs and triples may be mixed. The pairs then have the weight 1."""
+    lengths = set(map(len, edges))
+    if len(lengths) < 2:
+        return edges
+    if lengths != {2, 3}:
+        raise ValueError
+    return [(*edge, 1.0)[:3] for edge in edges]
 
 
 def sites_of(source: pd.Index, target: pd.Index) -> pd.Index:

@@ -14,6 +14,8 @@ def upper_lag(matrix: sparse.csr_array, z: Floats, rows: slice) -> Floats:
 
     Fetching the neighbours' rows is the cost, and this walks each edge one way only.
     """
+    if matrix.shape != (len(z),) * 2:  # The kernel checks no bounds.
+        raise ValueError(f"A matrix of the shape {matrix.shape} does not fit {len(z)} sites.")
     lag = np.empty((rows.stop - rows.start, z.shape[1]))
     # One read-only signature for all callers, so that the kernel is compiled once.
     arrays = [part.view() for part in (matrix.indptr, matrix.indices, matrix.data, z)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import ConvexHull, Delaunay, QhullError
+from scipy.spatial import ConvexHull, Delaunay, KDTree, QhullError
 
 from ..core.errors import InputError
 from ..core.points import EARTH_RADIUS, Points
@@ -35,17 +35,19 @@ def _among_distinct(xyz: Floats, points: Points) -> tuple[Integers, Pairs]:
         chain = np.argsort(turned[:, 0])
         return twin, (chain[:-1], chain[1:])
     xyz = xyz if extent[-1] > flat else turned[:, :2]
+    order = KDTree(xyz, balanced_tree=False).indices  # Close in space, close in Qhull's memory.
     try:
-        mesh = Delaunay(xyz / extent[0])
+        mesh = Delaunay(xyz[order] / extent[0])
     except QhullError:
         raise InputError(
             "The points are too nearly on one line to be triangulated. Use knn or transect."
         ) from None
     # Qhull leaves out a point that it cannot tell from a vertex, and names that vertex.
-    twin[mesh.coplanar[:, 0]] = mesh.coplanar[:, 2]
-    sides = _sides(mesh.simplices, len(xyz))
+    twin[order[mesh.coplanar[:, 0]]] = order[mesh.coplanar[:, 2]]
+    simplices = order[mesh.simplices]
+    sides = _sides(simplices, len(xyz))
     if xyz.shape[1] == 2:
-        sides = sides > _sliver_bases(xyz, mesh.simplices, flat)
+        sides = sides > _sliver_bases(xyz, simplices, flat)
     return twin, sides.nonzero()
 
 

@@ -1,6 +1,7 @@
 """Graphs, eigenmaps and factors as versioned NetCDF. ``docs/files.md`` describes the format."""
 
 import json
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
@@ -119,8 +120,8 @@ class _Writer:
             zoned = getattr(x, "tz", None) is not None
             plain = x.astype(str) if isinstance(x, pd.PeriodIndex) else x
             data = (x.tz_convert(None) if zoned else plain).to_numpy()
-            dtype = str(x.dtype) if zoned or plain is not x else None
-            return parts("index", data=data, dtype=dtype, name=x.name)
+            freq = x.freqstr if isinstance(x, pd.DatetimeIndex | pd.TimedeltaIndex) else None
+            return parts("index", data=data, dtype=str(x.dtype), name=x.name, freq=freq)
         if hasattr(x, "dims"):
             coords = {
                 key: (
@@ -179,15 +180,19 @@ def _csr(data: Any, indices: Any, indptr: Any) -> sparse.csr_array:
     return matrix
 
 
-def _index(data: Any, dtype: str | None, name: Any) -> pd.Index:
-    index = pd.Index(data, name=name, tupleize_cols=False)
-    if dtype is not None and isinstance(index, pd.DatetimeIndex):
-        index = index.tz_localize("UTC")
-    if len(index) and hasattr(index[0], "calendar"):
+def _index(data: Any, dtype: str | None, name: Any, freq: str | None = None) -> pd.Index:
+    if len(data) and hasattr(data[0], "calendar"):
         import xarray as xr
 
         return xr.CFTimeIndex(data, name=name)
-    return index if dtype is None else index.astype(dtype)
+    index = pd.Index(data, data.dtype, name=name, tupleize_cols=False)
+    if isinstance(index, pd.DatetimeIndex) and "," in (dtype or ""):  # As in "datetime64[s, CET]".
+        index = index.tz_localize("UTC")
+    index = index.infer_objects() if dtype is None else index.astype(dtype)
+    if freq is not None:
+        with suppress(ValueError):  # pandas renames its frequencies, and the dates stand without.
+            index.freq = freq
+    return index
 
 
 def _cube(data: Any, dims: list[Any], coords: Any, stacked: Any, attrs: Any) -> Any:

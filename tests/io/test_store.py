@@ -86,13 +86,20 @@ def test_a_loaded_result_transforms_exactly_as_the_original(sst, factorise, tmp_
         [(0, "a"), (0, "b"), (1, "a")],
         [datetime.date(2000, 1, d) for d in (1, 2, 3)],
         pd.date_range("2000", periods=3, tz="Europe/Paris"),
+        pd.date_range("2000", periods=3, freq="MS"),
+        pd.to_timedelta([1, 2, 4], "h"),
+        pd.Index(["a", "b", "c"], dtype=object),
         pd.period_range("2000", periods=3, freq="M"),
         xr.date_range("2000", periods=3, calendar="360_day", use_cftime=True),
         pd.Index([3, 1, 2], dtype="Int64", name="site"),
     ],
 )
 def test_labels_of_any_usual_kind_are_kept(ids, tmp_path):
-    assert list(trip(nb.graphs.transect(ids), tmp_path).ids) == list(ids)
+    graph = nb.graphs.transect(ids)
+    loaded = trip(graph, tmp_path).ids
+    assert list(loaded) == list(ids)
+    pd.testing.assert_index_equal(loaded, graph.ids, exact=True)
+    assert getattr(loaded, "freq", None) == getattr(graph.ids, "freq", None)
 
 
 def test_a_graph_with_no_edges_is_kept(tmp_path):
