@@ -86,6 +86,7 @@ def analyse(
     permutations: Annotated[int, typer.Option(help="Shuffles for each test.", min=0)] = 999,
     k: Annotated[int | None, typer.Option("-k", help="Factors to keep.", min=1)] = None,
     rank: Rank = None,
+    coslat: Annotated[bool, typer.Option(help="Weigh the EOFs of a lon/lat cube by area.")] = True,
     snap: Snap = 0.0,
     binary: Binary = False,
     overwrite: Overwrite = False,
@@ -101,7 +102,9 @@ def analyse(
     ) as report:
         source = Source(reading, report.facts)
         data, (graph,) = source.on_graphs([spec], snap, binary)
-        analyse(report, data, graph, seed=seed, permutations=permutations, k=k, rank=rank)
+        analyse(
+            report, data, graph, seed=seed, permutations=permutations, k=k, rank=rank, coslat=coslat
+        )
 
 
 @app.command()

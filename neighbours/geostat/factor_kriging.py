@@ -143,6 +143,7 @@ def factor_diagnostics(
     """How smooth each factor is, and how much of each date the first k carry.
 
     `points` defaults to the coordinates of the factors' graph, and `lags` is as in `variogram`.
+    Without `lags`, the first class is widened until it holds as many pairs as there are sites.
 
     Examples
     --------
@@ -156,7 +157,11 @@ def factor_diagnostics(
     maps, names = np.asarray(factors.map_values), factors.names.index
     spread = maps.var(axis=0)
     v = variogram(maps, sites, lags)
-    first_lag = np.diag(v.gamma[np.argmax(v.pairs > 0)]) / np.where(spread > 0, spread, np.nan)
+    # On evenly spread sites, the shortest default class holds only a few chance pairs.
+    enough = min(len(maps), v.pairs.sum()) if lags is None else 1
+    pairs = v.pairs * (v.pairs.cumsum() - v.pairs < enough)
+    first_lag = pairs @ v.simple.fillna(0).to_numpy() / pairs.sum()
+    first_lag /= np.where(spread > 0, spread, np.nan)
     carried = pd.DataFrame(factors.carried(), factors.analysed_columns.index, names)
     return FactorDiagnostics(pd.Series(first_lag, names, name="first_lag"), carried)
 

@@ -63,6 +63,7 @@ def analyse(
     permutations: int = 999,
     k: int | None = None,
     rank: int | None = None,
+    coslat: bool = True,
 ) -> None:
     """Run every step on complete data, and add its section and tables to the report."""
     table, graph = on_graph(data, graph, lazy=True)
@@ -76,9 +77,9 @@ def analyse(
         "maf": lambda: maf(data, graph, k, rank=rank),
         "eom": lambda: eom(data, graph, k, rank=rank),
     }
+    coslat = coslat and graph.layout == "grid" and graph.metric == "haversine"
     if dated:
-        on_globe = graph.layout == "grid" and graph.metric == "haversine"
-        methods["eof"] = lambda: eof(data, k, weights="coslat" if on_globe else None)
+        methods["eof"] = lambda: eof(data, k, weights="coslat" if coslat else None)
 
     report.findings.append(f"{counted(n, 'site')} and {counted(p, noun)}.")
     graph_section(report, graph, "The graph")
@@ -88,12 +89,19 @@ def analyse(
         eigenmaps = moran_eigenmaps(graph, None if n - len(graph.islands) <= 50 else 20)
         sites = Axis(table.sites.index, table.sites.order)
         report.tables["eigenmaps"] = label(eigenmaps.map_values, sites, eigenmaps.names)
+        if contrasts := graph.n_components - len(graph.islands) - 1:
+            section.say(
+                f"The graph is in pieces, and it takes {counted(contrasts, 'map')} just to tell "
+                "them apart. Those come first, and look blank where a piece is tiny."
+            )
         section.maps(eigenmaps, graph, "The first eigenmaps, each with its Moran coefficient I.")
     results = {}
     for name, method in track(methods.items(), "Factorising"):
         with report.step(_TITLES[name], _GUIDES[name]) as section:
             factors = method()
             results[name] = factors = replace(factors, map_values=np.asarray(factors.map_values))
+            if name == "eof" and coslat:
+                section.say("Cells count by their area. --no-coslat would count them all alike.")
             _factors(report, section, name, factors, graph, dated)
     if {"moran_analysis", "eom"} <= results.keys():
         with report.step("Graph against variogram", _GUIDES["agreement"]) as section:

@@ -55,10 +55,11 @@ def krige_samples(
     cells, block = as_targets(grid, samples.points), (step, step)
     # Only the lags that a neighbourhood spans matter, however far the survey reaches.
     lags = np.linspace(0, min(samples.points.class_limits(None)[-1], 6 * radius or np.inf), 16)
+    reach = f"{radius:.4g}" + " km" * (cells.metric == "haversine")
+    dated = samples.dates.name != "variable"
     report.findings.append(
-        f"{counted(len(samples.date), 'sample')} make {counted(len(surveys), 'map')} of "
-        f"{counted(len(grid), 'cell')}, each cell within {radius:.4g}"
-        f"{' km' * (cells.metric == 'haversine')} of a sample."
+        f"{counted(len(samples.date), 'value')} make {counted(len(surveys), 'map')} of "
+        f"{counted(len(grid), 'cell')}, each cell within {reach} of a sample."
     )
     if factors is None:
         estimate, variance, models, checks = _each_date(samples, surveys, cells, block, lags)
@@ -69,7 +70,7 @@ def krige_samples(
     estimate, variance = estimate.where(near), variance.where(near)
     if not near.all(axis=None):
         warn(
-            f"Cells with no sample of their date within {radius:.4g} are left empty, for "
+            f"Cells with no sample of their own map within {reach} are left empty, for "
             f"{listed(readable(near.columns[~near.all()]))}. radius= widens that."
         )
     if samples.values.min() >= 0 and (below := int((estimate.to_numpy() < 0).sum())):
@@ -79,20 +80,20 @@ def krige_samples(
     report.printed = pd.DataFrame({name: _errors(check) for name, check in checks.items()})
     report.tables |= {"kriged": estimate.set_axis(at), "variance": variance.set_axis(at)}
     report.tables |= {"models": described, "cross_validation": report.printed}
-    for name, check in checks.items():
-        report.findings.append(
-            f"Left out in turn, samples are met with an RMSE of {check.rmse:.4g} by {name}."
-        )
+    # Variables have units of their own, so only dates are pooled.
+    pools = {"": checks} if dated else {f" of {v}": _only(checks, v) for v in list(surveys)[:3]}
+    for subject, pool in pools.items():
+        errors = ", and ".join(f"{check.rmse:.4g} by {name}" for name, check in pool.items())
+        report.findings.append(f"Left out in turn, samples{subject} have an RMSE of {errors}.")
 
     earlier, report.sections = report.sections, []
     guide = "Each cell shows its estimated mean. The error grows away from the samples."
     with report.step("Kriged maps", guide) as section:
-        shared = samples.dates.name != "variable"
         caption = "Grey cells have no sample in reach." + f" The first {_SHOWN} maps." * (
             len(surveys) > _SHOWN
         )
         section.maps(
-            estimate, cells, caption, _SHOWN, signed=bool(samples.values.min() < 0), shared=shared
+            estimate, cells, caption, _SHOWN, signed=bool(samples.values.min() < 0), shared=dated
         )
         section.maps(
             np.sqrt(variance), cells, "Standard errors of the first maps.", 3, signed=False
@@ -106,7 +107,9 @@ def krige_samples(
         section.table(described)
     guide = "Each sample is estimated from the others. A class on the diagonal has no bias."
     with report.step("Cross-validation", guide) as section:
-        section.figure(plot.cross_validation(checks), "Means in five classes of the estimate.")
+        for subject, pool in pools.items():
+            caption = f"Means in five classes of the estimate{subject}."
+            section.figure(plot.cross_validation(pool), caption)
         section.table(
             report.printed, "Root mean square errors." + _OPTIMISTIC * (factors is not None)
         )
@@ -195,6 +198,13 @@ def _through_factors(
 
 def _gap(samples: Points, cells: Points) -> Any:
     return samples.arc(KDTree(samples.cartesian).query(cells.cartesian)[0])
+
+
+def _only(checks: dict[str, CrossValidation], variable: Any) -> dict[str, CrossValidation]:
+    return {
+        name: CrossValidation(*(member[variable] for member in vars(check).values()))
+        for name, check in checks.items()
+    }
 
 
 def _errors(check: CrossValidation) -> pd.Series:

@@ -23,6 +23,7 @@ from ..plot.spatial import colour_bar, colour_scale, placed
 from .wording import for_the_shell
 
 MAX_ROWS = 100
+_ROWS_IN_VIEW = 16
 _DPI = 130
 
 
@@ -45,6 +46,8 @@ class Section:
     def table(self, frame: pd.DataFrame, caption: str = "") -> None:
         if len(frame) > MAX_ROWS:
             caption += f" The first {MAX_ROWS} of {len(frame):,} rows; the CSV file has them all."
+        if len(frame) > _ROWS_IN_VIEW:
+            caption += " The table scrolls."
         head, *rows = cells(frame.iloc[:MAX_ROWS])
         self.blocks.append({"head": head, "rows": rows, "caption": caption})
 

@@ -71,6 +71,9 @@ def test_the_sst_demo_adds_eofs(run, reference):
     run("demo", "sst")
     found = table("neighbours-demo/sst/eof_summary.csv")["explained"][:6]
     assert_allclose(found, reference("eofs_sst")["coslat"]["explained"], rtol=1e-6)
+    run("analyse", nb.datasets.path("pacific_sst.nc"), "--no-coslat", "-k", 6, "--out", "out")
+    found = table("out/eof_summary.csv")["explained"]
+    assert_allclose(found, reference("eofs_sst")["unweighted"]["explained"], rtol=1e-6)
 
 
 def test_a_step_that_cannot_apply_is_left_out_and_text_stays_text(run, rng, tmp_path):
@@ -166,6 +169,14 @@ def test_krige_recovers_planted_maps_from_moving_samples(run, rng, factors):
     assert np.sqrt(np.mean((maps["2003"] - truth(maps, 2003)) ** 2)) < 0.12
 
 
+@pytest.mark.parametrize("factors", [[], ["--factors", 1]])
+def test_krige_does_not_pool_the_errors_of_different_variables(run, mites, factors):
+    mites.points.join(mites.environment[["density", "water"]]).to_csv("t.csv")
+    printed = run("krige", "t.csv", "--step", 0.5, *factors, "--out", "out").out
+    for name, error in table("out/cross_validation.csv")["ordinary kriging"].items():
+        assert f"samples of {name} have an RMSE of {error:.4g}" in printed
+
+
 def test_krige_maps_one_species_of_the_acoustic_survey(run, external):
     command = (
         "krige",
@@ -177,10 +188,8 @@ def test_krige_maps_one_species_of_the_acoustic_survey(run, external):
     maps = pd.read_csv("o/kriged.csv")
     assert list(maps) == ["x", "y", "2018", "2021"]
     peak = maps.loc[maps["2021"].idxmax()]
-    assert (-4 < peak.x < -1, 43 < peak.y < 47) == (
-        True,
-        True,
-    )  # Anchovy gather in the Bay of Biscay.
+    assert -4 < peak.x < -1  # Anchovy gather in the Bay of Biscay.
+    assert 43 < peak.y < 47
 
 
 def test_the_report_in_a_browser_is_self_contained_and_fits_a_phone(run, tmp_path):

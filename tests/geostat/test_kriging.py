@@ -159,6 +159,13 @@ def test_the_guides_to_k(mites):
     assert_allclose(guide.carried["MAF5"], f.reconstruct(5).var() / mites.data.var())
 
 
+def test_one_close_pair_does_not_make_noise_look_smooth(rng):
+    points = np.vstack([nb.graphs.grid((15, 15)).coords, [(0, 0.01)]])
+    noise = rng.normal(size=(225, 4))
+    f = nb.maf(np.vstack([noise, noise[0]]), nb.graphs.gabriel(points))
+    assert_allclose(nb.factor_diagnostics(f).first_lag, 1, atol=0.2)
+
+
 @pytest.mark.parametrize("method", ["nearest", "kriging"])
 def test_regridding_recovers_fields_and_invents_nothing(method, rng):
     samples = pd.DataFrame(rng.random((900, 2)), columns=["x", "y"]).assign(date=np.arange(900) % 3)
