@@ -27,10 +27,12 @@ ONE_SIZE = {"kriging_600000", "eigenmaps_uniform", "eigenmaps_queen", "eigenmaps
 
 
 def timed(function):
+    """The seconds that a call takes and the mean number of cores that it keeps busy; its result."""
     time.sleep(0.2)  # The last call's BLAS threads go on spinning for a moment.
-    start = time.perf_counter()
+    start, work = time.perf_counter(), time.process_time()
     result = function()
-    return time.perf_counter() - start, result
+    seconds = time.perf_counter() - start
+    return (seconds, (time.process_time() - work) / seconds), result
 
 
 def measure(name: str, scale: int, with_peer: bool) -> dict:
@@ -48,11 +50,11 @@ def measure(name: str, scale: int, with_peer: bool) -> dict:
     for _ in range(5):
         for side, function in sides.items():
             # A peer's first run is its warm-up, unless it is so long that none would show.
-            if sum(times[side]) < SECONDS_EACH:
+            if sum(seconds for seconds, _ in times[side]) < SECONDS_EACH:
                 results.pop(side, None)
-                seconds, results[side] = timed(function)
-                times[side].append(seconds)
-    row |= {side: min(each) for side, each in times.items()}
+                timing, results[side] = timed(function)
+                times[side].append(timing)
+    row |= {side: min(each)[0] for side, each in times.items()} | {"cores": min(times["ours"])[1]}
     return row | ({"gap": work.gap(results["ours"], results["theirs"])} if row["peer"] else {})
 
 
@@ -64,8 +66,8 @@ def in_own_process(name: str, scale: int, with_peer: bool) -> dict:
 
 def show(name: str, row: dict, base: dict | None = None) -> bool:
     """Print a row, and say whether its answer agrees with the peer's."""
-    line = f"{name:24}{row['ours']:9.4f} s  peak {row['peak'] / 1e9:5.2f} GB"
-    line += f"  extra {row['extra'] / 1e6:7.0f} MB"
+    line = f"{name:24}{row['ours']:9.4f} s on {row['cores']:.1f} cores"
+    line += f"  peak {row['peak'] / 1e9:5.2f} GB  extra {row['extra'] / 1e6:7.0f} MB"
     line += f" ({row['extra'] / row['table']:.1f} tables)" if row["table"] else ""
     line += f"  growth {row['ours'] / base['ours']:.1f}" if base else ""
     agrees = row.get("gap", 0) <= LOOSER.get(name, AGREEMENT)
