@@ -3,6 +3,8 @@ use_directory_urls: false
 theme:
   name: material
   font: false
+exclude_docs: "*.py*"
+extra_css: [style.css]
 nav:
   - index.md
   - conventions.md
@@ -25,6 +27,7 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             docstring_options: { warnings: false }
+            extensions: [docs/parameters.py]
             filters: ["!^_"]
             heading_level: 3
             show_bases: false

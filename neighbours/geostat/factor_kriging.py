@@ -64,8 +64,9 @@ def krige_factors(
 ) -> Labelled:
     """One map per date: the first k factors are kriged, each with its own model, and recombined.
 
-    Z*(t, x) = m(t) + Σ cᵢ(t) χᵢ*(x). Each date borrows from all the others, and the noise in the
-    later factors is left out. Site means or trends that were removed, as by `eof`, are kriged too.
+    The estimate is m(t) + Σ cᵢ(t) χᵢ(x), for the kriged factors χ. Each date borrows from all the
+    others, and the noise in the later factors is left out. Site means or trends that were removed,
+    as by `eof`, are kriged too.
 
     Parameters
     ----------
