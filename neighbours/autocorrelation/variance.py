@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.checks import one_of
-from ..core.forms import column_forms, moments
+from ..core.forms import column_forms, moments, rescale
 from ..core.graph import Graph
 from ..core.table import on_graph
 from ..core.types import Data, Missing
@@ -41,10 +41,10 @@ def variance_split(
     """
     by_degree = one_of("method", method, ("degree", "pairs")) == "degree"
     table, graph = on_graph(data, graph, missing=missing)
-    mean, deviation, _ = moments(
+    mean, deviation, remainder = moments(
         table.values, graph.site_weights("degree" if by_degree else "uniform")
     )
-    z, total = (table.values - mean) * (deviation > 0), deviation**2
+    z, total = rescale(table.values, mean, remainder, np.sign(deviation)), deviation**2
     if by_degree:
         local = column_forms(z, graph.laplacian) / graph.symmetric.data.sum()
     else:

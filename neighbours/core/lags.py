@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .compiled import kernel
+from .result import frozen
 from .types import Floats
 
 
@@ -18,10 +19,7 @@ def upper_lag(matrix: sparse.csr_array, z: Floats, rows: slice) -> Floats:
         raise ValueError(f"A matrix of the shape {matrix.shape} does not fit {len(z)} sites.")
     lag = np.empty((rows.stop - rows.start, z.shape[1]))
     # One read-only signature for all callers, so that the kernel is compiled once.
-    arrays = [part.view() for part in (matrix.indptr, matrix.indices, matrix.data, z)]
-    for array in arrays:
-        array.flags.writeable = False
-    _upper_lag(*arrays, rows.start, lag)
+    _upper_lag(*map(frozen, (matrix.indptr, matrix.indices, matrix.data, z)), rows.start, lag)
     return lag
 
 
