@@ -18,12 +18,7 @@ import warnings
 
 from .workloads import WORKLOADS
 
-AGREEMENT = 1e-7
-LOOSER = {"eof": 1e-4}
-"""xeofs's solver is randomised, and is itself no closer than this to the exact eigenvalues."""
-
 SECONDS_EACH = 8
-ONE_SIZE = {"kriging_600000", "eigenmaps_uniform", "eigenmaps_queen", "eigenmaps_band"}
 
 
 def timed(function):
@@ -38,7 +33,11 @@ def timed(function):
 def measure(name: str, scale: int, with_peer: bool) -> dict:
     WORKLOADS[name](1).ours()  # Imports and compilation are neither timed nor weighed.
     work = WORKLOADS[name](scale)
-    row = {"peer": work.peer_name if with_peer else ""}
+    row = {
+        "peer": work.peer_name if with_peer else "",
+        "agreement": work.agreement,
+        "grows": work.grows,
+    }
     tracemalloc.start()
     work.ours()
     row["extra"] = tracemalloc.get_traced_memory()[1]
@@ -70,7 +69,7 @@ def show(name: str, row: dict, base: dict | None = None) -> bool:
     line += f"  peak {row['peak'] / 1e9:5.2f} GB  extra {row['extra'] / 1e6:7.0f} MB"
     line += f" ({row['extra'] / row['table']:.1f} tables)" if row["table"] else ""
     line += f"  growth {row['ours'] / base['ours']:.1f}" if base else ""
-    agrees = row.get("gap", 0) <= LOOSER.get(name, AGREEMENT)
+    agrees = row.get("gap", 0) <= row["agreement"]
     if row["peer"]:
         line += f"  {row['peer']} {row['theirs']:.3f} s  ratio {row['theirs'] / row['ours']:.3g}"
         line += f"  gap {row['gap']:.0e}" + ("" if agrees else "  THE ANSWERS DIFFER")
@@ -123,7 +122,7 @@ def main() -> None:
             first_impressions()
             continue
         agreed &= show(name, base := in_own_process(name, 1, True))
-        if not arguments.no_growth and name not in ONE_SIZE:
+        if not arguments.no_growth and base["grows"]:
             agreed &= show("  × 10", in_own_process(name, 10, name.startswith("graph_")), base)
     sys.exit(0 if agreed else "Some answers differ from the peers'.")
 

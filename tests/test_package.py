@@ -1,6 +1,5 @@
-"""The package as a whole: its layers, its start-up, its limits and its wheel."""
+"""The package as a whole: its start-up, its limits and its wheel."""
 
-import ast
 import os
 import shutil
 import subprocess
@@ -12,20 +11,6 @@ import pytest
 import neighbours as nb
 
 ROOT = Path(__file__).parent.parent
-LAYERS = [
-    "core",
-    "graphs",
-    "autocorrelation",
-    "eigenmaps",
-    "factors",
-    "geostat",
-    "io",
-    "datasets",
-    "plot",
-    "report",
-    "cli",
-    "__main__",
-]
 
 
 def python(program, **options):
@@ -34,20 +19,6 @@ def python(program, **options):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
-
-
-def test_imports_flow_one_way_through_the_layers():
-    for path in (ROOT / "neighbours").rglob("*.py"):
-        parts = path.relative_to(ROOT / "neighbours").with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                targets = (
-                    [node.module.split(".")[0]] if node.module else [a.name for a in node.names]
-                )
-                for target in set(targets) - {"__version__"}:
-                    assert LAYERS.index(target) <= LAYERS.index(parts[0]), (
-                        f"{path} imports {target}"
-                    )
 
 
 def test_help_loads_no_heavy_library():

@@ -7,9 +7,8 @@ import pandas as pd
 
 from ..core.checks import generator, one_of
 from ..core.errors import InputError, warn
-from ..core.graph import Graph
+from ..core.graph import Graph, on_graph
 from ..core.points import on_points
-from ..core.table import on_graph
 from ..core.types import Alternative, Data, Metric, Missing, Seed
 from ..graphs import distance_classes
 from .indices import COLUMNS, Index, index_table, warn_of_gaps

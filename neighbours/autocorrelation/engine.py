@@ -12,11 +12,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..core.compiled import kernel
-from ..core.lanes import SINGLE_WIDTH, add_times, aligned_zeros, load, prefetch, store, times
-from ..core.permutation import TIE
-from ..core.threads import parallel, slices
+from ..algebra.permutation import TIE
 from ..core.types import Floats, Integers
+from ..runtime.compiled import kernel
+from ..runtime.lanes import SINGLE_WIDTH, add_times, aligned_zeros, load, prefetch, store, times
+from ..runtime.threads import parallel, slices
 
 RAYS = 4
 AHEAD = 32

@@ -5,13 +5,14 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from ..algebra.forms import column_forms, standardised
+from ..algebra.permutation import ALTERNATIVES, counted_p, normal_p
 from ..core.checks import generator, one_of, whole_number
 from ..core.errors import InputError, listed, warn
-from ..core.forms import column_forms, over_columns, standardised
-from ..core.graph import Graph
-from ..core.permutation import ALTERNATIVES, counted_p, normal_p
-from ..core.table import Table, on_graph
+from ..core.graph import Graph, on_graph
+from ..core.table import Table
 from ..core.types import Alternative, Data, Floats, Missing, Seed
+from ..runtime.blocks import over_columns
 
 Index = Literal["moran", "geary"]
 

@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 from scipy.stats import false_discovery_control
 
+from ..algebra.forms import standardised
+from ..algebra.permutation import ALTERNATIVES, p_values
 from ..core.checks import generator, number, one_of, require_memory, whole_number
 from ..core.errors import InputError, counted, listed, warn
-from ..core.forms import standardised
-from ..core.graph import Graph
+from ..core.graph import Graph, on_graph
 from ..core.labels import label
-from ..core.permutation import ALTERNATIVES, p_values
-from ..core.table import Table, on_graph
-from ..core.threads import run, slices
+from ..core.table import Table
 from ..core.types import Alternative, Data, Floats, Integers, Labelled, Missing, Seed
+from ..runtime.threads import run, slices
 
 NOT_SIGNIFICANT = "not significant"
 

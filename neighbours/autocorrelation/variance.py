@@ -5,10 +5,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from ..algebra.forms import column_forms, moments, rescale
 from ..core.checks import one_of
-from ..core.forms import column_forms, moments, rescale
-from ..core.graph import Graph
-from ..core.table import on_graph
+from ..core.graph import Graph, on_graph
 from ..core.types import Data, Missing
 
 

@@ -65,14 +65,14 @@ def demo(
 ) -> None:
     """Analyse a bundled data set, and write its report."""
     from .. import datasets
-    from ..report.analysis import analyse
+    from ..studies.analysis import analyse
     from .running import reporting
 
     dataset = getattr(datasets, name.value)()
     folder = out or Path("neighbours-demo", name.value)
     with reporting(dataset.title, context.obj, folder, [], overwrite or out is None) as report:
         report.facts["data"] = dataset.credit
-        analyse(report, dataset.data, dataset.graph)
+        report.include(analyse(dataset.data, dataset.graph))
 
 
 @app.command()
@@ -92,18 +92,21 @@ def analyse(
     overwrite: Overwrite = False,
 ) -> None:
     """Test for spatial structure, and summarise it in maps."""
-    from ..report.analysis import analyse
+    from ..studies.analysis import analyse
     from .running import reporting
     from .source import Source, inputs
+    from .specs import on_graphs
 
     title = f"Spatial structure of {reading.data.name}"
     with reporting(
         title, context.obj, out, inputs(reading, [spec]), overwrite, reading.scheduler
     ) as report:
         source = Source(reading, report.facts)
-        data, (graph,) = source.on_graphs([spec], snap, binary)
-        analyse(
-            report, data, graph, seed=seed, permutations=permutations, k=k, rank=rank, coslat=coslat
+        data, (graph,) = on_graphs(source, [spec], snap, binary)
+        report.include(
+            analyse(
+                data, graph, seed=seed, permutations=permutations, k=k, rank=rank, coslat=coslat
+            )
         )
 
 
@@ -149,18 +152,19 @@ def compare(
     overwrite: Overwrite = False,
 ) -> None:
     """Factorise one table on several graphs, and compare."""
-    from ..report.comparison import compare_graphs
+    from ..studies.comparison import compare_graphs
     from .running import reporting
     from .source import Source, inputs
+    from .specs import on_graphs
 
     title = f"Factorisations of {reading.data.name}"
     with reporting(
         title, context.obj, out, inputs(reading, specs), overwrite, reading.scheduler
     ) as report:
-        data, graphs = Source(reading, report.facts).on_graphs(specs, snap, binary)
+        data, graphs = on_graphs(Source(reading, report.facts), specs, snap, binary)
         named = {Path(spec).name: graph for spec, graph in zip(specs, graphs, strict=True)}
         named = named if len(named) == len(set(specs)) else dict(zip(specs, graphs, strict=True))
-        compare_graphs(report, data, named, method.value, k, rank, lags)
+        report.include(compare_graphs(data, named, method.value, k, rank, lags))
 
 
 @app.command()
@@ -185,11 +189,13 @@ def krige(
     overwrite: Overwrite = False,
 ) -> None:
     """Krige samples on a grid: one map per date or variable."""
-    from ..report.kriging import krige_samples
+    from ..studies.kriging import krige_samples
     from .running import reporting
     from .source import Source, inputs
 
     title, read = f"Kriged maps of {reading.data.name}", inputs(reading, [region])
     with reporting(title, context.obj, out, read, overwrite) as report:
         source = Source(reading, report.facts, wide=False)
-        krige_samples(report, source.samples(), step, factors, radius, source.region(region))
+        report.include(
+            krige_samples(source.samples(), step, factors, radius, source.region(region))
+        )

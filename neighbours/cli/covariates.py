@@ -1,23 +1,22 @@
-"""The work of ``neighbours covariates``, whose output is one file and no report."""
+"""The output of ``neighbours covariates``, which is one file and no report."""
 
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
 
 from ..core.errors import InputError, counted
 from ..core.graph import Graph
-from ..eigenmaps.moran import moran_eigenmaps
-from ..eigenmaps.selection import select_eigenmaps
+from ..core.types import Missing
 from ..io.files import refuse_inputs, whole_file, write_csv
 from ..report.page import Report
+from ..studies.covariates import covariates
 from .options import Reading
 from .running import tell
 from .source import Source, inputs
 from .specs import build_graph
-
-DEFAULT_MAPS = 20
 
 
 def write_covariates(
@@ -37,24 +36,13 @@ def write_covariates(
     refuse_inputs([out], inputs(reading, [spec]))
     if out.exists() and not overwrite:
         raise InputError(f"'{out}' exists. Choose another --out, or pass --overwrite.")
-    report = Report("", "")
+    report = Report("")
     with report.listening():
         source = Source(replace(reading, columns=response or reading.columns), report.facts)
         graph = build_graph(spec, source, snap, binary)
-        if response:
-            chosen = select_eigenmaps(
-                source.variables(),
-                graph,
-                k=k,
-                rng=seed,
-                missing=reading.missing,  # type: ignore[arg-type]
-            )
-            maps, report.printed = chosen.eigenmaps.maps.reindex(graph.ids), chosen.steps
-            report.findings.append(repr(chosen).splitlines()[0] + ".")
-        else:
-            maps = moran_eigenmaps(
-                graph, k or min(DEFAULT_MAPS, graph.n - len(graph.islands) - 1)
-            ).maps
+        data, missing = source.variables() if response else None, cast(Missing, reading.missing)
+        report.include(covariates(graph, data, k, seed=seed, missing=missing))
+    maps = report.tables["maps"]
     out.parent.mkdir(parents=True, exist_ok=True)
     with whole_file(out) as scratch:
         if out.suffix.lower() == ".gpkg":

@@ -9,17 +9,16 @@ import numpy as np
 import pandas as pd
 
 from .. import graphs
+from ..core.align import align, as_table
 from ..core.checks import one_of
 from ..core.dates import as_dates
-from ..core.errors import InputError, counted, listed, warn
+from ..core.errors import InputError, listed
 from ..core.graph import Graph
 from ..core.points import Points, as_points
 from ..core.samples import Samples
-from ..core.table import align, as_table
 from ..core.types import Metric
 from ..io.tables import read_table
 from .options import Reading
-from .specs import build_graph
 
 
 def inputs(reading: Reading, others: Sequence[Any]) -> list[Path]:
@@ -115,20 +114,6 @@ class Source:
             return None
         self.facts["distances"] = "great-circle km" if points.metric == "haversine" else "planar"
         return points
-
-    def on_graphs(
-        self, specs: Sequence[str | None], snap: float, binary: bool
-    ) -> tuple[Any, list[Graph]]:
-        """The variables and each graph, less the sites with gaps where those are to be dropped."""
-        data, built = self.variables(), [build_graph(spec, self, snap, binary) for spec in specs]
-        if self.reading.missing == "raise":
-            return data, built
-        kept = align(data, built[0].ids, missing="drop", lazy=True)[1]
-        if not kept.all():
-            dropped = built[0].ids[~kept]
-            warn(f"Left out for their gaps: {counted(len(dropped), 'site')} ({listed(dropped)}).")
-        data = data.where(data.notnull().all("time")) if self.is_cube else data.dropna()
-        return data, [graph.subgraph(built[0].ids[kept]) for graph in built]
 
     def samples(self) -> Samples:
         """A row per place and date, from a long table or a wide one. Gaps are no samples."""

@@ -1,26 +1,39 @@
 """From a ``--graph`` SPEC to a graph on the data's own sites."""
 
-from __future__ import annotations
-
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import pandas as pd
 
 from .. import graphs
-from ..core.errors import InputError, listed
+from ..core.align import align
+from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph, as_graph
 from ..core.ids import find, is_default, match
 from ..core.points import Points
 from ..io.graphs import read_graph
-
-if TYPE_CHECKING:
-    from .source import Source
+from .source import Source
 
 _NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
 _FROM_POINTS = ("delaunay", "gabriel", "relative", "spanning_tree")
+
+
+def on_graphs(
+    source: Source, specs: Sequence[str | None], snap: float, binary: bool
+) -> tuple[Any, list[Graph]]:
+    """The variables and each graph, less the sites with gaps where those are to be dropped."""
+    data, built = source.variables(), [build_graph(spec, source, snap, binary) for spec in specs]
+    if source.reading.missing == "raise":
+        return data, built
+    kept = align(data, built[0].ids, missing="drop", lazy=True)[1]
+    if not kept.all():
+        dropped = built[0].ids[~kept]
+        warn(f"Left out for their gaps: {counted(len(dropped), 'site')} ({listed(dropped)}).")
+    data = data.where(data.notnull().all("time")) if source.is_cube else data.dropna()
+    return data, [graph.subgraph(built[0].ids[kept]) for graph in built]
 
 
 def build_graph(spec: str | None, source: Source, snap: float, binary: bool) -> Graph:

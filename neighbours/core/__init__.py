@@ -1,1 +1,1 @@
-"""The parts that every method shares: graphs, labels, quadratic forms, eigensolvers, errors."""
+"""The data model: errors, checks, ids, tables, cubes, points and the graph."""

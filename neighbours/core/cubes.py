@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..runtime.lazy import as_matrix, is_lazy
 from .errors import InputError, counted, listed
-from .forms import count_gaps
+from .gaps import count_gaps
 from .ids import find, is_default, match, require_distinct
 from .labels import Axis
-from .lazy import as_matrix, is_lazy
 from .table import Table
 from .types import Integers
 

@@ -12,13 +12,15 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from ..runtime.arrays import frozen
 from . import edges as edge_lists
+from .align import align
 from .checks import one_of, require_memory, whole_number
 from .errors import InputError, counted, listed, warn
 from .ids import as_ids, locate, match
 from .points import as_points
-from .result import Result, frozen
-from .table import align
+from .result import Result
+from .table import Table
 from .types import Booleans, Data, Floats, Integers, Labelled, Metric, SiteWeights
 
 
@@ -346,6 +348,18 @@ def require_edges(graph: Graph) -> Graph:
             f"({listed(islands)}). Link them with graph.with_edges, or use a wider graph."
         )
     return graph
+
+
+def on_graph(
+    data: Data, graph: Graph, *, missing: str = "raise", lazy: bool = False
+) -> tuple[Table, Graph]:
+    """The table and the graph of a spatial method: the same sites in the same order.
+
+    The graph must have edges, and one warning names its islands.
+    """
+    graph = as_graph(graph)
+    table, kept = align(data, graph.ids, missing=missing, lazy=lazy)
+    return table, require_edges(graph.take(kept))
 
 
 def _read_only(matrix: sparse.csr_array) -> sparse.csr_array:

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .align import align, as_table, following
 from .checks import class_limits, one_of
 from .errors import InputError, counted, listed
-from .table import Table, align, as_table, following
+from .table import Table
 from .types import Booleans, Data, Floats, Integers, Metric
 
 EARTH_RADIUS = 6371.0088

@@ -1,18 +1,10 @@
 """What all results share: they cannot be changed, and they describe themselves."""
 
 from html import escape
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-
-def frozen(array: Any) -> Any:
-    """A read-only view of a NumPy array; anything else as it is."""
-    if isinstance(array, np.ndarray):
-        array = array.view()
-        array.flags.writeable = False
-    return array
+from ..runtime.arrays import frozen
 
 
 class Result:

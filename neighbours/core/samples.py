@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .align import as_table
 from .errors import InputError, listed
 from .points import Points, as_points
-from .table import as_table
 from .types import Floats, Integers, Metric
 
 

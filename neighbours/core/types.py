@@ -3,15 +3,11 @@
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[Any]
-"""An array of float64. NumPy's own annotations lose the precision in ordinary arithmetic."""
-Integers: TypeAlias = NDArray[np.integer[Any]]
-Booleans: TypeAlias = NDArray[np.bool_]
-
-Matrix: TypeAlias = Any
-"""Sites × columns of float64: a NumPy array, or a Dask array in blocks of whole rows."""
+from ..runtime.arrays import Booleans as Booleans
+from ..runtime.arrays import Floats as Floats
+from ..runtime.arrays import Integers as Integers
+from ..runtime.arrays import Matrix as Matrix
 
 Data: TypeAlias = Any
 """What a caller brings: an array, a Series, a DataFrame, a GeoDataFrame or a DataArray."""

@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..algebra.forms import signs
+from ..algebra.sparse_eigen import eigenpairs
+from ..core.align import align
 from ..core.checks import whole_number
 from ..core.errors import InputError, counted, listed, warn
-from ..core.forms import signs
 from ..core.graph import Graph, require_edges
-from ..core.interpolation import interpolation
 from ..core.labels import Axis, label
 from ..core.points import as_points, as_targets
 from ..core.result import Result
-from ..core.table import Table, align
+from ..core.table import Table
 from ..core.types import Data, Floats, Integers, SiteWeights
-from .solver import eigenpairs
+from ..graphs.interpolation import interpolation
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from ..algebra.least_squares import adjusted_r2, basis_of
+from ..core.align import as_table
 from ..core.ids import is_default
-from ..core.table import as_table
 from ..core.types import Data, Floats
-from .regression import adjusted_r2, basis_of, centred_response, predictors
+from .predictors import centred_response, predictors
 
 
 def partition_variation(response: Data, covariates: Data, maps: Data) -> pd.Series:

@@ -5,16 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..algebra.forms import moments, signs, standardised
+from ..algebra.permutation import TIE, shuffled
 from ..core.checks import generator, whole_number
 from ..core.errors import InputError, counted, listed, warn
-from ..core.forms import moments, signs, standardised
 from ..core.labels import Axis
-from ..core.permutation import TIE
 from ..core.result import Result
 from ..core.table import Table
 from ..core.types import Data, Floats, Seed
 from .moran import Eigenmaps, on_eigenmaps
-from .regression import shuffled
 
 
 @dataclass(frozen=True, repr=False, eq=False)

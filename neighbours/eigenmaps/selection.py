@@ -7,16 +7,17 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from ..algebra.least_squares import basis_of
+from ..core.align import following
 from ..core.checks import generator, number, one_of, whole_number
 from ..core.errors import InputError, counted
-from ..core.graph import Graph, as_graph, same_sites
+from ..core.graph import Graph, as_graph, on_graph, same_sites
 from ..core.ids import match
 from ..core.labels import label
 from ..core.result import Result
-from ..core.table import following, on_graph
 from ..core.types import Data, Floats, Labelled, Missing, Seed
 from .moran import Eigenmaps, solve
-from .regression import basis_of, centred_response, predictors
+from .predictors import centred_response, predictors
 from .stepwise import Forward, LeastMoran, corrected
 
 LARGE_GRAPH = 2000

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..algebra.least_squares import adjusted_r2, basis_of, without
+from ..algebra.permutation import p_values, shuffled
 from ..core.errors import warn
-from ..core.permutation import p_values
 from ..core.types import Floats
 from .moran import Eigenmaps
-from .regression import adjusted_r2, basis_of, shuffled, without
 
 
 class Search:

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..algebra.forms import standardised
+from ..algebra.permutation import ALTERNATIVES, p_values, tail
+from ..core.align import following
 from ..core.checks import generator, one_of, require_memory, whole_number
 from ..core.errors import InputError
-from ..core.forms import standardised
-from ..core.graph import Graph
+from ..core.graph import Graph, on_graph
 from ..core.labels import Axis, label
-from ..core.permutation import ALTERNATIVES, p_values, tail
-from ..core.table import Table, following, on_graph
+from ..core.table import Table
 from ..core.types import Alternative, Data, Floats, Labelled, Missing, Seed
 from .moran import Eigenmaps, on_eigenmaps, solve
 

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.align import align
 from ..core.checks import one_of
 from ..core.dates import time_axis
 from ..core.errors import InputError, counted, listed, warn
-from ..core.forms import map_blocks, over_blocks
 from ..core.ids import is_default
 from ..core.labels import Axis
 from ..core.points import Y_NAMES
-from ..core.table import Table, align
+from ..core.table import Table
 from ..core.types import Floats
+from ..runtime.blocks import map_blocks, over_blocks
 from .scaling import Terms
 
 

@@ -6,17 +6,18 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from ..algebra.forms import signs
+from ..algebra.permutation import p_values
+from ..core.align import as_table
 from ..core.checks import generator, one_of, whole_number
 from ..core.dates import as_dates
 from ..core.errors import InputError, counted, listed
-from ..core.forms import signs
 from ..core.ids import find, is_default, require_distinct
 from ..core.labels import Axis, label
-from ..core.permutation import p_values
-from ..core.progress import track
 from ..core.result import Result
-from ..core.table import Table, as_table
+from ..core.table import Table
 from ..core.types import Data, Floats, Labelled, Missing, Seed
+from ..runtime.progress import track
 from .anomalies import anomalies_of
 from .eof import decompose
 

@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.linalg import subspace_angles
 from scipy.optimize import linear_sum_assignment
 
+from ..algebra.forms import column_forms, standardised
 from ..core.checks import whole_number
 from ..core.errors import InputError, counted
-from ..core.forms import column_forms, standardised
 from ..core.ids import match
 from ..core.result import Result
 from ..core.types import Floats, Metric
@@ -147,7 +147,7 @@ def _moran(maps: Floats, reference: Factors, spatial: Factors | None) -> Floats:
 
 
 def _cross(maps: Floats, f: Factors, sites: Any, lags: Any) -> pd.DataFrame:
-    from ..core.pairs import class_variograms
+    from ..autocorrelation.semivariance import class_variograms
 
     gamma, pairs, distance = class_variograms(maps, sites, sites.class_limits(lags))
     if not pairs.any():

@@ -8,15 +8,17 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from ..algebra.eigen import NULL_VARIANCE, descending_eigh, principal_axes
+from ..algebra.forms import moments, project
+from ..core.align import align, as_table
 from ..core.checks import generator, one_of, require_memory, whole_number
-from ..core.eigen import NULL_VARIANCE, descending_eigh, principal_axes
 from ..core.errors import ConvergenceError, InputError, listed
-from ..core.forms import map_blocks, moments, project, sum_blocks
 from ..core.ids import find
 from ..core.labels import Axis, label
-from ..core.progress import track
-from ..core.table import Table, align, as_table
+from ..core.table import Table
 from ..core.types import Data, Floats, Labelled, Matrix, Seed
+from ..runtime.blocks import map_blocks, sum_blocks
+from ..runtime.progress import track
 from .anomalies import Anomalies, anomalies_of
 from .filling import fill
 from .result import Factors

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.eigen import principal_axes
+from ..algebra.eigen import principal_axes
 from ..core.errors import InputError, counted, listed, warn
-from ..core.progress import track
 from ..core.table import Table
 from ..core.types import Booleans, Floats
+from ..runtime.progress import track
 
 HELD_OUT = 0.05
 PATIENCE = 3

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..core.compiled import kernel
 from ..core.errors import warn
-from ..core.progress import track
 from ..core.types import Floats
+from ..runtime.compiled import kernel
+from ..runtime.progress import track
 
 MAX_SWEEPS = 5000
 SMALLEST_ANGLE = 1e-9

@@ -5,13 +5,14 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..algebra.eigen import generalised_eigh, principal_axes
+from ..algebra.forms import covariance, project, quadratic_form
+from ..core.align import align
 from ..core.checks import require_memory, whole_number
-from ..core.eigen import generalised_eigh, principal_axes
 from ..core.errors import InputError, counted, warn
-from ..core.forms import covariance, project, quadratic_form
 from ..core.graph import Graph, require_edges, same_sites
 from ..core.labels import Axis
-from ..core.table import Table, align
+from ..core.table import Table
 from ..core.types import Data, Floats, Matrix, Missing, SiteWeights
 from .result import Factors
 from .scaling import RowStep, centre, row_step

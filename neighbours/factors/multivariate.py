@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
+from ..core.align import as_table
 from ..core.checks import one_of
 from ..core.errors import InputError, listed
 from ..core.ids import match
 from ..core.labels import Axis, label
-from ..core.table import Table, as_table
+from ..core.table import Table
 from ..core.types import Data, Labelled, Missing
 from .anomalies import Anomalies, anomalies_of
 from .eof import EOFs, decompose

@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..algebra.eigen import NULL_VARIANCE, descending_eigh, principal_axes
+from ..algebra.forms import covariance, moments, project, quadratic_form
+from ..algebra.permutation import p_values
+from ..core.align import as_table
 from ..core.checks import generator, one_of, require_memory, whole_number
-from ..core.eigen import NULL_VARIANCE, descending_eigh, principal_axes
 from ..core.errors import InputError, counted
-from ..core.forms import covariance, map_blocks, moments, project, quadratic_form, sum_blocks
-from ..core.graph import Graph
+from ..core.graph import Graph, on_graph
 from ..core.labels import Axis
-from ..core.permutation import p_values
-from ..core.progress import track
-from ..core.table import Table, as_table, on_graph
+from ..core.table import Table
 from ..core.types import Data, Floats, Matrix, Missing, Seed, SiteWeights
+from ..runtime.blocks import map_blocks, sum_blocks
+from ..runtime.progress import track
 from .result import Factors
 from .scaling import RowStep, Scaling, centre, row_step
 

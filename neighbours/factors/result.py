@@ -8,15 +8,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ..algebra.forms import project, signs
+from ..core.align import select_columns
 from ..core.checks import whole_number
 from ..core.errors import InputError, counted
-from ..core.forms import project, signs
 from ..core.graph import Graph
 from ..core.ids import find, match
 from ..core.labels import Axis, label
 from ..core.points import Points, as_points
 from ..core.result import Result
-from ..core.table import select_columns
 from ..core.types import Data, Floats, Labelled, Matrix, Metric
 from .scaling import Scaling, Terms, row_step
 

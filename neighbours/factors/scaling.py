@@ -5,10 +5,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ..algebra.forms import moments, rescale
 from ..core.errors import InputError, counted, listed, warn
-from ..core.forms import map_blocks, moments, over_blocks, rescale
 from ..core.table import Table
 from ..core.types import Booleans, Floats, Matrix
+from ..runtime.blocks import map_blocks, over_blocks
 
 RowStep = Literal["none", "profile", "anomaly"]
 

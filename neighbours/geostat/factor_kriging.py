@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.align import align
 from ..core.errors import InputError, counted
 from ..core.ids import match
 from ..core.labels import Axis, label
 from ..core.points import Points, as_targets
 from ..core.result import Result
-from ..core.table import Table, align
+from ..core.table import Table
 from ..core.types import Data, Floats, Labelled, Metric
 from ..factors.result import Factors, as_factors, located
 from .fitting import STRUCTURES, fit_quietly, warn_of_nuggets

@@ -9,8 +9,8 @@ from scipy.optimize import least_squares, nnls
 
 from ..core.checks import one_of
 from ..core.errors import InputError, listed, warn
-from ..core.progress import track
 from ..core.types import Floats
+from ..runtime.progress import track
 from .models import SHAPES, Model, Structure, nugget
 from .variogram import Variogram
 

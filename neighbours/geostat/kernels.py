@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..core.compiled import kernel
+from ..algebra.tree import squared_gap
 from ..core.points import EARTH_RADIUS
-from ..core.tree import squared_gap
 from ..core.types import Floats, Integers
+from ..runtime.compiled import kernel
 
 _NONE = 2**62
 

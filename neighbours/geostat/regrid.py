@@ -11,11 +11,11 @@ from ..core.checks import number, one_of
 from ..core.errors import InputError, counted, listed, warn
 from ..core.labels import Axis
 from ..core.points import Points, as_targets
-from ..core.progress import track
 from ..core.samples import as_samples
 from ..core.table import Table
 from ..core.types import Metric, Missing
 from ..graphs import connecting_distance
+from ..runtime.progress import track
 from .fitting import STRUCTURES, fit_quietly, warn_of_nuggets
 from .kriging import Models, estimate, merged
 from .neighbourhood import Neighbourhood

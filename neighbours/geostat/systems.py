@@ -13,8 +13,8 @@ from scipy.spatial.distance import cdist
 from ..core.checks import require_memory
 from ..core.errors import InputError
 from ..core.points import Points
-from ..core.threads import run, slices
 from ..core.types import Floats
+from ..runtime.threads import run, slices
 from .models import SHAPES, Model
 from .neighbourhood import Neighbourhood
 
@@ -99,7 +99,7 @@ def with_nearby_samples(
             f"A moving neighbourhood takes at most {MAX_MOVING_SYSTEM:,} samples, and this one has "
             f"{most:,}. Lower max_points, or the radius."
         )
-    from ..core.tree import build_tree, in_three_dimensions
+    from ..algebra.tree import build_tree, in_three_dimensions
     from .kernels import search, solve
 
     tree, xyz = build_tree(samples.cartesian, 12), in_three_dimensions(samples.cartesian)

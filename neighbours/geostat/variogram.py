@@ -91,7 +91,7 @@ def variogram(
         f"The cross-variograms of {len(table.columns):,} columns in {len(limits) - 1:,} classes",
         "Pass fewer columns at a time, or fewer classes.",
     )
-    from ..core.pairs import class_variograms
+    from ..autocorrelation.semivariance import class_variograms
 
     gamma, pairs, distance = class_variograms(table.values, sites, limits, direction, tolerance)
     if not pairs.any():

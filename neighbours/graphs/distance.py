@@ -11,8 +11,8 @@ from ..core.edges import both_ways
 from ..core.errors import InputError, counted
 from ..core.graph import Graph
 from ..core.points import Points, as_points
-from ..core.threads import parallel, slices
 from ..core.types import Integers, Metric
+from ..runtime.threads import parallel, slices
 from .linking import Kernel, Pairs, kernel_weights, members, point_graph, require_room, within
 
 

@@ -12,8 +12,8 @@ from ..core.edges import both_ways
 from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph
 from ..core.ids import as_ids
-from ..core.threads import parallel, slices
 from ..core.types import Booleans
+from ..runtime.threads import parallel, slices
 
 
 def contiguity(polygons: Any, rule: Literal["queen", "rook"] = "queen", snap: float = 0.0) -> Graph:

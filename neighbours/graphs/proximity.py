@@ -12,8 +12,8 @@ from ..core.edges import both_ways
 from ..core.errors import InputError
 from ..core.graph import Graph
 from ..core.points import Points, as_points
-from ..core.threads import parallel, slices
 from ..core.types import Booleans, Integers, Metric
+from ..runtime.threads import parallel, slices
 from .linking import Pairs, members, point_graph, require_room, within
 from .triangulation import triangulate
 

@@ -3,10 +3,9 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
+from ..algebra.forms import standardised
 from ..core.errors import InputError
-from ..core.forms import standardised
-from ..core.graph import Graph
-from ..core.table import on_graph
+from ..core.graph import Graph, on_graph
 from ..core.types import Data
 from .style import BLUE, GREY, RED, axes, expect, series_style, text, whole_ticks, zero_line
 

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from ..core.align import as_table
 from ..core.checks import whole_number
 from ..core.errors import InputError
-from ..core.table import as_table
 from ..core.types import Data
 from ..geostat.kriging import CrossValidation, Models
 from ..geostat.variogram import Variogram

@@ -14,11 +14,12 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from ..autocorrelation.local import NOT_SIGNIFICANT
+from ..core.align import align, as_table, following
 from ..core.checks import whole_number
 from ..core.errors import InputError
 from ..core.graph import Graph, as_graph
 from ..core.labels import label
-from ..core.table import Table, align, as_table, following
+from ..core.table import Table
 from ..core.types import Data, Floats
 from ..eigenmaps.moran import Eigenmaps
 from ..factors.result import Factors

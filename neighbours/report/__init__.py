@@ -1,1 +1,1 @@
-"""The work behind each command, and the self-contained HTML page that tells of it."""
+"""The self-contained HTML page that lays out what a study found. It computes nothing."""

@@ -70,16 +70,24 @@ class Section:
 
 @dataclass
 class Report:
-    """What a command found. `tables` are written as CSV files, under their names."""
+    """What a study found. `tables` are written as CSV files, under their names."""
 
     title: str
-    command: str
+    command: str = ""
     facts: dict[str, str] = field(default_factory=dict)
     findings: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     printed: pd.DataFrame | None = None
+
+    def include(self, found: "Report") -> None:
+        """Take in a study's report, under this title and after these facts."""
+        self.facts |= found.facts
+        self.findings += found.findings
+        self.sections += found.sections
+        self.tables |= found.tables
+        self.printed = found.printed
 
     @contextmanager
     def listening(self) -> Iterator[None]:

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import neighbours as nb
-from benchmarks import accuracy
+from benchmarks.accuracy.autocorrelation import permutation_levels
+from neighbours.algebra.forms import standardised
 from neighbours.autocorrelation import engine
-from neighbours.core.forms import standardised
 
 FIGURES = ["statistic", "z_normal", "p_normal", "z_random", "p_random"]
 
@@ -111,7 +111,7 @@ def test_shuffles_are_uniform():
 
 
 def test_noise_is_rejected_five_percent_of_the_time():
-    assert list(accuracy.permutation_levels().values()) == pytest.approx([0.05, 0.05], abs=0.015)
+    assert list(permutation_levels().values()) == pytest.approx([0.05, 0.05], abs=0.015)
 
 
 def test_a_seed_gives_one_result_on_any_threads_and_for_any_columns(monkeypatch, rng):

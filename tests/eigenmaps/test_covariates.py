@@ -6,7 +6,7 @@ from scipy import stats
 from sklearn.linear_model import LinearRegression
 
 import neighbours as nb
-from benchmarks import accuracy
+from benchmarks.accuracy.covariates import correlation_levels, selection_on_noise
 
 
 @pytest.fixture(scope="module")
@@ -83,7 +83,7 @@ def test_the_right_graph_is_picked_and_the_p_value_corrected(mites, eigenmaps, r
 
 
 def test_noise_yields_maps_about_five_percent_of_the_time(mites, rng):
-    rates = accuracy.selection_on_noise()
+    rates = selection_on_noise()
     assert list(rates.values()) == pytest.approx([0.05] * 3, abs=0.025)
     nothing = nb.select_eigenmaps(rng.normal(size=70), mites.graph, alpha=0.001, rng=0)
     assert (nothing.maps.shape, nothing.adjusted_r2) == ((70, 0), 0)
@@ -133,7 +133,7 @@ def test_surrogates_of_a_table_keep_its_correlations(irish):
 
 
 def test_the_surrogate_test_keeps_its_level_where_pearsons_does_not(mites, rng):
-    levels = accuracy.correlation_levels()
+    levels = correlation_levels()
     assert levels["p_surrogate"] == pytest.approx(0.05, abs=0.03)
     assert levels["p_pearson"] > 0.3
     x = rng.normal(size=70)

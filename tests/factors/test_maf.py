@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import neighbours as nb
-from benchmarks import accuracy
+from benchmarks.accuracy.factors import octopus_lags
+from benchmarks.accuracy.truths import smooth_fields
 
 
 def test_maf_is_a_double_pca_on_listed_increments(mites):
@@ -117,7 +118,7 @@ def test_the_octopus_of_bez(octopus, reference):
 
 
 def test_joint_lags_get_most_of_both_on_the_octopus(external):
-    found = accuracy.octopus_lags(external)
+    found = octopus_lags(external)
     for band, (cross, explained) in {"short": (0.071, 0.68), "wide": (0.042, 0.59)}.items():
         assert (round(found[band, "cross_variogram"], 3), round(found[band, "explained"], 2)) == (
             cross,
@@ -130,7 +131,7 @@ def test_joint_lags_get_most_of_both_on_the_octopus(external):
 def test_classification_finds_planted_groups(mites, rng):
     kind = np.array([0, 1, 1, 0, 2, 2, 0, 1, 2, 1])
     data = pd.DataFrame(
-        accuracy.smooth_fields(mites.points, 3, 3, rng)[:, kind] + rng.normal(5, 0.2, (70, 10))
+        smooth_fields(mites.points, 3, 3, rng)[:, kind] + rng.normal(5, 0.2, (70, 10))
     )
     f = nb.eom(data, mites.graph)
     groups = nb.classify(f, groups=3)

@@ -1,19 +1,17 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse
 
 import neighbours as nb
-from benchmarks import accuracy
+from benchmarks.accuracy.latent import pcod_held_out, simulated_survey, sparse_recovery
 from neighbours.core.points import as_points
 from neighbours.factors.latent import laplace
-from neighbours.factors.latent.cholesky import Cholesky
 from neighbours.factors.latent.fields import Fields, projection
 
 
 @pytest.fixture(scope="module")
 def survey():
-    return accuracy.simulated_survey(0, side=14, dates=8, per_date=150)[:2]
+    return simulated_survey(0, side=14, dates=8, per_date=150)[:2]
 
 
 @pytest.fixture(scope="module")
@@ -25,18 +23,6 @@ def fit(survey):
 def fields(rng):
     graph = nb.graphs.gabriel(rng.random((260, 2)))
     return Fields(graph, projection(graph, as_points(rng.random((300, 2)))))
-
-
-def test_the_sparse_cholesky_is_the_dense_one(fields, rng):
-    mix = np.cov(rng.normal(size=(3, 9)))
-    blocks = (fields.powers.sum(axis=0) + fields.pairs.T @ rng.random(300))[:, None, None] * mix
-    dense = sparse.bsr_array((blocks, fields.pattern.indices, fields.pattern.indptr)).toarray()
-    factors, right = Cholesky(fields.plan(3), blocks), rng.normal(size=(260, 3))
-    assert len(factors.plan.fronts) > 7
-    assert factors.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
-    assert_allclose(factors.solve(right).ravel(), np.linalg.solve(dense, right.ravel()), atol=1e-10)
-    inverse = np.linalg.inv(dense).reshape(260, 3, 260, 3)[fields.row, :, fields.column]
-    assert_allclose(factors.selected_inverse(), inverse, atol=1e-10)
 
 
 def test_the_gradient_is_that_of_the_likelihood(fields, rng):
@@ -53,14 +39,14 @@ def test_the_gradient_is_that_of_the_likelihood(fields, rng):
 
 
 def test_planted_factors_are_recovered_better_than_by_kriging_and_intervals_cover():
-    found = accuracy.sparse_recovery(seeds=2)
+    found = sparse_recovery(seeds=2)
     assert found["sparse maps"] > max(0.9, found["kriged maps"])
     assert found["sparse amplitudes"] > max(0.95, found["kriged amplitudes"])
     assert found["cover"] == pytest.approx(0.9, abs=0.06)
 
 
 def test_it_beats_yearly_kriging_on_held_out_trawls(external):
-    found = accuracy.pcod_held_out(external)
+    found = pcod_held_out(external)
     assert found["sparse AUC"] >= found["kriged AUC"] + 0.02
     assert found["sparse RMSE"] <= found["kriged RMSE"]
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 import neighbours as nb
-from benchmarks import accuracy
+from benchmarks.accuracy.geostat import pcod_by_factors
 from neighbours.geostat.models import exponential, gaussian, nugget, spherical
 
 MODEL = nugget(0.1) + spherical(0.5, 0.4) + exponential(0.3, 0.2) + gaussian(0.2, 0.3)
@@ -188,6 +188,6 @@ def test_regridding_to_a_grid_is_block_kriging(rng):
 
 
 def test_raw_trawls_become_yearly_maps(external):
-    found = accuracy.pcod_by_factors(external)
+    found = pcod_by_factors(external)
     assert found["maps"] == 9
     assert found["k MAFs"] == pytest.approx(found["ordinary"], rel=0.15)

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import neighbours as nb
-from benchmarks.accuracy import simulated_survey
+from benchmarks.accuracy.latent import simulated_survey
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 TABLE = pd.DataFrame(

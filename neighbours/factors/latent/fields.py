@@ -4,12 +4,12 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import make_interp_spline
 
+from ...algebra.cholesky import Cholesky, Dissection
 from ...core.errors import InputError, counted, listed
 from ...core.graph import Graph
-from ...core.interpolation import interpolation
 from ...core.points import Points, as_points
 from ...core.types import Floats
-from .cholesky import Cholesky, Dissection
+from ...graphs.interpolation import interpolation
 
 
 def projection(graph: Graph, points: Points) -> sparse.csr_array:

@@ -13,10 +13,10 @@ from scipy.optimize import minimize
 from scipy.sparse.linalg import splu
 from scipy.special import expit, log_expit
 
+from ...algebra.cholesky import Cholesky
 from ...core.errors import ConvergenceError
-from ...core.progress import track
 from ...core.types import Booleans, Floats, Integers
-from .cholesky import Cholesky
+from ...runtime.progress import track
 from .fields import Fields
 
 MAX_ITERATIONS = 400

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
+from ...algebra.forms import column_forms, signs
 from ...core.checks import generator, require_memory, whole_number
 from ...core.errors import InputError, counted, listed, warn
-from ...core.forms import column_forms, signs
 from ...core.graph import Graph, require_edges
 from ...core.labels import Axis
 from ...core.points import as_points
-from ...core.progress import track
 from ...core.result import Result
 from ...core.samples import Samples, as_samples
-from ...core.threads import one_blas_thread
 from ...core.types import Floats, Metric, Missing, Seed
 from ...graphs import gabriel
+from ...runtime.progress import track
+from ...runtime.threads import one_blas_thread
 from ..scaling import Scaling
 from .fields import Fields, projection
 from .laplace import Laplace, Parameters

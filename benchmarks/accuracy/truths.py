@@ -1,0 +1,19 @@
+"""Simulated fields and real surveys that several studies share."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+
+
+def smooth_fields(points: np.ndarray, reach: float, count: int, rng) -> np.ndarray:
+    """Independent Gaussian fields with an exponential covariance."""
+    factor = np.linalg.cholesky(np.exp(-cdist(points, points) / reach))
+    return factor @ rng.normal(size=(len(points), count))
+
+
+def pcod(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The trawls, and nodes 6 km apart."""
+    trawls, grid = (pd.read_csv(folder / name) for name in ("pcod.csv", "pcod_grid.csv"))
+    return trawls, grid[(grid % 6 == 0).all(axis=1)]

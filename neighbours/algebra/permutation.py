@@ -1,0 +1,48 @@
+"""The rules of every permutation test: tails, ties and p-values."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..core.checks import one_of
+from ..core.types import Alternative, Floats
+from ..runtime.progress import track
+from ..runtime.threads import slices
+
+ALTERNATIVES = ("positive", "negative", "two-sided")
+
+TIE = 1e-10
+"""Statistics this close, relative to their scale, are tied: only rounding separates them."""
+
+
+def tail(upper: Any, lower: Any, alternative: Alternative) -> Floats:
+    """The p-value from both tails' probabilities. Two-sided is twice the smaller, at most 1."""
+    if one_of("alternative", alternative, ALTERNATIVES) == "two-sided":
+        return np.minimum(2 * np.minimum(upper, lower), 1.0)
+    return upper if alternative == "positive" else lower
+
+
+def normal_p(z: Floats, alternative: Alternative) -> Floats:
+    """The p-value of a standard normal score."""
+    return tail(ndtr(-z), ndtr(z), alternative)
+
+
+def counted_p(above: Any, below: Any, permutations: int, alternative: Alternative) -> Floats:
+    """(1 + the number at least as extreme) / (1 + permutations). Both counts include the ties."""
+    return tail((1 + above) / (1 + permutations), (1 + below) / (1 + permutations), alternative)
+
+
+def p_values(observed: Any, null: Floats, alternative: Alternative = "positive") -> Floats:
+    """The p-values of observed statistics, given one row of `null` for each permutation."""
+    margin = TIE * np.maximum(np.abs(null).max(axis=0), np.abs(observed))
+    above, below = (null >= observed - margin).sum(axis=0), (null <= observed + margin).sum(axis=0)
+    return np.where(np.isnan(observed), np.nan, counted_p(above, below, len(null), alternative))
+
+
+def shuffled(y: Floats, permutations: int, rng: np.random.Generator) -> Iterator[Floats]:
+    """Batches of y with its rows shuffled, each sites × shuffles × columns."""
+    for batch in track(slices(permutations, 2**22 // y.size + 1), "Permuting"):
+        orders = [rng.permutation(len(y)) for _ in range(batch.start, batch.stop)]
+        yield y[np.transpose(orders)]

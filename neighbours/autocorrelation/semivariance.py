@@ -1,0 +1,20 @@
+"""Semivariances by distance class, for variograms and for the comparison of factors."""
+
+from ..algebra.pairs import pair_forms
+from ..core.points import EARTH_RADIUS, Points
+from ..core.types import Floats, Integers
+
+
+def class_variograms(
+    values: Floats,
+    points: Points,
+    limits: Floats,
+    direction: float | None = None,
+    tolerance: float = 22.5,
+) -> tuple[Floats, Integers, Floats]:
+    """`pair_forms` of the classes (a, b] between `limits`, which survive rounding."""
+    squares = points.chord(limits + points.slack(limits)) ** 2
+    squares[1:] *= 1 + 1e-15  # Antipodes are exactly a diameter apart.
+    radius = EARTH_RADIUS if points.metric == "haversine" else 0.0
+    space = (points.cartesian, squares, radius, float(points.rounding))
+    return pair_forms(values, *space, direction, tolerance)

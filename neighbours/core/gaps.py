@@ -1,0 +1,65 @@
+"""Missing and infinite values: finding them, and refusing or dropping their sites."""
+
+from typing import Any
+
+import numpy as np
+
+from ..runtime.blocks import over_blocks
+from .checks import one_of
+from .errors import InputError, counted, listed
+from .table import Table
+from .types import Booleans, Floats, Integers, Matrix
+
+
+def count_gaps(values: Matrix) -> tuple[Integers, Integers, Integers]:
+    """The number of NaN at each site and in each column, and of infinities in each column."""
+    n, p = values.shape
+    by_site, by_column, infinite = np.zeros(n, int), np.zeros(p, int), np.zeros(p, int)
+
+    def count(block: Floats, rows: slice) -> Any:
+        if np.isfinite(block).all():
+            return None
+        gaps = np.isnan(block)
+        return rows, gaps.sum(axis=1), gaps.sum(axis=0), np.isinf(block).sum(axis=0)
+
+    for rows, sites, columns, infinities in filter(None, over_blocks(count, values)):
+        by_site[rows] = sites
+        by_column += columns
+        infinite += infinities
+    return by_site, by_column, infinite
+
+
+def screen(table: Table, missing: str, gaps: bool) -> tuple[Table, Booleans]:
+    """Deal with NaN and infinity. Returns the table less its empty cells, and the sites to keep."""
+    one_of("missing", missing, ("raise", "drop"))
+    n, p = table.values.shape
+    by_site, by_column, infinite = count_gaps(table.values)
+    if infinite.any():
+        raise _gap_error(table, infinite, np.isinf, "is infinite", "Correct those values.")
+    empty_columns = (by_column == n) & (table.columns.cells is not None)
+    if empty_columns.any() and not empty_columns.all() and table.columns.cells.ndim > 1:
+        table, by_column = table.take_columns(~empty_columns), by_column[~empty_columns]
+        by_site, p = by_site - empty_columns.sum(), len(table.columns)
+    kept = (by_site < p) | (table.sites.cells is None)
+    if missing == "drop" and not gaps:
+        kept = by_site == 0
+    elif by_site[kept].any() and not gaps:
+        advice = 'Fill them, or pass missing="drop".'
+        raise _gap_error(
+            table.take_sites(kept), by_column - (~kept).sum(), np.isnan, "has no value", advice
+        )
+    if not kept.any():
+        raise InputError("Every site lacks a value. Leave out the emptiest columns, or fill them.")
+    return table, kept
+
+
+def _gap_error(table: Table, counts: Integers, test: Any, fault: str, advice: str) -> InputError:
+    first, *others = np.flatnonzero(counts)
+    sites = table.sites.index[np.asarray(test(table.values[:, first]))]
+    more = (
+        f" The same goes for {listed(table.columns.index[others], quote=True)}." if others else ""
+    )
+    return InputError(
+        f"'{table.columns.index[first]}' {fault} at {counted(len(sites), 'site')} "
+        f"({listed(sites)}).{more} {advice}"
+    )
