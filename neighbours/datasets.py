@@ -1,4 +1,4 @@
-"""Five small real data sets, each with its graph. ``data/README.md`` has the credits and terms."""
+"""Small real data sets, each with its graph. ``data/README.md`` has the credits and terms."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +11,17 @@ from .core.graph import Graph
 from .core.result import Result
 from .core.types import Labelled
 
-__all__ = ["Dataset", "buech", "irish", "mites", "path", "sst", "steppe"]
+__all__ = [
+    "Dataset",
+    "buech",
+    "columbus",
+    "irish",
+    "mites",
+    "north_carolina",
+    "path",
+    "sst",
+    "steppe",
+]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -59,10 +69,8 @@ def irish() -> Dataset:
     >>> irish().graph
     Graph: 25 sites, 55 edges, 1 component
     """
-    import geopandas
-
     data, points = _located("irish_counties.csv")
-    polygons = geopandas.read_file(path("irish_counties.gpkg")).set_index("county").loc[data.index]
+    polygons = _shapes("irish_counties.gpkg", "county").loc[data.index]
     graph = Graph.from_edges(pd.read_csv(path("irish_edges.csv")), data.index).with_coords(polygons)
     credit = "Geary 1954, through the R packages ade4 and spData"
     return Dataset("The Irish counties", credit, data, graph, points, polygons)
@@ -100,6 +108,46 @@ def sst() -> Dataset:
     return Dataset(
         "Pacific sea temperatures", credit, data, graphs.grid(data.notnull().any("time"))
     )
+
+
+def columbus() -> Dataset:
+    """Crime, income and house values in 49 neighbourhoods, linked where they touch.
+
+    Examples
+    --------
+    >>> columbus().graph
+    Graph: 49 sites, 118 edges, 1 component
+    """
+    polygons = _shapes("columbus.gpkg", "POLYID")
+    data = pd.DataFrame(polygons.drop(columns="geometry"))
+    credit = "Anselin 1988, through the R package spData"
+    graph = graphs.contiguity(polygons)
+    return Dataset("Columbus, Ohio", credit, data, graph, polygons=polygons[["geometry"]])
+
+
+def north_carolina() -> Dataset:
+    """Births and sudden infant deaths in 100 counties, linked where they touch.
+
+    ``births``, ``deaths`` and ``nonwhite_share`` (of the births) are those of 1974–78;
+    ``births_1979`` and ``deaths_1979`` those of 1979–84. The ids are FIPS codes.
+
+    Examples
+    --------
+    >>> north_carolina().graph
+    Graph: 100 sites, 245 edges, 1 component
+    """
+    polygons = _shapes("north_carolina.gpkg", "fips")
+    polygons.index = polygons.index.astype(int)
+    data = pd.read_csv(path("north_carolina_sids.csv"), index_col="fips").loc[polygons.index]
+    credit = "Cressie 1993, through the R package spData"
+    title = "Sudden infant deaths in North Carolina"
+    return Dataset(title, credit, data, graphs.contiguity(polygons), polygons=polygons)
+
+
+def _shapes(name: str, key: str) -> Any:
+    import geopandas
+
+    return geopandas.read_file(path(name)).set_index(key)
 
 
 def _located(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
