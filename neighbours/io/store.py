@@ -12,21 +12,12 @@ from scipy import sparse
 from .. import __version__
 from ..core.errors import InputError
 from ..core.graph import Graph
-from ..core.labels import Axis
 from ..eigenmaps.moran import Eigenmaps
-from ..factors.anomalies import Anomalies
-from ..factors.eof import EOFs
-from ..factors.latent.result import SparseEOFs
-from ..factors.multivariate import MultivariateEOFs
 from ..factors.result import Factors
-from ..factors.scaling import Scaling
 from .files import PathLike, existing, reading, whole_file
+from .records import RECORDS, RESULTS
 
 FORMAT = 1
-
-# A file can make only these. Their names, and their fields' names, are part of the format.
-_RESULTS = (Graph, Eigenmaps, Factors, EOFs, MultivariateEOFs, SparseEOFs)
-_RECORDS = {kind.__name__: kind for kind in (*_RESULTS, Axis, Scaling, Anomalies)}
 
 
 def save(x: Graph | Eigenmaps | Factors, path: PathLike) -> None:
@@ -42,7 +33,7 @@ def save(x: Graph | Eigenmaps | Factors, path: PathLike) -> None:
     """
     import netCDF4
 
-    if type(x) not in _RESULTS:
+    if type(x) not in RESULTS:
         raise InputError(f"save takes a Graph, Eigenmaps or Factors first, not {type(x).__name__}.")
     try:
         with whole_file(path) as scratch, netCDF4.Dataset(scratch, "w") as file:
@@ -98,7 +89,7 @@ class _Writer:
             return x.item()
         if x is None or isinstance(x, bool | int | float | str):
             return x
-        if type(x) in _RECORDS.values():
+        if type(x) in RECORDS.values():
             return parts(type(x).__name__, **{f.name: getattr(x, f.name) for f in fields(x)})
         if isinstance(x, list):
             return [self.node(item, f"{path}.{i}") for i, item in enumerate(x)]
@@ -171,7 +162,7 @@ def _restore(node: Any, file: Any) -> Any:
     members = {key: _restore(value, file) for key, value in node.items() if key != "type"}
     if "variable" in members:
         members["variable"] = file[members["variable"]][:]
-    return (_RECORDS | _BUILDERS)[node["type"]](**members)
+    return (RECORDS | _BUILDERS)[node["type"]](**members)
 
 
 def _csr(data: Any, indices: Any, indptr: Any) -> sparse.csr_array:

@@ -1,0 +1,30 @@
+"""The classes that a saved file can make. Their names, and their fields' names, are the format."""
+
+from ..core.graph import Graph
+from ..core.labels import Axis
+from ..eigenmaps.moran import Eigenmaps
+from ..factors.anomalies import Anomalies
+from ..factors.eof import EOFs
+from ..factors.latent.result import SparseEOFs
+from ..factors.multivariate import MultivariateEOFs
+from ..factors.result import Factors
+from ..factors.scaling import Scaling
+
+RESULTS = (
+    Graph,
+    Eigenmaps,
+    Factors,
+    EOFs,
+    MultivariateEOFs,
+    SparseEOFs,
+)
+"""What `save` takes."""
+
+PARTS = (
+    Axis,
+    Scaling,
+    Anomalies,
+)
+"""What those hold, besides arrays, pandas and xarray."""
+
+RECORDS = {kind.__name__: kind for kind in (*RESULTS, *PARTS)}
