@@ -14,7 +14,7 @@ REAL = {
 }
 PAGES = [
     p
-    for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
     if "```python" in p.read_text("utf-8")
 ]
 
