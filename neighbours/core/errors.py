@@ -22,13 +22,17 @@ class NeighboursWarning(UserWarning):
     """The result stands, but there is something to know about it."""
 
 
-def warn(message: str) -> None:
+class GuessWarning(NeighboursWarning):
+    """The result rests on a guess that the input does not settle. A command refuses instead."""
+
+
+def warn(message: str, category: type[NeighboursWarning] = NeighboursWarning) -> None:
     """Warn at the caller's own line, however deep in the package the cause was found."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, NeighboursWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def listed(items: Collection[object], most: int = 5, *, quote: bool = False) -> str:
