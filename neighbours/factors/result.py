@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from ..core.ids import find, match
 from ..core.labels import Axis, label
 from ..core.points import Points, as_points
 from ..core.result import Result
-from ..core.types import Data, Floats, Labelled, Matrix, Metric
+from ..core.types import Booleans, Data, Floats, Labelled, Matrix, Metric
 from .scaling import Scaling, Terms, row_step
 
 
@@ -36,6 +37,9 @@ class Factors(Result):
         The graph among the sites that were analysed.
     test : DataFrame or None
         The permutation test of `moran_analysis`, where one was asked for.
+    recipe : dict or None
+        What is needed, besides the data and the graph, to make these factors again on other
+        sites: see `refits`. It holds only what `save` can write.
     """
 
     method: str
@@ -49,6 +53,7 @@ class Factors(Result):
     scaling: Scaling
     graph: Graph | None = None
     test: pd.DataFrame | None = None
+    recipe: dict[str, Any] | None = None
 
     @classmethod
     def signed(cls, maps: Matrix, amplitudes: Floats, coefficients: Floats, **fields: Any) -> Self:
@@ -66,6 +71,15 @@ class Factors(Result):
     def k(self) -> int:
         """The number of factors."""
         return len(self.names)
+
+    @property
+    def n_real(self) -> int | None:
+        """How many factors beat shuffled rows, or None where no `permutations` were asked for.
+
+        ``summary["real"]`` says which they are, and ``summary["p"]`` gives the evidence.
+        """
+        real = self.statistics.get("real")
+        return None if real is None else int(real.sum())
 
     @property
     def maps(self) -> Labelled:
@@ -151,6 +165,34 @@ class Factors(Result):
 
     def _overview(self) -> pd.DataFrame:
         return self.summary
+
+
+Refit: TypeAlias = Callable[[Factors, pd.DataFrame, Booleans, Points | None], Factors]
+
+REFITS: dict[str, Refit] = {}
+"""For each `Factors.method`, the function that fits it again."""
+
+
+def refits(*methods: str) -> Callable[[Refit], Refit]:
+    """Decorate the function that fits these methods again on some of their sites, for `compare`.
+
+    A method in any layer takes part by giving its `Factors` a `recipe`, and defining beside it::
+
+        @refits("its_method")
+        def _refit(factors, data, kept, points): ...
+
+    `kept` is a mask over ``factors.sites``. `data` has those sites' rows, in that order and
+    numbered from 0, and the columns of ``factors.columns``. `points` are theirs, numbered likewise,
+    or None where `compare` knows of no coordinates. The function returns `Factors` of `data`, with
+    a working `transform`. Whatever was estimated from the sites, such as a variogram model, it must
+    estimate again from `data` alone: the recipe gives it settings, and no fitted number.
+    """
+
+    def register(function: Refit) -> Refit:
+        REFITS.update(dict.fromkeys(methods, function))
+        return function
+
+    return register
 
 
 def as_factors(factors: Any) -> Factors:
