@@ -9,7 +9,9 @@ import pandas as pd
 from ..runtime.lazy import as_matrix, is_lazy
 from .errors import InputError, counted, listed
 from .gaps import screen
-from .ids import find, is_default, match, require_distinct
+from .ids import find, is_default, require_distinct
+from .keys import keyed as keyed
+from .keys import rows_for
 from .labels import Axis
 from .table import Table
 from .types import Booleans, Data
@@ -52,13 +54,14 @@ def align(
 
     `owner` names what the ids belong to, in messages. The other arguments are `as_table`'s.
     """
+    (data,) = keyed(ids, _as_frame(data) if isinstance(data, dict) else data)
     table = _unlabel(data, ids, dim, lazy)
     if table.sites.cells is not None:
         from .cubes import rows_of
 
         table = table.take_sites(rows_of(table, ids, owner))
-    elif isinstance(data, pd.DataFrame | pd.Series | dict):
-        rows = match(table.sites.index, ids, ("the data", owner))
+    elif isinstance(data, pd.DataFrame | pd.Series):
+        rows = rows_for(table.sites.index, ids, ("the data", owner))
         table = table if rows is None else table.take_sites(rows)
     elif len(table.sites) == len(ids):
         table = Table(table.values, Axis(ids), table.columns, table.single)
@@ -128,11 +131,15 @@ def _unlabel(data: Data, ids: pd.Index | None, dim: Any, lazy: bool) -> Table:
     return Table(values, table.sites, table.columns, table.single)
 
 
-def _from_pandas(data: pd.DataFrame | pd.Series | dict[Any, Any]) -> Table:
+def _as_frame(data: pd.DataFrame | pd.Series | dict[Any, Any]) -> pd.DataFrame:
     try:
-        frame = pd.DataFrame(data)
+        return pd.DataFrame(data)
     except ValueError as error:
         raise InputError(f"The data do not make a table: {error}.") from None
+
+
+def _from_pandas(data: pd.DataFrame | pd.Series | dict[Any, Any]) -> Table:
+    frame = _as_frame(data)
     if any(dtype.name == "geometry" for dtype in frame.dtypes):
         frame = frame.loc[:, [dtype.name != "geometry" for dtype in frame.dtypes]]
     odd = [

@@ -16,8 +16,10 @@ from ..runtime.arrays import frozen
 from . import edges as edge_lists
 from .align import align
 from .checks import one_of, require_memory, whole_number
+from .crs import as_wkt
 from .errors import InputError, counted, listed, warn
 from .ids import as_ids, locate, match
+from .keys import keyed, rows_for
 from .points import as_points
 from .result import Result
 from .table import Table
@@ -39,6 +41,8 @@ class Graph(Result):
     geometry : array of shapely polygons, or None
     layout : {"transect", "circle", "grid"} or None
         The lattice that the sites lie on, for plots.
+    crs : str or None
+        The coordinate reference system of `coords` and `geometry`, as WKT text.
 
     Examples
     --------
@@ -59,6 +63,7 @@ class Graph(Result):
     geometry: Any = None
     layout: Literal["transect", "circle", "grid"] | None = None
     _known_symmetric: bool = False
+    crs: str | None = None
 
     # Making one -----------------------------------------------------------------------------
 
@@ -234,14 +239,15 @@ class Graph(Result):
 
     def with_coords(self, points: Any, metric: Metric | None = None) -> Graph:
         """The graph placed on points or polygons, which are matched to its sites like any data."""
+        (points,) = keyed(self.ids, points)
         located = as_points(points, metric)
         labelled = isinstance(points, pd.DataFrame | pd.Series | Graph) or len(located) != self.n
-        rows = match(located.ids, self.ids, ("the points", "the graph")) if labelled else None
+        rows = rows_for(located.ids, self.ids, ("the points", "the graph")) if labelled else None
         rows = np.arange(self.n) if rows is None else rows
         areal = hasattr(points, "geom_type") and points.geom_type.str.contains("Polygon").all()
         geometry = points.geometry.to_numpy()[rows] if areal else None
-        coords = located.coords[rows]
-        return replace(self, coords=coords, metric=located.metric, geometry=geometry, layout=None)
+        place = {"coords": located.coords[rows], "metric": located.metric, "geometry": geometry}
+        return replace(self, **place, crs=as_wkt(located.crs), layout=None)
 
     def subgraph(self, ids: Any) -> Graph:
         """The graph among these sites, in this order."""

@@ -42,13 +42,31 @@ def is_default(index: pd.Index) -> bool:
 
 
 def find(ids: pd.Index, wanted: pd.Index) -> Integers:
-    """The position in `ids` of each wanted id, or −1. The number 7 finds the text "7"."""
+    """The position in `ids` of each wanted id, or −1. The number 7 finds "7" and "007"."""
     if ids.nlevels != wanted.nlevels:
         ids, wanted = ids.to_flat_index(), wanted.to_flat_index()
     positions = ids.get_indexer(wanted)
-    if (positions < 0).all() and ids.nlevels == 1 and (text := ids.astype(str)).is_unique:
-        return text.get_indexer(wanted.astype(str))
-    return positions
+    if (positions >= 0).any() or ids.nlevels > 1:
+        return positions
+    if (ids.dtype.kind in "iuf") != (wanted.dtype.kind in "iuf"):
+        numbers, sought = as_numbers(ids), as_numbers(wanted)
+        if numbers is not None and sought is not None:
+            return numbers.get_indexer(sought)
+    text = ids.astype(str)
+    return text.get_indexer(wanted.astype(str)) if text.is_unique else positions
+
+
+def as_numbers(ids: pd.Index) -> pd.Index | None:
+    """The ids as numbers, if they are numbers, or text that spells a different one for each."""
+    if ids.dtype.kind in "iuf":
+        return ids
+    if ids.nlevels > 1 or ids.dtype.kind not in "OU":
+        return None
+    try:
+        numbers = pd.Index(pd.to_numeric(ids.to_numpy(object)))
+    except (TypeError, ValueError):
+        return None
+    return numbers if numbers.nunique() == ids.nunique() else None
 
 
 def locate(ids: pd.Index, wanted: Any) -> Integers:

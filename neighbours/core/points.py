@@ -11,15 +11,16 @@ import pandas as pd
 
 from .align import align, as_table, following
 from .checks import class_limits, one_of
+from .crs import from_wkt
 from .errors import InputError, counted, listed
+from .keys import keyed
+from .names import X_NAMES as X_NAMES
+from .names import Y_NAMES as Y_NAMES
 from .table import Table
 from .types import Booleans, Data, Floats, Integers, Metric
 
 EARTH_RADIUS = 6371.0088
 """The mean radius, in km."""
-
-X_NAMES = ("x", "lon", "long", "longitude", "lng", "easting")
-Y_NAMES = ("y", "lat", "latitude", "northing")
 
 _EPSILON = float(np.finfo(float).eps)
 
@@ -142,7 +143,7 @@ def as_points(points: Any, metric: Metric | None = None) -> Points:
     if hasattr(points, "adjacency"):
         if getattr(points, "coords", None) is None:
             raise InputError("This graph has no coordinates. Pass the sites' points instead.")
-        return Points(points.coords, points.ids, metric or points.metric)
+        return Points(points.coords, points.ids, metric or points.metric, crs=from_wkt(points.crs))
     crs = None
     if hasattr(points, "crs") and hasattr(points, "geom_type"):
         crs = points.crs
@@ -176,6 +177,8 @@ def on_points(
     data: Data, points: Any, metric: Metric | None = None, missing: str = "raise"
 ) -> tuple[Table, Points]:
     """The table and the points of a geostatistical method: the same sites in the same order."""
+    if isinstance(data, pd.Series | pd.DataFrame):
+        (points,) = keyed(data.index, points)
     sites = as_points(following(points, data), metric)
     table, kept = align(data, sites.ids, owner="the points", missing=missing)
     return table, sites.take(kept)

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..core.checks import number, one_of, require_memory
+from ..core.crs import as_wkt
 from ..core.errors import InputError, counted, listed
 from ..core.graph import Graph
 from ..core.ids import as_ids, match
@@ -100,5 +101,6 @@ def point_graph(points: Points, matrix: sparse.csr_array, *, symmetric: bool = T
         as_ids(points.ids),
         coords=points.coords,
         metric=points.metric,
+        crs=as_wkt(points.crs),
         _known_symmetric=symmetric,
     )

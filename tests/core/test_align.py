@@ -87,14 +87,16 @@ def test_results_come_back_in_the_callers_order(irish):
 
 def test_default_labels_match_by_position_and_others_are_listed(irish):
     expected = nb.moran(irish.data, irish.graph, 0)["statistic"]
-    for data in (irish.data.to_numpy(), irish.data.reset_index(drop=True)):
-        assert_allclose(nb.moran(data, irish.graph, 0)["statistic"], expected)
+    assert_allclose(nb.moran(irish.data.to_numpy(), irish.graph, 0)["statistic"], expected)
+    with pytest.warns(nb.NeighboursWarning, match="by position.*set_index"):
+        numbered = nb.moran(irish.data.reset_index(drop=True), irish.graph, 0)
+    assert_allclose(numbered["statistic"], expected)
     with pytest.raises(nb.InputError, match=r"only in the data: 'Corc'.*only in the graph: 'Cork'"):
         nb.moran(irish.data.rename({"Cork": "Corc"}), irish.graph)
     with pytest.raises(nb.InputError, match="24 rows"):
         nb.moran(irish.data.to_numpy()[1:], irish.graph)
     with pytest.raises(nb.InputError, match="'county'"):
-        nb.moran(irish.data.reset_index(), irish.graph)
+        nb.moran(irish.data.assign(county=irish.data.index), irish.graph)
 
 
 def test_dropping_gaps_is_the_analysis_of_the_subgraph(irish):

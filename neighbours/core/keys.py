@@ -1,0 +1,142 @@
+"""Which row of a table is which site, where the table's index only numbers its rows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .errors import GuessWarning, listed, warn
+from .ids import as_numbers, find, is_default, match
+from .names import X_NAMES, Y_NAMES
+from .types import Data, Integers
+
+
+def keyed(ids: pd.Index, data: Data, *companions: Any) -> tuple[Any, ...]:
+    """``(data, *companions)``, labelled so that `align` matches each of them to `ids` rightly.
+
+    Where the index of `data` only numbers its rows, the column that holds the ids becomes the
+    index. So it is with each companion. One that has no labels of its own, such as a bare array or
+    another column of the same table, takes those of `data`, row for row. None passes through.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"code": [7, 5], "deaths": [1, 2], "births": [30, 40]})
+    >>> deaths, births = keyed(pd.Index(["5", "7"]), table[["code", "deaths"]], table["births"])
+    >>> deaths["deaths"].to_dict(), births.to_dict()
+    ({7: 1, 5: 2}, {7: 30, 5: 40})
+    """
+    labelled = _by_key(data, ids)
+    others = [_by_key(companion, ids) for companion in companions]
+    if isinstance(data, pd.Series | pd.DataFrame):
+        others = [_follow(other, data.index, labelled.index) for other in others]
+    return labelled, *others
+
+
+def rows_for(index: pd.Index, ids: pd.Index, names: tuple[str, str]) -> Integers | None:
+    """`match` for the index of a caller's table, with a warning where only the order is left."""
+    rows = match(index, ids, names)
+    if rows is None and is_default(index) and not is_default(ids) and not _covers(index, ids):
+        warn(
+            f"The rows of {names[0]} are matched to the sites of {names[1]} "
+            f"({listed(ids, 3, quote=True)}) by position, since neither their index nor a column "
+            "holds exactly those ids. To match by label, make the ids the index, with "
+            "set_index. If the order is right, pass a bare array.",
+            GuessWarning,
+        )
+    return rows
+
+
+def _by_key(data: Data, ids: pd.Index) -> Data:
+    """The table with its key column as its index, or as it is if it needs none or has none."""
+    if not isinstance(data, pd.DataFrame) or not _numbers_rows(data.index) or data.empty:
+        return data
+    if not data.columns.is_unique or data.shape[1] <= ids.nlevels:
+        return data
+    indexed, default = _covers(data.index, ids), is_default(data.index)
+    if all(name is not None and name in list(data.columns) for name in ids.names):
+        namesake = data.set_index(list(ids.names))
+        if _fits(namesake.index, ids) and (default or not namesake.index.equals(data.index)):
+            return namesake.drop(columns=_copies(namesake, namesake.index, ids))
+    shuffled = default and len(data) == len(ids) and data.index.name is None
+    if ids.nlevels > 1 or is_default(ids) or (indexed and not shuffled):
+        return data
+    if not (keys := _keys(data, ids)):
+        return data
+    table = data.set_index(keys[0])
+    copies = _copies(table, table.index, ids)
+    if rivals := [key for key in keys[1:] if key not in copies]:
+        warn(
+            f"The columns {listed([keys[0], *rivals], quote=True)} each hold the sites' ids, in "
+            f"different orders, and '{keys[0]}' is used. Choose one, with set_index.",
+            GuessWarning,
+        )
+    return table.drop(columns=copies)
+
+
+def _keys(table: pd.DataFrame, ids: pd.Index) -> list[Any]:
+    """The columns that hold the ids. A coordinate is never one, though it may count 1 … n."""
+    numeric = table.select_dtypes("number")
+    unlikely = set(table.select_dtypes("bool").columns)
+    if (numbers := as_numbers(ids)) is None:
+        unlikely |= set(numeric.columns)
+    else:  # A quick look spares a wide table the search of every column.
+        largest = numeric.max().astype(float)
+        unlikely |= set(largest.index[~(largest >= numbers.max())])
+        whole = np.isin(numeric.iloc[0].astype(float), numbers) | (len(table) > len(ids))
+        unlikely |= set(numeric.columns[~whole])
+    return [
+        name
+        for name, dtype in table.dtypes.items()
+        if name not in unlikely
+        and dtype.name != "geometry"
+        and str(name).lower() not in X_NAMES + Y_NAMES
+        and _fits(pd.Index(table[name]), ids)
+    ]
+
+
+def _copies(table: pd.DataFrame, key: pd.Index, ids: pd.Index) -> list[Any]:
+    """The columns that only repeat the key, such as a code kept both as text and as a number."""
+    if ids.nlevels > 1 or table.shape[1] < 2:
+        return []
+    rows = find(key, ids)
+    return [
+        name for name in _keys(table, ids) if np.array_equal(find(pd.Index(table[name]), ids), rows)
+    ]
+
+
+def _fits(labels: pd.Index, ids: pd.Index) -> bool:
+    """Whether the labels are the ids. If there are more or fewer, `match` names the odd ones."""
+    try:
+        return labels.is_unique and (_covers(labels, ids) or _covers(ids, labels))
+    except TypeError:  # Its cells are lists, or the like.
+        return False
+
+
+def _covers(labels: pd.Index, wanted: pd.Index) -> bool:
+    return len(labels) >= len(wanted) and labels.is_unique and (find(labels, wanted) >= 0).all()
+
+
+def _numbers_rows(index: pd.Index) -> bool:
+    """Whether this is pandas' own index, perhaps after the rows were sorted or filtered."""
+    return is_default(index) or (index.dtype.kind in "iu" and index.name is None)
+
+
+def _follow(companion: Any, before: pd.Index, after: pd.Index) -> Any:
+    """The companion of a table whose index was `before`, and is `after`."""
+    if isinstance(companion, pd.Series | pd.DataFrame):
+        own = companion.index
+        if len(own) != len(before) or not _numbers_rows(own):
+            return companion
+        if _numbers_rows(before) and own.equals(before):
+            return companion.set_axis(after)
+        if _numbers_rows(before) and before.is_unique and _covers(own, before):
+            return companion.set_axis(after[find(before, own)])
+        return companion.set_axis(after) if is_default(own) else companion
+    if isinstance(companion, np.ndarray | list | tuple):
+        try:
+            shape = np.shape(companion)
+        except ValueError:  # A shape that is no table gets its message later.
+            return companion
+        if shape[:1] == (len(after),) and len(shape) <= 2:
+            return (pd.Series if len(shape) == 1 else pd.DataFrame)(companion, after)
+    return companion
