@@ -1,7 +1,7 @@
 """How far several factorisations of one table agree."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,16 @@ from scipy.linalg import subspace_angles
 from scipy.optimize import linear_sum_assignment
 
 from ..algebra.forms import column_forms, standardised
-from ..core.checks import whole_number
+from ..core.checks import generator, whole_number
 from ..core.errors import InputError, counted
+from ..core.graph import Graph
 from ..core.ids import match
+from ..core.points import Points
 from ..core.result import Result
-from ..core.types import Floats, Metric
+from ..core.types import Data, Floats, Metric, Seed
+from .held_out import SCORES, held_out_scores
 from .result import Factors, as_factors, located
+from .verdict import verdict
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -37,16 +41,27 @@ class Comparison(Result):
     cross_variograms : DataFrame or None
         For maps scaled to variance 1: a row per mean distance, and a column per factorisation and
         pair of its factors.
+    folds : DataFrame or None
+        With ``data=``, one row per factorisation and held-out block: its two scores, and its number
+        of ``sites``. `table` has their means, and their standard deviations (ending in ``_sd``).
+    winner : name or None
+        The factorisation that beats every other on held-out sites, if one does.
+    verdict : str or None
+        With ``data=``, a sentence that names the winner, or says that the data cannot tell.
     """
 
     table: pd.DataFrame
     matches: pd.DataFrame
     angles: pd.DataFrame
     cross_variograms: pd.DataFrame | None
+    folds: pd.DataFrame | None = None
+    winner: Any = None
+    verdict: str | None = None
 
     def _headline(self) -> str:
         first = counted(len(self.angles), "factor")
-        return f"The first {first} of each factorisation, against those of '{self.table.index[0]}'"
+        what = f"The first {first} of each factorisation, against those of '{self.table.index[0]}'"
+        return what if self.verdict is None else f"{what}. {self.verdict}"
 
     def _overview(self) -> pd.DataFrame:
         return self.table
@@ -59,11 +74,21 @@ def compare(
     *,
     k: int = 10,
     metric: Metric | None = None,
+    data: Data | None = None,
+    folds: int = 5,
+    rng: Seed = None,
 ) -> Comparison:
     """Match the factors of several factorisations one to one, and measure how they differ.
 
     The matching maximises the total absolute correlation of the maps. Autocorrelation is Moran's I
     on one graph for all: the first that any of them has.
+
+    With `data`, each factorisation is also fitted again without each compact block of sites, and
+    scored on that block. ``held_out_autocorrelation`` is the mean Moran's I of the first k maps
+    there, less the −1 / (sites − 1) of noise. ``held_out_explained`` is the share of the block's
+    variance that is predicted by carrying those maps into it along the graph. One factorisation
+    beats another if it predicts clearly better over the folds, or no worse with clearly smoother
+    maps; to win, one of its own two scores must also be clearly above 0.
 
     Parameters
     ----------
@@ -74,6 +99,12 @@ def compare(
         maps, as in `variogram`. The points default to the graph's.
     k : int
         How many leading factors to compare, at most. All of them would span the same space.
+    data : array, DataFrame or DataArray, optional
+        The table that was factorised.
+    folds : int
+        The number of blocks. They are cut by the points, or along the graph where it has none.
+    rng : int or Generator, optional
+        Turns the cuts at random. Without it they are always the same.
 
     Examples
     --------
@@ -82,6 +113,8 @@ def compare(
     >>> both = {"moran": nb.moran_analysis(irish.data, irish.graph), "pca": nb.pca(irish.data)}
     >>> nb.compare(both, k=2).matches.loc["pca", "factor"].tolist()
     ['PC1', 'PC2']
+    >>> nb.compare(both, k=2, data=irish.data).winner is None
+    True
     """
     if not isinstance(factorisations, Mapping) or len(factorisations) < 2:
         raise InputError('compare takes two or more named Factors, as {"graph": a, "band": b}.')
@@ -118,7 +151,43 @@ def compare(
         parts = {n: _cross(maps, factorisations[n], sites, lags) for n, (maps, _) in sides.items()}
         cross = pd.concat(parts, axis=1, names=["factorisation"])
         table["cross_variogram"] = [np.sqrt((part**2).mean(axis=None)) for part in parts.values()]
-    return Comparison(table, matched, spread, cross)
+    if data is None:
+        return Comparison(table, matched, spread, cross)
+
+    folds = whole_number("folds", folds, 2, max(len(reference.sites) // 3, 2))
+    graph, places = _space(factorisations, spatial, points, metric)
+    turns = None if rng is None else generator(rng)
+    scores = held_out_scores(factorisations, data, graph, places, k, folds, turns)
+    by_name = scores[SCORES].groupby(level=0, sort=False)
+    table[SCORES] = by_name.mean().to_numpy()
+    table[[f"{score}_sd" for score in SCORES]] = by_name.std().to_numpy()
+    return Comparison(table, matched, spread, cross, scores, *verdict(scores))
+
+
+def _space(
+    factorisations: Mapping[Any, Factors],
+    spatial: Factors | None,
+    points: Any,
+    metric: Metric | None,
+) -> tuple[Graph, Points | None]:
+    """The graph that all are scored on, and the points if there are any, in the first's order."""
+    reference = next(iter(factorisations.values()))
+    placed = [f for f in factorisations.values() if f.graph and f.graph.coords is not None]
+    places = None
+    if points is not None:
+        places = located(reference, points, metric)
+    elif placed:
+        places = located(placed[0], None, metric)
+        rows = match(placed[0].sites.index, reference.sites.index)
+        places = places if rows is None else places.take(rows)
+    if spatial is not None and spatial.graph is not None:
+        rows = match(spatial.sites.index, reference.sites.index)
+        return spatial.graph if rows is None else spatial.graph.take(rows), places
+    if places is None:
+        raise InputError("None of these factors has a graph to cut into blocks. Pass points=.")
+    from ..graphs import knn
+
+    return knn(replace(places, ids=pd.RangeIndex(len(places))), min(6, len(places) - 1)), places
 
 
 def _beside(reference: Factors, f: Factors, name: Any, k: int) -> tuple[Floats, Floats]:

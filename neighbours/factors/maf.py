@@ -1,20 +1,24 @@
 """Min/max autocorrelation factors, and the empirical orthogonal maps that reorder them."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..algebra.eigen import generalised_eigh, principal_axes
 from ..algebra.forms import covariance, project, quadratic_form
+from ..algebra.sequential import findings, sequential_test
 from ..core.align import align
-from ..core.checks import require_memory, whole_number
+from ..core.checks import generator, require_memory, whole_number
 from ..core.errors import InputError, counted, warn
 from ..core.graph import Graph, require_edges, same_sites
 from ..core.labels import Axis
+from ..core.points import Points
 from ..core.table import Table
-from ..core.types import Data, Floats, Matrix, Missing, SiteWeights
-from .result import Factors
+from ..core.types import Booleans, Data, Floats, Integers, Matrix, Missing, Seed, SiteWeights
+from ..runtime.lazy import fetch
+from .result import Factors, refits
 from .scaling import RowStep, centre, row_step
 
 
@@ -28,6 +32,8 @@ def maf(
     *,
     anomalies: bool = False,
     missing: Missing = "raise",
+    permutations: int = 0,
+    rng: Seed = None,
 ) -> Factors:
     """Min/max autocorrelation factors, smoothest first (Switzer and Green 1984).
 
@@ -56,6 +62,12 @@ def maf(
     anomalies : bool
         First remove each site's mean over the columns, as `eof` does.
     missing : {"raise", "drop"}
+    permutations : int
+        If above 0, find which factors are real, since the first MAFs of noise look smooth too. From
+        the smoothest on, each must be more autocorrelated than the best map that shuffled rows
+        offer in the span that the earlier factors leave, until one fails at 5%. The result has
+        ``n_real``, and ``p`` and ``real`` in its summary; ``p`` is NaN after the one that fails.
+    rng : int or Generator, optional
 
     Examples
     --------
@@ -63,8 +75,13 @@ def maf(
     >>> mites = nb.datasets.mites()
     >>> nb.maf(mites.data, mites.graph, k=2).maps.shape
     (70, 2)
+    >>> irish = nb.datasets.irish()
+    >>> nb.maf(irish.data, irish.graph, permutations=199, rng=0).n_real
+    3
     """
-    return _factorise("maf", data, graph, k, standardise, weights, rank, anomalies, missing)
+    return _factorise(
+        "maf", data, graph, k, standardise, weights, rank, anomalies, missing, permutations, rng
+    )
 
 
 def eom(
@@ -77,11 +94,14 @@ def eom(
     *,
     anomalies: bool = False,
     missing: Missing = "raise",
+    permutations: int = 0,
+    rng: Seed = None,
 ) -> Factors:
     """Empirical orthogonal maps: MAF's factors, by variance explained (Bez et al. 2023).
 
     The arguments are those of `maf`. ``anomalies=True, standardise=False, rank=r`` is the EOM
-    after an EOF of r modes, as in Alglave et al. (2024).
+    after an EOF of r modes, as in Alglave et al. (2024). The real factors are those of `maf`, so
+    they need not come first: select them with ``summary["real"]``.
 
     Examples
     --------
@@ -90,7 +110,9 @@ def eom(
     >>> nb.eom(sst.data, sst.graph, standardise=False, anomalies=True, rank=8).maps.dims
     ('latitude', 'longitude', 'factor')
     """
-    return _factorise("eom", data, graph, k, standardise, weights, rank, anomalies, missing)
+    return _factorise(
+        "eom", data, graph, k, standardise, weights, rank, anomalies, missing, permutations, rng
+    )
 
 
 def increment_covariance(z: Matrix, graph: Graph) -> Floats:
@@ -99,7 +121,7 @@ def increment_covariance(z: Matrix, graph: Graph) -> Floats:
 
 
 def _factorise(
-    method: Literal["maf", "eom"],
+    method: str,
     data: Data,
     graph: Graph | Sequence[Graph],
     k: int | None,
@@ -107,8 +129,11 @@ def _factorise(
     weights: SiteWeights,
     rank: int | None,
     anomalies: bool,
-    missing: Missing,
+    missing: Missing = "raise",
+    permutations: int = 0,
+    rng: Seed = None,
 ) -> Factors:
+    permutations = whole_number("permutations", permutations, 0)
     table, graphs = _on_graphs(data, graph, missing)
     d = graphs[0].site_weights(weights)
     rows: RowStep = "anomaly" if anomalies else "none"
@@ -132,6 +157,10 @@ def _factorise(
     explained = (amplitudes**2).sum(axis=0) / scaling.variances.sum()
     k = len(eigenvalues) if k is None else whole_number("k", k, 1, len(eigenvalues))
     kept = np.argsort(eigenvalues if method == "maf" else -explained, kind="stable")[:k]
+    test = {}
+    if permutations:
+        p = _p_values(project(y, phi), eigenvalues, graphs[0], weights, permutations, rng)
+        test = findings(p[kept], permutations)
     eigenvalues, phi, amplitudes = eigenvalues[kept].clip(0), phi[:, kept], amplitudes[:, kept]
     maps = project(y, phi, overwrite=True)
     if not d.all():
@@ -148,10 +177,56 @@ def _factorise(
             "eigenvalue": eigenvalues,
             "explained": explained[kept],
             "autocorrelation": 1 - eigenvalues / 2,
+            **test,
         },
         scaling=scaling,
         graph=graphs[0],
+        recipe={
+            "standardise": bool(standardise),
+            "weights": weights,
+            "rank": rank,
+            "graphs": graphs[1:],
+        },
     )
+
+
+@refits("maf", "eom")
+def _refit(f: Factors, data: pd.DataFrame, kept: Booleans, _: Points | None) -> Factors:
+    how: Any = dict(f.recipe or {})
+    graphs = [graph.take(kept) for graph in (f.graph, *how.pop("graphs"))]
+    anomalies = f.scaling.rows == "anomaly"
+    return _factorise(f.method, data.to_numpy(), graphs, None, anomalies=anomalies, **how)
+
+
+def _p_values(
+    maps: Matrix,
+    eigenvalues: Floats,
+    graph: Graph,
+    weights: SiteWeights,
+    permutations: int,
+    rng: Seed,
+) -> Floats:
+    """Each factor's p, from all the maps. The statistic is −λ, so that smoother is larger."""
+    weighed = graph.site_weights(weights) > 0
+    graph, turn = graph.take(weighed), np.argsort(eigenvalues, kind="stable")
+    require_memory(24.0 * graph.n * len(turn), "Shuffling the maps", "Keep fewer, with rank=.")
+    maps, d = fetch(maps)[np.ix_(weighed, turn)], graph.site_weights(weights)
+    operator = -2 * graph.laplacian / graph.symmetric.data.sum()
+
+    def form(order: Integers) -> Floats:
+        shuffled = maps.take(order, axis=0)
+        gamma = quadratic_form(shuffled, operator)
+        if weights == "uniform":
+            return gamma
+        # Weighted covariances change with the order. Whitening from the last map to the first
+        # keeps the span of every trailing set.
+        mean = d @ shuffled
+        c = covariance(shuffled, d) - np.outer(mean, mean)
+        white = np.linalg.inv(np.linalg.cholesky(c[::-1, ::-1]))[::-1, ::-1]
+        return white @ gamma @ white.T
+
+    test = sequential_test(-eigenvalues[turn], form, maps.shape, permutations, generator(rng))
+    return test.p[np.argsort(turn)]
 
 
 def _on_graphs(

@@ -1,7 +1,7 @@
 """Ordinations: the orthonormal axes of a quadratic form of the table, with a graph or without."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,16 +10,18 @@ from scipy import sparse
 from ..algebra.eigen import NULL_VARIANCE, descending_eigh, principal_axes
 from ..algebra.forms import covariance, moments, project, quadratic_form
 from ..algebra.permutation import p_values
+from ..algebra.sequential import findings, sequential_test
 from ..core.align import as_table
 from ..core.checks import generator, one_of, require_memory, whole_number
 from ..core.errors import InputError, counted
-from ..core.graph import Graph, on_graph
+from ..core.graph import Graph, on_graph, require_edges
 from ..core.labels import Axis
+from ..core.points import Points
 from ..core.table import Table
-from ..core.types import Data, Floats, Matrix, Missing, Seed, SiteWeights
+from ..core.types import Booleans, Data, Floats, Integers, Matrix, Missing, Seed, SiteWeights
 from ..runtime.blocks import map_blocks, sum_blocks
-from ..runtime.progress import track
-from .result import Factors
+from ..runtime.lazy import take_rows
+from .result import Factors, refits
 from .scaling import RowStep, Scaling, centre, row_step
 
 Ordination = Literal["pca", "ca"]
@@ -111,7 +113,8 @@ def moran_analysis(
         "ca" analyses counts as `ca` does, with each row of W weighed by its site's total.
     permutations : int
         If above 0, ``.test`` compares the largest eigenvalue (global structure) and the smallest
-        (local structure) with those of this many shuffles of the rows over the sites.
+        (local structure) with those of this many shuffles of the rows over the sites. The
+        leading factors are also tested in turn, by their eigenvalues, as in `maf`: see ``n_real``.
     rng : int or Generator, optional
     missing : {"raise", "drop"}
 
@@ -128,10 +131,7 @@ def moran_analysis(
     result = _ordinate(
         "moran_analysis", table, graph, k, negative, weights, standardise, ordination
     )
-    if permutations == 0:
-        return result
-    test = _structure_test(table, graph, result.scaling, weights, standardise, permutations, rng)
-    return replace(result, test=test)
+    return _tested(result, table, graph, permutations, rng) if permutations else result
 
 
 def local_analysis(
@@ -206,7 +206,23 @@ def _ordinate(
         statistics=statistics,
         scaling=scaling,
         graph=graph,
+        recipe={
+            "k": k,
+            "negative": negative,
+            "weights": weights,
+            "standardise": bool(standardise),
+            "ordination": ordination,
+        },
     )
+
+
+@refits(*_PREFIXES)
+def _refit(f: Factors, data: pd.DataFrame, kept: Booleans, _: Points | None) -> Factors:
+    how: Any = dict(f.recipe or {})
+    if not how["negative"]:  # Fewer sites may hold fewer than k factors.
+        how["k"] = None
+    graph = None if f.graph is None else require_edges(f.graph.take(kept))
+    return _ordinate(f.method, as_table(data), graph, **how)
 
 
 def _site_weights_and_links(
@@ -256,35 +272,38 @@ def _ends(available: int, k: int | None, negative: int) -> np.ndarray:
     return np.r_[:k, available - negative : available]
 
 
-def _structure_test(
-    table: Table,
-    graph: Graph,
-    scaling: Scaling,
-    weights: SiteWeights,
-    standardise: bool,
-    permutations: int,
-    rng: Seed,
-) -> pd.DataFrame:
-    values, totals = row_step(table, scaling.rows)
-    values = values[:, scaling.varying]
+def _tested(f: Factors, table: Table, graph: Graph, permutations: int, rng: Seed) -> Factors:
+    """The factors with `test`, and with the sequential test of the leading ones."""
+    how: Any = f.recipe
+    values, totals = row_step(table, f.scaling.rows)
+    values = values[:, f.scaling.varying]
+    leading = f.k if how["k"] is None else how["k"]
+    fixed = _site_weights_and_links(graph.n, None, graph, how["weights"])
 
-    def extremes(order: np.ndarray) -> Floats:
-        masses = None if totals is None else totals[order]
-        d, operator = _site_weights_and_links(graph.n, masses, graph, weights)
+    def form(order: Integers) -> Floats:
+        d, operator = fixed
+        if totals is not None:
+            d, operator = _site_weights_and_links(graph.n, totals[order], graph, how["weights"])
         # Weighted means change with the order, so each shuffle is centred and scaled anew.
-        shuffled = values[order]
+        shuffled = take_rows(values, order)
         mean, deviation, remainder = moments(shuffled, d)
-        scale = np.sqrt(mean) if totals is not None else deviation if standardise else 1.0
+        scale = np.sqrt(mean) if totals is not None else deviation if how["standardise"] else 1.0
         rescaling = Scaling(mean, np.where(deviation > 0, scale, np.inf), remainder, deviation)
-        form = _form(rescaling.apply(shuffled), d, operator, rescaling)[0]
-        return np.linalg.eigvalsh(form)[[-1, 0]]
+        matrix, basis = _form(rescaling.apply(shuffled), d, operator, rescaling)
+        axes = f.coefficient_values[:, :leading]
+        turn = np.linalg.qr(axes if basis is None else basis.T @ axes, mode="complete")[0]
+        return turn.T @ matrix @ turn
 
-    shuffle = generator(rng).permutation
-    observed = extremes(np.arange(graph.n))
-    null = np.array([extremes(shuffle(graph.n)) for _ in track(range(permutations), "Permuting")])
-    outward = np.array([1, -1])
-    p = p_values(observed * outward, null * outward, "positive")
-    return pd.DataFrame(
-        {"statistic": observed, "expected": null.mean(axis=0), "p_permutation": p},
-        pd.Index(["global", "local"], name="structure"),
+    eigenvalues, shape = f.statistics["eigenvalue"], (graph.n, min(values.shape))
+    p, null = sequential_test(eigenvalues[:leading], form, shape, permutations, generator(rng))
+    observed, outward = np.linalg.eigvalsh(form(np.arange(graph.n)))[[-1, 0]], np.array([1, -1])
+    test = {
+        "statistic": observed,
+        "expected": null.mean(axis=0),
+        "p_permutation": p_values(observed * outward, null * outward, "positive"),
+    }
+    return replace(
+        f,
+        statistics=f.statistics | findings(np.r_[p, np.full(f.k - leading, np.nan)], permutations),
+        test=pd.DataFrame(test, pd.Index(["global", "local"], name="structure")),
     )

@@ -74,9 +74,10 @@ class Factors(Result):
 
     @property
     def n_real(self) -> int | None:
-        """How many factors beat shuffled rows, or None where no `permutations` were asked for.
+        """How many of these factors beat shuffled rows at 5%, or None where that was not tested.
 
-        ``summary["real"]`` says which they are, and ``summary["p"]`` gives the evidence.
+        ``summary["real"]`` says which they are, and ``summary["p"]`` gives the evidence. The test
+        needs at least 19 `permutations`, since no p could otherwise be as low as 0.05.
         """
         real = self.statistics.get("real")
         return None if real is None else int(real.sum())
@@ -157,11 +158,12 @@ class Factors(Result):
         return label(project(z, self.coefficient_values), table.sites, self.names, "maps")
 
     def _headline(self) -> str:
+        real = {None: "", 0: "; none beats shuffled rows", 1: "; 1 beats shuffled rows"}
         return (
             f"{self.method}: {counted(self.k, 'factor')} of {counted(len(self.sites), 'site')} × "
             f"{counted(len(self.columns), 'column')}, with "
             f"{np.sum(self.statistics['explained']):.1%} of the variance"
-        )
+        ) + real.get(self.n_real, f"; {self.n_real} beat shuffled rows")
 
     def _overview(self) -> pd.DataFrame:
         return self.summary

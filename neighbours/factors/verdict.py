@@ -1,0 +1,71 @@
+"""From held-out scores to a sentence: which factorisation is better, if the data can tell."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from ..core.errors import listed
+
+LEVEL = 0.05
+NEGLIGIBLE = 0.002
+"""A lead in either score that is smaller than this is no lead, however steady it is."""
+
+
+def verdict(folds: pd.DataFrame) -> tuple[Any, str]:
+    """The winner, or None, and the sentence that says so."""
+    scores = dict(iter(folds.groupby(level=0, sort=False)))
+    smooth = {name: each["held_out_autocorrelation"].to_numpy() for name, each in scores.items()}
+    share = {name: each["held_out_explained"].to_numpy() for name, each in scores.items()}
+    found = [name for name in scores if _clear(smooth[name]) or _clear(share[name])]
+    if not found:
+        return None, (
+            "The data cannot tell the factorisations apart: none finds a pattern that clearly "
+            "holds at held-out sites."
+        )
+
+    def predicts_better(a: Any, b: Any) -> bool:
+        return _clear(share[a] - share[b]) and np.nanmean(share[a]) > 0
+
+    def beats(a: Any, b: Any) -> bool:
+        no_worse = np.nanmean(share[a] - share[b]) > -NEGLIGIBLE
+        return predicts_better(a, b) or (no_worse and _clear(smooth[a] - smooth[b]))
+
+    for best in found:
+        rivals = [name for name in scores if name != best]
+        if all(beats(best, rival) for rival in rivals):
+            predicts = all(predicts_better(best, rival) for rival in rivals)
+            score = share if predicts else smooth
+            second = max(rivals, key=lambda name: np.nanmean(score[name]))
+            own, other = np.nanmean(score[best]), np.nanmean(score[second])
+            reason = (
+                f"it predicts {own:.1%} of the variance at held-out sites, against {other:.1%} "
+                f"for '{second}'"
+                if predicts
+                else f"it predicts held-out sites no worse, and its maps have an autocorrelation "
+                f"of {own:.2f} there, against {other:.2f} for '{second}'"
+            )
+            return best, f"'{best}' is {'better' if len(rivals) == 1 else 'best'}: {reason}."
+
+    beaten = [b for b in scores if any(beats(a, b) for a in found)]
+    tied = [name for name in scores if name not in beaten]
+    tied, beaten = (tied, beaten) if len(tied) > 1 else (list(scores), [])
+    behind = f"; {_names(beaten)} did worse" if beaten else ""
+    return None, f"The data cannot tell {_names(tied)} apart on held-out sites{behind}."
+
+
+def _clear(lead: np.ndarray) -> bool:
+    """Whether a lead in each fold is above zero, by a one-sided t test.
+
+    The fits share most of their sites, so the variance is Nadeau and Bengio's (2003).
+    """
+    lead = lead[~np.isnan(lead)]
+    if (folds := len(lead)) < 2:
+        return False
+    error = lead.std(ddof=1) * np.sqrt(1 / folds + 1 / (folds - 1))
+    return bool(lead.mean() > max(stdtrit(folds - 1, 1 - LEVEL) * error, NEGLIGIBLE))
+
+
+def _names(names: list[Any]) -> str:
+    return " and ".join(filter(None, [listed(names[:-1], 12, quote=True), f"'{names[-1]}'"]))
