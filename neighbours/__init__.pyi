@@ -1,12 +1,16 @@
 from . import datasets as datasets
 from . import graphs as graphs
 from . import plot as plot
+from .autocorrelation.bivariate import cross_moran as cross_moran
+from .autocorrelation.bivariate import local_lee as local_lee
+from .autocorrelation.categories import join_counts as join_counts
 from .autocorrelation.correlogram import correlogram as correlogram
 from .autocorrelation.indices import geary as geary
 from .autocorrelation.indices import moran as moran
 from .autocorrelation.local import getis_ord as getis_ord
 from .autocorrelation.local import local_geary as local_geary
 from .autocorrelation.local import local_moran as local_moran
+from .autocorrelation.rates import smooth_rates as smooth_rates
 from .autocorrelation.variance import variance_split as variance_split
 from .core.errors import ConvergenceError as ConvergenceError
 from .core.errors import InputError as InputError
@@ -35,6 +39,7 @@ from .factors.ordination import ca as ca
 from .factors.ordination import local_analysis as local_analysis
 from .factors.ordination import moran_analysis as moran_analysis
 from .factors.ordination import pca as pca
+from .factors.regions import regions as regions
 from .factors.result import Factors as Factors
 from .geostat import models as models
 from .geostat.factor_kriging import cross_validate_factors as cross_validate_factors

@@ -41,6 +41,18 @@ def p_values(observed: Any, null: Floats, alternative: Alternative = "positive")
     return np.where(np.isnan(observed), np.nan, counted_p(above, below, len(null), alternative))
 
 
+def holm(p: Floats) -> Floats:
+    """Holm's (1979) adjusted p-values, for one family of tests. NaN is no test, and stays NaN.
+
+    >>> holm(np.array([0.04, np.nan, 0.01, 0.03]))
+    array([0.06,  nan, 0.03, 0.06])
+    """
+    order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
+    adjusted = np.full(len(p), np.nan)
+    adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1)
+
+
 def shuffled(y: Floats, permutations: int, rng: np.random.Generator) -> Iterator[Floats]:
     """Batches of y with its rows shuffled, each sites × shuffles × columns."""
     for batch in track(slices(permutations, 2**22 // y.size + 1), "Permuting"):

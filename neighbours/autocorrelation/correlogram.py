@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..algebra.permutation import holm
 from ..core.checks import generator, one_of
 from ..core.errors import InputError, warn
 from ..core.graph import Graph, on_graph
 from ..core.points import on_points
 from ..core.types import Alternative, Data, Metric, Missing, Seed
 from ..graphs import distance_classes
-from .indices import COLUMNS, Index, index_table, warn_of_gaps
+from .indices import COLUMNS, Index, best_p, index_table, warn_of_gaps
 
 
 def correlogram(
@@ -45,7 +46,8 @@ def correlogram(
     -------
     DataFrame
         A row per variable and lag (the order, or the class's upper limit), with ``pairs`` and the
-        columns of `moran`. A lag with no pair is NaN.
+        columns of `moran`. Here ``p_adjusted`` allows for the number of lags, within each variable.
+        A lag with no pair is NaN.
 
     Examples
     --------
@@ -81,4 +83,5 @@ def correlogram(
     rows = pd.MultiIndex.from_product([variables, names], names=["variable", "lag"])
     result = pd.DataFrame(values, rows, COLUMNS)
     result.insert(0, "pairs", np.tile([each.n_edges for each in graphs], len(variables)))
-    return result
+    by_variable = best_p(result).reshape(len(variables), len(names))
+    return result.assign(p_adjusted=np.concatenate([holm(p) for p in by_variable]))

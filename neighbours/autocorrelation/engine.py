@@ -17,6 +17,7 @@ from ..core.types import Floats, Integers
 from ..runtime.compiled import kernel
 from ..runtime.lanes import SINGLE_WIDTH, add_times, aligned_zeros, load, prefetch, store, times
 from ..runtime.threads import parallel, slices
+from .streams import shuffle
 
 RAYS = 4
 AHEAD = 32
@@ -171,24 +172,3 @@ def _one_form(z: Floats, order: Any, sites: Any, weights: Floats, shuffled: Floa
             lag += weights[s, ray] * shuffled[sites[s, ray]]
         total += shuffled[sites[s, 0]] * lag
     return total
-
-
-@kernel
-def shuffle(order: Any, seed: Any, number: int) -> None:
-    """Fill `order` with shuffle `number` of a seed: Fisher–Yates on a SplitMix64 stream."""
-    step, half = np.uint64(0x9E3779B97F4A7C15), np.uint64(32)
-    state = _mix(seed + step * np.uint64(number))
-    for i in range(len(order)):
-        state += step
-        bits, size = _mix(state), np.uint64(i + 1)
-        # The top half of the 128-bit product bits × size: uniform on 0 … i to within 2⁻³².
-        j = ((bits >> half) * size + (((bits & np.uint64(0xFFFFFFFF)) * size) >> half)) >> half
-        order[i] = order[j]
-        order[j] = i
-
-
-@kernel
-def _mix(x: Any) -> Any:
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return x ^ (x >> np.uint64(31))

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ..algebra.forms import column_forms, standardised
-from ..algebra.permutation import ALTERNATIVES, counted_p, normal_p
+from ..algebra.permutation import ALTERNATIVES, counted_p, holm, normal_p
 from ..core.checks import generator, one_of, whole_number
 from ..core.errors import InputError, listed, warn
 from ..core.graph import Graph, on_graph
 from ..core.table import Table
 from ..core.types import Alternative, Data, Floats, Missing, Seed
 from ..runtime.blocks import over_columns
+from .partial import residual_table, with_covariates
+from .rates import rates_on_graph
 
 Index = Literal["moran", "geary"]
 
@@ -27,6 +29,8 @@ def moran(
     rng: Seed = None,
     *,
     missing: Missing = "raise",
+    population: Data | None = None,
+    covariates: Data | None = None,
 ) -> pd.DataFrame:
     """Moran's (1948) test of every column: I = n zᵀ W z / (ΣW zᵀ z), for centred z.
 
@@ -43,13 +47,22 @@ def moran(
     rng : int or Generator, optional
     missing : {"raise", "drop"}
         Refuse missing values, or leave out the sites that have any.
+    population : array, Series or DataArray, optional
+        The number at risk at each site. `data` are then counts of events, and the test is of their
+        rates, each divided by its own standard deviation (Assunção and Reis 1999).
+    covariates : table, optional
+        Test the residuals of a least-squares fit on these, with an intercept. ``expected`` and
+        ``z_normal`` then come from Cliff and Ord's (1972) regression moments, each shuffle is
+        fitted again, and ``z_random`` and ``p_random`` are NaN.
 
     Returns
     -------
     DataFrame
         A row per variable: ``statistic``, ``expected``, ``z_normal`` and ``p_normal`` (for normal
-        data), ``z_random`` and ``p_random`` (from the moments over all shuffles), and
-        ``p_permutation``. z > 0 means positive autocorrelation.
+        data), ``z_random`` and ``p_random`` (from the moments over all shuffles),
+        ``p_permutation``, and ``p_adjusted``, which allows for the number of variables (Holm's
+        adjustment of ``p_permutation`` or, with no shuffles, of ``p_random``). z > 0 means
+        positive autocorrelation.
 
     Examples
     --------
@@ -60,8 +73,12 @@ def moran(
     z_random     5.391
     Name: cow, dtype: float64
     """
-    table, graph = on_graph(data, graph, missing=missing, lazy=True)
-    return warn_of_gaps(index_table("moran", table, graph, permutations, alternative, rng))
+    if covariates is not None:
+        table, basis, graph = with_covariates(data, population, covariates, graph, missing)
+        return residual_table(table, basis, graph, permutations, alternative, rng)
+    table, graph = rates_on_graph(data, population, graph, missing, lazy=True)
+    tests = warn_of_gaps(index_table("moran", table, graph, permutations, alternative, rng))
+    return tests.assign(p_adjusted=holm(best_p(tests)))
 
 
 def geary(
@@ -86,7 +103,8 @@ def geary(
     [0.44]
     """
     table, graph = on_graph(data, graph, missing=missing, lazy=True)
-    return warn_of_gaps(index_table("geary", table, graph, permutations, alternative, rng))
+    tests = warn_of_gaps(index_table("geary", table, graph, permutations, alternative, rng))
+    return tests.assign(p_adjusted=holm(best_p(tests)))
 
 
 def index_table(
@@ -125,6 +143,11 @@ def index_table(
     tested = ~np.isnan(form) & (permutations > 0)
     p = np.where(tested, counted_p(above, below, permutations, alternative), np.nan)
     return pd.DataFrame(result | {"p_permutation": p}, table.columns.index.copy())
+
+
+def best_p(tests: pd.DataFrame) -> Floats:
+    """The permutation p-values or, where there were no shuffles, those from their moments."""
+    return tests["p_permutation"].fillna(tests["p_random"]).to_numpy()
 
 
 def warn_of_gaps(result: pd.DataFrame) -> pd.DataFrame:

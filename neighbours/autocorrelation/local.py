@@ -1,27 +1,22 @@
-"""Local statistics: esda's values, under this package's labels, weights, seeds and tails.
+"""Local statistics: where the sites are more alike, or less, than chance would have them."""
 
-The conditional shuffles are drawn as esda draws them, but counted here. esda chooses each site's
-tail from the data, its local Geary ignores the seed, and its time grows with the square of n.
-"""
-
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import false_discovery_control
 
 from ..algebra.forms import standardised
-from ..algebra.permutation import ALTERNATIVES, p_values
-from ..core.checks import generator, number, one_of, require_memory, whole_number
 from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph, on_graph
 from ..core.labels import label
 from ..core.table import Table
-from ..core.types import Alternative, Data, Floats, Integers, Labelled, Missing, Seed
-from ..runtime.threads import run, slices
+from ..core.types import Alternative, Booleans, Data, Floats, Labelled, Missing, Seed
+from .paired import require_one_column
+from .rates import rates_on_graph
+from .sequential import Tests, local_tests
 
 NOT_SIGNIFICANT = "not significant"
+ISLAND = "island"
 
 
 def local_moran(
@@ -33,6 +28,7 @@ def local_moran(
     *,
     alpha: float = 0.05,
     missing: Missing = "raise",
+    population: Data | None = None,
 ) -> Labelled:
     """Anselin's (1995) local Moran: Iᵢ = (n − 1) zᵢ Σⱼ wᵢⱼ zⱼ / zᵀ z.
 
@@ -42,7 +38,9 @@ def local_moran(
     ----------
     column : array, Series or DataArray
         One value per site.
-    graph, permutations, alternative, rng, missing
+    permutations : int
+        The first round of shuffles. Sites that could still be significant get more.
+    graph, alternative, rng, missing, population
         As in `moran`.
     alpha : float
         The false discovery rate at which a site is put in a cluster.
@@ -52,7 +50,8 @@ def local_moran(
     DataFrame, or Dataset for a DataArray
         Per site: ``statistic``, ``z_permutation``, ``p_permutation``, ``p_fdr`` (Benjamini and
         Hochberg), ``kind`` (the site, then its neighbours: "high-high", "low-low", "high-low" or
-        "low-high") and ``cluster`` (the kind, or "not significant"). Islands are not tested.
+        "low-high"), ``cluster`` (the kind, or "not significant") and ``permutations`` (how many
+        it had). A site with no neighbour is of the kind "island", and is not tested.
 
     Examples
     --------
@@ -61,10 +60,13 @@ def local_moran(
     >>> nb.local_moran(irish.data["cow"], irish.graph, rng=0).loc["Kerry", "cluster"]
     'high-high'
     """
-    table, graph, z = _one_column(column, graph, missing)
-    statistic = _esda(z, lambda esda: esda.Moran_Local(z, graph.to_libpysal(), "O", 0).Is)
-    tests = _test(z, graph, np.multiply, permutations, alternative, rng)
-    return _result(table, statistic, tests, _quadrants(z, graph), alpha)
+    table, graph = rates_on_graph(column, population, graph, missing)
+    require_one_column(table, "A local statistic")
+    z, w = local_scores(table), graph.adjacency
+    own, lag = z[:, 0], w @ z[:, 0]
+    tests = local_tests(w, _from_median(z), z, permutations, alternative, rng, alpha)
+    statistic = own * lag * (graph.n - 1) / (own @ own or np.nan)
+    return local_result(table, graph, statistic, tests, quadrants(own > 0, lag > 0), alpha)
 
 
 def local_geary(
@@ -82,26 +84,32 @@ def local_geary(
     A small cᵢ is positive autocorrelation, with z > 0. The arguments and the result are those of
     `local_moran`; ``kind`` is "high-high", "low-low", "similar" or "dissimilar".
 
+    For a table, cᵢ is the mean over its columns (Anselin 2019), whole rows are shuffled, and
+    ``kind`` is "similar" or "dissimilar". Constant columns are left out.
+
     Examples
     --------
     >>> import neighbours as nb
     >>> nb.local_geary([1, 1, -1, -1], nb.graphs.transect(4), rng=0)["statistic"].tolist()
     [0.0, 4.0, 4.0, 0.0]
     """
-    table, graph, z = _one_column(column, graph, missing)
+    table, graph = on_graph(column, graph, missing=missing)
+    z, w, n = local_scores(table), graph.adjacency, graph.n
+    z = z[:, z.any(axis=0)] if z.any() else z + np.nan
+    i, j = w.tocoo().coords
+    statistic = sum(np.bincount(i, w.data * (v[i] - v[j]) ** 2, n) for v in z.T) / z.shape[1]
+    expected = w.sum(axis=1) * (1 + np.mean(z**2, axis=1)) * n / (n - 1)
 
-    def row_standardised(esda: Any) -> Floats:
-        fitted = esda.Geary_Local(graph.to_libpysal(), permutations=0, drop_islands=False).fit(z)
-        return fitted.localG
-
-    statistic = _esda(z, row_standardised) * graph.adjacency.sum(axis=1)
-    tests = _test(
-        z, graph, lambda own, other: -((own - other) ** 2), permutations, alternative, rng
-    )
-    kind = _quadrants(z, graph)
-    kind[np.isin(kind, ["high-low", "low-high"])] = "similar"
-    kind[tests[0] < 0] = "dissimilar"
-    return _result(table, statistic, tests, kind, alpha)
+    # −|uᵢ − uⱼ|² = 2 uᵢ · uⱼ − |uⱼ|², less a term that no shuffle changes.
+    u = _from_median(np.nan_to_num(z))
+    features, coefficients = np.c_[u, np.sum(u**2, axis=1)], np.c_[2 * u, np.full(n, -1.0)]
+    tests = local_tests(w, features, coefficients, permutations, alternative, rng, alpha)
+    kind = np.array(["similar", "dissimilar"], object)[(statistic > expected).astype(int)]
+    if z.shape[1] == 1:
+        high, high_nearby = z[:, 0] > 0, w @ z[:, 0] > 0
+        alike = (high == high_nearby) & (statistic <= expected)
+        kind[alike] = quadrants(high, high_nearby)[alike]
+    return local_result(table, graph, statistic, tests, kind, alpha)
 
 
 def getis_ord(
@@ -117,9 +125,13 @@ def getis_ord(
 ) -> Labelled:
     """Getis and Ord's (1992) Gᵢ = Σⱼ wᵢⱼ xⱼ / Σⱼ xⱼ over j ≠ i, for x that is never negative.
 
-    "positive" looks for hot spots, "negative" for cold spots, and "two-sided" for both. With
-    `star`, a site also counts as its own neighbour, with its largest weight. The other arguments
-    and the result are those of `local_moran`; ``kind`` is "hot" or "cold".
+    "positive" looks for hot spots, "negative" for cold spots, and "two-sided" for both. The other
+    arguments and the result are those of `local_moran`. ``z_permutation`` is Ord and Getis's (1995)
+    z, from the exact moments over all shuffles, and ``kind`` is "hot" or "cold" by its sign.
+
+    With `star`, a site also counts as its own neighbour, with its largest weight (1 for an island).
+    Its own value then enters Gᵢ*, z and the kind, but not p, for which it stays in place. So it is
+    in a cluster only if its neighbours are significant on the same side as Gᵢ*.
 
     Examples
     --------
@@ -127,103 +139,93 @@ def getis_ord(
     >>> nb.getis_ord([1, 2, 3, 4], nb.graphs.transect(4), rng=0)["statistic"].round(2).tolist()
     [0.22, 0.5, 0.86, 0.5]
     """
-    table, graph, z = _one_column(column, graph, missing)
-    x = table.values[:, 0]
+    table, graph = on_graph(column, graph, missing=missing)
+    require_one_column(table, "A local statistic")
+    x, z, w, n = table.values[:, 0], local_scores(table), graph.adjacency, graph.n
     if (x < 0).any():
         raise InputError(
             f"G is a share of a total, and '{table.columns.index[0]}' is negative at "
             f"{listed(table.sites.index[x < 0])}. Subtract its minimum, or use local_moran."
         )
-    w, others = graph.adjacency, x.sum() - x
-    statistic = _esda(z, lambda esda: esda.G_Local(x, graph.to_libpysal(), "R", 0).Gs) * w.sum(
-        axis=1
-    )
+    centred = _from_median(z)
+    tests = local_tests(w, centred, np.ones((n, 1)), permutations, alternative, rng, alpha)
+    u, weight, square = centred[:, 0], w.sum(axis=1), w.power(2).sum(axis=1)
+    mean = _sum_of_others(u) / (n - 1)
+    excess = w @ u - weight * mean
     if star:
-        own = w.max(axis=1).toarray().ravel() * x
-        statistic = (np.where(others > 0, statistic * others, 0) + own) / (x.sum() or np.nan)
-    tests = _test(z, graph, lambda _, other: other, permutations, alternative, rng)
-    kind = np.where(w @ z + w.sum(axis=1) * z / (graph.n - 1) > 0, "hot", "cold")
-    return _result(table, statistic, tests, kind.astype(object), alpha)
+        own = np.where(weight > 0, w.max(axis=1).toarray().ravel(), 1)
+        share, total = w @ x + own * x, np.full(n, x.sum())
+        score = _score(w @ z[:, 0] + own * z[:, 0], z.var(), weight + own, square + own**2, n)
+    else:
+        share, total = w @ x, _sum_of_others(x)
+        score = _score(excess, _sum_of_others(u**2) / (n - 1) - mean**2, weight, square, n - 1)
+    statistic = share / np.where((total > 0) & z.any(), total, np.nan)
+    kind = np.array(["cold", "hot"], object)[(score > 0).astype(int)]
+    result = (table, graph, statistic, tests._replace(z=score), kind, alpha)
+    return local_result(*result, eligible=(score > 0) == (excess > 0))
 
 
-def _one_column(column: Data, graph: Graph, missing: Missing) -> tuple[Table, Graph, Floats]:
-    """The table, its graph with the sites numbered, and the standardised values."""
-    table, graph = on_graph(column, graph, missing=missing)
-    if len(table.columns) != 1:
-        raise InputError(
-            f"A local statistic takes one column, and there are {len(table.columns)}. "
-            "Pass data[name]."
-        )
-    if graph.n < 4:
-        raise InputError(f"A local test needs at least 4 sites; got {counted(graph.n, 'site')}.")
-    z = standardised(table.values)[:, 0]
-    if not z.any():
-        warn(f"Constant over the sites, so not tested: '{table.columns.index[0]}'.")
-    return table, Graph(graph.adjacency, pd.RangeIndex(graph.n)), z
+def local_scores(table: Table) -> Floats:
+    """The standardised columns, with a warning for those that are constant."""
+    if (n := len(table.sites)) < 4:
+        raise InputError(f"A local test needs at least 4 sites; got {counted(n, 'site')}.")
+    z = standardised(table.values)
+    if len(constant := table.columns.index[~z.any(axis=0)]):
+        warn(f"Constant over the sites, so not tested: {listed(constant, quote=True)}.")
+    z[np.abs(z) < 1e-14] = 0  # A value at the mean must not take a side from its rounding.
+    return z
 
 
-def _esda(z: Floats, compute: Callable[[Any], Floats]) -> Floats:
-    if not z.any():
-        return np.full(len(z), np.nan)
-    import esda
-
-    with np.errstate(divide="ignore", invalid="ignore"):  # Its moments, unused here, at islands.
-        return np.asarray(compute(esda), float)
+def quadrants(first: Booleans, second: Booleans) -> Any:
+    """The names, such as "high-low", of where each of two values is high."""
+    return np.array(["low-low", "low-high", "high-low", "high-high"], object)[2 * first + second]
 
 
-def _quadrants(z: Floats, graph: Graph) -> Any:
-    names = np.array(["low-low", "low-high", "high-low", "high-high"], object)
-    return names[2 * (z > 0) + (graph.adjacency @ z > 0)]
-
-
-def _test(
-    z: Floats,
+def local_result(
+    table: Table,
     graph: Graph,
-    term: Callable[[Floats, Floats], Floats],
-    permutations: int,
-    alternative: Alternative,
-    rng: Seed,
-) -> Floats:
-    """The z-score and p-value of Σⱼ wᵢⱼ term(zᵢ, zⱼ) at each site, among shuffles of the others."""
-    one_of("alternative", alternative, ALTERNATIVES)
-    permutations, rng = whole_number("permutations", permutations, 0), generator(rng)
-    w, result = graph.adjacency, np.full((2, graph.n), np.nan)
-    if not (permutations and z.any()):
-        return result
-    counts = np.diff(w.indptr)
-    require_memory(48.0 * permutations * counts.max(), "This local test", "Use fewer permutations.")
-    draws = np.array([rng.choice(graph.n - 1, counts.max(), False) for _ in range(permutations)])
-
-    def at(sites: Integers) -> None:
-        links = w.indptr[sites, None] + np.arange(counts[sites[0]])
-        drawn = draws[:, None, : links.shape[1]]
-        others = z[drawn + (drawn >= sites[:, None])]  # Any site but this one.
-        null = np.einsum("psj,sj->ps", term(z[sites, None], others), w.data[links])
-        observed = (term(z[sites, None], z[w.indices[links]]) * w.data[links]).sum(axis=1)
-        spread = null.std(axis=0)
-        spread[spread <= 1e-12 * np.abs(observed)] = np.nan
-        result[:, sites] = (
-            (observed - null.mean(axis=0)) / spread,
-            p_values(observed, null, alternative),
-        )
-
-    alike = [np.flatnonzero(counts == count) for count in np.unique(counts[counts > 0])]
-    size = 2**21 // permutations
-    pieces = [sites[s] for sites in alike for s in slices(len(sites), size // counts[sites[0]] + 1)]
-    run(at, pieces, "Permuting")
-    return result
-
-
-def _result(table: Table, statistic: Floats, tests: Floats, kind: Any, alpha: float) -> Labelled:
-    z, p = tests
-    fdr, tested = np.full(len(p), np.nan), ~np.isnan(p)
-    fdr[tested] = false_discovery_control(p[tested])
-    cluster = np.where(fdr <= number("alpha", alpha, above=0, most=1), kind, NOT_SIGNIFICANT)
-    columns = {"statistic": statistic, "z_permutation": z, "p_permutation": p, "p_fdr": fdr}
-    columns |= {"kind": kind, "cluster": cluster}
+    statistic: Floats,
+    tests: Tests,
+    kind: Any,
+    alpha: float,
+    eligible: Booleans | bool = True,
+) -> Labelled:
+    """A local test as the caller gets it. Only `eligible` sites can be in a cluster."""
+    kind[np.diff(graph.adjacency.indptr) == 0] = ISLAND
+    cluster = kind.copy()
+    cluster[~((tests.fdr <= alpha) & eligible)] = NOT_SIGNIFICANT
+    on_grid = table.sites.cells is not None
+    columns = {
+        "statistic": statistic,
+        "z_permutation": tests.z,
+        "p_permutation": tests.p,
+        "p_fdr": tests.fdr,
+        "kind": kind,
+        "cluster": cluster,
+        "permutations": tests.draws.astype(float if on_grid else int),
+    }
     labelled = {name: label(values, table.sites) for name, values in columns.items()}
-    if table.sites.cells is None:
+    if not on_grid:
         return pd.DataFrame(labelled)
     import xarray as xr
 
     return xr.Dataset(labelled)
+
+
+def _from_median(z: Floats) -> Floats:
+    """No test changes with the origin, and this one keeps the digits that an outlier would take."""
+    return z - np.median(z, axis=0)
+
+
+def _sum_of_others(x: Floats) -> Floats:
+    """Σ x − xᵢ, with no digits lost at a site that holds nearly all of the sum."""
+    others, top = x.sum() - x, np.abs(x).argmax()
+    others[top] = np.delete(x, top).sum()
+    return others
+
+
+def _score(excess: Floats, variance: Any, weight: Floats, square: Floats, n: int) -> Floats:
+    """The z of a weighted sum of values drawn from n, given their variance, Σw and Σw²."""
+    spread = (n * square - weight**2) / (n - 1)
+    varies = (spread > 1e-12 * square) & (variance > 0)
+    return excess / np.sqrt(np.where(varies, variance * spread, np.nan))

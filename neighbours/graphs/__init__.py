@@ -3,6 +3,7 @@
 from .distance import distance_band, distance_classes, knn
 from .lattices import circle, grid, transect
 from .polygons import contiguity
+from .products import product
 from .proximity import connecting_distance, delaunay, gabriel, relative, spanning_tree
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "gabriel",
     "grid",
     "knn",
+    "product",
     "relative",
     "spanning_tree",
     "transect",

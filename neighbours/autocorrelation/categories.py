@@ -1,0 +1,135 @@
+"""Join counts: the test of autocorrelation for classes, such as land cover or presence."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..algebra.permutation import ALTERNATIVES, counted_p, holm, normal_p
+from ..core.align import keyed
+from ..core.checks import generator, one_of, whole_number
+from ..core.errors import InputError, listed, warn
+from ..core.graph import Graph, as_graph, on_graph
+from ..core.types import Alternative, Data, Floats, Integers, Missing, Seed
+from .paired import require_one_column
+
+MOST_CLASSES = 2000
+
+
+def join_counts(
+    classes: Data,
+    graph: Graph,
+    permutations: int = 999,
+    rng: Seed = None,
+    *,
+    alternative: Alternative = "positive",
+    missing: Missing = "raise",
+) -> pd.DataFrame:
+    """How often each pair of classes are neighbours, against a random arrangement of the classes.
+
+    A count is the sum of the weights of the edges that join the pair, ½ Σ wᵢⱼ. Its moments are
+    Cliff and Ord's (1981), with the number of sites in each class fixed.
+
+    Parameters
+    ----------
+    classes : array, Series or DataArray
+        Each site's class: text, a category, a number, or true and false.
+    graph, permutations, rng, missing
+        As in `moran`.
+    alternative : {"positive", "negative", "two-sided"}
+        Positive autocorrelation is more joins within a class than expected, and fewer between two.
+
+    Returns
+    -------
+    DataFrame
+        A row per pair, (``first``, ``second``) in sorted order: ``count``, ``expected``,
+        ``variance``, ``z`` (above 0 for more joins than expected), ``p_permutation``, and
+        ``p_adjusted`` for the number of pairs (Holm's adjustment; with no shuffles, of z's p).
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> nb.join_counts(list("aaabbb"), nb.graphs.transect(6), rng=0)[["count", "expected"]]
+                  count  expected
+    first second
+    a     a         2.0       1.0
+          b         1.0       3.0
+    b     b         2.0       1.0
+    """
+    one_of("alternative", alternative, ALTERNATIVES)
+    permutations, rng = whole_number("permutations", permutations, 0), generator(rng)
+    codes, names, graph = _coded(classes, graph, missing)
+    edges, k = sparse.triu(graph.symmetric, format="coo"), len(names)
+    low, high = np.sort([codes[edges.row], codes[edges.col]], axis=0)
+    joins = np.bincount(low * k + high, edges.data, k * k).reshape(k, k)
+    a, b = np.triu_indices(k)
+    expected, variance = _moments(np.bincount(codes).astype(float), a, b, graph)
+    z = (joins[a, b] - expected) / np.sqrt(np.where(variance > 0, variance, np.nan))
+    if k == 1:
+        warn(f"Every site is of the class '{names[0]}', so there is nothing to test.")
+
+    p = np.full(len(a), np.nan)
+    if permutations and k > 1:
+        from .joins import count_extremes
+
+        more, fewer = count_extremes(codes, edges, joins, permutations, int(rng.integers(2**63)))
+        tails = np.where(a == b, [more[a, b], fewer[a, b]], [fewer[a, b], more[a, b]])
+        p = counted_p(tails[0], tails[1], permutations, alternative)
+    adjusted = holm(p if permutations else normal_p(np.where(a == b, z, -z), alternative))
+    columns = {"count": joins[a, b], "expected": expected, "variance": variance, "z": z}
+    pairs = pd.MultiIndex([names, names], [a, b], names=["first", "second"])
+    return pd.DataFrame(columns | {"p_permutation": p, "p_adjusted": adjusted}, pairs)
+
+
+def _moments(sizes: Floats, a: Integers, b: Integers, graph: Graph) -> tuple[Floats, Floats]:
+    """The mean and variance of the joins of classes a and b, over all arrangements."""
+    n, w, same = float(graph.n), graph.symmetric.data, a == b
+    # The sums of wₑ w_f over pairs of edges that are one, that share a site, and that are apart.
+    total, one = w.sum() / 2, np.sum(w**2) / 2
+    meeting = np.sum(graph.degree.to_numpy() ** 2) - 2 * one
+    apart = total**2 - one - meeting
+
+    def chance(of_a: int, of_b: int) -> Floats:
+        """That so many given sites are of class a, and so many others of class b."""
+        left = [sizes[a] - i for i in range(of_a)]
+        left += [sizes[b] - same * of_a - i for i in range(of_b)]
+        return np.prod([count / (n - i) for i, count in enumerate(left)], axis=0)
+
+    ways = np.where(same, 1, 2)
+    expected = total * ways * chance(1, 1)
+    square = (
+        one * ways * chance(1, 1)
+        + meeting * ways * (chance(2, 1) + chance(1, 2)) / 2
+        + apart * ways**2 * chance(2, 2)
+    )
+    variance = square - expected**2
+    return expected, np.where(variance > 1e-13 * square, variance, 0.0)
+
+
+def _coded(classes: Data, graph: Graph, missing: Missing) -> tuple[Integers, pd.Index, Graph]:
+    """Each site's class as a number, the sorted classes, and the graph of those sites."""
+    (classes,) = keyed(as_graph(graph).ids, classes)
+    if isinstance(classes, pd.DataFrame):
+        classes = classes.loc[:, [dtype.name != "geometry" for dtype in classes.dtypes]]
+    values: Any = np.ma.filled(np.ma.asarray(classes, object), np.nan)
+    try:
+        codes, names = pd.factorize(values.ravel(), sort=True)
+    except TypeError:
+        raise InputError("The classes must be labels of one kind, such as text.") from None
+    numbers: Any = np.where(codes < 0, np.nan, codes).reshape(values.shape)
+    if isinstance(classes, pd.Series | pd.DataFrame):
+        numbers = pd.DataFrame(numbers, classes.index, pd.DataFrame(classes).columns)
+    elif hasattr(classes, "dims"):
+        numbers = classes.copy(data=numbers)
+    table, graph = on_graph(numbers, graph, missing=missing)
+    require_one_column(table, "A join count")
+    used, codes = np.unique(table.values[:, 0].astype(int), return_inverse=True)
+    if graph.n < 4:
+        raise InputError(f"A join count needs at least 4 sites, and there are {graph.n}.")
+    if len(used) > MOST_CLASSES or len(used) == graph.n:
+        raise InputError(
+            f"There are {len(used):,} classes among {graph.n:,} sites ({listed(names[used], 3)}). "
+            "For a measurement use moran, or cut it into a few classes."
+        )
+    return codes, pd.Index(list(names[used]), tupleize_cols=False), graph

@@ -1,0 +1,206 @@
+"""The compiled conditional permutations of local statistics.
+
+A site keeps its value, and its k neighbours take those of k other sites, drawn at random. All
+sites share one table of draws. Each draw has a spare, which stands in where it holds the site
+itself. So sites with k equal weights share their null lags, and only the few draws that hold the
+site need mending. The table is made a few hundred draws at a time, and never kept.
+"""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..algebra.permutation import TIE
+from ..core.types import Floats, Integers
+from ..runtime.compiled import kernel
+from ..runtime.threads import parallel, slices
+from .streams import samples
+
+BLOCK_SITES = 8192
+TABLE_DRAWS = 512
+
+
+class Conditional:
+    """The null distribution, at each site i, of a function of its lags (W F)ᵢ.
+
+    Parameters
+    ----------
+    w : csr_array
+    features : array
+        F, with a row per site. Whole rows are shuffled.
+    coefficients : array or None
+        A, of F's shape, for the statistic Σ_c Aᵢ꜀ (W F)ᵢ꜀. None is for the product of two lags.
+    seed : int
+    """
+
+    def __init__(
+        self, w: sparse.csr_array, features: Floats, coefficients: Floats | None, seed: int
+    ) -> None:
+        self.degree, self.starts = np.diff(w.indptr), w.indptr.astype(np.int64)
+        # A site's test does not depend on the scale of its weights, so equal ones become 1.
+        linked = self.degree > 0
+        largest = np.maximum.reduceat(w.data, w.indptr[:-1][linked])
+        self.weights = w.data / np.repeat(largest, self.degree[linked])
+        w = sparse.csr_array((self.weights, w.indices, w.indptr), w.shape)
+        self.features, self.seed = np.ascontiguousarray(features), np.uint64(seed)
+
+        # Lags of 0 can tie with sums that cancel, whose rounding is that of a typical value.
+        sizes = np.abs(features)
+        sizes += [np.median(size[size > 0]) for size in sizes.T]
+        if coefficients is None:
+            self.coefficients = np.empty((0, 2))
+            self.observed, scale = np.prod(w @ features, axis=1), np.prod(w @ sizes, axis=1)
+        else:
+            self.coefficients = np.ascontiguousarray(coefficients)
+            self.observed = np.einsum("ic,ic->i", coefficients, w @ features)
+            scale = np.einsum("ic,ic->i", np.abs(coefficients), w @ sizes)
+        self.margin = TIE * scale
+
+    def tally(self, sites: Integers, start: int, stop: int) -> Floats:
+        """Four sums for each site, over the draws from `start` to `stop`.
+
+        They are the numbers of draws at least, and at most, the observed value, and the sums of
+        the draws' excess over it and of its square. It is quickest with `sites` in order of degree.
+        """
+        slots = np.full(len(self.degree), -1, np.int32)
+        slots[sites] = np.arange(len(sites))
+        cost = (min(len(sites), BLOCK_SITES) + 100) * int(self.degree[sites].max())
+        batches = slices(stop - start, TABLE_DRAWS * max(2**17 // cost, 2))
+        pieces = list(product(slices(len(sites), BLOCK_SITES), batches))
+
+        def of_piece(piece: tuple[slice, slice]) -> Floats:
+            block, batch = piece
+            return _tally(
+                self.features,
+                self.coefficients,
+                self.starts,
+                self.weights,
+                self.observed,
+                self.margin,
+                sites[block],
+                slots,
+                self.seed,
+                start + batch.start,
+                start + batch.stop,
+            )
+
+        sums = np.zeros((len(sites), 4))
+        for some, (block, _) in zip(parallel(of_piece, pieces, "Permuting"), pieces, strict=True):
+            sums[block] += some
+        return sums
+
+
+@kernel
+def _tally(
+    features: Floats,
+    coefficients: Floats,
+    starts: Integers,
+    weights: Floats,
+    observed: Floats,
+    margin: Floats,
+    sites: Integers,
+    slots: Any,
+    seed: Any,
+    start: int,
+    stop: int,
+) -> Floats:
+    n, q = features.shape
+    width, even = 0, np.ones(len(sites), np.bool_)
+    for s, i in enumerate(sites):
+        width = max(width, starts[i + 1] - starts[i] + 1)
+        for link in range(starts[i], starts[i + 1]):
+            even[s] &= weights[link] == 1
+    size = min(max(2**18 // (width * q), 8), TABLE_DRAWS)
+    drawn, taken = np.empty((size, width), np.uint32), np.zeros(n, np.bool_)
+    table, lags, null = np.empty((q, width, size)), np.empty((q, size)), np.empty(size)
+    # The entries of the table that hold each site, as linked lists.
+    last, before = np.empty(len(sites), np.int64), np.empty(size * width, np.int64)
+    sums, mended, offset = np.zeros((len(sites), 4)), np.empty(q), slots[sites[0]]
+
+    for first in range(start, stop, size):
+        count = min(size, stop - first)
+        samples(drawn[:count], taken, seed, first)
+        for s in range(len(sites)):
+            last[s] = -1
+        for t in range(count):
+            for j in range(width):
+                for c in range(q):
+                    table[c, j, t] = features[drawn[t, j], c]
+                s = slots[drawn[t, j]] - offset
+                if 0 <= s < len(sites):
+                    before[t * width + j], last[s] = last[s], t * width + j
+
+        shared = 0  # The number of equal weights that `lags` holds the sums of.
+        for s, i in enumerate(sites):
+            link, k = starts[i], starts[i + 1] - starts[i]
+            if not even[s] or k != shared:
+                _lags(table, weights[link : link + k], count, lags)
+                shared = k if even[s] else 0
+            _statistics(lags, coefficients, i, count, null)
+            entry = last[s]
+            while entry >= 0:
+                t, j = divmod(entry, width)
+                if j < k:
+                    for c in range(q):
+                        mended[c] = 0
+                        for other in range(k):
+                            value = table[c, k if other == j else other, t]
+                            mended[c] += weights[link + other] * value
+                    null[t] = _statistic(mended, coefficients, i)
+                entry = before[entry]
+            _count(null, count, observed[i], margin[i], sums, s)
+    return sums
+
+
+@kernel
+def _lags(table: Floats, weights: Floats, count: int, lags: Floats) -> None:
+    for c in range(len(table)):
+        for t in range(count):
+            lags[c, t] = 0
+        for j in range(len(weights)):
+            weight = weights[j]
+            for t in range(count):
+                lags[c, t] += weight * table[c, j, t]
+
+
+@kernel
+def _statistic(lags: Floats, coefficients: Floats, site: int) -> float:
+    if len(coefficients) == 0:
+        return lags[0] * lags[1]
+    total = 0.0
+    for c in range(len(lags)):
+        total += coefficients[site, c] * lags[c]
+    return total
+
+
+@kernel
+def _statistics(lags: Floats, coefficients: Floats, site: int, count: int, null: Floats) -> None:
+    """`_statistic` of every draw, with the draws innermost so that the loops vectorise."""
+    if len(coefficients) == 0:
+        for t in range(count):
+            null[t] = lags[0, t] * lags[1, t]
+        return
+    coefficient = coefficients[site, 0]
+    for t in range(count):
+        null[t] = coefficient * lags[0, t]
+    for c in range(1, len(lags)):
+        coefficient = coefficients[site, c]
+        for t in range(count):
+            null[t] += coefficient * lags[c, t]
+
+
+@kernel
+def _count(null: Floats, count: int, observed: float, margin: float, sums: Floats, s: int) -> None:
+    above, below, total, squares = 0, 0, 0.0, 0.0
+    for t in range(count):
+        excess = null[t] - observed
+        above += excess >= -margin
+        below += excess <= margin
+        total += excess
+        squares += excess * excess
+    sums[s, 0] += above
+    sums[s, 1] += below
+    sums[s, 2] += total
+    sums[s, 3] += squares

@@ -1,0 +1,57 @@
+"""The compiled permutation test of join counts."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..algebra.permutation import TIE
+from ..core.types import Floats, Integers
+from ..runtime.compiled import kernel
+from ..runtime.threads import parallel, slices
+from .streams import shuffle
+
+
+def count_extremes(
+    codes: Integers, edges: sparse.coo_array, observed: Floats, permutations: int, seed: int
+) -> Integers:
+    """How many shuffles of the classes give at least, and at most, each observed count.
+
+    `observed` is classes × classes, with each pair in its upper triangle.
+    """
+
+    def count(batch: slice) -> Integers:
+        draws = (np.uint64(seed), batch.start, batch.stop)
+        return _count(codes, edges.row, edges.col, edges.data, observed, *draws)
+
+    batches = slices(permutations, int(np.clip(2e7 // (edges.nnz + observed.size), 1, 256)))
+    return sum(parallel(count, batches, "Permuting"), np.zeros((2, *observed.shape), int))
+
+
+@kernel
+def _count(
+    codes: Integers,
+    sources: Any,
+    targets: Any,
+    weights: Floats,
+    observed: Floats,
+    seed: Any,
+    start: int,
+    stop: int,
+) -> Integers:
+    k, n = len(observed), len(codes)
+    counts, joins = np.zeros((2, k, k), np.int64), np.empty((k, k))
+    order, shuffled = np.empty(n, np.uint32), np.empty(n, np.uint16)
+    for number in range(start, stop):
+        shuffle(order, seed, number)
+        for i in range(n):
+            shuffled[i] = codes[order[i]]
+        joins[:] = 0
+        for edge in range(len(weights)):
+            joins[shuffled[sources[edge]], shuffled[targets[edge]]] += weights[edge]
+        for a in range(k):
+            for b in range(a, k):
+                count = joins[a, a] if a == b else joins[a, b] + joins[b, a]
+                counts[0, a, b] += count >= observed[a, b] * (1 - TIE)
+                counts[1, a, b] += count <= observed[a, b] * (1 + TIE)
+    return counts

@@ -1,0 +1,94 @@
+"""Moran's test of what covariates leave unexplained."""
+
+import numpy as np
+import pandas as pd
+
+from ..algebra.forms import column_forms, standardised
+from ..algebra.least_squares import without
+from ..algebra.permutation import TIE, counted_p, holm, shuffled
+from ..core.align import align, keyed
+from ..core.checks import generator, whole_number
+from ..core.design import design
+from ..core.errors import InputError, counted, listed, warn
+from ..core.graph import Graph, as_graph, require_edges
+from ..core.table import Table
+from ..core.types import Alternative, Data, Floats, Missing, Seed
+from .rates import align_counts, standardised_rates
+from .residuals import residual_moran
+
+
+def with_covariates(
+    data: Data, population: Data | None, covariates: Data, graph: Graph, missing: Missing
+) -> tuple[Table, Floats, Graph]:
+    """The table, an orthonormal basis of the intercept and the covariates, and their graph."""
+    ids = as_graph(graph).ids
+    data, population, covariates = keyed(ids, data, population, covariates)
+    if population is None:
+        table, kept = align(data, ids, missing=missing)
+    else:
+        table, size, kept = align_counts(data, population, ids, missing)
+    terms, complete = design(covariates, ids, kept, missing=missing)
+    table = table.take_sites(complete[kept])
+    if population is not None:
+        table = standardised_rates(table, size[complete[kept]])
+    n, k = terms.basis.shape
+    if n < k + 3:
+        raise InputError(
+            f"An intercept and {counted(k - 1, 'term')} leave too little of {counted(n, 'site')} "
+            "to test. Use fewer covariates."
+        )
+    return table, terms.basis, require_edges(graph.take(complete))
+
+
+def residual_table(
+    table: Table,
+    basis: Floats,
+    graph: Graph,
+    permutations: int,
+    alternative: Alternative,
+    rng: Seed,
+) -> pd.DataFrame:
+    """The columns of `moran`, for the residuals. There are no moments over shuffles."""
+    permutations, rng = whole_number("permutations", permutations, 0), generator(rng)
+    z, names = standardised(table.values), table.columns.index
+    test = residual_moran(z, basis, graph, alternative).set_axis(names.copy())
+    tested, p = test["statistic"].notna().to_numpy(), np.full(len(names), np.nan)
+    if not tested.all():
+        warn(
+            "Constant, or explained in full by the covariates, so not tested: "
+            f"{listed(names[~tested], quote=True)}."
+        )
+    if test["variance"].isna().any():
+        warn("The residuals' statistic cannot vary, as on a complete graph, so it has no z.")
+    if permutations and tested.any():
+        counts = _count_extremes(without(basis, z[:, tested]), basis, graph, permutations, rng)
+        p[tested] = counted_p(counts[0], counts[1], permutations, alternative)
+    return test[["statistic", "expected"]].assign(
+        z_normal=test["z"],
+        p_normal=test["p"],
+        z_random=np.nan,
+        p_random=np.nan,
+        p_permutation=p,
+        p_adjusted=holm(p if permutations else test["p"].to_numpy()),
+    )
+
+
+def _count_extremes(
+    residuals: Floats, basis: Floats, graph: Graph, permutations: int, rng: np.random.Generator
+) -> Floats:
+    """How many shuffles give at least, and at most, the observed I (Freedman and Lane 1983).
+
+    Each shuffle is regressed again, so that it has the correlation that a fit leaves.
+    """
+    operator = graph.symmetric * (graph.n / graph.symmetric.data.sum())
+
+    def index(values: Floats) -> Floats:
+        e = without(basis, values.reshape(graph.n, -1))
+        ratios = column_forms(e, operator) / np.maximum(np.einsum("ij,ij->j", e, e), 1e-300)
+        return ratios.reshape(values.shape[1:])
+
+    observed, counts = index(residuals), np.zeros((2, residuals.shape[1]))
+    for batch in shuffled(residuals, permutations, rng):
+        excess = index(batch) - observed
+        counts += np.sum([excess >= -TIE, excess <= TIE], axis=1)
+    return counts
