@@ -8,6 +8,7 @@ from .autocorrelation import correlogram, moran_scatter
 from .covariates import partition, scalogram, selection
 from .factors import amplitudes, comparison, loadings, smoothness, spectrum, variance_carried
 from .geostat import cross_validation, cross_variograms, selectivity, variograms
+from .local import local_summary, significance
 from .spatial import clusters, graph, maps
 from .typology import dendrogram, factorial_plane, group_means
 
@@ -23,12 +24,14 @@ __all__ = [
     "graph",
     "group_means",
     "loadings",
+    "local_summary",
     "maps",
     "moran_scatter",
     "partition",
     "scalogram",
     "selection",
     "selectivity",
+    "significance",
     "smoothness",
     "spectrum",
     "variance_carried",

@@ -1,44 +1,90 @@
 """Plots of autocorrelation."""
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
 
 from ..algebra.forms import standardised
-from ..core.errors import InputError
-from ..core.graph import Graph, on_graph
-from ..core.types import Data
-from .style import BLUE, GREY, RED, axes, expect, series_style, text, whole_ticks, zero_line
+from ..algebra.permutation import holm
+from ..autocorrelation.indices import best_p
+from ..autocorrelation.local import NOT_SIGNIFICANT
+from ..autocorrelation.paired import require_one_column
+from ..autocorrelation.rates import rates_on_graph
+from ..core.align import align
+from ..core.graph import Graph
+from ..core.types import Data, Missing
+from .spatial import CLUSTER_COLOURS, cluster_codes
+from .style import BLUE, GREY, INK, RED, axes, expect, series_style, text, whole_ticks, zero_line
 
 
-def moran_scatter(column: Data, graph: Graph, *, ax: Axes | None = None) -> Axes:
-    """Each site's standardised value against its neighbours'. The slope is Moran's I."""
-    table, graph = on_graph(column, graph)
-    if len(table.columns) != 1:
-        raise InputError("A Moran scatter plot takes one column. Pass data[name].")
-    z, ax = standardised(table.values)[:, 0], axes(ax, (4.4, 4))
-    lag = graph.adjacency @ z * graph.n / graph.adjacency.sum()
-    slope, ends = z @ lag / graph.n, z[[z.argmin(), z.argmax()]]
+def moran_scatter(
+    column: Data,
+    graph: Graph,
+    *,
+    ax: Axes | None = None,
+    population: Data | None = None,
+    local: Any = None,
+    missing: Missing = "raise",
+) -> Axes:
+    """Each site's standardised value against its neighbours'. The slope is Moran's I.
+
+    `population` and `missing` are as in `moran`. `local`, the result of a local test, colours the
+    sites by their cluster.
+    """
+    values = scatter_values(column, graph, population=population, missing=missing)
+    (z, lag), n, ax = values.to_numpy().T, len(values), axes(ax, (4.4, 4))
+    slope, ends = z @ lag / n, z[[z.argmin(), z.argmax()]]
+    colours, order = to_rgba_array([BLUE] * n), np.arange(n)
+    if local is not None:
+        found, kept = align(cluster_codes(local), values.index, gaps=True)
+        codes = np.full(n, len(CLUSTER_COLOURS) - 1)
+        codes[kept] = np.nan_to_num(found.values[:, 0], nan=codes[0])
+        colours = to_rgba_array(list((CLUSTER_COLOURS | {NOT_SIGNIFICANT: GREY}).values()))[codes]
+        order = np.argsort(-codes)  # The clusters go on top.
     zero_line(ax)
     ax.axvline(0, color=GREY, linewidth=0.8, zorder=0)
-    ax.scatter(z, lag, max(min(3000 / graph.n, 22), 2), BLUE, linewidths=0, alpha=0.8)
-    ax.plot(ends, lag.mean() + slope * ends, color=RED, label=f"Moran's I = {slope:.3f}")
-    name = "value" if table.columns.index[0] == 0 else text(table.columns.index[0])
-    ax.set(xlabel=f"{name}, standardised", ylabel="spatial lag")
-    ax.legend(frameon=False, loc="upper left")
+    size = max(min(3000 / n, 22), 2)
+    ax.scatter(
+        z[order], lag[order], size, colours[order], linewidths=0, alpha=0.8, rasterized=n > 5000
+    )
+    line = RED if local is None else INK
+    ax.plot(ends, lag.mean() + slope * ends, color=line, label=f"Moran's I = {slope:.3f}")
+    name = "value" if values.columns.name == 0 else text(values.columns.name)
+    scale = "standardised" if population is None else "standardised rate"
+    ax.set(xlabel=f"{name}, {scale}", ylabel="spatial lag")
+    ax.legend(frameon=False, loc="best" if n <= 5000 else "upper left")
     return ax
+
+
+def scatter_values(
+    column: Data, graph: Graph, *, population: Data | None = None, missing: Missing = "raise"
+) -> pd.DataFrame:
+    """The points of `moran_scatter`, ``z`` and ``lag``, by id and in the graph's order.
+
+    The lag is scaled so that the mean of their product is Moran's I.
+    """
+    table, graph = rates_on_graph(column, population, graph, missing)
+    require_one_column(table, "A Moran scatter plot")
+    z = standardised(table.values)[:, 0]
+    lag = graph.adjacency @ z * graph.n / graph.adjacency.sum()
+    names = pd.Index(["z", "lag"], name=table.columns.index[0])
+    return pd.DataFrame(np.column_stack([z, lag]), graph.ids.copy(), names)
 
 
 def correlogram(
     result: pd.DataFrame, k: int = 6, *, alpha: float = 0.05, ax: Axes | None = None
 ) -> Axes:
-    """The first k variables of a `neighbours.correlogram`. Filled marks have p ≤ `alpha`."""
+    """The first k variables of a `neighbours.correlogram`, filled where p_adjusted ≤ `alpha`."""
     expect(result, pd.DataFrame, "nb.correlogram")
     ax = axes(ax)
     ax.axhline(result["expected"].mean(), color=GREY, linewidth=0.8)
     for number, name in enumerate(result.index.unique("variable")[:k]):
         rows, style = result.xs(name, level="variable"), series_style(number)
         ax.plot(rows["statistic"], markerfacecolor="white", label=text(name), **style)
-        significant = rows["p_permutation"].fillna(rows["p_random"]) <= alpha
+        significant = (rows["p_adjusted"] if "p_adjusted" in rows else holm(best_p(rows))) <= alpha
         ax.plot(rows["statistic"][significant], linestyle="", **style)
     if result.index.get_level_values("lag").dtype.kind == "i":
         whole_ticks(ax)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
@@ -12,23 +13,25 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
+from scipy.spatial import KDTree
 
 from ..autocorrelation.local import NOT_SIGNIFICANT
 from ..core.align import align, as_table, following
 from ..core.checks import whole_number
-from ..core.errors import InputError
+from ..core.errors import InputError, counted
 from ..core.graph import Graph, as_graph
 from ..core.labels import label
 from ..core.table import Table
-from ..core.types import Data, Floats
+from ..core.types import Data, Floats, Labelled
 from ..eigenmaps.moran import Eigenmaps
+from ..factors.regions import Regions
 from ..factors.result import Factors
 from .canvas import Canvas, as_place, place_of_cells
 from .style import BLUE, INK, RED, axes, panels, text
 
 MAX_EDGES_DRAWN = 200_000
 
-_CLUSTERS = {
+CLUSTER_COLOURS = {
     "high-high": RED,
     "hot": RED,
     "low-low": BLUE,
@@ -39,6 +42,7 @@ _CLUSTERS = {
     "dissimilar": "#222222",
     NOT_SIGNIFICANT: "#f0f0f0",
 }
+"""The colour of each value of a local test's ``cluster``."""
 
 
 def graph(graph: Graph, *, labels: bool = False, ax: Axes | None = None) -> Axes:
@@ -96,7 +100,7 @@ def maps(
 
     Parameters
     ----------
-    values : Factors, Eigenmaps, or any table of sites
+    values : Factors, Eigenmaps, Regions, or any table of sites
     where : Graph, points or polygons, optional
         By default the result's own graph, the cube's grid, or the GeoDataFrame's geometry.
     titles : sequence of str, optional
@@ -113,6 +117,8 @@ def maps(
     >>> import neighbours as nb
     >>> figure = nb.plot.maps(nb.moran_eigenmaps(nb.datasets.irish().graph), k=3)
     """
+    if isinstance(values, Regions):
+        return _regions(values, where, fig)
     canvas, columns, names = placed(values, where, whole_number("k", k))
     signed = True if signed is None and isinstance(values, Factors | Eigenmaps) else signed
     titles = names if titles is None else [text(title, 60) for title in titles]
@@ -134,19 +140,52 @@ def maps(
 
 
 def clusters(local: Any, where: Any = None, *, ax: Axes | None = None) -> Axes:
-    """The clusters that `local_moran`, `local_geary` or `getis_ord` found."""
-    if "cluster" not in getattr(local, "keys", tuple)():
-        raise InputError("This plot takes the result of local_moran, local_geary or getis_ord.")
-    found = local["cluster"]
-    kinds = [kind for kind in _CLUSTERS if (found == kind).any()]
-    codes: Any = sum((found == kind) * number for number, kind in enumerate(kinds))
-    canvas, column, _ = placed(codes.where(found.notnull()), where, 1)
-    ax, colours = axes(ax, (5.5, 4 * min(canvas.shape, 1.3) + 0.3)), [_CLUSTERS[k] for k in kinds]
-    canvas.paint(
-        ax, column[:, 0], cmap=ListedColormap(colours), norm=Normalize(-0.5, len(kinds) - 0.5)
+    """The clusters that a local test found. If there is none, the title says so.
+
+    Parameters
+    ----------
+    local : DataFrame or Dataset
+        The result of `local_moran`, `local_geary`, `local_lee` or `getis_ord`.
+    where : Graph, points or polygons, optional
+        By default the Dataset's grid.
+    """
+    ax = class_map(cluster_codes(local), CLUSTER_COLOURS, where, ax)
+    if note := verdict(local):
+        ax.set_title(note, fontsize="medium")
+    return ax
+
+
+def cluster_codes(local: Any) -> Labelled:
+    """Each site's position in `CLUSTER_COLOURS`, or NaN where it was not analysed."""
+    found = _local_column(local, "cluster")
+    codes: Any = sum((found == kind) * number for number, kind in enumerate(CLUSTER_COLOURS))
+    return codes.where(found.notnull())
+
+
+def verdict(local: Any) -> str:
+    """What to say of a local test that found no cluster. It is empty if there is one."""
+    found = _local_column(local, "cluster")
+    if (found.notnull() & (found != NOT_SIGNIFICANT)).any():
+        return ""
+    if "p_fdr" not in local or local["p_fdr"].isnull().all():
+        return "No cluster: no site was tested"
+    return f"No cluster: the smallest adjusted p is {float(local['p_fdr'].min()):.2g}"
+
+
+def class_map(codes: Labelled, colours: dict[str, str], where: Any, ax: Axes | None) -> Axes:
+    """A map of positions in `colours`, with a legend of those that occur."""
+    canvas, column, _ = placed(codes, where, 1)
+    ax = axes(ax, (6.5, 4 * min(canvas.shape, 1.3) + 0.5))
+    scale = ListedColormap(list(colours.values()))
+    canvas.paint(ax, column[:, 0], cmap=scale, norm=Normalize(-0.5, len(colours) - 0.5))
+    handles = [
+        Patch(facecolor=colour, edgecolor=INK, label=name.replace(", ", ",\n"))
+        for code, (name, colour) in enumerate(colours.items())
+        if code in column
+    ]
+    ax.legend(
+        handles=handles, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small"
     )
-    handles = [Patch(facecolor=_CLUSTERS[kind], edgecolor=INK, label=kind) for kind in kinds]
-    ax.legend(handles=handles, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return ax
 
 
@@ -200,6 +239,35 @@ def colour_bar(fig: Figure, artist: Any, **placing: Any) -> None:
     bar = fig.colorbar(artist, ticks=MaxNLocator(4, symmetric=False), **placing)
     bar.ax.tick_params(labelsize="small", length=2)
     bar.outline.set_visible(False)  # type: ignore[operator]
+
+
+def _local_column(local: Any, name: str) -> Any:
+    if name not in getattr(local, "keys", tuple)():
+        raise InputError("This plot takes the result of local_moran, local_geary or getis_ord.")
+    return local[name]
+
+
+def _regions(regions: Regions, where: Any, fig: Figure | None) -> Figure:
+    """Regions in colours that imply no order, each with its number if there are few."""
+    canvas, column, _ = placed(regions.labels, regions.graph if where is None else where, 1)
+    fig, (ax,) = panels(fig, 1, 1, (5.5, 5 * min(canvas.shape, 1.3) + 0.5))
+    labels, k = column[:, 0], len(regions.sizes)
+    line = canvas.graph.layout == "transect"
+    scale = ListedColormap(colormaps["Set3"](np.arange(k) % 12))
+    canvas.paint(ax, labels, cmap=scale, norm=Normalize(0.5, k + 0.5))
+    for number in np.unique(labels[labels > 0]) if 1 < k <= 50 and not line else ():
+        inside = _well_inside(canvas.xy[labels == number], canvas.xy[labels != number])
+        ax.annotate(f"{number:.0f}", inside, ha="center", va="center", weight="bold", color=INK)
+    title = f"{counted(k, 'region')}: {regions.explained:.0%} of the variance"
+    ax.set_title(title, fontsize="medium")
+    return fig
+
+
+def _well_inside(region: Floats, others: Floats) -> Any:
+    """A site far from the other regions and near the middle of its own."""
+    some = region[:: len(region) // 500 + 1]
+    depth = KDTree(others[:: len(others) // 5000 + 1]).query(some)[0]
+    return some[np.argmax(depth - np.linalg.norm(some - region.mean(axis=0), axis=1))]
 
 
 def _on_place(values: Data, place: Graph, dim: Any) -> tuple[Table, Graph]:
