@@ -40,6 +40,8 @@ from .factors.ordination import local_analysis as local_analysis
 from .factors.ordination import moran_analysis as moran_analysis
 from .factors.ordination import pca as pca
 from .factors.regions import regions as regions
+from .factors.rda import hellinger as hellinger
+from .factors.rda import rda as rda
 from .factors.result import Factors as Factors
 from .geostat import models as models
 from .geostat.factor_kriging import cross_validate_factors as cross_validate_factors
@@ -57,5 +59,6 @@ from .io.graphs import write_graph as write_graph
 from .io.store import load as load
 from .io.store import save as save
 from .io.tables import read_table as read_table
+from .regression.folds import SpatialFolds as SpatialFolds
 
 __version__: str

@@ -1,11 +1,16 @@
 """Least squares through orthonormal bases."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..core.errors import InputError, counted
 from ..core.types import Floats
+from .permutation import p_values, shuffled
+
+NOTHING_LEFT = 1e-16
+"""Residuals with less than this share of the sum of squares are rounding."""
 
 
 def basis_of(x: Floats) -> Floats:
@@ -21,6 +26,21 @@ def without(basis: Floats, x: Floats) -> Floats:
     return x - basis @ (basis.T @ x)
 
 
+def beyond(basis: Floats, x: Floats) -> Floats:
+    """An orthonormal basis of what standardised columns add to another."""
+    return basis_of(without(basis, x))
+
+
+def explained(basis: Floats, y: Floats) -> float:
+    """The sum of squares of y that lies in the span of an orthonormal basis."""
+    return float(np.sum((basis.T @ y) ** 2))
+
+
+def narrowed(y: Floats) -> Floats:
+    """A table no wider than it is long, which every model of the rows explains as it does y."""
+    return y if y.shape[1] <= len(y) else np.linalg.qr(y.T, mode="r").T
+
+
 def adjusted_r2(r2: Any, n: int, terms: Any) -> Any:
     """Ezekiel's 1 − (1 − R²)(n − 1) / (n − 1 − terms)."""
     if np.any(terms >= n - 1):
@@ -29,3 +49,44 @@ def adjusted_r2(r2: Any, n: int, terms: Any) -> Any:
             "Use fewer maps or covariates."
         )
     return 1 - (1 - r2) * (n - 1) / (n - 1 - terms)
+
+
+def freedman_lane(
+    y: Floats,
+    old: Floats,
+    gain: Callable[[Floats], Floats],
+    permutations: int,
+    rng: np.random.Generator,
+) -> float:
+    """The p-value of what new predictors explain of a centred y, beyond the orthonormal `old`.
+
+    The residuals on `old` are shuffled and fitted again (Freedman and Lane 1983). `gain` takes
+    sites × shuffles × columns, and gives the sum of squares that the new predictors add in each.
+    """
+    residual = narrowed(without(old, y))
+    total = np.sum(residual**2)
+    if total <= NOTHING_LEFT * np.sum(y**2):
+        return 1.0
+
+    def share(batch: Floats) -> Floats:
+        return gain(batch) / np.maximum(total - squares(old, batch).sum(axis=0), 1e-14 * total)
+
+    null = np.concatenate([share(batch) for batch in shuffled(residual, permutations, rng)])
+    return float(p_values(share(residual[:, None])[0], null))
+
+
+def added_test(
+    y: Floats, old: Floats, new: Floats, permutations: int, rng: np.random.Generator
+) -> float:
+    """`freedman_lane` for orthonormal columns at right angles to `old`: a test of the partial F.
+
+    It is NaN where there is nothing to test, or nothing to test it against.
+    """
+    if not (permutations and 0 < new.shape[1] < len(y) - 1 - old.shape[1]):
+        return np.nan
+    return freedman_lane(y, old, lambda batch: squares(new, batch).sum(axis=0), permutations, rng)
+
+
+def squares(units: Floats, batch: Floats) -> Floats:
+    """Units × shuffles: the sum of squares that each unit vector explains in each shuffle."""
+    return np.sum(np.tensordot(units, batch, (0, 0)) ** 2, axis=2)

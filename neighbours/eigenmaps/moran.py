@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..algebra.forms import signs
+from ..algebra.forms import column_forms, signs
 from ..algebra.sparse_eigen import eigenpairs
 from ..core.align import align
 from ..core.checks import whole_number
@@ -19,6 +19,11 @@ from ..core.result import Result
 from ..core.table import Table
 from ..core.types import Data, Floats, Integers, SiteWeights
 from ..graphs.interpolation import interpolation
+
+LARGE_GRAPH = 2000
+"""Beyond this many sites, a method that could use every map takes the broadest only."""
+
+MAPS_IF_LARGE = 200
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -149,6 +154,20 @@ def solve(graph: Graph, k: int | None, negative: int, weights: SiteWeights) -> E
     maps *= signs(maps)
     names = Axis.numbered("MEM", np.r_[:top, available - bottom : available], "map")
     return Eigenmaps(graph=graph, weights=weights, names=names, map_values=maps, spectrum=values)
+
+
+def broadest(graph: Graph, k: int) -> Eigenmaps:
+    """At most k smooth maps that spread over the whole graph, orthonormal under uniform weights.
+
+    On an irregular graph, each leading eigenmap of uniform weights sits on one patch of high
+    degree. These are the eigenmaps of degree weights, each centred and cleared of those before it.
+    """
+    eigenmaps = solve(graph, min(k, graph.n - len(graph.islands) - 1), 0, "degree")
+    maps = eigenmaps.map_values - eigenmaps.map_values.mean(axis=0)
+    maps = maps @ np.linalg.inv(np.linalg.cholesky(maps.T @ maps / graph.n)).T
+    maps *= signs(maps)
+    moran = column_forms(maps, graph.symmetric) / graph.symmetric.data.sum()
+    return replace(eigenmaps, weights="uniform", map_values=maps, spectrum=moran)
 
 
 def on_eigenmaps(data: Data, eigenmaps: Any) -> Table:

@@ -3,15 +3,42 @@
 import numpy as np
 import pandas as pd
 
-from ..algebra.least_squares import adjusted_r2, basis_of
-from ..core.align import as_table
-from ..core.ids import is_default
-from ..core.types import Data, Floats
-from .predictors import centred_response, predictors
+from ..algebra.least_squares import (
+    NOTHING_LEFT,
+    added_test,
+    adjusted_r2,
+    basis_of,
+    beyond,
+    explained,
+    narrowed,
+    without,
+)
+from ..algebra.permutation import p_values
+from ..core.checks import generator, whole_number
+from ..core.graph import Graph, as_graph, require_edges
+from ..core.types import Data, Floats, Missing, Seed
+from .predictors import centred_response, with_predictors
+from .randomisation import partial_products, surrogate_maps, surrogate_products
+from .selection import Selection
+from .stepwise import corrected
 
 
-def partition_variation(response: Data, covariates: Data, maps: Data) -> pd.Series:
+def partition_variation(
+    response: Data,
+    covariates: Data,
+    maps: Data,
+    graph: Graph | None = None,
+    rng: Seed = None,
+    *,
+    permutations: int = 999,
+    missing: Missing = "raise",
+) -> pd.Series:
     """The shares of a response's variation, in adjusted R² (Peres-Neto et al. 2006).
+
+    An adjusted R² is 1 − (1 − R²) / (1 − R₀²), where R₀² is what unrelated predictors would
+    explain. Smooth maps explain much of each other by chance, so pass the `graph`: R₀² then comes
+    from surrogates of the environment, which keep its autocorrelation (Clappe, Dray and Peres-Neto
+    2018). Without it, an environment that is autocorrelated gets too much credit.
 
     Parameters
     ----------
@@ -20,33 +47,107 @@ def partition_variation(response: Data, covariates: Data, maps: Data) -> pd.Seri
     covariates : table
         The environment. Text and categories become indicators.
     maps : table, Eigenmaps or the result of `select_eigenmaps`
-        The spatial predictors.
+        The spatial predictors. If they were selected on this response, pass the result itself and
+        not its table: space is then tested on all the candidates, so the choice cannot flatter it.
+    graph : Graph, optional
+        Correct the environment's shares, and test them, by surrogates on this graph.
+    rng : int or Generator, optional
+    permutations : int
+        The number of shuffles, and of surrogates. Without a graph, 0 skips the tests.
+    missing : {"raise", "drop"}
 
     Returns
     -------
     Series
         ``environment`` alone, ``shared``, ``space`` alone and ``residual``, which sum to 1. A
-        negative share is to be read as none.
+        negative share is to be read as none. ``.attrs["p"]`` has the p-values of ``environment``
+        alone and ``space`` alone, and ``.attrs["p_total"]`` those of each with the other ignored.
+        The shared part is a difference, and has no test.
 
     Examples
     --------
     >>> import neighbours as nb
     >>> mites = nb.datasets.mites()
     >>> maps = nb.moran_eigenmaps(mites.graph, k=5, weights="uniform")
-    >>> list(nb.partition_variation(mites.data**0.5, mites.environment, maps).index)
-    ['environment', 'shared', 'space', 'residual']
+    >>> fauna = nb.hellinger(mites.data)
+    >>> shares = nb.partition_variation(fauna, mites.environment, maps, mites.graph, rng=0)
+    >>> list(shares.index), shares.attrs["p"]["space"]
+    (['environment', 'shared', 'space', 'residual'], 0.001)
     """
-    table = as_table(response)
-    y, ids = centred_response(table), table.sites.index
-    maps = maps if isinstance(maps, pd.DataFrame) else getattr(maps, "maps", maps)
-    if is_default(ids) and isinstance(maps, pd.DataFrame) and len(maps) == len(ids):
-        ids = ids if set(maps.index) == set(ids) else maps.index  # The two tables must still agree.
-    environment, space = predictors(covariates, ids), predictors(maps, ids)
+    table = partition_table(
+        response, covariates, maps, graph, rng, permutations=permutations, missing=missing
+    )
+    shares = table["adjusted_r2"].rename_axis(None)
+    shares.attrs = {p: table.loc[["environment", "space"], p].to_dict() for p in ("p", "p_total")}
+    return shares
 
-    def explained(x: Floats) -> float:
-        basis = basis_of(x)
-        return adjusted_r2(np.sum((basis.T @ y) ** 2), len(y), basis.shape[1])
 
-    a, b, both = map(explained, (environment, space, np.hstack([environment, space])))
-    shares = {"environment": both - b, "shared": a + b - both, "space": both - a}
-    return pd.Series(shares | {"residual": 1 - both}, name="adjusted_r2")
+def partition_table(
+    response: Data,
+    covariates: Data,
+    maps: Data,
+    graph: Graph | None = None,
+    rng: Seed = None,
+    *,
+    permutations: int = 999,
+    missing: Missing = "raise",
+) -> pd.DataFrame:
+    """The shares of `partition_variation` and their tests, as one table.
+
+    Returns
+    -------
+    DataFrame
+        A row for each of the four fractions, with its ``adjusted_r2`` and ``p``. For the
+        environment and for space, ``total`` adds the shared part, and ``p_total`` tests that sum.
+    """
+    permutations = whole_number("permutations", permutations, 0 if graph is None else 1)
+    rng, ids = generator(rng), None if graph is None else as_graph(graph).ids
+    candidates, tries = (
+        (maps.candidates, len(maps.graphs)) if isinstance(maps, Selection) else (None, 1)
+    )
+    table, (w, x, pool), kept = with_predictors(
+        response, [maps, covariates, candidates], ids, missing
+    )
+    y, pool = narrowed(centred_response(table)), w if candidates is None else pool
+    environment, space, nothing = basis_of(x), basis_of(w), x[:, :0]
+    alone = beyond(space, x)
+    a, b, both = (
+        adjusted_r2(explained(basis, y), len(y), basis.shape[1])
+        for basis in (environment, space, np.hstack([space, alone]))
+    )
+
+    def test(old: Floats, new: Floats) -> float:
+        return added_test(y, old, beyond(old, new), permutations, rng)
+
+    if graph is None or environment.size == 0:
+        p, p_total = test(space, x), test(nothing, x)
+    else:
+        graph = require_edges(graph.take(kept)).row_standardised()
+        residual = without(space, y)
+        targets = np.hstack([y, space, residual])
+        drawn = surrogate_products(environment, targets, surrogate_maps(graph), permutations, rng)
+        a, p_total = _against_surrogates(drawn[..., : y.shape[1]], environment, y)
+        drawn = partial_products(drawn[..., y.shape[1] :], space.shape[1])
+        share, p = _against_surrogates(drawn, alone, residual)
+        both = b + (1 - b) * share
+    p_space, p_all_space = (corrected(test(old, pool), tries) for old in (environment, nothing))
+    columns = {
+        "adjusted_r2": [both - b, a + b - both, both - a, 1 - both],
+        "p": [p, np.nan, p_space, np.nan],
+        "total": [a, np.nan, b, np.nan],
+        "p_total": [p_total, np.nan, p_all_space, np.nan],
+    }
+    fractions = pd.Index(["environment", "shared", "space", "residual"], name="fraction")
+    return pd.DataFrame(columns, fractions)
+
+
+def _against_surrogates(products: Floats, basis: Floats, y: Floats) -> tuple[float, float]:
+    """The adjusted share of y that a basis explains, and its p, given its surrogates' products."""
+    total = np.sum(y**2)
+    if total <= NOTHING_LEFT or basis.size == 0:
+        return 0.0, np.nan
+    r2, null = explained(basis, y) / total, np.minimum(np.sum(products**2, axis=(1, 2)) / total, 1)
+    by_chance = null.mean()
+    # Predictors that are whole eigenmaps are their own surrogates, and can never beat them.
+    adjusted = 1 - (1 - r2) / (1 - by_chance) if by_chance < 1 - 1e-12 else 0.0
+    return adjusted, float(p_values(r2, null))

@@ -1,13 +1,18 @@
-"""A response and its predictors as matrices, for selection and the partition of variation."""
+"""A response and its predictors as matrices, for selection, RDA and the partition of variation."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..algebra.forms import moments, standardised
-from ..core.align import align
-from ..core.errors import InputError, listed
+from ..core.align import align, as_table, keyed
+from ..core.design import design
+from ..core.errors import InputError
+from ..core.ids import is_default
 from ..core.table import Table
-from ..core.types import Data, Floats
+from ..core.types import Booleans, Data, Floats, Missing
 
 
 def centred_response(table: Table) -> Floats:
@@ -19,25 +24,41 @@ def centred_response(table: Table) -> Floats:
     return standardised(table.values) * deviation / np.sqrt(n * deviation @ deviation)
 
 
-def predictors(data: Data, ids: pd.Index, owner: str = "the response") -> Floats:
-    """Standardised predictors in the order of `ids`. Text and categories become indicators."""
-    if data is None or (np.ndim(data) == 2 and np.shape(data)[1] == 0):
-        return np.empty((len(ids), 0))
-    if isinstance(data, pd.Series | pd.DataFrame):
-        data = _with_indicators(pd.DataFrame(data))
-    table, kept = align(data, ids, owner=owner)
-    if not kept.all():
-        raise InputError(f"The predictors have no value at {listed(ids[~kept])}. Fill them.")
-    return standardised(table.values)
+def with_predictors(
+    response: Data, tables: Sequence[Any], ids: pd.Index | None, missing: Missing
+) -> tuple[Table, list[Floats], Booleans]:
+    """The response and each table's standardised terms at the same sites, and which ids those are.
+
+    `ids` are a graph's. Without them the sites are the response's own or, if it has no labels,
+    those of the first table that has. A result with `maps` stands for them.
+    """
+    tables = [t if hasattr(t, "shape") else getattr(t, "maps", t) for t in tables]
+    owner = "the response" if ids is None else "the graph"
+    ids = _own_sites(response, tables) if ids is None else ids
+    response, *tables = keyed(ids, response, *tables)
+    table, answered = align(response, ids, owner=owner, missing=missing)
+    terms = [_terms(each, ids, answered, missing, owner) for each in tables]
+    complete = ~np.isnan(np.hstack(terms)).any(axis=1)
+    kept = answered.copy()
+    kept[answered] = complete
+    if not kept.any():
+        raise InputError("No site has both a response and every covariate. Fill the gaps.")
+    terms = [standardised(x[complete]) if x.size else x[complete] for x in terms]
+    return table.take_sites(complete), terms, kept
 
 
-def _with_indicators(frame: pd.DataFrame) -> pd.DataFrame:
-    parts = []
-    for name, column in frame.items():
-        if pd.api.types.infer_dtype(column) not in ("string", "categorical"):
-            parts.append(column.to_frame())
-        elif column.isna().any():
-            raise InputError(f"'{name}' has no value at {listed(frame.index[column.isna()])}.")
-        else:
-            parts.append(pd.get_dummies(column, prefix=str(name)))
-    return pd.concat(parts, axis=1)
+def _own_sites(response: Data, tables: Sequence[Any]) -> pd.Index:
+    for each in () if hasattr(response, "dims") else (response, *tables):
+        if isinstance(each, pd.Series | pd.DataFrame) and not is_default(each.index):
+            return each.index
+    return as_table(response, gaps=True).sites.index
+
+
+def _terms(data: Data, ids: pd.Index, kept: Booleans, missing: Missing, owner: str) -> Floats:
+    """The terms at the kept sites, NaN where dropped. The data may lack the other sites' rows."""
+    if getattr(data, "shape", ())[:1] == (kept.sum(),):
+        ids, kept = ids[kept], kept[kept]
+    found, complete = design(data, ids, kept, missing=missing, owner=owner)
+    values = np.full((kept.sum(), len(found.terms)), np.nan)
+    values[complete[kept]] = found.values
+    return values

@@ -7,21 +7,18 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..algebra.least_squares import basis_of
-from ..core.align import following
+from ..algebra.least_squares import basis_of, narrowed
 from ..core.checks import generator, number, one_of, whole_number
 from ..core.errors import InputError, counted
-from ..core.graph import Graph, as_graph, on_graph, same_sites
-from ..core.ids import match
+from ..core.graph import Graph, as_graph, require_edges, same_sites
 from ..core.labels import label
 from ..core.result import Result
-from ..core.types import Data, Floats, Labelled, Missing, Seed
-from .moran import Eigenmaps, solve
-from .predictors import centred_response, predictors
+from ..core.types import Data, Labelled, Missing, Seed
+from .moran import LARGE_GRAPH, MAPS_IF_LARGE, Eigenmaps, broadest, solve
+from .predictors import centred_response, with_predictors
 from .stepwise import Forward, LeastMoran, corrected
 
-LARGE_GRAPH = 2000
-CANDIDATES_IF_LARGE = 200
+CANDIDATES_IF_LARGE = MAPS_IF_LARGE
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -43,6 +40,8 @@ class Selection(Result):
         The chosen maps, for `Eigenmaps.extend`; its ``graph`` is the graph that was picked.
     graphs : DataFrame
         For each graph: ``candidates``, ``global_p``, ``adjusted_r2`` and whether it was ``chosen``.
+    candidates : Eigenmaps
+        All the maps that they were chosen from.
     """
 
     maps: Labelled
@@ -52,6 +51,7 @@ class Selection(Result):
     global_adjusted_r2: float
     eigenmaps: Eigenmaps
     graphs: pd.DataFrame
+    candidates: Eigenmaps | None = None
 
     def _headline(self) -> str:
         return (
@@ -95,20 +95,21 @@ def select_eigenmaps(
     covariates : table, optional
         Predictors that are always in the model. Text and categories become indicators.
     k : int, optional
-        The candidates are the maps of positive eigenvalue among the first k. By default that is
-        all of them, or the first 200 beyond 2,000 sites.
+        The most candidates. By default they are all the maps of positive eigenvalue, or 200 beyond
+        2,000 sites. Where k leaves some out, the first k of uniform weights would each sit on one
+        patch of the graph, so those of degree weights are used, made uncorrelated over the sites.
     alpha : float
     rng, permutations
-        The tests shuffle the residuals of the model so far (Freedman and Lane 1983).
+        The global test shuffles the residuals on the covariates (Freedman and Lane 1983). The
+        steps share one set of shuffles. A step's p-value makes no allowance for the search.
     missing : {"raise", "drop"}
-        For the response.
+        For the response and the covariates.
 
     Examples
     --------
     >>> import neighbours as nb
     >>> mites = nb.datasets.mites()
-    >>> hellinger = mites.data.div(mites.data.sum(axis=1), axis=0) ** 0.5
-    >>> list(nb.select_eigenmaps(hellinger, mites.graph, rng=0).maps)[:3]
+    >>> list(nb.select_eigenmaps(nb.hellinger(mites.data), mites.graph, rng=0).maps)[:3]
     ['MEM2', 'MEM1', 'MEM3']
     """
     search = Forward if one_of("method", method, ("forward", "moran")) == "forward" else LeastMoran
@@ -118,12 +119,9 @@ def select_eigenmaps(
     given = same_sites(list(named.values()))
     if corrected(1 / (1 + permutations), len(given)) > alpha:
         raise InputError(f"{permutations} permutations can never reach alpha={alpha}. Use more.")
-    table, first = on_graph(response, given[0], missing=missing)
-    covariates = following(covariates, response)
-    kept = given[0].ids.isin(first.ids)
-    if covariates is not None and len(covariates) == given[0].n > first.n:
-        covariates = _at_kept_sites(covariates, given[0], kept)
-    y, basis = centred_response(table), basis_of(predictors(covariates, first.ids))
+    table, (x,), kept = with_predictors(response, [covariates], given[0].ids, missing)
+    first = require_edges(given[0].take(kept))
+    y, basis = narrowed(centred_response(table)), basis_of(x)
 
     searches = []
     for each in [first, *(other.take(kept) for other in given[1:])]:
@@ -144,6 +142,7 @@ def select_eigenmaps(
         best.ceiling,
         eigenmaps,
         graphs,
+        best.eigenmaps,
     )
 
 
@@ -155,16 +154,13 @@ def _named(graph: Any) -> dict[Any, Graph]:
     )
 
 
-def _at_kept_sites(covariates: Data, graph: Graph, kept: Any) -> Floats:
-    """Covariates given for every site, less the sites that the response lacks."""
-    if not isinstance(covariates, pd.Series | pd.DataFrame):
-        return np.asarray(covariates)[kept]
-    rows = match(covariates.index, graph.ids, ("the covariates", "the graph"))
-    return covariates.iloc[kept if rows is None else rows[kept]].set_axis(graph.ids[kept])
-
-
 def _candidates(graph: Graph, k: int | None) -> Eigenmaps:
-    if k is None and graph.n > LARGE_GRAPH:
-        k = CANDIDATES_IF_LARGE
-    eigenmaps = solve(graph, k and min(whole_number("k", k), graph.n - 1), 0, "uniform")
+    """adespatial's maps if all the positive ones are wanted, or else k maps that spread."""
+    if graph.n > LARGE_GRAPH:
+        eigenmaps = broadest(graph, whole_number("k", CANDIDATES_IF_LARGE if k is None else k))
+    else:
+        wanted = None if k is None else min(whole_number("k", k) + 1, graph.n - 1)
+        eigenmaps = solve(graph, wanted, 0, "uniform")
+        if k is not None and np.sum(eigenmaps.spectrum > 1e-10) > k:
+            eigenmaps = broadest(graph, k)
     return eigenmaps.take(np.flatnonzero(eigenmaps.spectrum > 1e-10))

@@ -1,20 +1,35 @@
-"""The two stepwise searches behind `select_eigenmaps`."""
+"""The two stepwise searches behind `select_eigenmaps`.
 
-from collections.abc import Iterator
-from typing import Any
+The order in which maps enter owes nothing to the shuffles. So each search first follows its path,
+then tests every step on one set of shuffles, and goes back to the step at which it should stop.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 
-from ..algebra.least_squares import adjusted_r2, basis_of, without
+from ..algebra.forms import column_forms
+from ..algebra.least_squares import (
+    NOTHING_LEFT,
+    adjusted_r2,
+    beyond,
+    explained,
+    freedman_lane,
+    squares,
+    without,
+)
 from ..algebra.permutation import p_values, shuffled
 from ..core.errors import warn
-from ..core.types import Floats
+from ..core.types import Floats, Integers
 from .moran import Eigenmaps
 
 
 class Search:
-    """A regression that grows by one eigenmap at a time. The response's sum of squares is 1."""
+    """A regression that grows by one eigenmap at a time. The response's sum of squares is 1.
+
+    The candidates are never rewritten. Of each it is enough to know its products with the
+    residuals (`scores`), and the square of the length that the model leaves of it (`free`).
+    """
 
     COLUMNS: tuple[str, ...] = ("r2", "cumulative_r2", "adjusted_r2", "p")
 
@@ -22,51 +37,77 @@ class Search:
         self, y: Floats, basis: Floats, maps: Eigenmaps, permutations: int, rng: np.random.Generator
     ) -> None:
         self.eigenmaps, self.permutations, self.rng = maps, permutations, rng
-        self.basis, self.residual = basis, without(basis, y)
-        self.candidates = without(basis, maps.map_values)
+        self.n, self.fixed = basis.shape
+        self.candidates = maps.map_values / np.sqrt(self.n)
+        self.room = np.empty((self.n, self.fixed + len(maps.names)), order="F")
+        self.room[:, : self.fixed] = basis
+        self.residual = self.previous = without(basis, y)
+        self.scores = self.candidates.T @ self.residual
+        self.free = 1 - np.sum((basis.T @ self.candidates) ** 2, axis=0)
         self.chosen: list[int] = []
-        self.steps: list[tuple[float, ...]] = []
-        self.global_p, self.explained = 1.0, 0.0
-        self.start = 1 - self.unexplained
-        self.baseline = adjusted_r2(self.start, len(y), basis.shape[1])
-        self.span = basis_of(self.candidates)
-        self.ceiling = self.adjusted(np.sum((self.span.T @ y) ** 2), self.span.shape[1])
+        self.steps: list[dict[str, float]] = []
+        self.global_p, self.start = 1.0, 1 - self.unexplained
+        self.baseline = adjusted_r2(self.start, self.n, self.fixed)
+        # With the candidates, these span the model of all of them and the covariates.
+        self.extra = beyond(self.candidates, basis * np.sqrt(self.n))
+        self.terms = len(maps.names) + self.extra.shape[1] - self.fixed
+        gain = np.sum(self.scores**2) + explained(self.extra, self.residual)
+        self.ceiling = self.adjusted(gain, self.terms)
+
+    @property
+    def basis(self) -> Floats:
+        """The model so far, orthonormal: the covariates, then what each chosen map added."""
+        return self.room[:, : self.fixed + len(self.chosen)]
 
     @property
     def unexplained(self) -> float:
-        return float(np.sum(self.residual**2))
+        return float(np.vdot(self.residual, self.residual))
+
+    @property
+    def explained(self) -> float:
+        return self.steps[-1]["adjusted_r2"] if self.steps else 0.0
 
     def adjusted(self, gain: float, terms: int) -> float:
         """The adjusted R² beyond the covariates, were `terms` more predictors to explain `gain`."""
-        r2, n = 1 - self.unexplained + gain, len(self.residual)
-        return float(adjusted_r2(r2, n, self.basis.shape[1] + terms) - self.baseline)
+        r2 = 1 - self.unexplained + gain
+        return float(adjusted_r2(r2, self.n, self.basis.shape[1] + terms) - self.baseline)
 
-    def remaining(self) -> Iterator[tuple[Any, Floats]]:
-        """Until nothing is left to add or to explain: the usable candidates, at unit length."""
-        while self.unexplained > 1e-16:
-            lengths = np.linalg.norm(self.candidates, axis=0)
-            usable = np.flatnonzero(lengths > 1e-6 * np.sqrt(len(self.residual)))
-            if len(usable) == 0:
-                return
-            yield usable, self.candidates[:, usable] / lengths[usable]
+    def usable(self) -> Integers:
+        """The candidates that the model does not hold yet, while anything is left to explain."""
+        return np.flatnonzero((self.free > 1e-12) & (self.unexplained > NOTHING_LEFT))
 
-    def add(self, candidate: int, unit: Floats) -> tuple[float, ...]:
-        """Put a map in the model, and return the start of its row in the steps."""
-        gain = float(np.sum((unit.T @ self.residual) ** 2))
-        self.explained = self.adjusted(gain, 1)
+    def gains(self, which: Integers) -> Floats:
+        return np.sum(self.scores[which] ** 2, axis=1) / self.free[which]
+
+    def unit(self, candidate: int) -> Floats:
+        """What a candidate would add to the model, at unit length."""
+        new = without(self.basis, self.candidates[:, candidate])
+        return new / np.linalg.norm(new)
+
+    def add(self, candidate: int, unit: Floats) -> tuple[Floats, Floats]:
+        """Put a map in the model. Returns its unit's products with the residuals and candidates."""
+        b, overlap = unit @ self.residual, unit @ self.candidates
+        adjusted = self.adjusted(b @ b, 1)
+        self.room[:, self.basis.shape[1]] = unit
         self.chosen.append(candidate)
-        self.basis = np.hstack([self.basis, unit])
-        self.residual, self.candidates = (
-            without(unit, self.residual),
-            without(unit, self.candidates),
-        )
-        return gain, 1 - self.unexplained - self.start, self.explained
+        self.previous, self.residual = self.residual, self.residual - np.outer(unit, b)
+        self.scores -= np.outer(overlap, b)
+        self.free -= overlap**2
+        self.free[candidate] = 0
+        cumulative = 1 - self.unexplained - self.start
+        self.steps.append({"r2": b @ b, "cumulative_r2": cumulative, "adjusted_r2": adjusted})
+        return b, overlap
 
-    def p_value(self, statistic: Any) -> tuple[float, float]:
-        """A statistic of the residuals and its p-value. It takes sites × shuffles × columns."""
-        observed = statistic(self.residual[:, None])[0]
-        null = [statistic(batch) for batch in shuffled(self.residual, self.permutations, self.rng)]
-        return float(observed), float(p_values(observed, np.concatenate(null)))
+    def null(self, statistic: Callable[[Floats], Floats]) -> Floats:
+        """Shuffles × steps, for a statistic that takes sites × shuffles × columns.
+
+        The residuals before the last step stand for the noise at every step (ter Braak 1992).
+        """
+        return np.hstack([*map(statistic, shuffled(self.previous, self.permutations, self.rng))]).T
+
+    def keep(self, count: int) -> None:
+        """End the search with its first maps only."""
+        del self.chosen[count:], self.steps[count:]
 
     def run(self, alpha: float, graphs: int) -> None:
         raise NotImplementedError
@@ -79,64 +120,117 @@ class Forward(Search):
     """Add the map that explains most, under the double stopping rule."""
 
     def run(self, alpha: float, graphs: int) -> None:
-        if self.span.shape[1] and self.unexplained > 1e-16:
-            self.global_p = corrected(self.test(self.span, np.sum), graphs)
+        if self.terms:
+            self.global_p = corrected(self.test(self.gain_of_all), graphs)
         if self.global_p > alpha:
             return
-        for usable, units in self.remaining():
-            gains = np.sum((units.T @ self.residual) ** 2, axis=1)
-            best = int(gains.argmax())
-            last = self.adjusted(gains[best], 1) > self.ceiling + 1e-12
-            # The ceiling is itself an estimate, which a real map passes half of the time.
-            p = self.test(units if last else units[:, [best]], np.max)
-            if p <= alpha:
-                self.steps.append((*self.add(usable[best], units[:, [best]]), p))
-            if last or p > alpha:
-                return
+        while len(usable := self.usable()):
+            gains = self.gains(usable)
+            best = int(usable[gains.argmax()])
+            if self.adjusted(gains.max(), 1) > self.ceiling + 1e-12:
+                break
+            self.add(best, self.unit(best))
+        for count, p in enumerate(self.test_steps()):
+            if p > alpha:
+                return self.keep(count)
+            self.steps[count]["p"] = p
+        if len(usable):  # The ceiling is itself an estimate, which a real map passes half the time.
+            units = without(self.basis, self.candidates[:, usable]) / np.sqrt(self.free[usable])
+            if (p := self.test(lambda batch: squares(units, batch).max(axis=0))) <= alpha:
+                self.add(best, self.unit(best))
+                self.steps[-1]["p"] = p
 
-    def test(self, new: Floats, pool: Any) -> float:
-        """The p-value of the share that new predictors explain of what the model leaves."""
+    def gain_of_all(self, batch: Floats) -> Floats:
+        maps, extra, old = (squares(x, batch) for x in (self.candidates, self.extra, self.basis))
+        return maps.sum(axis=0) + extra.sum(axis=0) - old.sum(axis=0)
 
-        def share(batch: Floats) -> Floats:
-            old, gained = ((np.tensordot(x, batch, (0, 0)) ** 2).sum(2) for x in (self.basis, new))
-            return pool(gained, axis=0) / np.maximum(self.unexplained - old.sum(axis=0), 1e-30)
+    def test(self, gain: Callable[[Floats], Floats]) -> float:
+        if self.unexplained <= NOTHING_LEFT:
+            return 1.0
+        return freedman_lane(self.residual, self.basis, gain, self.permutations, self.rng)
 
-        return self.p_value(share)[1]
+    def test_steps(self) -> Floats:
+        """For each chosen map, the p-value of its share of what those before it leave."""
+        if not self.steps:
+            return np.empty(0)
+        total = np.sum(self.previous**2)
+
+        def shares(batch: Floats) -> Floats:
+            gains = squares(self.basis, batch)
+            left = np.maximum(total - gains.cumsum(axis=0) + gains, 1e-14 * total)
+            return (gains / left)[self.fixed :]
+
+        gains = np.array([step["r2"] for step in self.steps])
+        return p_values(gains / (self.unexplained + gains[::-1].cumsum()[::-1]), self.null(shares))
 
 
 class LeastMoran(Search):
-    """Add the map that leaves the least autocorrelation, until none is significant."""
+    """Add the map that leaves the least autocorrelation, until none is significant.
+
+    With C for what the model leaves of the candidates, it keeps Cᵀ W r and the diagonal of Cᵀ W C.
+    """
 
     COLUMNS = (*Search.COLUMNS, "moran")
 
     def run(self, alpha: float, graphs: int) -> None:
         w = self.eigenmaps.graph.symmetric
-        w = w * (w.shape[0] / w.data.sum())
-        self.global_p = p = corrected(self.test(w)[1], graphs)
-        for usable, units in self.remaining():
-            if p > alpha:
+        self.w = w = w * (self.n / w.data.sum())
+        self.global_p = p = corrected(self.test([self.moran()])[0], graphs)
+        if p > alpha:
+            return
+        left = without(self.basis, self.candidates)
+        self.cross, self.forms = left.T @ (w @ self.residual), np.sum(left * (w @ left), axis=0)
+        self.trace = np.sum(self.basis * (w @ self.basis))
+        while len(self.usable()):
+            self.descend()
+            for count, p in enumerate(self.test([step["moran"] for step in self.steps])):
+                self.steps[count]["p"] = p
+                if p > alpha:
+                    return self.keep(count + 1)
+        warn("The residuals are autocorrelated even with every candidate. Try a larger k.")
+
+    def moran(self) -> float:
+        """The residuals' Moran's I, pooled over the columns."""
+        if self.unexplained <= NOTHING_LEFT:
+            return np.nan
+        return float(np.vdot(self.residual, self.w @ self.residual) / self.unexplained)
+
+    def descend(self) -> None:
+        """Add maps until the residuals are no more autocorrelated than those of noise would be."""
+        moran = self.moran()
+        while len(usable := self.usable()):
+            gains, products = self.gains(usable), np.sum(self.scores * self.cross, axis=1)
+            change = (gains * self.forms[usable] - 2 * products[usable]) / self.free[usable]
+            form, left = moran * self.unexplained + change, self.unexplained - gains
+            best = int(usable[np.where(left > 1e-14, form / left.clip(1e-14), -np.inf).argmin()])
+            unit = self.unit(best)
+            lag = self.w @ unit
+            own, with_residual = unit @ lag, lag @ self.residual
+            with_candidates = without(self.basis, lag) @ self.candidates
+            b, overlap = self.add(best, unit)
+            self.cross -= np.outer(overlap, with_residual - own * b) + np.outer(with_candidates, b)
+            self.forms -= overlap * (2 * with_candidates - own * overlap)
+            self.trace += own
+            self.steps[-1]["moran"] = moran = self.moran()
+            if moran <= -(1 + self.trace) / (self.n - 1 - self.basis.shape[1]):
                 return
-            b, lag = units.T @ self.residual, w @ self.residual
-            gains = np.sum(b**2, axis=1)
-            form = np.sum(self.residual * lag) - 2 * np.sum(b * (units.T @ lag), axis=1)
-            form += gains * np.sum(units * (w @ units), axis=0)
-            left = self.unexplained - gains
-            best = int(np.argmin(np.where(left > 1e-14, form / np.maximum(left, 1e-14), -np.inf)))
-            row = self.add(usable[best], units[:, [best]])
-            moran, p = self.test(w)
-            self.steps.append((*row, p, moran))
-        if p <= alpha:
-            warn("The residuals are autocorrelated even with every candidate. Try a larger k.")
 
-    def test(self, w: sparse.csr_array) -> tuple[float, float]:
-        """The residuals' Moran's I, pooled over the columns. Each shuffle is fitted anew."""
+    def test(self, observed: list[float]) -> Floats:
+        """The p-values of the residuals' I after the last steps. Each shuffle is fitted anew."""
+        basis, lags, total = self.basis, self.w @ self.basis, np.sum(self.previous**2)
+        among = basis.T @ lags
+        # Taking unit j out of e changes the form by (unit j · e)(partner j · e).
+        partners = basis @ (np.triu(among) + np.triu(among, 1)) - 2 * lags
 
-        def moran(batch: Floats) -> Floats:
-            r = without(self.basis, batch.reshape(len(batch), -1))
-            form, total = (np.sum((r * x).reshape(batch.shape), axis=(0, 2)) for x in (w @ r, r))
-            return form / total
+        def morans(batch: Floats) -> Floats:
+            flat = batch.reshape(self.n, -1)
+            whole = column_forms(flat, self.w).reshape(batch.shape[1:]).sum(axis=1)
+            b, c = (np.tensordot(x, batch, (0, 0)) for x in (basis, partners))
+            form = np.vstack([whole, np.sum(b * c, axis=2)]).cumsum(axis=0)
+            left = np.vstack([np.full_like(whole, total), -np.sum(b * b, axis=2)]).cumsum(axis=0)
+            return (form / left.clip(1e-14 * total or 1))[-len(observed) :]
 
-        return self.p_value(moran) if self.unexplained > 1e-16 else (np.nan, 1.0)
+        return np.nan_to_num(p_values(np.array(observed), self.null(morans)), nan=1.0)
 
     def merit(self) -> tuple[float, ...]:
         return -len(self.chosen), *super().merit()
@@ -144,4 +238,4 @@ class LeastMoran(Search):
 
 def corrected(p: float, graphs: int) -> float:
     """Šidák's correction for having tried several graphs."""
-    return p if graphs == 1 else 1 - (1 - p) ** graphs
+    return float(p if graphs == 1 else 1 - (1 - p) ** graphs)

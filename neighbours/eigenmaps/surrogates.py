@@ -1,23 +1,22 @@
 """Moran spectral randomisation, and the test of correlation that is built on it."""
 
-from typing import Literal
-
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from ..algebra.forms import standardised
+from ..algebra.least_squares import basis_of, without
 from ..algebra.permutation import ALTERNATIVES, p_values, tail
-from ..core.align import following
+from ..core.align import following, keyed
 from ..core.checks import generator, one_of, require_memory, whole_number
 from ..core.errors import InputError
-from ..core.graph import Graph, on_graph
+from ..core.graph import Graph, as_graph, on_graph
 from ..core.labels import Axis, label
+from ..core.points import as_points
 from ..core.table import Table
 from ..core.types import Alternative, Data, Floats, Labelled, Missing, Seed
-from .moran import Eigenmaps, on_eigenmaps, solve
-
-Method = Literal["singleton", "pair"]
+from .moran import Eigenmaps, broadest, on_eigenmaps, solve
+from .randomisation import Method, partial_products, randomised, surrogate_maps, surrogate_products
 
 
 def surrogates(
@@ -68,7 +67,7 @@ def surrogates(
     mean = table.values.mean(axis=0)
     coefficients = maps.T @ (table.values - mean) / len(maps)
     rest = table.values - mean - maps @ coefficients
-    drawn, sign = _randomised(coefficients, n, method, rng)
+    drawn, sign = randomised(coefficients, n, method, rng)
     values = np.tensordot(maps, drawn, 1) + rest[:, :, None] * sign + mean[:, None]
     names = pd.RangeIndex(n, name="surrogate")
     if not table.single:
@@ -87,20 +86,29 @@ def correlation_test(
     *,
     method: Method = "singleton",
     k: int | None = None,
+    detrend: bool = True,
 ) -> pd.Series:
     """Test the correlation of two autocorrelated variables, against `surrogates` of the first.
 
     Pearson's test takes the sites as independent, and finds far too many correlations between
-    smooth maps. `permutations` is the number of surrogates; the other arguments are theirs.
+    smooth maps. `permutations` is the number of surrogates; `method` is theirs.
+
+    Any two trends are correlated, and surrogates cannot allow for that. So the test is of the
+    correlation that is left once a plane in the coordinates is taken from both variables; on a
+    graph with no coordinates, its two broadest maps. If that reverses the correlation's sign, the
+    two-sided p is 1. The trends stay in with ``detrend=False``, or if just one variable is itself a
+    plane, such as latitude.
 
     The test is exact only if the eigenmaps are the field's own principal axes, and otherwise too
     liberal. So, given a graph, it runs on the weights as given and on their row-standardised
-    form, and keeps the larger p. Given eigenmaps, it uses those alone.
+    form, and keeps the larger p. Given eigenmaps, it uses those alone. With `k`, which is 200
+    beyond 2,000 sites, the k broadest maps get a sign each, and the rest one per band of scale.
 
     Returns
     -------
     Series
         The ``correlation``, ``p_surrogate`` and, for comparison, ``p_pearson``.
+        ``.attrs["detrended"]`` is the correlation that is left without the trends.
 
     Examples
     --------
@@ -114,23 +122,41 @@ def correlation_test(
     permutations = whole_number("permutations", permutations)
     x, y = following(x, y), following(y, x)
     if isinstance(graph, Eigenmaps):
-        bases = [graph]
+        x, y = keyed(graph.graph.ids, x, y)
+        bases = [graph.take(np.arange(_uniform_maps(graph, k).shape[1]))]
     else:
+        x, y = keyed(as_graph(graph).ids, x, y)
         graph = on_graph(x, graph)[1]
-        bases = [solve(each, k, 0, "uniform") for each in (graph, graph.row_standardised())]
+        bases = [surrogate_maps(each, k) for each in (graph, graph.row_standardised())]
     z = standardised(np.hstack([on_eigenmaps(each, bases[0]).values for each in (x, y)]))
     if z.shape[1] != 2 or not z.any(axis=0).all() or len(z) < 4:
         raise InputError("x and y must each be one column that varies, over 4 sites or more.")
     r, rng = float(np.clip(z[:, 0] @ z[:, 1] / len(z), -1, 1)), generator(rng)
+    trend = _trend(bases[0].graph) if detrend else z[:, :0]
+    flat = without(trend, z).std(axis=0) < 1e-6
+    if flat.sum() == 1:  # With latitude, say, the question is the trend itself.
+        trend, flat = z[:, :0], np.zeros(2, bool)
+    a, b = np.hsplit(standardised(without(trend, z) * ~flat) / np.sqrt(len(z)), 2)
+    left = float(np.vdot(a, b))
 
     def p_value(basis: Eigenmaps) -> float:
-        a, b = (_uniform_maps(basis, k).T @ z / len(z)).T
-        drawn, sign = _randomised(a[:, None], permutations, method, rng)
-        return float(p_values(r, b @ drawn[:, 0] + (r - a @ b) * sign, alternative))
+        drawn = surrogate_products(a, np.hstack([trend, b]), basis, permutations, rng, method)
+        return float(p_values(left, partial_products(drawn, trend.shape[1]).ravel(), alternative))
 
+    reversed_by_trend = alternative == "two-sided" and left * r < 0
+    p = 1.0 if reversed_by_trend else max(map(p_value, bases))
     pearson = stats.beta(len(z) / 2 - 1, len(z) / 2 - 1, loc=-1, scale=2)
-    p = max(map(p_value, bases)), float(tail(pearson.sf(r), pearson.cdf(r), alternative))
-    return pd.Series([r, *p], ["correlation", "p_surrogate", "p_pearson"])
+    p_pearson = float(tail(pearson.sf(r), pearson.cdf(r), alternative))
+    result = pd.Series([r, p, p_pearson], ["correlation", "p_surrogate", "p_pearson"])
+    result.attrs["detrended"] = left
+    return result
+
+
+def _trend(graph: Graph) -> Floats:
+    """An orthonormal basis of the planes in the coordinates, or of the nearest thing to them."""
+    if graph.coords is None:
+        return basis_of(broadest(graph, 2).map_values)
+    return basis_of(standardised(as_points(graph).cartesian))
 
 
 def _expansion(
@@ -146,15 +172,3 @@ def _uniform_maps(eigenmaps: Eigenmaps, k: int | None) -> Floats:
     if eigenmaps.weights != "uniform":
         raise InputError('Surrogates need eigenmaps made with weights="uniform".')
     return eigenmaps.map_values[:, :k]
-
-
-def _randomised(coefficients: Floats, n: int, method: Method, rng: Seed) -> tuple[Floats, Floats]:
-    """Maps × columns × n random coefficients, and n signs for what the maps leave out."""
-    rng, m = generator(rng), len(coefficients)
-    sign = rng.choice([-1.0, 1.0], (m + 1, n))
-    drawn = coefficients[:, :, None] * sign[:m, None]
-    if one_of("method", method, ("singleton", "pair")) == "pair":
-        first, second = drawn[: m - 1 : 2], drawn[1::2]
-        turned = (first + 1j * second) * np.exp(2j * np.pi * rng.random((m // 2, 1, n)))
-        first[:], second[:] = turned.real, turned.imag
-    return drawn, sign[m]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import graphs
 from ..core.checks import one_of, whole_number
-from ..core.graph import Graph
-from ..core.points import as_points
+from ..core.errors import InputError, listed, warn
+from ..core.graph import Graph, require_edges
+from ..core.ids import is_default
+from ..core.names import Y_NAMES
+from ..core.points import Points, as_points
 from ..core.types import Floats, Metric, SiteWeights
-from .moran import moran_eigenmaps
+from .moran import broadest, moran_eigenmaps
 
 
 class SpatialCovariates(TransformerMixin, BaseEstimator):
@@ -27,7 +30,15 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
         How the training sites are linked. A function is given their points and returns a Graph,
         such as ``functools.partial(nb.graphs.knn, k=8)``.
     weights : {"degree", "uniform"}
+        The site weights under which the maps are uncorrelated. Either way they spread over the
+        whole graph, like the candidates of `select_eigenmaps`.
     metric : {"euclidean", "haversine"}, optional
+    coordinates : list, optional
+        The names or positions of the columns of X that hold (x, y). By default, those named like
+        x and y or lon and lat, or the geometry, or all the columns.
+    remainder : {"passthrough", "drop"}, optional
+        Put the other columns of X after the maps, or leave them out. By default they are left out
+        with a warning.
 
     Attributes
     ----------
@@ -51,32 +62,107 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
         graph: str | Callable[[Any], Graph] = "gabriel",
         weights: SiteWeights = "degree",
         metric: Metric | None = None,
+        *,
+        coordinates: Any = None,
+        remainder: Literal["passthrough", "drop"] | None = None,
     ) -> None:
         self.k, self.graph, self.weights, self.metric = k, graph, weights, metric
+        self.coordinates, self.remainder = coordinates, remainder
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Link the sites X, and find their eigenmaps. `y` is not used."""
-        points = as_points(X, self.metric)
-        build = self.graph
+        one_of("remainder", self.remainder, ("passthrough", "drop", None))
+        points = as_points(coordinates_in(X, self.coordinates), self.metric)
+        build, k = self.graph, whole_number("k", self.k)
         if not callable(build):
             build = getattr(graphs, one_of("graph", build, ("gabriel", "delaunay", "relative")))
         # Resampling repeats rows, and their labels with them.
         graph = build(replace(points, ids=pd.RangeIndex(len(points))))  # type: ignore[operator]
-        self.eigenmaps_ = moran_eigenmaps(graph, whole_number("k", self.k), weights=self.weights)
-        self.n_features_in_ = points.coords.shape[1]
-        if isinstance(X, pd.DataFrame) and all(isinstance(name, str) for name in X.columns):
-            self.feature_names_in_ = np.asarray(X.columns, object)
+        if self.weights == "uniform" and k < graph.n - len(graph.islands) - 1:
+            self.eigenmaps_ = broadest(require_edges(graph), k)
+        else:
+            self.eigenmaps_ = moran_eigenmaps(graph, k, weights=self.weights)
+
+        frame = _as_frame(X)
+        self._columns = pd.RangeIndex(points.coords.shape[1]) if frame is None else frame.columns
+        self.n_features_in_ = len(self._columns)
+        vars(self).pop("feature_names_in_", None)
+        if all(isinstance(name, str) for name in self._columns):
+            self.feature_names_in_ = np.asarray(self._columns, object)
+        others = [] if frame is None else _other_columns(frame, points)
+        self._passed = others if self.remainder == "passthrough" else []
+        if others and self.remainder is None:
+            warn(
+                f"SpatialCovariates leaves out {listed(others, quote=True)}, so the steps after it "
+                'see only the maps. Pass remainder="passthrough" to keep them, or "drop".'
+            )
         return self
 
     def transform(self, X: Any) -> Floats:
-        """The eigenmaps at the sites X: an array of sites × k."""
+        """The eigenmaps at the sites X: an array of sites × k, then any columns passed through.
+
+        Columns are found by name if both X and the table of `fit` have names, or else by position.
+        """
         check_is_fitted(self)
-        names = list(getattr(self, "feature_names_in_", []))
-        if isinstance(X, pd.DataFrame) and names and set(names) <= set(X.columns):
-            X = X[names]
-        return self.eigenmaps_.extend(X).to_numpy(copy=True)
+        X = self._as_fitted(X)
+        maps = self.eigenmaps_.extend(coordinates_in(X, self.coordinates)).to_numpy(copy=True)
+        if not self._passed:
+            return maps
+        if lacking := [name for name in self._passed if name not in getattr(X, "columns", ())]:
+            raise InputError(f"X lacks {listed(lacking, quote=True)}. Give every column of fit.")
+        return np.hstack([maps, X[self._passed].to_numpy()])
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
-        """``MEM1``, ``MEM2`` …"""
+        """``MEM1``, ``MEM2`` …, then the columns that are passed through."""
         check_is_fitted(self)
-        return np.asarray(self.eigenmaps_.names.index, dtype=object)
+        passed = [name if isinstance(name, str) else f"x{name}" for name in self._passed]
+        return np.asarray([*self.eigenmaps_.names.index, *passed], dtype=object)
+
+    def _as_fitted(self, X: Any) -> Any:
+        """X with the columns that `fit` saw, where it has them."""
+        names, frame = self._columns, _as_frame(X)
+        if isinstance(X, np.ndarray | list | tuple) and np.shape(X) == names.shape:
+            frame = None if is_default(names) else pd.DataFrame([X])  # One site.
+        if frame is None or hasattr(X, "geom_type") or "geometry" in names:
+            return X
+        if set(names) <= set(frame.columns) and not is_default(frame.columns):
+            return frame[names]
+        if frame.shape[1] != len(names) or not (is_default(frame.columns) or is_default(names)):
+            return X
+        if self.coordinates is None and str(frame.columns[0]).lower() in Y_NAMES:
+            warn(
+                f"The columns {listed(frame.columns, quote=True)} are taken in that order, since "
+                "fit was given no names. Check that it was given the same order."
+            )
+        return frame.set_axis(names, axis=1)
+
+
+def coordinates_in(X: Any, coordinates: Any) -> Any:
+    """The columns of X that a ``coordinates=`` argument names, in its order; X itself for None."""
+    if coordinates is None:
+        return X
+    frame, wanted = pd.DataFrame(X), list(coordinates) if np.ndim(coordinates) else [coordinates]
+    if all(name in frame.columns for name in wanted):
+        chosen = frame[wanted]
+    elif all(position in range(frame.shape[1]) for position in wanted):
+        chosen = frame.iloc[:, wanted]
+    else:
+        raise InputError(
+            f"coordinates={coordinates!r} must be names or positions among the columns of X, "
+            f"which are {listed(frame.columns, quote=True)}."
+        )
+    return chosen.set_axis(range(len(wanted)), axis=1)
+
+
+def _as_frame(X: Any) -> pd.DataFrame | None:
+    return pd.DataFrame(X) if np.ndim(X) == 2 else None
+
+
+def _other_columns(frame: pd.DataFrame, points: Points) -> list[Any]:
+    """The columns that are neither the geometry nor one of the coordinates."""
+    return [
+        name
+        for name, column in frame.items()
+        if column.dtype.name != "geometry"
+        and not any(column.eq(axis).fillna(False).all() for axis in points.coords.T)
+    ]

@@ -5,11 +5,13 @@ from .lattices import circle, grid, transect
 from .polygons import contiguity
 from .products import product
 from .proximity import connecting_distance, delaunay, gabriel, relative, spanning_tree
+from .truncated import dbmem
 
 __all__ = [
     "circle",
     "connecting_distance",
     "contiguity",
+    "dbmem",
     "delaunay",
     "distance_band",
     "distance_classes",

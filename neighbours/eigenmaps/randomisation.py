@@ -1,0 +1,84 @@
+"""The random signs behind surrogates, and the surrogates' products with another table."""
+
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+from scipy.fft import dct
+
+from ..core.checks import generator, one_of, whole_number
+from ..core.graph import Graph
+from ..core.types import Floats, Seed
+from ..runtime.threads import slices
+from .moran import LARGE_GRAPH, MAPS_IF_LARGE, Eigenmaps, broadest, solve
+
+Method = Literal["singleton", "pair"]
+
+BANDS = 128
+"""What the maps leave out is cut into this many bands of scale, each with a sign of its own."""
+
+
+def surrogate_maps(graph: Graph, k: int | None = None) -> Eigenmaps:
+    """The maps to randomise on: all of them, unless k or the graph's size says otherwise."""
+    if k is None and graph.n > LARGE_GRAPH:
+        k = MAPS_IF_LARGE
+    return solve(graph, None, 0, "uniform") if k is None else broadest(graph, whole_number("k", k))
+
+
+def randomised(coefficients: Floats, n: int, method: Method, rng: Seed) -> tuple[Floats, Floats]:
+    """Maps × columns × n random coefficients, and n signs for what the maps leave out."""
+    rng, m = generator(rng), len(coefficients)
+    sign = rng.choice([-1.0, 1.0], (m + 1, n))
+    drawn = coefficients[:, :, None] * sign[:m, None]
+    if one_of("method", method, ("singleton", "pair")) == "pair":
+        first, second = drawn[: m - 1 : 2], drawn[1::2]
+        turned = (first + 1j * second) * np.exp(2j * np.pi * rng.random((m // 2, 1, n)))
+        first[:], second[:] = turned.real, turned.imag
+    return drawn, sign[m]
+
+
+def surrogate_products(
+    x: Floats,
+    y: Floats,
+    eigenmaps: Eigenmaps,
+    n: int,
+    rng: np.random.Generator,
+    method: Method = "singleton",
+) -> Floats:
+    """x*ᵀ y for each of n surrogates x* of the centred x, none of which is ever formed."""
+    maps = eigenmaps.map_values
+    a, b = (maps.T @ each / np.sqrt(len(maps)) for each in (x, y))
+    draws = (
+        randomised(a, s.stop - s.start, method, rng)[0] for s in slices(n, 2**22 // a.size + 1)
+    )
+    products = np.concatenate([np.tensordot(drawn, b, (0, 0)).swapaxes(0, 1) for drawn in draws])
+    if maps.shape[1] < len(maps) - 1:
+        rest = (each - maps @ c / np.sqrt(len(maps)) for each, c in ((x, a), (y, b)))
+        bands = _band_products(eigenmaps.graph, *rest)
+        products += np.tensordot(rng.choice([-1.0, 1.0], (n, BANDS)), bands, 1)
+    return products
+
+
+def _band_products(graph: Graph, x: Floats, y: Floats) -> Floats:
+    """xᵀ ℓ(A) y for the Lagrange polynomials ℓ of Chebyshev's nodes, which sum to xᵀ y.
+
+    A is the Laplacian, moved to [−1, 1]. Each ℓ passes one band of its spectrum, and their squares
+    too sum to nearly 1, so random signs keep the variance at every scale with no eigenvector found.
+    """
+    a = sparse.eye_array(graph.n, format="csr") - graph.laplacian / graph.degree.max()
+    moments, before, current = [], a @ x, x
+    for _ in range(BANDS):
+        moments.append(current.T @ y)
+        before, current = current, 2 * (a @ current) - before
+    return dct(moments, 3, axis=0) / BANDS
+
+
+def partial_products(products: Floats, held: int) -> Floats:
+    """Products with [H, y] as those with y, once H is taken out of x and x is made orthonormal.
+
+    x and the `held` columns of H are orthonormal, and y is at right angles to H.
+    """
+    with_held, with_y = products[..., :held], products[..., held:]
+    shared, axes = np.linalg.eigh(with_held @ with_held.swapaxes(1, 2))
+    length = np.sqrt(np.where(shared < 1 - 1e-12, 1 - shared, np.inf))
+    return (axes / length[:, None]) @ (axes.swapaxes(1, 2) @ with_y)

@@ -1,0 +1,156 @@
+"""Redundancy analysis, and the transformation that suits it to counts of species."""
+
+import numpy as np
+import pandas as pd
+
+from ..algebra.eigen import NULL_VARIANCE
+from ..algebra.least_squares import added_test, adjusted_r2, basis_of, beyond, explained
+from ..core.align import as_table
+from ..core.checks import generator, whole_number
+from ..core.errors import InputError, counted, listed, warn
+from ..core.labels import Axis
+from ..core.points import Points
+from ..core.types import Booleans, Data, Labelled, Missing, Seed
+from ..eigenmaps.predictors import with_predictors
+from .result import Factors, refits
+from .scaling import centre
+
+
+def hellinger(table: Data, *, missing: Missing = "raise", dim: str = "time") -> Labelled:
+    """√(y / the site's total), for each abundance y (Legendre and Gallagher 2001).
+
+    Sites are then compared by their composition: neither a large catch nor a shared absence makes
+    two of them alike. A site where nothing was found stays 0, with a warning.
+
+    Parameters
+    ----------
+    table : array, DataFrame or DataArray
+        Sites × species. No value may be negative.
+    missing : {"raise", "drop"}
+    dim : str
+        The dimension of a DataArray that holds the species.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> nb.hellinger([[9, 16], [1, 0]]).to_numpy().tolist()
+    [[0.6, 0.8], [1.0, 0.0]]
+    """
+    counts = as_table(table, missing=missing, dim=dim)
+    if len(counts.columns) < 2:
+        raise InputError(
+            "The Hellinger transformation compares the species at each site, so it needs two "
+            "columns or more. For one, take its square root."
+        )
+    if (negative := counts.values < 0).any():
+        raise InputError(
+            f"The Hellinger transformation needs abundances, and "
+            f"{listed(counts.columns.index[negative.any(axis=0)], quote=True)} is negative at "
+            f"{listed(counts.sites.index[negative.any(axis=1)])}. Leave out what is not a species."
+        )
+    total = counts.values.sum(axis=1)
+    if (empty := total == 0).any():
+        warn(
+            f"Nothing was found at {counted(empty.sum(), 'site')} "
+            f"({listed(counts.sites.index[empty])}), so there is no composition, and every species "
+            "stays 0 there. Leave such sites out, unless emptiness is of interest."
+        )
+    return counts.like(np.sqrt(counts.values / np.where(empty, 1, total)[:, None]))
+
+
+def rda(
+    response: Data,
+    covariates: Data,
+    conditions: Data = None,
+    permutations: int = 999,
+    rng: Seed = None,
+    *,
+    standardise: bool = False,
+    missing: Missing = "raise",
+) -> Factors:
+    """Redundancy analysis: the principal axes of what the covariates explain (Rao 1964).
+
+    Each column of the response is regressed on the covariates, and the fitted values Ŷ give the
+    axes of Ŷᵀ Ŷ / (n − 1), as in vegan. Whatever the conditions explain is taken out first.
+
+    The test shuffles the residuals on the conditions (Freedman and Lane 1983), so it takes the
+    sites as independent. Where they are not, use `partition_variation` with a graph.
+
+    Parameters
+    ----------
+    response : array, DataFrame or DataArray
+        Sites × columns, such as the `hellinger` of a table of species.
+    covariates, conditions : table, Eigenmaps or the result of `select_eigenmaps`
+        Text and categories become indicators. Collinear columns count once.
+    permutations : int
+        With 0, p is NaN.
+    rng : int or Generator, optional
+    standardise : bool
+        Divide each column of the response by its standard deviation.
+    missing : {"raise", "drop"}
+
+    Returns
+    -------
+    Factors
+        ``maps`` are the sites' scores, as combinations of the covariates, and ``amplitudes`` the
+        columns'. ``explained`` is a share of the response's total variance. ``reconstruct`` gives
+        Ŷ with the means put back; ``transform`` scores sites by their response alone. ``test`` has
+        ``r2`` and ``adjusted_r2``, which are what the covariates add to the conditions as shares
+        of the total variance, the ratio ``f``, and its ``p``.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> mites = nb.datasets.mites()
+    >>> result = nb.rda(nb.hellinger(mites.data), mites.environment, rng=0)
+    >>> result.test.round(3).to_dict()
+    {'r2': 0.527, 'adjusted_r2': 0.437, 'f': 5.863, 'p': 0.001}
+    """
+    permutations, rng = whole_number("permutations", permutations, 0), generator(rng)
+    table, (x, w), _ = with_predictors(response, [covariates, conditions], None, missing)
+    n = len(table.sites)
+    z, scaling = centre(table, table.values, np.full(n, 1 / n), standardise)
+    old = basis_of(w)
+    new = beyond(old, x)
+    if new.size == 0:
+        raise InputError(
+            "The covariates are constant, or add nothing to the conditions, so they can explain "
+            "nothing. Give others, or use pca for an ordination without any."
+        )
+    total, terms = np.sum(z**2), old.shape[1] + new.shape[1]
+    before, r2 = explained(old, z) / total, explained(new, z) / total
+    adjusted = adjusted_r2(before + r2, n, terms) - adjusted_r2(before, n, old.shape[1])
+    left = (1 - before - r2) / (n - 1 - terms)
+    test = {
+        "r2": r2,
+        "adjusted_r2": adjusted,
+        "f": r2 / new.shape[1] / left if left > 0 else np.inf,
+        "p": added_test(z, old, new, permutations, rng),
+    }
+
+    scores, lengths, axes = np.linalg.svd(new.T @ z, full_matrices=False)
+    lengths *= lengths**2 > NULL_VARIANCE * (n * scaling.variances @ axes.T**2)
+    k = max(np.count_nonzero(lengths), 1)
+    return Factors.signed(
+        new @ (scores * lengths)[:, :k],
+        axes[:k].T,
+        axes[:k].T,
+        method="rda",
+        sites=table.sites,
+        columns=table.columns,
+        names=Axis.numbered("RDA", range(k)),
+        statistics={
+            "eigenvalue": lengths[:k] ** 2 / (n - 1),
+            "explained": lengths[:k] ** 2 / total,
+        },
+        scaling=scaling,
+        test=pd.Series(test, name="test"),
+        recipe={"covariates": x, "conditions": w, "standardise": bool(standardise)},
+    )
+
+
+@refits("rda")
+def _refit(factors: Factors, data: pd.DataFrame, kept: Booleans, _: Points | None) -> Factors:
+    recipe = factors.recipe or {}
+    x, w = recipe["covariates"][kept], recipe["conditions"][kept]
+    return rda(data, x, w, 0, standardise=recipe["standardise"])

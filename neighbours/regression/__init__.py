@@ -1,0 +1,1 @@
+"""Ordinary, filtered and field regressions, and folds that hold out compact blocks of sites."""

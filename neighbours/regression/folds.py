@@ -1,0 +1,95 @@
+"""Cross-validation that holds out compact blocks of sites."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+from sklearn.model_selection import BaseCrossValidator
+from sklearn.utils import check_consistent_length
+
+from ..core.checks import generator, number, whole_number
+from ..core.errors import GuessWarning, InputError, warn
+from ..core.ids import is_default
+from ..core.points import Points, as_points
+from ..core.types import Booleans, Integers, Metric, Seed
+from ..eigenmaps.transformer import coordinates_in
+from ..graphs.blocks import compact_blocks
+
+
+class SpatialFolds(BaseCrossValidator):
+    """A scikit-learn splitter that holds out compact blocks of sites, of equal size, in turn.
+
+    In random folds each held-out site has close neighbours in the training set, so a model that
+    only remembers places scores well. Blocks measure how it does in a place that it has not seen
+    (Roberts et al. 2017). Rows at one place always share a fold.
+
+    Parameters
+    ----------
+    n_splits : int
+    coordinates : list, optional
+        The names or positions of the columns of X that hold (x, y). By default, those named like
+        x and y or lon and lat, or the geometry, or the first two of an array.
+    buffer : float
+        Also keep out of training the sites this close to a held-out one. Set it to the distance
+        at which the residuals' autocorrelation fades.
+    metric : {"euclidean", "haversine"}, optional
+    rng : int, optional
+        Turn the cuts at random. By default they run across the longest axis.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> [len(test) for train, test in nb.SpatialFolds(5).split(nb.datasets.mites().points)]
+    [14, 14, 14, 14, 14]
+    """
+
+    def __init__(
+        self,
+        n_splits: int = 5,
+        *,
+        coordinates: Any = None,
+        buffer: float = 0.0,
+        metric: Metric | None = None,
+        rng: Seed = None,
+    ) -> None:
+        self.n_splits = whole_number("n_splits", n_splits, 2)
+        self.buffer = number("buffer", buffer, 0)
+        self.coordinates, self.metric, self.rng = coordinates, metric, rng
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """The number of folds."""
+        return self.n_splits
+
+    def split(
+        self, X: Any, y: Any = None, groups: Any = None
+    ) -> Iterator[tuple[Integers, Integers]]:
+        """The positions of each fold's training rows and held-out rows. Only X is used."""
+        check_consistent_length(X, y, groups)
+        coordinates = self.coordinates
+        unnamed = np.ndim(X) == 2 and is_default(pd.DataFrame(X).columns)
+        if coordinates is None and unnamed and np.shape(X)[1] > 2:
+            coordinates = [0, 1]
+            warn(
+                f"X has {np.shape(X)[1]} columns with no names, and the first two are taken for "
+                "the coordinates. Say which they are, as in coordinates=[0, 1].",
+                GuessWarning,
+            )
+        points = as_points(coordinates_in(X, coordinates), self.metric)
+        rng = None if self.rng is None else generator(self.rng)
+        blocks = compact_blocks(points, self.n_splits, rng)
+        for block in range(self.n_splits):
+            held = blocks == block
+            yield np.flatnonzero(self._training(points, held)), np.flatnonzero(held)
+
+    def _training(self, points: Points, held: Booleans) -> Booleans:
+        if self.buffer == 0:
+            return ~held
+        gap = KDTree(points.cartesian[held]).query(points.cartesian)[0]
+        if not (far := points.arc(gap) > self.buffer + points.slack(self.buffer)).any():
+            raise InputError(
+                f"A buffer of {self.buffer:g} leaves no site to train on. Check that it is in the "
+                "coordinates' units (km for lon/lat), or use more folds."
+            )
+        return far
