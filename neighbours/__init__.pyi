@@ -39,9 +39,9 @@ from .factors.ordination import ca as ca
 from .factors.ordination import local_analysis as local_analysis
 from .factors.ordination import moran_analysis as moran_analysis
 from .factors.ordination import pca as pca
-from .factors.regions import regions as regions
 from .factors.rda import hellinger as hellinger
 from .factors.rda import rda as rda
+from .factors.regions import regions as regions
 from .factors.result import Factors as Factors
 from .geostat import models as models
 from .geostat.factor_kriging import cross_validate_factors as cross_validate_factors
