@@ -1,147 +1,172 @@
 """A sparse Cholesky factorisation that also gives the inverse on the matrix's own pattern.
 
-SciPy has neither. Nodes are ordered by nested dissection of their coordinates, and each separator
-is eliminated as one dense front. Every node carries the same number of unknowns, so a matrix is an
-array of small square blocks, one for each entry of the nodes' pattern.
+SciPy has neither. It is multifrontal (Duff and Reid 1983): each front of the plan is a small dense
+matrix, which eliminates its own unknowns and hands what is left to its parent. Every node carries
+the same number of unknowns, so a matrix is an array of small square blocks, one for each entry of
+the nodes' pattern. Dense matrices are flat, column after column, and only their lower half is used.
 """
 
-from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
+import math
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import lapack
 
 from ..core.errors import ConvergenceError
 from ..core.types import Floats, Integers
-
-_LEAF_UNKNOWNS = 96
-
-
-@dataclass
-class _Front:
-    own: Integers
-    """The unknowns that are eliminated here."""
-    border: Integers
-    """The later unknowns that they are coupled to."""
-    entries: Integers
-    """The pattern's entries that belong here; their blocks lie at `cells` of the flat front."""
-    cells: Integers
-    children: list[tuple[int, list[tuple[slice, slice]]]]
-    """Each child, with the runs that carry its border into this front."""
-
-
-class Dissection:
-    """The plan of the factorisation, for a symmetric pattern with a full diagonal."""
-
-    def __init__(self, pattern: sparse.csr_array, coords: Floats, width: int) -> None:
-        self.width, self.size = width, pattern.nnz
-        self.fronts: list[_Front] = []
-        self._pattern, self._coords = pattern, coords
-        groups: list[tuple[Integers, list[int]]] = []
-        self._dissect(np.arange(len(coords)), groups)
-        rank = np.argsort(np.concatenate([own for own, _ in groups]))
-        links = pattern.tocoo()
-        ends = np.cumsum([len(own) for own, _ in groups])
-        home = np.searchsorted(ends, np.minimum(rank[links.row], rank[links.col]), side="right")
-        by_front = np.split(np.argsort(home), np.bincount(home, minlength=len(ends)).cumsum()[:-1])
-        borders: list[Integers] = []
-        place = np.empty(len(coords), int)
-        for (own, children), end, entries in zip(groups, ends, by_front, strict=True):
-            linked = np.unique(
-                np.concatenate([links.col[entries], *(borders[c] for c in children)])
-            )
-            border = linked[rank[linked] >= end]
-            borders.append(border := border[np.argsort(rank[border])])
-            place[np.r_[own, border]] = np.arange(len(own) + len(border))
-            rows, columns = (self._unknowns(place[e[entries]]) for e in (links.row, links.col))
-            side = width * (len(own) + len(border))
-            cells = rows.reshape(-1, width, 1) * side + columns.reshape(-1, 1, width)
-            moves = [(child, _runs(self._unknowns(place[borders[child]]))) for child in children]
-            self.fronts.append(
-                _Front(self._unknowns(own), self._unknowns(border), entries, cells, moves)
-            )
-
-    def _unknowns(self, nodes: Integers) -> Integers:
-        return (nodes[:, None] * self.width + np.arange(self.width)).ravel()
-
-    def _dissect(self, nodes: Integers, groups: list[tuple[Integers, list[int]]]) -> list[int]:
-        """Append the groups of these nodes, children first, and return the topmost."""
-        children: list[int] = []
-        if len(nodes) * self.width > _LEAF_UNKNOWNS and len(nodes) > 1:
-            xy = self._coords[nodes]
-            axes = np.argsort(np.ptp(xy, axis=0))
-            order = np.lexsort(xy[:, axes].T)
-            left, right = np.array_split(nodes[order], 2)
-            touching = np.diff(self._pattern[left][:, right].indptr) > 0
-            children = self._dissect(left[~touching], groups) + self._dissect(right, groups)
-            # Along the separator, so that each child's border falls into a few long runs.
-            nodes = left[touching][np.argsort(self._coords[left[touching], axes[-2]])]
-        if len(nodes) == 0:
-            return children
-        groups.append((nodes, children))
-        return [len(groups) - 1]
+from ..runtime.compiled import kernel
+from ..runtime.threads import one_blas_thread
+from .blas import (
+    LEFT,
+    LOWER,
+    NON_UNIT,
+    PLAIN,
+    RIGHT,
+    TRANSPOSED,
+    gemm,
+    potrf,
+    potri,
+    symm,
+    syrk,
+    trsm,
+)
+from .elimination import Plan
 
 
 class Cholesky:
-    """The factors of a positive definite matrix, given as entries × width × width blocks."""
+    """The factors of a positive definite matrix, given as entries × width × width blocks.
 
-    def __init__(self, plan: Dissection, blocks: Floats) -> None:
-        self.plan, self.log_determinant = plan, 0.0
-        self._factors: list[tuple[Floats, Floats]] = []
-        updates: dict[int, Floats] = {}
-        for number, front in enumerate(plan.fronts):
-            m = len(front.own)
-            dense = np.zeros((m + len(front.border),) * 2)
-            dense.ravel()[front.cells] = blocks[front.entries]
-            for child, runs in front.children:
-                update = updates.pop(child)
-                for source, target in _pairs(runs):
-                    dense[target] += update[source]
-            lower, failed = lapack.dpotrf(dense[:m, :m], lower=True)
-            if failed:
-                raise ConvergenceError("A precision matrix is not positive definite.")
-            self.log_determinant += 2 * float(np.log(np.diag(lower)).sum())
-            inverse = lapack.dtrtri(lower, lower=True)[0]
-            coupling = inverse @ dense[:m, m:]
-            updates[number] = dense[m:, m:] - coupling.T @ coupling
-            self._factors.append((inverse, coupling))
+    With one unknown to a node, the entries may be plain numbers.
+    """
+
+    def __init__(self, plan: Plan, blocks: Floats) -> None:
+        self.plan, self._shape, self._factor = plan, blocks.shape, np.zeros(plan.offsets[-1])
+        blocks = np.ascontiguousarray(blocks).reshape(len(plan.indices), plan.width, plan.width)
+        with one_blas_thread():
+            self.log_determinant: float = _factorise(plan, blocks, self._factor)
+        if not math.isfinite(self.log_determinant):
+            raise ConvergenceError("A precision matrix is not positive definite.")
 
     def solve(self, right: Floats) -> Floats:
-        """The solution for a right-hand side of nodes × width."""
-        x = right.flatten()
-        steps = list(zip(self.plan.fronts, self._factors, strict=True))
-        for front, (inverse, coupling) in steps:
-            x[front.own] = forward = inverse @ x[front.own]
-            x[front.border] -= forward @ coupling
-        for front, (inverse, coupling) in reversed(steps):
-            x[front.own] = (x[front.own] - coupling @ x[front.border]) @ inverse
-        return x.reshape(right.shape)
+        """The solution for a right-hand side of nodes × width, or for several along a last axis."""
+        x = right.take(self.plan.order, axis=0).reshape(self.plan.starts[-1], -1)
+        with one_blas_thread():
+            _solve(self.plan, self._factor, x)
+        return x.reshape(right.shape).take(self.plan.rank, axis=0)
 
     def selected_inverse(self) -> Floats:
         """The inverse's blocks on the pattern, by Takahashi's recurrence from the root down."""
-        blocks = np.empty((self.plan.size, self.plan.width, self.plan.width))
-        borders: dict[int, Floats] = {}
-        for number in reversed(range(len(self._factors))):
-            front, (inverse, coupling) = self.plan.fronts[number], self._factors[number]
-            border, gain = borders.pop(number, np.empty((0, 0))), inverse.T @ coupling
-            mixed = -gain @ border
-            dense = np.block([[inverse.T @ inverse - mixed @ gain.T, mixed], [mixed.T, border]])
-            blocks[front.entries] = dense.ravel()[front.cells]
-            for child, runs in front.children:
-                borders[child] = np.empty((len(self.plan.fronts[child].border),) * 2)
-                for source, target in _pairs(runs):
-                    borders[child][source] = dense[target]
-        return blocks
+        blocks = np.empty((len(self.plan.indices), self.plan.width, self.plan.width))
+        with one_blas_thread():
+            _invert(self.plan, self._factor, blocks)
+        return blocks.reshape(self._shape)
 
 
-def _runs(places: Integers) -> list[tuple[slice, slice]]:
-    """Rising places as runs, each a slice of the list and the slice of places that it holds."""
-    cuts = [0, *(np.flatnonzero(np.diff(places) != 1) + 1).tolist(), len(places)]
-    spans = [(a, b) for a, b in pairwise(cuts) if b > a]
-    return [(slice(a, b), slice(int(places[a]), int(places[a]) + b - a)) for a, b in spans]
+@kernel
+def _front(plan: Plan, f: int, where: Integers) -> tuple[int, int]:
+    """A front's numbers of own and of border unknowns. `where` gets their places in it."""
+    own, border = plan.starts[f + 1] - plan.starts[f], plan.limits[f + 1] - plan.limits[f]
+    for i in range(own):
+        where[plan.starts[f] + i] = i
+    for i in range(border):
+        where[plan.borders[plan.limits[f] + i]] = own + i
+    return own, border
 
 
-def _pairs(runs: list[tuple[slice, slice]]) -> Any:
-    return (((a, c), (b, d)) for a, b in runs for c, d in runs)
+@kernel
+def _factorise(plan: Plan, blocks: Floats, factor: Floats) -> float:
+    """Fill the factor, and return the log determinant, or NaN."""
+    w, total, info = plan.width, 0.0, np.zeros(1, np.int64)
+    where, waiting = np.empty(plan.starts[-1], np.int64), [(len(plan.parents), np.zeros(0))]
+    for f in range(len(plan.parents)):
+        m, b = _front(plan, f, where)
+        side, panel, update = m + b, factor[plan.offsets[f] :], np.zeros(b * b)
+        for i in range(plan.starts[f] // w, plan.starts[f + 1] // w):
+            for entry in range(plan.indptr[plan.order[i]], plan.indptr[plan.order[i] + 1]):
+                j = plan.rank[plan.indices[entry]]
+                if j >= i:
+                    for s in range(w):
+                        for t in range(w):
+                            panel[where[i * w + s] * side + where[j * w + t]] = blocks[entry, s, t]
+        while len(waiting) > 1 and plan.parents[waiting[-1][0]] == f:
+            child, left = waiting.pop()
+            places = plan.relative[plan.limits[child] : plan.limits[child + 1]]
+            for c in range(len(places)):
+                source, rows = left[c * len(places) + c :], places[c:]
+                column, shift = panel[places[c] * side :], 0
+                if places[c] >= m:
+                    column, shift = update[(places[c] - m) * b :], m
+                for r in range(len(rows)):
+                    column[np.uint64(rows[r] - shift)] += source[r]
+        potrf(LOWER, m, panel, side, info)
+        if info[0]:
+            return math.nan
+        for i in range(m):
+            total += 2 * math.log(panel[i * side + i])
+        if b:
+            trsm(RIGHT, LOWER, TRANSPOSED, NON_UNIT, b, m, 1.0, panel, side, panel[m:], side)
+            syrk(LOWER, PLAIN, b, m, -1.0, panel[m:], side, 1.0, update, b)
+            waiting.append((f, update))
+    return total
+
+
+@kernel
+def _solve(plan: Plan, factor: Floats, x: Floats) -> None:
+    """Substitute forward, then back. BLAS sees xᵀ, so the factor comes from the right."""
+    k, fronts = x.shape[1], len(plan.parents)
+    for step in range(2 * fronts):
+        f = min(step, 2 * fronts - 1 - step)
+        border, own = plan.borders[plan.limits[f] : plan.limits[f + 1]], x[plan.starts[f] :]
+        m, b, panel = plan.starts[f + 1] - plan.starts[f], len(border), factor[plan.offsets[f] :]
+        rest = np.empty((b, k))
+        if step < fronts:
+            trsm(RIGHT, LOWER, TRANSPOSED, NON_UNIT, k, m, 1.0, panel, m + b, own, k)
+            gemm(PLAIN, TRANSPOSED, k, b, m, 1.0, own, k, panel[m:], m + b, 0.0, rest, k)
+            for r in range(b):
+                for v in range(k):
+                    x[border[r], v] -= rest[r, v]
+        else:
+            for r in range(b):
+                for v in range(k):
+                    rest[r, v] = x[border[r], v]
+            gemm(PLAIN, PLAIN, k, m, b, -1.0, rest, k, panel[m:], m + b, 1.0, own, k)
+            trsm(RIGHT, LOWER, PLAIN, NON_UNIT, k, m, 1.0, panel, m + b, own, k)
+
+
+@kernel
+def _invert(plan: Plan, factor: Floats, blocks: Floats) -> None:
+    """With G = L₂₁ L₁₁⁻¹, a front's inverse is Z₂₁ = −Z₂₂ G and Z₁₁ = (L₁₁ L₁₁ᵀ)⁻¹ − Gᵀ Z₂₁."""
+    w, info = plan.width, np.zeros(1, np.int64)
+    where, above = np.empty(plan.starts[-1], np.int64), [(-1, 0, np.zeros(0))]
+    for f in range(len(plan.parents) - 1, -1, -1):
+        m, b = _front(plan, f, where)
+        side, panel = m + b, factor[plan.offsets[f] : plan.offsets[f + 1]].copy()
+        z, places = np.zeros(side * side), plan.relative[plan.limits[f] : plan.limits[f + 1]]
+        while above[-1][0] != plan.parents[f]:
+            above.pop()
+        _, stride, parent = above[-1]
+        for c in range(b):
+            source, column, rows = (
+                parent[places[c] * stride :],
+                z[(m + c) * (side + 1) :],
+                places[c:],
+            )
+            for r in range(len(rows)):
+                column[r] = source[np.uint64(rows[r])]
+        for c in range(m):
+            for r in range(c, m):
+                z[c * side + r] = panel[c * side + r]
+        potri(LOWER, m, z, side, info)
+        if b:
+            gain = panel[m:]
+            trsm(RIGHT, LOWER, PLAIN, NON_UNIT, b, m, 1.0, panel, side, gain, side)
+            symm(LEFT, LOWER, b, m, -1.0, z[m * (side + 1) :], side, gain, side, 0.0, z[m:], side)
+            gemm(TRANSPOSED, PLAIN, m, m, b, -1.0, gain, side, z[m:], side, 1.0, z, side)
+        above.append((f, side, z))
+        for i in range(plan.starts[f] // w, plan.starts[f + 1] // w):
+            for entry in range(plan.indptr[plan.order[i]], plan.indptr[plan.order[i] + 1]):
+                j = plan.rank[plan.indices[entry]]
+                if j >= i:
+                    for s in range(w):
+                        for t in range(w):
+                            c, r = where[i * w + s], where[j * w + t]
+                            value = z[min(c, r) * side + max(c, r)]
+                            blocks[entry, s, t] = blocks[plan.mirror[entry], t, s] = value

@@ -5,19 +5,51 @@ from scipy import sparse
 
 import neighbours as nb
 from neighbours.algebra.cholesky import Cholesky
-from neighbours.core.points import as_points
-from neighbours.factors.latent.fields import Fields, projection
+from neighbours.algebra.elimination import plan
 
 
-def test_the_sparse_cholesky_is_the_dense_one(rng):
-    graph = nb.graphs.gabriel(rng.random((260, 2)))
-    fields = Fields(graph, projection(graph, as_points(rng.random((300, 2)))))
-    mix = np.cov(rng.normal(size=(3, 9)))
-    blocks = (fields.powers.sum(axis=0) + fields.pairs.T @ rng.random(300))[:, None, None] * mix
-    dense = sparse.bsr_array((blocks, fields.pattern.indices, fields.pattern.indptr)).toarray()
-    factors, right = Cholesky(fields.plan(3), blocks), rng.normal(size=(260, 3))
-    assert len(factors.plan.fronts) > 7
-    assert factors.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
-    assert_allclose(factors.solve(right).ravel(), np.linalg.solve(dense, right.ravel()), atol=1e-10)
-    inverse = np.linalg.inv(dense).reshape(260, 3, 260, 3)[fields.row, :, fields.column]
-    assert_allclose(factors.selected_inverse(), inverse, atol=1e-10)
+def links_of(shape, rng):
+    gabriel = nb.graphs.gabriel(rng.random((260, 2))).adjacency
+    return {
+        "planar": gabriel @ gabriel,
+        "pieces and islands": sparse.block_diag([gabriel, np.zeros((9, 9)), gabriel[:70, :70]]),
+        "random": sparse.random_array((200, 200), density=0.01, rng=rng),
+        "chain": sparse.eye_array(300, k=1),
+        "star": sparse.coo_array((np.ones(300), (np.zeros(300, int), np.arange(300))), (300, 300)),
+        "complete": np.ones((120, 120)),
+        "one node": np.ones((1, 1)),
+    }[shape]
+
+
+@pytest.mark.parametrize("width", [1, 3])
+@pytest.mark.parametrize(
+    "shape", ["planar", "pieces and islands", "random", "chain", "star", "complete", "one node"]
+)
+def test_the_sparse_cholesky_is_the_dense_one(shape, width, rng):
+    links = sparse.csr_array(links_of(shape, rng))
+    n = links.shape[0]
+    pattern = (links + links.T + sparse.eye_array(n)).tocsr().sorted_indices()
+    row, column = pattern.tocoo().coords
+    dense = np.kron(pattern.toarray() > 0, np.ones((width, width)))
+    dense *= (noise := rng.normal(size=dense.shape)) + noise.T
+    dense += np.diag(np.abs(dense).sum(axis=1) + 1)
+
+    def blocks(matrix):
+        return matrix.reshape(n, width, n, width)[row, :, column]
+
+    factors, right = Cholesky(plan(pattern, width), blocks(dense)), rng.normal(size=(n, width, 4))
+    assert factors.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1], rel=1e-12)
+    expected = np.linalg.solve(dense, right.reshape(-1, 4)).reshape(right.shape)
+    assert_allclose(factors.solve(right), expected, atol=1e-12)
+    assert_allclose(factors.solve(right[..., 0]), expected[..., 0], atol=1e-12)
+    assert_allclose(factors.selected_inverse(), blocks(np.linalg.inv(dense)), atol=1e-12)
+
+
+def test_the_factor_of_a_planar_graph_stays_sparse_whatever_the_order_of_its_sites(rng):
+    links = nb.graphs.delaunay(rng.random((5000, 2))).adjacency
+    assert plan((links + sparse.eye_array(5000)).tocsr()).offsets[-1] < 80 * 5000
+
+
+def test_a_matrix_that_is_not_positive_definite_is_refused():
+    with pytest.raises(nb.ConvergenceError, match="positive definite"):
+        Cholesky(plan(sparse.csr_array(np.ones((2, 2)))), np.array([1.0, 2, 2, 1]))

@@ -6,7 +6,8 @@ import neighbours as nb
 from benchmarks.accuracy.latent import pcod_held_out, simulated_survey, sparse_recovery
 from neighbours.core.points import as_points
 from neighbours.factors.latent import laplace
-from neighbours.factors.latent.fields import Fields, projection
+from neighbours.factors.latent.fields import Fields
+from neighbours.factors.latent.projection import projection
 
 
 @pytest.fixture(scope="module")

@@ -1,30 +1,14 @@
-"""Gaussian Markov random fields on the nodes' graph, and their tie to the samples."""
+"""Gaussian Markov random fields on the nodes' graph."""
 
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import make_interp_spline
 
-from ...algebra.cholesky import Cholesky, Dissection
-from ...core.errors import InputError, counted, listed
+from ...algebra.cholesky import Cholesky
+from ...algebra.elimination import plan
 from ...core.graph import Graph
-from ...core.points import Points, as_points
+from ...core.points import as_points
 from ...core.types import Floats
-from ...graphs.interpolation import interpolation
-
-
-def projection(graph: Graph, points: Points) -> sparse.csr_array:
-    """Samples × nodes: each sample is a mean of its four nearest nodes."""
-    nodes = as_points(graph)
-    lengths = nodes.distance(*graph.adjacency.nonzero())
-    reach = max(4 * np.median(lengths), lengths.max())
-    matrix, gap = interpolation(nodes, points, nearest=4)
-    if (far := gap > reach).any():
-        raise InputError(
-            f"No node is within {reach:.4g} of {counted(far.sum(), 'sample')} (rows "
-            f"{listed(points.ids[far])}); the farthest is {gap.max():.4g} away. Extend the nodes, "
-            "check the units, or leave those samples out."
-        )
-    return matrix
 
 
 class Fields:
@@ -37,7 +21,6 @@ class Fields:
 
     def __init__(self, graph: Graph, tie: sparse.csr_array) -> None:
         self.n, self.tie, nodes = graph.n, tie, as_points(graph)
-        self.coords = nodes.cartesian
         # Scaled to the mean degree of a rook grid, so that κ does not depend on the weights' units.
         laplacian = graph.laplacian * (4 / graph.degree.mean())
         links = graph.symmetric.tocoo()
@@ -63,17 +46,13 @@ class Fields:
         self.pairs = sparse.csr_array((products, entries, starts), (len(ends), self.pattern.nnz))
 
         # log |κ² I + L| is smooth in log κ², so a few factorisations serve every field.
-        self.extent = max(float(np.linalg.norm(np.ptp(self.coords, axis=0))) / self.step, 2.0)
+        self.extent = max(float(np.linalg.norm(np.ptp(nodes.cartesian, axis=0))) / self.step, 2.0)
         self.bounds = (np.log(8 / (3 * self.extent) ** 2), np.log(8.0))
         knots = np.linspace(self.bounds[0] - 1, self.bounds[1] + 1, 18)
-        plan = self.plan(1)
-        shifted = ((np.exp(x) * self.powers[0] + self.powers[1])[:, None, None] for x in knots)
-        values = [Cholesky(plan, matrix).log_determinant for matrix in shifted]
+        single = plan(self.pattern)
+        shifted = (np.exp(x) * self.powers[0] + self.powers[1] for x in knots)
+        values = [Cholesky(single, matrix).log_determinant for matrix in shifted]
         self._log_determinant = make_interp_spline(knots, values, k=5)
-
-    def plan(self, width: int) -> Dissection:
-        """The plan for factorising a precision of this many fields."""
-        return Dissection(self.pattern, self.coords, width)
 
     def precision(self, x: Floats, log_sd: Floats) -> tuple[Floats, Floats]:
         """Entries × fields of Q, for x = log κ², and of its derivative in x."""

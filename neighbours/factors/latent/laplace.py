@@ -14,7 +14,8 @@ from scipy.sparse.linalg import splu
 from scipy.special import expit, log_expit
 
 from ...algebra.cholesky import Cholesky
-from ...core.errors import ConvergenceError
+from ...algebra.elimination import plan
+from ...algebra.newton import find_mode
 from ...core.types import Booleans, Floats, Integers
 from ...runtime.progress import track
 from .fields import Fields
@@ -51,7 +52,7 @@ class Laplace:
     def __init__(self, fields: Fields, logs: Floats, caught: Booleans, date: Integers, k: int):
         self.fields, self.logs, self.caught, self.date = fields, logs, caught, date
         self.by_date = sparse.csr_array((np.ones(len(date)), (date, np.arange(len(date)))))
-        self.plan, self.u = fields.plan(1 + k), np.zeros((fields.n, 1 + k))
+        self.plan, self.u = plan(fields.pattern, 1 + k), np.zeros((fields.n, 1 + k))
         self.factors: Cholesky | None = None
 
     def fit(self, start: Parameters) -> tuple[Parameters, bool, int]:
@@ -170,39 +171,24 @@ class Laplace:
         fields, (a, b), width = self.fields, theta.link, c.shape[1]
         sign, log_noise = np.where(self.caught, 1.0, -1.0), theta.log_sd[1]
 
-        def density(u: Floats) -> tuple[float, Floats, Floats]:
-            eta, qu = (
-                theta.beta[self.date] + np.sum((fields.tie @ u) * c, axis=1),
-                fields.times(q, u),
-            )
+        def predictor(u: Floats) -> Floats:
+            return theta.beta[self.date] + np.sum((fields.tie @ u) * c, axis=1)
+
+        def density(u: Floats) -> tuple[float, Floats]:
+            eta, qu = predictor(u), fields.times(q, u)
             misfit = 0.5 * ((self.logs - eta) * np.exp(-log_noise)) ** 2 + log_noise
             value = (
                 log_expit(sign * (a + b * eta)).sum() - misfit @ self.caught - np.sum(u * qu) / 2
             )
-            return float(value), eta, qu
+            return float(value), fields.tie.T @ (self._derivatives(theta, eta)[0][:, None] * c) - qu
 
-        value, eta, qu = density(self.u)
-        factors, current, earlier = self.factors, False, np.inf
-        for _ in range(200):
-            slope, curvature = self._derivatives(theta, eta)
-            if factors is None:
-                outer = (curvature[:, None] * c)[:, :, None] * c[:, None]
-                blocks = fields.pairs.T @ outer.reshape(len(c), -1)
-                blocks[:, :: width + 1] += q
-                factors, current = Cholesky(self.plan, blocks.reshape(-1, width, width)), True
-            gradient = fields.tie.T @ (slope[:, None] * c) - qu
-            step = factors.solve(gradient)
-            gain = float(np.sum(step * gradient))
-            if gain < 1e-10 and current:
-                self.factors = factors
-                return value, eta, factors
-            for _ in range(40):
-                trial = density(self.u + step)
-                if trial[0] >= value - 1e-11 * abs(value):
-                    break
-                step /= 2
-            self.u, (value, eta, qu) = self.u + step, trial
-            # A solve costs far less than a factorisation, so old factors serve while they help.
-            factors = None if gain < 1e-10 or gain > 0.1 * earlier else factors
-            current, earlier = False, gain if factors else np.inf
-        raise ConvergenceError("The latent fields did not settle. Try a smaller k, or fewer nodes.")
+        def factorise(u: Floats) -> Cholesky:
+            curvature = self._derivatives(theta, predictor(u))[1]
+            outer = (curvature[:, None] * c)[:, :, None] * c[:, None]
+            blocks = fields.pairs.T @ outer.reshape(len(c), -1)
+            blocks[:, :: width + 1] += q
+            return Cholesky(self.plan, blocks.reshape(-1, width, width))
+
+        failure = "The latent fields did not settle. Try a smaller k, or fewer nodes."
+        self.u, value, self.factors = find_mode(self.u, density, factorise, self.factors, failure)
+        return value, predictor(self.u), self.factors

@@ -21,8 +21,9 @@ from ...graphs import gabriel
 from ...runtime.progress import track
 from ...runtime.threads import one_blas_thread
 from ..scaling import Scaling
-from .fields import Fields, projection
+from .fields import Fields
 from .laplace import Laplace, Parameters
+from .projection import projection
 from .result import SparseEOFs
 
 

@@ -15,7 +15,7 @@ from ...core.samples import Samples, as_samples
 from ...core.types import Data, Floats, Labelled
 from ..result import Factors
 from ..scaling import Terms
-from .fields import projection
+from .projection import projection
 
 _NODES, _MASSES = np.polynomial.hermite_e.hermegauss(40)
 _MASSES /= _MASSES.sum()
