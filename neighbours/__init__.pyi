@@ -60,5 +60,6 @@ from .io.store import load as load
 from .io.store import save as save
 from .io.tables import read_table as read_table
 from .regression.folds import SpatialFolds as SpatialFolds
+from .regression.model import regress as regress
 
 __version__: str

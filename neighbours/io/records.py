@@ -9,6 +9,7 @@ from ..factors.latent.result import SparseEOFs
 from ..factors.multivariate import MultivariateEOFs
 from ..factors.result import Factors
 from ..factors.scaling import Scaling
+from ..regression.result import Regression
 
 RESULTS = (
     Graph,
@@ -17,6 +18,7 @@ RESULTS = (
     EOFs,
     MultivariateEOFs,
     SparseEOFs,
+    Regression,
 )
 """What `save` takes."""
 

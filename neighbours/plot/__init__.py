@@ -9,18 +9,21 @@ from .covariates import partition, scalogram, selection
 from .factors import amplitudes, comparison, loadings, smoothness, spectrum, variance_carried
 from .geostat import cross_validation, cross_variograms, selectivity, variograms
 from .local import local_summary, significance
+from .regression import coefficients, field, residuals
 from .spatial import clusters, graph, maps
 from .typology import dendrogram, factorial_plane, group_means
 
 __all__ = [
     "amplitudes",
     "clusters",
+    "coefficients",
     "comparison",
     "correlogram",
     "cross_validation",
     "cross_variograms",
     "dendrogram",
     "factorial_plane",
+    "field",
     "graph",
     "group_means",
     "loadings",
@@ -28,6 +31,7 @@ __all__ = [
     "maps",
     "moran_scatter",
     "partition",
+    "residuals",
     "scalogram",
     "selection",
     "selectivity",

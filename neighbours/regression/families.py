@@ -1,0 +1,108 @@
+"""The distributions of a response, as functions of the linear predictor η."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import expit, gammaln, log_expit, xlogy
+
+from ..core.errors import InputError, counted, listed
+from ..core.types import Booleans, Floats
+
+Family = Literal["gaussian", "poisson", "binomial"]
+FAMILIES: tuple[Family, ...] = ("gaussian", "poisson", "binomial")
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Events y in a population: Poisson of mean size · exp η, or binomial with logit p = η."""
+
+    family: Family
+    y: Floats
+    size: Floats
+
+    @property
+    def binary(self) -> bool:
+        """Whether each site is one trial, which can show no more scatter than chance gives it."""
+        return self.family == "binomial" and bool(self.size.max() == 1)
+
+    def start(self) -> Floats:
+        """Each site's own η, with half an event added so that it is finite."""
+        rest = self.size if self.family == "poisson" else self.size - self.y + 0.5
+        return np.log((self.y + 0.5) / rest)
+
+    def log_likelihood(self, eta: Floats) -> float:
+        """Measured from that of a perfect fit, so that it is minus half the deviance."""
+        y, rest = self.y, self.size - self.y
+        if self.family == "poisson":
+            mean = self.size * np.exp(np.minimum(eta, 300))
+            return float(np.sum(y * eta - xlogy(y, y / self.size) + (y - mean)))
+        own = xlogy(y, y / self.size) + xlogy(rest, rest / self.size)
+        return float(np.sum(y * log_expit(eta) + rest * log_expit(-eta) - own))
+
+    def perfect_fit(self) -> float:
+        """The log likelihood where each mean equals its count."""
+
+        def term(count: Floats) -> float:
+            return float(np.sum(xlogy(count, count) - count - gammaln(count + 1)))
+
+        if self.family == "poisson":
+            return term(self.y)
+        return term(self.y) + term(self.size - self.y) - term(self.size)
+
+    def derivatives(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
+        """The log likelihood's slope in η, its curvature w, and w′ / w."""
+        eta = np.clip(eta, -300, 300)
+        if self.family == "poisson":
+            mean = self.size * np.exp(eta)
+            return self.y - mean, mean, np.ones(len(eta))
+        p, q = expit(eta), expit(-eta)
+        return self.y * q - (self.size - self.y) * p, self.size * p * q, q - p
+
+    def deviance(self, rate: Floats) -> float:
+        """The deviance of a mean per head of the population."""
+        rate = np.clip(rate, 1e-300, 1 - 1e-16 if self.family == "binomial" else np.inf)
+        return -2 * self.log_likelihood(np.log(rate / (1 - rate * (self.family == "binomial"))))
+
+
+def expectation(family: Family, eta: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """The mean per head, where the predictor is normal around η, and its derivative in η."""
+    if family == "gaussian":
+        return eta, np.ones(len(eta))
+    if family == "poisson":
+        return (mean := np.exp(eta + variance / 2)), mean
+    mean, slope, deviation = np.zeros(len(eta)), np.zeros(len(eta)), np.sqrt(variance)
+    for node, weight in zip(*hermegauss(40), strict=True):
+        p = expit(eta + node * deviation)
+        mean, slope = mean + weight * p, slope + weight * p * (1 - p)
+    return mean / np.sqrt(2 * np.pi), slope / np.sqrt(2 * np.pi)
+
+
+def as_counts(family: Family, y: Floats, size: Floats | None, ids: pd.Index, name: str) -> Counts:
+    """The counts, if they are ones that the family can have produced."""
+    other = 'If it is a measurement, use family="gaussian".'
+    _refuse(y < 0, ids, f"'{name}' is negative", f"A count cannot be. {other}")
+    advice = f"Give the counts themselves, with population= for a rate or a share. {other}"
+    _refuse(np.abs(y - np.rint(y)) > 1e-6, ids, f"'{name}' is not a whole number", advice)
+    y = np.rint(y)
+    if family == "binomial" and size is None:
+        _refuse(y > 1, ids, f"'{name}' is above 1", "Give the numbers of trials as population=.")
+    size = np.ones(len(y)) if size is None else size
+    advice = "They say nothing of the rate: correct them, or leave those sites out."
+    _refuse(size <= 0, ids, "The population is zero or negative", advice)
+    if family == "binomial":
+        broken, size = np.abs(size - np.rint(size)) > 1e-6, np.rint(size)
+        advice = 'It is the number of trials; for an exposure, use family="poisson".'
+        _refuse(broken, ids, "The population is not a whole number", advice)
+        _refuse(y > size, ids, f"'{name}' is above the population", advice)
+    if not y.any() or (family == "binomial" and (y == size).all()):
+        outcome = "a success in every trial" if y.any() else "0 at every site"
+        raise InputError(f"'{name}' is {outcome}, so there is nothing to explain.")
+    return Counts(family, y, size)
+
+
+def _refuse(bad: Booleans, ids: pd.Index, fault: str, advice: str) -> None:
+    if bad.any():
+        raise InputError(f"{fault} at {counted(bad.sum(), 'site')} ({listed(ids[bad])}). {advice}")

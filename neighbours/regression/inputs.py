@@ -1,0 +1,121 @@
+"""The tables of a regression, checked and put on the same sites in the same order."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..core.align import align, keyed
+from ..core.design import Design, design
+from ..core.errors import InputError, counted, listed
+from ..core.graph import Graph, as_graph, require_edges
+from ..core.ids import find, is_default
+from ..core.labels import Axis
+from ..core.table import Table
+from ..core.types import Booleans, Data, Floats, Missing
+from ..eigenmaps.moran import Eigenmaps
+from ..eigenmaps.selection import Selection
+from .families import Counts, Family, as_counts
+
+
+class Inputs(NamedTuple):
+    name: str
+    response: Floats | Counts
+    design: Design
+    """The covariates' terms, then the maps."""
+    maps: Floats
+    graph: Graph
+    sites: Axis
+
+
+def read_inputs(
+    response: Data,
+    covariates: Data,
+    graph: Graph,
+    maps: Any,
+    family: Family,
+    population: Data,
+    missing: Missing,
+) -> Inputs:
+    """The sites that have every value, with their subgraph."""
+    if population is not None and family == "gaussian":
+        raise InputError(
+            'A population goes with counts. Pass family="poisson" or "binomial", or leave it out.'
+        )
+    ids = as_graph(graph).ids
+    maps = maps.eigenmaps if isinstance(maps, Selection) else maps
+    bare = None if isinstance(maps, Eigenmaps) else maps
+    response, covariates, population, bare = keyed(ids, response, covariates, population, bare)
+    table, answered = align(named(response, "response"), ids, missing=missing)
+    if len(table.columns) != 1:
+        raise InputError(
+            f"regress takes one response, not {len(table.columns):,} "
+            f"({listed(table.columns.index, quote=True)}). Pass table[name], or use nb.rda."
+        )
+    size, kept = population_at(population, ids, answered, missing)
+    fixed, kept = _maps_at(bare if bare is not None else maps, ids, kept, missing)
+    terms, kept = design(covariates, ids, kept, missing=missing)
+    table, graph = table.take_sites(kept[answered]), require_edges(graph.take(kept))
+    name, y, map_values = str(table.columns.index[0]), table.values[:, 0], fixed.values[kept]
+    name = "response" if is_default(table.columns.index) else name
+    if "intercept" in terms.terms and terms.standardised[2][terms.terms.get_loc("intercept")] > 0:
+        raise InputError("A covariate is called 'intercept', as the model's own is. Rename it.")
+    names = terms.terms.append(fixed.columns.index.astype(str))
+    terms = Design(np.hstack([terms.values, map_values]), names, terms.coding)
+    if family != "gaussian":
+        y = as_counts(family, y, None if size is None else size[kept], graph.ids, name)
+    elif np.ptp(y) <= 2 * np.spacing(np.abs(y[0])):
+        raise InputError(f"'{name}' is the same at every site, so there is nothing to explain.")
+    return Inputs(name, y, terms, map_values, graph, table.sites)
+
+
+def named(data: Data, name: str) -> Data:
+    """One column with a name for messages to use, if it has none."""
+    return data.rename(name) if getattr(data, "name", "") is None and data.ndim == 1 else data
+
+
+def population_at(
+    population: Data, ids: pd.Index, kept: Booleans, missing: Missing, owner: str = "the graph"
+) -> tuple[Floats | None, Booleans]:
+    """The population at every id, and which of the kept ones have one. A number holds for all."""
+    if population is None:
+        return None, kept
+    if np.isscalar(population):
+        population = np.full(len(ids), population)
+    table, kept = _at(named(population, "population"), ids, kept, missing, owner)
+    if len(table.columns) != 1:
+        raise InputError(
+            f"The population has {counted(len(table.columns), 'column')}. Pass one, as table[name]."
+        )
+    return table.values[:, 0], kept
+
+
+def _maps_at(maps: Any, ids: pd.Index, kept: Booleans, missing: Missing) -> tuple[Table, Booleans]:
+    if isinstance(maps, Eigenmaps):
+        maps = maps.maps
+    elif maps is not None and not hasattr(maps, "shape"):
+        raise InputError(
+            'space must be "auto", "graph", "distance", None, or a table of eigenmaps, '
+            f"not {maps!r:.40}."
+        )
+    if maps is None or 0 in maps.shape:
+        return Table(np.empty((len(ids), 0)), Axis(ids), Axis(pd.Index([], dtype=str))), kept
+    fewer = isinstance(maps, pd.DataFrame) and len(maps) < len(ids) and maps.index.is_unique
+    if fewer and missing == "drop" and ((rows := find(ids, maps.index)) >= 0).all():
+        maps = maps.set_axis(ids[rows]).reindex(ids)  # They were made without the sites with gaps.
+    table, kept = _at(maps, ids, kept, missing, "the graph")
+    if is_default(table.columns.index):
+        table = Table(table.values, table.sites, Axis.numbered("map", range(len(table.columns))))
+    return table, kept
+
+
+def _at(
+    data: Data, ids: pd.Index, kept: Booleans, missing: Missing, owner: str
+) -> tuple[Table, Booleans]:
+    """A table with a row for every id, where only a gap at a kept one counts."""
+    table, present = align(data, ids, owner=owner, gaps=True)
+    values, kept = np.full((len(ids), len(table.columns)), np.nan), kept.copy()
+    values[present] = table.values
+    left = pd.DataFrame(values[kept], ids[kept], table.columns.index)
+    kept[kept] = align(left, left.index, missing=missing)[1]
+    return Table(values, Axis(ids), table.columns), kept

@@ -1,0 +1,129 @@
+"""The search for the field, and the parameters, of greatest restricted likelihood."""
+
+from collections import deque
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from ..core.errors import ConvergenceError
+from ..core.types import Floats
+from ..runtime.progress import track
+from ..runtime.threads import parallel
+from .families import Counts
+from .fields import Field
+from .likelihood import Evaluation, evaluate
+
+MAX_STEPS = 100
+
+# In log likelihood: the gain left when fields are compared, and when the best of them is done.
+_ROUGH, _FINE = 1e-2, 1e-6
+_THREADS_FROM = 2000
+
+
+class Ascent:
+    """Newton's method in a box of trust, with the average information as the curvature.
+
+    `variance` is about that of the field and the noise together, and `most` the greatest that
+    either may have.
+    """
+
+    def __init__(
+        self, field: Field, basis: Floats, response: Floats | Counts, variance: float, most: float
+    ) -> None:
+        self.field, self._data = field, (field, basis, response)
+        least, half, most = np.log([1e-8 * variance, variance / 2, most])
+        silent = isinstance(response, Counts) and response.binary
+        limits = [
+            field.limits,
+            (least, half, most),
+            (least,) * 3 if silent else (least, half, most),
+        ]
+        self.low, start, self.high = np.transpose(limits)
+        self.best, self._radius = evaluate(*self._data, start), 2.0
+        self._curvature = self.best.information
+        self._plan()
+
+    def advance(self) -> None:
+        """Try the next step, and keep it if it gains."""
+        old, step = self.best, self._step
+        try:
+            new = evaluate(*self._data, np.clip(old.theta + step, self.low, self.high), old.eta)
+        except ConvergenceError:
+            new = old
+        gain, length = new.value - old.value, np.abs(step).max()
+        if gain > 0:
+            self.best, self._curvature = new, new.information
+            # Where the model is wrong, so is its information. A short step measures the truth.
+            turn, expected = old.gradient - new.gradient, new.information @ step
+            if length < 1 and turn @ step > 0.1 * expected @ step > 0:
+                self._curvature = new.information + np.outer(turn, turn) / (turn @ step)
+                self._curvature -= np.outer(expected, expected) / (expected @ step)
+        if not gain > 0.1 * self._expected:
+            self._radius = length / 3
+        elif gain > 0.3 * self._expected:
+            self._radius = max(self._radius, min(2 * length, 3.0))
+        self._plan()
+
+    def _plan(self) -> None:
+        """The next step, and the gain that may be left."""
+        theta, g, free = self.best.theta, self.best.gradient, self.low < self.high
+        scale = np.sqrt(np.maximum(np.diag(self._curvature), 0) + 1e-30)
+        values, vectors = np.linalg.eigh((self._curvature / np.outer(scale, scale))[free][:, free])
+        root = vectors.T * np.sqrt(np.maximum(values, 1e-8))[:, None] * scale[free]
+        low = np.maximum(self.low - theta, -self._radius)[free]
+        high = np.minimum(self.high - theta, self._radius)[free]
+        self._step = np.zeros(3)
+        self._step[free] = _in_box(root.T @ root, g[free], low, high)
+        self._expected = g @ self._step - np.sum((root @ self._step[free]) ** 2) / 2
+        # A variance that has nearly vanished has a small gradient in its log, yet may come back.
+        rising = (g > 0) & (self._step > 0) & [False, True, True]
+        comeback = np.max((g / scale) ** 2 / 2, where=rising, initial=0)
+        self.promise = max(self._expected, comeback) * (self._radius > 1e-5)
+
+
+def _in_box(curvature: Floats, gradient: Floats, low: Floats, high: Floats) -> Floats:
+    """The greatest of gᵀ s − sᵀ B s / 2, for s within limits."""
+    scale = np.sqrt(np.diag(curvature))
+    lower = np.linalg.cholesky(curvature / np.outer(scale, scale))
+    target, limits = np.linalg.solve(lower, gradient / scale), (low * scale, high * scale)
+    return lsq_linear(lower.T, target, limits, method="bvls").x / scale
+
+
+def race(
+    fields: list[Field], basis: Floats, response: Floats | Counts, variance: float, most: float
+) -> tuple[Ascent, list[Ascent]]:
+    """The best field's search, and all of them. They go in step, and the hopeless ones stop."""
+    each = parallel if len(basis) >= _THREADS_FROM else map
+    runners = list(each(lambda field: Ascent(field, basis, response, variance, most), fields))
+    for _ in track(range(MAX_STEPS), "Fitting the field", 0):
+        leader = max(runners, key=lambda runner: runner.best.value)
+        behind = [leader.best.value - runner.best.value for runner in runners]
+        going = [
+            runner
+            for runner, gap in zip(runners, behind, strict=True)
+            if runner.promise > (_FINE if runner is leader else max(_ROUGH, gap / 20))
+        ]
+        if not going:
+            break
+        deque(each(Ascent.advance, going), maxlen=0)
+    if leader.promise > _ROUGH:
+        raise ConvergenceError(
+            f"The field's parameters did not settle in {MAX_STEPS} steps. Look for extreme values "
+            "in the response, or try another space=."
+        )
+    return leader, runners
+
+
+def degrees_of_freedom(ascent: Ascent, contrasts: Floats) -> Floats:
+    """Satterthwaite's (1946) 2 v² / var v, for the estimated variance v of each contrast of β.
+
+    A parameter at a limit counts as known, and so does a field that has vanished.
+    """
+    fit: Evaluation = ascent.best
+    free = (fit.theta > ascent.low + 1e-6) & (fit.theta < ascent.high - 1e-6)
+    free &= np.diag(fit.information) > 1e-4
+    levers = contrasts @ fit.system.covariance
+    slopes = np.einsum("ci,pij,cj->cp", levers, fit.changes[free], levers)
+    slopes /= np.sum(levers * contrasts, axis=1)[:, None]
+    doubt = np.sum(slopes @ np.linalg.pinv(fit.information[free][:, free], 1e-10) * slopes, axis=1)
+    return np.maximum(2 / np.maximum(doubt, 1e-12), 2.0)

@@ -1,0 +1,56 @@
+"""The model's fixed columns, as an orthonormal basis, and the way back to the caller's units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr, stdtrit
+
+from ..core.design import Design
+from ..core.types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Every fit is made on the basis [1, (x − mean) / deviation] · rotation.
+
+    So no offset, unit or near collinearity of the covariates costs it any digits.
+    """
+
+    names: pd.Index
+    mean: Floats
+    deviation: Floats
+    rotation: Floats
+
+    @classmethod
+    def of(cls, design: Design) -> tuple["Terms", Floats]:
+        """The terms of a design, and their basis at its sites."""
+        z, mean, deviation = design.standardised
+        basis, r = np.linalg.qr(np.column_stack([np.ones(len(z)), z]))
+        return cls(design.terms, mean, deviation, np.linalg.inv(r)), np.ascontiguousarray(basis)
+
+    def basis_at(self, values: Floats) -> Floats:
+        """The basis at other values of the terms."""
+        z = (values - self.mean) / self.deviation
+        return np.column_stack([np.ones(len(z)), z]) @ self.rotation
+
+    @property
+    def contrasts(self) -> Floats:
+        """The rows that turn the basis's coefficients into the intercept and each term's slope."""
+        slopes = self.rotation[1:] / self.deviation[:, None]
+        return np.vstack([self.rotation[0] - self.mean @ slopes, slopes])
+
+    def table(self, beta: Floats, covariance: Floats, freedom: Floats) -> pd.DataFrame:
+        """Each coefficient, with the 95% interval and the two-sided p-value of Student's t."""
+        estimate, error = self.contrasts @ beta, np.sqrt(variances(self.contrasts, covariance))
+        margin = stdtrit(np.minimum(freedom, 1e12), 0.975) * error
+        with np.errstate(divide="ignore", invalid="ignore"):
+            p = 2 * stdtr(freedom, -np.abs(estimate) / error)
+        columns = {"estimate": estimate, "error": error}
+        columns |= {"lower": estimate - margin, "upper": estimate + margin, "p": p}
+        return pd.DataFrame(columns, pd.Index(["intercept", *self.names], dtype=str, name="term"))
+
+
+def variances(rows: Floats, covariance: Floats) -> Floats:
+    """The diagonal of rows · covariance · rowsᵀ."""
+    return np.einsum("ij,ij->i", rows @ covariance, rows)
