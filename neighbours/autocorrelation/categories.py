@@ -110,26 +110,38 @@ def _moments(sizes: Floats, a: Integers, b: Integers, graph: Graph) -> tuple[Flo
 def _coded(classes: Data, graph: Graph, missing: Missing) -> tuple[Integers, pd.Index, Graph]:
     """Each site's class as a number, the sorted classes, and the graph of those sites."""
     (classes,) = keyed(as_graph(graph).ids, classes)
-    if isinstance(classes, pd.DataFrame):
-        classes = classes.loc[:, [dtype.name != "geometry" for dtype in classes.dtypes]]
-    values: Any = np.ma.filled(np.ma.asarray(classes, object), np.nan)
-    try:
-        codes, names = pd.factorize(values.ravel(), sort=True)
-    except TypeError:
-        raise InputError("The classes must be labels of one kind, such as text.") from None
-    numbers: Any = np.where(codes < 0, np.nan, codes).reshape(values.shape)
-    if isinstance(classes, pd.Series | pd.DataFrame):
-        numbers = pd.DataFrame(numbers, classes.index, pd.DataFrame(classes).columns)
-    elif hasattr(classes, "dims"):
-        numbers = classes.copy(data=numbers)
+    # A cube of numbers goes through as it is, so that its no-data value is read as a gap.
+    numeric = hasattr(classes, "data_vars") or (
+        hasattr(classes, "dims") and classes.dtype.kind in "iuf"
+    )
+    numbers, labels = (classes, None) if numeric else _as_numbers(classes)
     table, graph = on_graph(numbers, graph, missing=missing)
     require_one_column(table, "A join count")
-    used, codes = np.unique(table.values[:, 0].astype(int), return_inverse=True)
+    used, codes = np.unique(table.values[:, 0], return_inverse=True)
+    if labels is None:
+        names = used.astype(int) if (used % 1 == 0).all() else used
+    else:
+        names = labels[used.astype(int)]
     if graph.n < 4:
         raise InputError(f"A join count needs at least 4 sites, and there are {graph.n}.")
     if len(used) > MOST_CLASSES or len(used) == graph.n:
         raise InputError(
-            f"There are {len(used):,} classes among {graph.n:,} sites ({listed(names[used], 3)}). "
+            f"There are {len(used):,} classes among {graph.n:,} sites ({listed(names, 3)}). "
             "For a measurement use moran, or cut it into a few classes."
         )
-    return codes, pd.Index(list(names[used]), tupleize_cols=False), graph
+    return codes, pd.Index(list(names), tupleize_cols=False), graph
+
+
+def _as_numbers(classes: Data) -> tuple[Data, Any]:
+    """The classes as positions among their sorted labels, with NaN for a gap, and those labels."""
+    if isinstance(classes, pd.DataFrame):
+        classes = classes.loc[:, [dtype.name != "geometry" for dtype in classes.dtypes]]
+    values: Any = np.ma.filled(np.ma.asarray(classes, object), np.nan)
+    try:
+        codes, labels = pd.factorize(values.ravel(), sort=True)
+    except TypeError:
+        raise InputError("The classes must be labels of one kind, such as text.") from None
+    numbers = np.where(codes < 0, np.nan, codes).reshape(values.shape)
+    if isinstance(classes, pd.Series | pd.DataFrame):
+        return pd.DataFrame(numbers, classes.index, pd.DataFrame(classes).columns), labels
+    return classes.copy(data=numbers) if hasattr(classes, "dims") else numbers, labels

@@ -18,8 +18,9 @@ from ..runtime.compiled import kernel
 from ..runtime.threads import parallel, slices
 from .streams import samples
 
-BLOCK_SITES = 8192
+BLOCK_SITES = 2048
 TABLE_DRAWS = 512
+HASH = 2**15 - 1
 
 
 class Conditional:
@@ -113,24 +114,29 @@ def _tally(
         for link in range(starts[i], starts[i + 1]):
             even[s] &= weights[link] == 1
     size = min(max(2**18 // (width * q), 8), TABLE_DRAWS)
-    drawn, taken = np.empty((size, width), np.uint32), np.zeros(n, np.bool_)
+    drawn, taken = np.empty((width, size), np.uint32), np.zeros(n, np.bool_)
     table, lags, null = np.empty((q, width, size)), np.empty((q, size)), np.empty(size)
     # The entries of the table that hold each site, as linked lists.
     last, before = np.empty(len(sites), np.int64), np.empty(size * width, np.int64)
     sums, mended, offset = np.zeros((len(sites), 4)), np.empty(q), slots[sites[0]]
+    maybe_here = np.zeros(HASH + 1, np.bool_)  # It stays in the cache, as `slots` would not.
+    for i in sites:
+        maybe_here[i & HASH] = True
 
     for first in range(start, stop, size):
         count = min(size, stop - first)
-        samples(drawn[:count], taken, seed, first)
+        samples(drawn, count, taken, seed, first)
         for s in range(len(sites)):
             last[s] = -1
-        for t in range(count):
-            for j in range(width):
-                for c in range(q):
-                    table[c, j, t] = features[drawn[t, j], c]
-                s = slots[drawn[t, j]] - offset
-                if 0 <= s < len(sites):
-                    before[t * width + j], last[s] = last[s], t * width + j
+        for j in range(width):
+            for c in range(q):
+                for t in range(count):
+                    table[c, j, t] = features[drawn[j, t], c]
+            for t in range(count):
+                if maybe_here[drawn[j, t] & HASH]:
+                    s = slots[drawn[j, t]] - offset
+                    if 0 <= s < len(sites):
+                        before[t * width + j], last[s] = last[s], t * width + j
 
         shared = 0  # The number of equal weights that `lags` holds the sums of.
         for s, i in enumerate(sites):

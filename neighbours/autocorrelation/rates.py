@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core.align import as_table, following
+from ..core.align import as_table
 from ..core.errors import InputError, counted, listed
 from ..core.graph import Graph, as_graph, on_graph, require_edges
+from ..core.ids import is_default
 from ..core.table import Table
 from ..core.types import Booleans, Data, Floats, Labelled, Missing
 from .paired import align_both, require_one_column
@@ -47,8 +48,8 @@ def smooth_rates(
     [0.026, 0.013, 0.029]
     """
     if graph is None:
-        ids = _sites_of(following(events, population), population)
-        table, size, _ = align_counts(events, population, ids, missing, "the events")
+        ids = _sites_of(events, population)
+        table, size, _ = align_counts(events, population, ids, missing, "the other table")
         rates = table.values / size
         mean, variance = _pooled(rates, size)
     else:
@@ -125,6 +126,9 @@ def align_counts(
 def _sites_of(events: Data, population: Data) -> pd.Index:
     """The ids of the sites, where no graph gives them."""
     if not hasattr(events, "dims"):
+        for table in (events, population):
+            if isinstance(table, pd.Series | pd.DataFrame) and not is_default(table.index):
+                return table.index
         return as_table(events, gaps=True).sites.index
     dims = [dim for dim in getattr(population, "dims", events.dims) if dim != "time"]
     steps = [events.get_index(dim) for dim in dims if dim in events.dims]

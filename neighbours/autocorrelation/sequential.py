@@ -1,10 +1,10 @@
 """Local permutation tests that draw on until the false discovery rate can be judged.
 
-The draws double at every site that has fewer than `ENOUGH` as extreme as its own value: Besag and
+The draws double at every site that has fewer than h as extreme as its own value: Besag and
 Clifford's (1991) rule, in rounds. A site that stops in an earlier round is less extreme than one
 that goes on, so the chance of an outcome as extreme as c of B draws is at most (1 + c) / (1 + B).
 
-A site that is still open after B draws would end with an exact p of at most ENOUGH / (1 + B). The
+A site that is still open after B draws would end with an exact p of at most h / (1 + B). The
 rounds end once that bound makes every open site a discovery, since no draw could then undo one.
 """
 
@@ -19,11 +19,9 @@ from ..core.errors import counted, warn
 from ..core.types import Alternative, Floats, Integers, Seed
 from ..runtime.progress import track
 
-ENOUGH = 10
-
-BUDGET = 20
-"""No round draws more than this many times a first round of at least 1,000. It is enough for any
-map at α = 0.001, because a round is needed only if it draws less than 2 ENOUGH n / α."""
+SMALLEST_ALPHA = 0.001
+"""A round is needed only if it makes under 2 h n / α draws in all. None may make more than that
+number at this α, unless the first round is larger than 1,000."""
 
 
 class Tests(NamedTuple):
@@ -55,8 +53,8 @@ def local_tests(
 
     null = Conditional(w, features, coefficients, int(rng.integers(2**63)))
     sites = np.argsort(null.degree, kind="stable")[np.count_nonzero(null.degree == 0) :]
-    tested, done = len(sites), 0
-    budget = BUDGET * max(permutations, 1000) * tested
+    tested, done, h = len(sites), 0, _enough(permutations, n)
+    budget = int(2 * h * tested / SMALLEST_ALPHA * max(permutations / 1000, 1))
     rounds = [permutations << r for r in range((budget // permutations).bit_length() + 1)]
     for total in track(rounds, "Permuting"):
         if (total - done) * len(sites) > budget:
@@ -64,18 +62,18 @@ def local_tests(
         now = sums[sites] + null.tally(sites, done, total)
         sums[sites], draws[sites], done = now, total, total
         p[sites] = counted_p(now[:, 0], now[:, 1], total, alternative)
-        bound = float(counted_p(ENOUGH - 1, ENOUGH - 1, total, alternative))
-        sites = sites[_extreme(now[:, 0], now[:, 1], alternative) < ENOUGH]
+        bound = float(counted_p(h - 1, h - 1, total, alternative))
+        sites = sites[_extreme(now[:, 0], now[:, 1], alternative) < h]
         if not len(sites) or _would_be_discoveries(p, sites, bound, alpha / tested):
             sites = sites[:0]
             break
 
     fdr = false_discovery_rates(p)
-    if unsettled := np.count_nonzero(fdr[sites] > alpha):
+    if unsettled := int(np.sum(fdr[sites] > alpha)):
         warn(
             f"{done:,} draws could not settle whether {counted(unsettled, 'site')} would be "
             f"significant at alpha={alpha:g}, so clusters may be missing. Raise alpha, or pass "
-            f"permutations={int(np.ceil(2 * ENOUGH / BUDGET / alpha))}."
+            f"permutations={int(np.ceil(1000 * SMALLEST_ALPHA / alpha))}."
         )
     return Tests(_scores(sums, draws, null.margin), p, fdr, draws)
 
@@ -87,6 +85,12 @@ def false_discovery_rates(p: Floats) -> Floats:
     fdr, tested = np.full(len(p), np.nan), ~np.isnan(p)
     fdr[tested] = false_discovery_control(p[tested])
     return fdr
+
+
+def _enough(permutations: int, n: int) -> int:
+    """h. The relative error of a p is about 1 / √h, and small maps can afford to lessen it."""
+    least = min(10, (permutations + 1) // 2)
+    return max(least, min((permutations + 1) // 20, 40_000 // n, 50))
 
 
 def _extreme(above: Floats, below: Floats, alternative: Alternative) -> Floats:

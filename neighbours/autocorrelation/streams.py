@@ -10,6 +10,7 @@ import numpy as np
 from ..runtime.compiled import kernel
 
 STEP = np.uint64(0x9E3779B97F4A7C15)
+SHORT = 48
 
 
 @kernel
@@ -24,22 +25,33 @@ def shuffle(order: Any, seed: Any, number: int) -> None:
 
 
 @kernel
-def samples(drawn: Any, taken: Any, seed: Any, first: int) -> None:
-    """Fill each row of `drawn` with distinct sites: samples number `first`, `first` + 1 …
+def samples(drawn: Any, count: int, taken: Any, seed: Any, first: int) -> None:
+    """Fill `count` columns of `drawn` with distinct sites: samples `first`, `first` + 1 …
 
     `taken` is scratch space with an entry per site, all False before and after.
     """
-    n = np.uint64(len(taken))
-    for t in range(len(drawn)):
-        state, j = _mix(seed + STEP * np.uint64(first + t)), 0
-        while j < drawn.shape[1]:
+    n, width = np.uint64(len(taken)), len(drawn)
+    states, repeats = np.empty(count, np.uint64), np.full(count, width > SHORT)
+    for t in range(count):
+        states[t] = _mix(seed + STEP * np.uint64(first + t))
+    # Short samples seldom repeat a site, so they are first drawn side by side, in vector loops.
+    for j in range(0 if width > SHORT else width):
+        ahead = STEP * np.uint64(j + 1)
+        for t in range(count):
+            drawn[j, t] = _below(_mix(states[t] + ahead), n)
+        for earlier in range(j):
+            for t in range(count):
+                repeats[t] |= drawn[j, t] == drawn[earlier, t]
+    for t in np.flatnonzero(repeats):
+        state, j = states[t], 0
+        while j < width:
             state += STEP
             site = _below(_mix(state), n)
             if not taken[site]:
-                taken[site], drawn[t, j] = True, site
+                taken[site], drawn[j, t] = True, site
                 j += 1
-        for j in range(drawn.shape[1]):
-            taken[drawn[t, j]] = False
+        for j in range(width):
+            taken[drawn[j, t]] = False
 
 
 @kernel
