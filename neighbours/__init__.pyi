@@ -44,6 +44,8 @@ from .factors.rda import rda as rda
 from .factors.regions import regions as regions
 from .factors.result import Factors as Factors
 from .geostat import models as models
+from .geostat.coregionalisation import Coregionalisation as Coregionalisation
+from .geostat.coregionalisation import fit_coregionalisation as fit_coregionalisation
 from .geostat.factor_kriging import cross_validate_factors as cross_validate_factors
 from .geostat.factor_kriging import factor_diagnostics as factor_diagnostics
 from .geostat.factor_kriging import krige_factors as krige_factors

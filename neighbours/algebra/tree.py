@@ -28,14 +28,19 @@ class Tree(NamedTuple):
 
 def in_three_dimensions(cartesian: Floats) -> Floats:
     """Planar points get a height of 0, so that one kernel serves the plane and the globe."""
-    return np.pad(cartesian, [(0, 0), (0, 3 - cartesian.shape[1])])
+    xyz = np.zeros((*cartesian.shape[:-1], 3))
+    xyz[..., : cartesian.shape[-1]] = cartesian
+    return xyz
 
 
-def build_tree(cartesian: Floats, leaf_size: int) -> Tree:
-    """Halve the points along their widest axis, a whole level at a time, down to `leaf_size`."""
+def build_tree(cartesian: Floats, leaf_size: int, multiple: int = 1) -> Tree:
+    """Halve the points along their widest axis, a whole level at a time, down to `leaf_size`.
+
+    The number of places in a leaf is rounded up to a `multiple`.
+    """
     n = len(cartesian)
     leaves = 1 << (-(-n // leaf_size) - 1).bit_length()
-    rows: Integers = np.arange(leaves * -(-n // leaves))
+    rows: Integers = np.arange(leaves * multiple * -(-n // (leaves * multiple)))
     padded = np.full((3, len(rows)), np.nan)  # NaN sorts last, and fmin and fmax pass over it.
     padded[:, :n] = in_three_dimensions(cartesian).T
     boxes, nodes = np.zeros((2 * leaves, 2, 3)), 1

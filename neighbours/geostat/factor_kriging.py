@@ -17,7 +17,8 @@ from ..core.table import Table
 from ..core.types import Data, Floats, Labelled, Metric
 from ..factors.result import Factors, as_factors, located
 from .fitting import STRUCTURES, fit_quietly, warn_of_nuggets
-from .kriging import CrossValidation, Models, estimate
+from .kriging import CrossValidation, Models, block_sides, estimate
+from .leftover import leftover_variance
 from .models import Model
 from .neighbourhood import Neighbourhood
 from .variogram import variogram
@@ -79,8 +80,9 @@ def krige_factors(
     models : Model, list or {factor: Model}, optional
         By default they are fitted to the factors' variograms at `lags`.
     return_variance : bool
-        Also return Σ cᵢ(t)² σᵢ²(x), which takes the factors as uncorrelated at every lag and
-        leaves out the variance of those beyond k.
+        Also return the variance of the error: Σ cᵢ(t)² σᵢ²(x), which takes the factors as
+        uncorrelated at every lag, plus the variance of what the k factors leave of that date. Of
+        the last, a block keeps only the part that does not average out over it.
     targets, neighbourhood, block, metric
         As in `krige`.
 
@@ -99,10 +101,14 @@ def krige_factors(
     """
     sites = located(as_factors(factors), points, metric)
     places = as_targets(targets, sites)
-    results = _recombined(factors, sites, places, k, models, lags, neighbourhood, block)
+    estimates, variances = _recombined(
+        factors, sites, places, k, models, lags, neighbourhood, block
+    )
     columns = Axis(factors.columns.index, factors.columns.order)
-    estimates, variances = (label(values, Axis(places.ids), columns) for values in results)
-    return (estimates, variances) if return_variance else estimates
+    if not return_variance:
+        return label(estimates, Axis(places.ids), columns)
+    variances += leftover_variance(factors, k, sites, block_sides(block), lags)
+    return tuple(label(values, Axis(places.ids), columns) for values in (estimates, variances))
 
 
 def cross_validate_factors(
@@ -133,9 +139,10 @@ def cross_validate_factors(
     table, _ = align(data, factors.sites.index, owner="the factors")
     order = match(table.columns.index, factors.columns.index, ("the data", "the factors"), "column")
     observed = np.array(table.values if order is None else table.values[:, order])
-    results = _recombined(factors, sites, None, k, models, lags, neighbourhood, None)
+    estimates, variances = _recombined(factors, sites, None, k, models, lags, neighbourhood, None)
+    variances += leftover_variance(factors, k, sites, None, lags)
     return CrossValidation(
-        *(label(v, factors.sites, factors.columns) for v in (*results, observed))
+        *(label(v, factors.sites, factors.columns) for v in (estimates, variances, observed))
     )
 
 

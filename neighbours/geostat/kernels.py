@@ -1,215 +1,283 @@
-"""The compiled search for each target's samples, and the solution of its kriging system."""
+"""The compiled kriging system of a moving neighbourhood, for eight targets at once.
+
+Each target has a vector lane. Its system is one symmetric matrix, with a row for each sample, then
+for each variable's mean and drift, then for each variable at the target:
+
+    ⎡ C          ⎤
+    ⎢ Fᵀ  0      ⎥
+    ⎣ cᵀ  fᵀ  c₀ ⎦
+
+Eliminating the first two groups of rows leaves the kriging variances in the place of c₀.
+Lower triangles are packed by rows, and every entry is a row of lanes.
+"""
 
 import math
 
 import numpy as np
 
-from ..algebra.tree import squared_gap
 from ..core.points import EARTH_RADIUS
 from ..core.types import Floats, Integers
 from ..runtime.compiled import kernel
-
-_NONE = 2**62
-
-
-@kernel
-def search(
-    xyz: Floats,
-    rows: Integers,
-    boxes: Floats,
-    targets: Floats,
-    compass: Floats,
-    reach: float,
-    per_sector: int,
-    sectors: int,
-    skipped: Integers,
-    found: Integers,
-) -> None:
-    """Fill each row of `found` with a target's samples, nearest first, then −1.
-
-    `sectors` is 1 or 4, `compass` holds each target's east and north, `reach` is a squared length,
-    and `skipped` is the sample that each target may not use, or −1.
-    """
-    leaves, _, size = xyz.shape
-    best, who = np.empty((sectors, per_sector)), np.empty((sectors, per_sector), np.int64)
-    stack, heads, last = np.empty(64, np.int64), np.empty(sectors, np.int64), per_sector - 1
-    for t in range(len(targets)):
-        x, y, z = targets[t, 0], targets[t, 1], targets[t, 2]
-        best.fill(reach)
-        who.fill(_NONE)
-        stack[0], top = 1, 1
-        while top:
-            top -= 1
-            node = stack[top]
-            worst = best[0, last]
-            if sectors == 4:
-                worst = _worst_touched(boxes, node, targets, compass, t, best)
-            if squared_gap(boxes, node, x, y, z) > worst:
-                continue
-            if node < leaves:
-                left, right = 2 * node, 2 * node + 1
-                swap = squared_gap(boxes, left, x, y, z) < squared_gap(boxes, right, x, y, z)
-                stack[top], stack[top + 1] = (right, left) if swap else (left, right)
-                top += 2
-                continue
-            leaf = node - leaves
-            for j in range(size):
-                dx, dy, dz = xyz[leaf, 0, j] - x, xyz[leaf, 1, j] - y, xyz[leaf, 2, j] - z
-                d, row, s = dx * dx + dy * dy + dz * dz, rows[leaf, j], 0
-                if d > worst or row == skipped[t]:
-                    continue
-                for axis in range(sectors // 2):
-                    a = compass[t, axis, 0] * dx + compass[t, axis, 1] * dy
-                    s += (a + compass[t, axis, 2] * dz >= 0) << axis
-                place = per_sector
-                while place and _nearer(d, row, best[s, place - 1], who[s, place - 1]):
-                    place -= 1
-                    if place < last:
-                        best[s, place + 1], who[s, place + 1] = best[s, place], who[s, place]
-                if place < per_sector:
-                    best[s, place], who[s, place] = d, row
-        heads.fill(0)
-        for place in range(found.shape[1]):
-            d, row, chosen = np.inf, _NONE, 0
-            for s in range(sectors):
-                if heads[s] < per_sector and _nearer(best[s, heads[s]], who[s, heads[s]], d, row):
-                    d, row, chosen = best[s, heads[s]], who[s, heads[s]], s
-            heads[chosen] += 1
-            found[t, place] = -1 if row == _NONE else row
-
-
-@kernel
-def _nearer(d: float, row: int, other_d: float, other_row: int) -> bool:
-    return d < other_d or (d == other_d and row < other_row)
-
-
-@kernel
-def _worst_touched(
-    boxes: Floats, node: int, targets: Floats, compass: Floats, t: int, best: Floats
-) -> float:
-    """The squared length that a sample must beat, in the laxest quadrant that a box touches."""
-    worst = -1.0
-    for s in range(4):
-        touched = True
-        for axis in range(2):
-            side, extent = 1.0 if s >> axis & 1 else -1.0, 0.0
-            for d in range(3):
-                along = side * compass[t, axis, d]
-                extent += along * (boxes[node, int(along > 0), d] - targets[t, d])
-            touched &= extent > 0 or (extent == 0 and side > 0)
-        if touched:
-            worst = max(worst, best[s, -1])
-    return worst
-
-
-@kernel
-def covariances(squares: Floats, count: int, sphere: bool, model: Floats, out: Floats) -> None:
-    """The covariance at the first `count` squared chords, which are overwritten.
-
-    A row of `model` is a structure other than the nugget: its place in `SHAPES`, sill and range.
-    """
-    for i in range(count):
-        squares[i], out[i] = math.sqrt(squares[i]), 0.0
-    if sphere:
-        for i in range(count):
-            squares[i] = 2 * EARTH_RADIUS * math.asin(min(squares[i] / (2 * EARTH_RADIUS), 1.0))
-    for s in range(len(model)):
-        shape, sill, rate = model[s, 0], model[s, 1], 1 / model[s, 2]
-        if shape == 1:
-            for i in range(count):
-                u = min(squares[i] * rate, 1.0)
-                out[i] += sill * (1 - u * (1.5 - 0.5 * u * u))
-        else:
-            for i in range(count):
-                u = squares[i] * rate
-                out[i] += sill * math.exp(-u if shape == 2 else -u * u)
+from ..runtime.lanes import WIDTH, add_times, load, store, times
 
 
 @kernel
 def solve(
     samples: Floats,
+    values: Floats,
+    drift: Floats,
     supports: Floats,
+    target_drift: Floats,
+    compass: Floats,
     found: Integers,
-    least: int,
-    sphere: bool,
-    model: Floats,
+    terms: Floats,
+    sills: Floats,
     same_place: float,
-    weights: Floats,
+    estimate: Floats,
     variance: Floats,
 ) -> None:
-    """Each target's ordinary kriging weights and variance, for a model whose total sill is 1.
+    """Each target's estimates and variances, for a model whose variables have the total sill 1.
 
-    `supports` is targets × points × 3: one point, or those that stand for a block. A target with
-    too few samples gets the variance NaN, and one whose system is singular gets infinity.
+    `values` is samples × variables × columns, and `found` is variables × targets × samples.
+    `supports` is targets × points × 3: one point, or those that stand for a block. A row of `terms`
+    is a structure's place in `SHAPES`, its range, its direction in radians, its ratio, and whether
+    it follows great circles. A variance is NaN where the samples do not settle the estimate, and
+    infinite where their system is singular.
     """
-    most, points = found.shape[1], supports.shape[1]
-    room = most * (most + points) + points * points
-    squares, c, near = np.empty(room), np.empty(room), np.empty((most, 3))
-    # The Cholesky factor, with the two right-hand sides as extra rows, which solves them forward.
-    factor = np.empty((most + 2, most))
-    for t in range(len(found)):
-        n = 0
-        while n < most and found[t, n] >= 0:
-            for d in range(3):
-                near[n, d] = samples[found[t, n], d]
+    (p, targets, most), m, d = found.shape, supports.shape[1], 1 + drift.shape[1]
+    room = p * most
+    who, variable = np.empty((room, WIDTH), np.int64), np.empty(room, np.int64)
+    points, rho = _lanes(4 * (room + m)), _lanes(_start(room + m))
+    matrix, scratch = _lanes(_start(room + p * d + p)), _lanes(3 * (room + p * d) + 1)
+    batch, left = np.empty(WIDTH, np.int64), np.empty((p, WIDTH))
+    for first in range(0, targets, WIDTH):
+        for lane in range(WIDTH):
+            batch[lane] = min(first + lane, targets - 1)
+        n = _gather(samples, supports, found, batch, who, variable, points)
+        unknowns = n + p * d
+        matrix[: _start(unknowns + p)] = 0.0
+        for s in range(len(terms)):
+            _across(points, n + m, compass, batch, terms[s, 2], terms[s, 3])
+            _correlations(points, n, m, terms[s], same_place, rho)
+            _add_structure(rho, sills[s], variable, n, m, unknowns, matrix)
+        _add_drift(drift, target_drift, batch, who, variable, n, p, matrix)
+        _eliminate(matrix, n, unknowns, scratch, left)
+        for v in range(p):
+            weights = _start(unknowns + v)
+            _substitute(matrix, unknowns, weights)
+            for lane in range(min(WIDTH, targets - first)):
+                variance[first + lane, v] = left[v, lane]
+                for column in range(values.shape[2]):
+                    total = 0.0
+                    for i in range(n):
+                        if who[i, lane] >= 0:
+                            value = values[who[i, lane], variable[i], column]
+                            total -= matrix[weights + i, lane] * value
+                    estimate[first + lane, v, column] = total
+
+
+@kernel
+def _start(row: int) -> int:
+    """Where a row begins in a packed triangle."""
+    return row * (row + 1) >> 1
+
+
+@kernel
+def _lanes(rows: int) -> Floats:
+    """Zeros, with each row on one cache line."""
+    memory = np.zeros((rows + 1) * WIDTH)
+    skip = (WIDTH - np.int64(memory.ctypes.data) // 8 % WIDTH) % WIDTH
+    return memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
+
+
+@kernel
+def _gather(
+    samples: Floats,
+    supports: Floats,
+    found: Integers,
+    batch: Integers,
+    who: Integers,
+    variable: Integers,
+    points: Floats,
+) -> int:
+    """List the batch's samples, and their points and then the targets'. Returns their number.
+
+    Where one target has fewer samples than another, its `who` is −1.
+    """
+    n = 0
+    for v in range(len(found)):
+        for place in range(found.shape[2]):
+            last = -1
+            for lane in range(WIDTH):
+                last = max(last, found[v, batch[lane], place])
+            if last < 0:
+                break
+            for lane in range(WIDTH):
+                who[n, lane] = row = found[v, batch[lane], place]
+                for axis in range(3):
+                    points[4 * n + axis, lane] = samples[max(row, 0), axis]
+            variable[n] = v
             n += 1
-        if n < least:
-            variance[t] = np.nan
-            continue
-        support, count = supports[t], 0
-        for i in range(n):
-            count = _squares(near, i, near, i, squares, count)
-            count = _squares(near, i, support, points, squares, count)
-        if points == 1 and squares[0] <= same_place:
-            weights[t, 0], variance[t] = 1.0, 0.0
-            continue
-        for i in range(points if points > 1 else 0):
-            count = _squares(support, i, support, points, squares, count)
-        covariances(squares, count, sphere, model, c)
-        at = 0
-        for i in range(n):
-            for j in range(i):
-                factor[i, j] = c[at + j]
-            factor[i, i], factor[n, i], factor[n + 1, i] = 1.0, 0.0, 1.0
-            for j in range(points):
-                factor[n, i] += c[at + i + j] / points
-            at += i + points
-        own = 1.0 if points == 1 else 0.0
-        for j in range(at, count):
-            own += c[j] / points**2
-        variance[t] = own - _ordinary(factor, n, weights[t])
+    for i in range(supports.shape[1]):
+        for lane in range(WIDTH):
+            for axis in range(3):
+                points[4 * (n + i) + axis, lane] = supports[batch[lane], i, axis]
+    return n
 
 
 @kernel
-def _squares(a: Floats, i: int, b: Floats, n: int, out: Floats, at: int) -> int:
-    for j in range(n):
-        out[at + j] = (a[i, 0] - b[j, 0]) ** 2 + (a[i, 1] - b[j, 1]) ** 2 + (a[i, 2] - b[j, 2]) ** 2
-    return at + n
+def _across(
+    points: Floats, count: int, compass: Floats, batch: Integers, direction: float, ratio: float
+) -> None:
+    """Give each point a fourth coordinate, whose steps add what anisotropy adds to a length."""
+    for i in range(count):
+        store(points, 4 * i + 3, times(0.0, load(points, 4 * i)))
+    if ratio == 1:
+        return
+    stretch = math.sqrt(ratio**-2 - 1)
+    east, north = stretch * math.cos(direction), -stretch * math.sin(direction)
+    for lane in range(WIDTH):
+        for axis in range(3):
+            part = east * compass[batch[lane], 0, axis] + north * compass[batch[lane], 1, axis]
+            origin = points[4 * (count - 1) + axis, lane]
+            for i in range(count):
+                points[4 * i + 3, lane] += part * (points[4 * i + axis, lane] - origin)
 
 
 @kernel
-def _ordinary(factor: Floats, n: int, weights: Floats) -> float:
-    """Solve for weights that sum to 1, and return the variance that they explain."""
-    for j in range(n):
-        for i in range(j, n + 2):
-            total = factor[i, j]
+def _correlations(
+    points: Floats, n: int, m: int, term: Floats, same_place: float, rho: Floats
+) -> None:
+    """One structure's correlations among n samples and the m points of the target."""
+    for i in range(n + m):
+        at = _start(i)
+        x, y = load(points, 4 * i), load(points, 4 * i + 1)
+        z, w = load(points, 4 * i + 2), load(points, 4 * i + 3)
+        zero = times(0.0, x)
+        for j in range(i + 1):
+            dx = add_times(x, -1.0, load(points, 4 * j))
+            dy = add_times(y, -1.0, load(points, 4 * j + 1))
+            dz = add_times(z, -1.0, load(points, 4 * j + 2))
+            dw = add_times(w, -1.0, load(points, 4 * j + 3))
+            flat = add_times(add_times(zero, dx, dx), dy, dy)
+            store(rho, at + j, add_times(add_times(flat, dz, dz), dw, dw))
+    h, shape, rate = rho[: _start(n + m)].reshape(-1), term[0], 1 / term[1]
+    if shape == 0:  # The nugget is shared at one place only, and averages out over a block.
+        among, limit = _start(n) * WIDTH, same_place if m == 1 else -1.0
+        for i in range(len(h)):
+            h[i] = h[i] <= (0.0 if i < among else limit)
+        return
+    if term[4]:
+        for i in range(len(h)):
+            half = min(math.sqrt(h[i]) / (2 * EARTH_RADIUS), 1.0)
+            h[i] = (2 * EARTH_RADIUS * math.asin(half)) ** 2
+    if shape == 1:
+        for i in range(len(h)):
+            u = min(math.sqrt(h[i]) * rate, 1.0)
+            h[i] = 1 - u * (1.5 - 0.5 * u * u)
+    else:
+        for i in range(len(h)):
+            h[i] = math.exp(-rate * (math.sqrt(h[i]) if shape == 2 else h[i] * rate))
+
+
+@kernel
+def _add_structure(
+    rho: Floats, sill: Floats, variable: Integers, n: int, m: int, unknowns: int, matrix: Floats
+) -> None:
+    """Add sill × correlation to C, and its means over the target's points to c and c₀."""
+    for i in range(n):
+        for j in range(i + 1):
+            _add(matrix, _start(i) + j, sill[variable[i], variable[j]], rho, _start(i) + j)
+    for v in range(len(sill)):
+        at = _start(unknowns + v)
+        for i in range(n, n + m):
+            for j in range(n):
+                _add(matrix, at + j, sill[v, variable[j]] / m, rho, _start(i) + j)
+            for j in range(n, i + 1):
+                share = (1 if j == i else 2) * sill[v, v] / m**2
+                _add(matrix, at + unknowns + v, share, rho, _start(i) + j)
+
+
+@kernel
+def _add(target: Floats, i: int, factor: float, source: Floats, j: int) -> None:
+    store(target, i, add_times(load(target, i), factor, load(source, j)))
+
+
+@kernel
+def _add_drift(
+    drift: Floats,
+    target_drift: Floats,
+    batch: Integers,
+    who: Integers,
+    variable: Integers,
+    n: int,
+    p: int,
+    matrix: Floats,
+) -> None:
+    """Fill F and f, with the drift measured from the target, and cut off the absent samples."""
+    d = 1 + drift.shape[1]
+    for i in range(n):
+        mean = n + variable[i] * d
+        for lane in range(WIDTH):
+            if who[i, lane] < 0:
+                for j in range(n + p * d + p):
+                    matrix[_start(max(i, j)) + min(i, j), lane] = i == j
+                continue
+            matrix[_start(mean) + i, lane] = 1.0
+            for k in range(1, d):
+                step = drift[who[i, lane], k - 1] - target_drift[batch[lane], k - 1]
+                matrix[_start(mean + k) + i, lane] = step
+    for v in range(p):
+        for lane in range(WIDTH):
+            matrix[_start(n + p * d + v) + n + v * d, lane] = 1.0
+
+
+@kernel
+def _eliminate(matrix: Floats, n: int, unknowns: int, scratch: Floats, left: Floats) -> None:
+    """Factorise as L D Lᵀ, leaving −L in the matrix and the variances in `left`.
+
+    A row of the drift that the samples cannot tell from the earlier ones is passed over. That is
+    harmless unless the target differs from them in it.
+    """
+    # Scratch holds this row of L D, then −1 / D, then how large each row of the drift was.
+    inverse, sizes, pivot = unknowns, 2 * unknowns, 3 * unknowns
+    singular, zero = 0, times(0.0, load(matrix, 0))
+    for i in range(unknowns + len(left)):
+        at = _start(i)
+        diagonal = load(matrix, at + i)
+        for j in range(min(i, unknowns)):
+            if j == n and i < unknowns:
+                store(scratch, sizes + i, diagonal)
+            total, above = load(matrix, at + j), _start(j)
             for k in range(j):
-                total -= factor[i, k] * factor[j, k]
-            if i > j:
-                factor[i, j] = total * factor[j, j]
-            elif total > 1e-14:
-                factor[j, j] = 1 / math.sqrt(total)
+                total = add_times(total, load(scratch, k), load(matrix, above + k))
+            entry = add_times(zero, total, load(scratch, inverse + j))
+            store(scratch, j, total)
+            store(matrix, at + j, entry)
+            diagonal = add_times(diagonal, total, entry)
+        store(scratch, pivot, diagonal)
+        if i == n:
+            store(scratch, sizes + i, diagonal)
+        for lane in range(WIDTH):
+            value = scratch[pivot, lane]
+            if i < n:
+                singular |= (not value > 1e-14) << lane
+                scratch[inverse + i, lane] = -1 / value
+            elif i < unknowns:
+                needed = value < 1e-10 * scratch[sizes + i, lane] - 1e-22
+                scratch[inverse + i, lane] = -1 / value if needed else 0.0
             else:
-                return -np.inf
-    cc = co = oo = 0.0
-    for i in range(n):
-        cc += factor[n, i] ** 2
-        co += factor[n, i] * factor[n + 1, i]
-        oo += factor[n + 1, i] ** 2
-    for i in range(n):
-        weights[i] = factor[n, i] + (1 - co) / oo * factor[n + 1, i]
-    for i in range(n - 1, -1, -1):
-        weights[i] *= factor[i, i]
+                for j in range(n, unknowns):
+                    unmet = scratch[j, lane] ** 2 > 1e-18 - 1e-8 * scratch[sizes + j, lane]
+                    if unmet and scratch[inverse + j, lane] == 0:
+                        value = np.nan
+                left[i - unknowns, lane] = np.inf if singular >> lane & 1 else value
+
+
+@kernel
+def _substitute(matrix: Floats, unknowns: int, row: int) -> None:
+    """Turn the row of −L that starts at `row` into minus the kriging weights."""
+    for i in range(unknowns - 1, 0, -1):
+        weight, at = load(matrix, row + i), _start(i)
         for k in range(i):
-            weights[k] -= factor[i, k] * weights[i]
-    return cc - (1 - co) ** 2 / oo
+            store(matrix, row + k, add_times(load(matrix, row + k), weight, load(matrix, at + k)))

@@ -1,4 +1,4 @@
-"""Ordinary kriging of points and blocks, and its cross-validation."""
+"""Kriging and cokriging of points and blocks, and their cross-validation."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,15 +10,19 @@ import pandas as pd
 from ..core.checks import number, whole_number
 from ..core.errors import InputError, counted, listed, warn
 from ..core.labels import Axis
-from ..core.points import Points, as_targets, on_points
+from ..core.points import Points, as_targets
 from ..core.result import Result
 from ..core.table import Table
 from ..core.types import Data, Floats, Integers, Labelled, Metric, Missing
-from .models import Model, nugget
+from .coregionalisation import Coregionalisation
+from .drift import drift_terms, sampled
+from .models import Model
+from .moving import with_nearby_samples
 from .neighbourhood import Neighbourhood
-from .systems import with_all_samples, with_nearby_samples
+from .problem import Covariance, Problem, covariance_of
+from .systems import with_all_samples
 
-Models = Model | Mapping[Any, Model]
+Models = Model | Mapping[Any, Model] | Coregionalisation
 
 STEADYING_NUGGET = 0.01
 """The share of the sill that is added as nugget to a purely Gaussian model."""
@@ -79,8 +83,12 @@ def krige(
     *,
     metric: Metric | None = None,
     missing: Missing = "raise",
+    drift: Any = None,
 ) -> Kriged:
-    """Ordinary kriging: the best linear unbiased estimate under a variogram model.
+    """Kriging: the best linear unbiased estimate under a variogram model (Matheron 1963).
+
+    The estimate is Σ λᵢ zᵢ, with the weights of least error variance among those that are exact
+    for any constant mean (ordinary kriging), and for any `drift`.
 
     Samples at one place are merged into their mean, with a warning. A target with too few samples
     in its neighbourhood is NaN, and one warning counts those.
@@ -91,14 +99,20 @@ def krige(
         The samples' values, in one column or several.
     points, targets : array, DataFrame, GeoDataFrame or Graph
         Where the samples are, and where to estimate. `target_grid` makes a grid in a polygon.
-    model : Model, or {column: Model}
+    model : Model, {column: Model} or Coregionalisation
+        A `Coregionalisation` gives ordinary cokriging: each column is estimated from all of them,
+        and NaN in the data means "not sampled".
     neighbourhood : Neighbourhood, optional
-        By default every sample is used, which is limited to 15,000.
+        By default every sample is used, which is limited to 15,000. In cokriging, each column
+        brings its own neighbourhood. Nearness takes no account of anisotropy.
     block : (dx, dy), optional
         Estimate the mean over a rectangle, in the coordinates' units, from 4 × 4 centred points.
         The nugget adds nothing to a block's own variance.
     metric : {"euclidean", "haversine"}, optional
     missing : {"raise", "drop"}
+    drift : "linear", or (covariates at the points, covariates at the targets), optional
+        Let the mean be linear in the coordinates, or in the covariates. Its slopes are estimated
+        in each neighbourhood. The model is then that of the residuals: see `variogram`.
 
     Examples
     --------
@@ -106,10 +120,15 @@ def krige(
     >>> model = nb.models.spherical(sill=1, range=4)
     >>> nb.krige([10, 20], [(0, 0), (2, 0)], [(1, 0), (2, 0)], model).estimate.round(6).tolist()
     [15.0, 20.0]
+    >>> depth = ([1, 2], [4])
+    >>> nb.krige([10, 20], [(0, 0), (2, 0)], [(9, 9)], model, drift=depth).estimate.round(6).item()
+    40.0
     """
-    table, samples = on_points(data, points, metric, missing)
+    joint = isinstance(model, Coregionalisation)
+    table, samples, covariates = sampled(data, points, metric, missing, drift, gaps=joint)
     places = as_targets(targets, samples)
-    results = estimate(table, samples, places, model, neighbourhood, block)
+    terms = drift_terms(drift, covariates, samples, places)
+    results = estimate(table, samples, places, model, neighbourhood, block, drift=terms)
     return Kriged(*(table.like(values, Axis(places.ids)) for values in results))
 
 
@@ -121,10 +140,12 @@ def cross_validate(
     *,
     metric: Metric | None = None,
     missing: Missing = "raise",
+    drift: Any = None,
 ) -> CrossValidation:
     """Krige each sample from the others. Samples at one place are left out together.
 
-    The arguments are those of `krige`.
+    The arguments are those of `krige`; `drift` needs only the covariates at the points. Cokriging
+    leaves out all of a place's columns at once, and gives NaN for those that were not sampled.
 
     Examples
     --------
@@ -133,8 +154,10 @@ def cross_validate(
     >>> check.estimate.round(6).tolist()
     [4.0, 3.5, 1.5]
     """
-    table, samples = on_points(data, points, metric, missing)
-    results = estimate(table, samples, None, model, neighbourhood, None)
+    joint = isinstance(model, Coregionalisation)
+    table, samples, covariates = sampled(data, points, metric, missing, drift, gaps=joint)
+    terms = drift_terms(drift, covariates, samples, None)
+    results = estimate(table, samples, None, model, neighbourhood, None, drift=terms)
     return CrossValidation(*map(table.like, (*results, table.values.copy())))
 
 
@@ -147,37 +170,53 @@ def estimate(
     block: Any,
     *,
     quiet: bool = False,
+    drift: tuple[Floats, Floats] | None = None,
 ) -> tuple[Floats, Floats]:
     """The estimates and variances, targets × columns. No targets means leave one out.
 
-    `quiet` leaves it to the caller to report merged samples and targets out of reach.
+    `quiet` leaves it to the caller to report merged samples and targets out of reach. `drift` is
+    from `drift_terms`.
     """
     if not isinstance(hood, Neighbourhood | None):
         raise InputError(f"neighbourhood must be an nb.Neighbourhood or None, not {hood!r}.")
-    sides = None if block is None else _block_sides(block)
+    sides = block_sides(block)
     values, places, place = merged(table.values, samples)
-    if len(places) < len(samples) and not quiet:
+    known = ~np.isnan(table.values)
+    if known.sum() > np.count_nonzero(~np.isnan(values)) and not quiet:
         twins = samples.ids[np.bincount(place)[place] > 1]
         warn(f"{len(twins):,} samples share their places ({listed(twins)}) and were merged.")
     if targets is None and len(places) < 2:
         raise InputError("Cross-validation needs samples at two places or more.")
+    count = len(places if targets is None else targets)
+    here = np.empty((len(places), 0)) if drift is None else _means(drift[0], place)
+    there = here if targets is None else np.empty((count, 0)) if drift is None else drift[1]
+    _require_samples(values, here, table.columns.index)
 
     # Centred, so that a large mean costs no digits.
-    centre = np.median(values, axis=0)
-    estimates = np.empty((len(places if targets is None else targets), len(centre)))
-    variances = np.empty_like(estimates)
-    for each, columns in _columns_by_model(model, table.columns.index).items():
-        problem = (values[:, columns] - centre[columns], places, _unit_sill(each), targets, sides)
-        solved = with_all_samples(*problem) if hood is None else with_nearby_samples(*problem, hood)
-        estimates[:, columns] = solved[0] + centre[columns]
-        variances[:, columns] = solved[1].clip(0)[:, None] * each.sill
+    centre = np.nanmedian(values, axis=0)
+    estimates, variances = np.empty((count, len(centre))), np.empty((count, len(centre)))
+    for covariance, columns in _systems(model, table.columns.index):
+        deviation = covariance.deviation[:, None]
+        unit = np.where(deviation > 0, deviation, 1.0)
+        z = np.ascontiguousarray((values[:, columns] - centre[columns]) / unit)
+        problem = Problem(places, z, covariance, targets, sides, here, there)
+        guess, error = with_nearby_samples(problem, hood) if hood else with_all_samples(problem)
+        guess[np.isnan(error)], error[error < 1e-14] = np.nan, 0.0
+        estimates[:, columns] = guess * unit + centre[columns]
+        variances[:, columns] = error[:, :, None] * deviation**2
+    lacking = np.isnan(variances)
     if targets is None:
-        estimates, variances = estimates[place], variances[place]
-    if (lacking := np.isnan(variances[:, 0])).any() and not quiet:
-        ids = (samples if targets is None else targets).ids[lacking]
+        estimates, variances = (np.where(known, x[place], np.nan) for x in (estimates, variances))
+        lacking = lacking[place] & known
+    if lacking.any() and not quiet:
+        ids = (samples if targets is None else targets).ids[lacking.any(axis=1)]
+        settled = "" if drift is None else ", or too alike to settle the drift"
+        advice = "Use more samples, or fewer covariates."
+        if hood is not None and drift is None:
+            advice = "Widen the neighbourhood's radius, or lower its min_points."
         warn(
-            f"Too few samples are in reach of {counted(len(ids), 'target')} ({listed(ids)}), left "
-            "as NaN. Widen the neighbourhood's radius, or lower its min_points."
+            f"Too few samples are in reach of {counted(len(ids), 'target')} ({listed(ids)})"
+            f"{settled}, left as NaN. {advice}"
         )
     return estimates, variances
 
@@ -185,9 +224,42 @@ def estimate(
 def merged(values: Floats, samples: Points) -> tuple[Floats, Points, Integers]:
     """The mean values at the distinct places, those places, and each sample's place."""
     place, first = samples.places()
-    counts = np.bincount(place)
-    means = np.column_stack([np.bincount(place, column) / counts for column in values.T])
-    return means, samples.take(first), place
+    return _means(values, place), samples.take(first), place
+
+
+def _means(values: Floats, place: Integers) -> Floats:
+    """Each column's mean at each place, or NaN where it was not sampled."""
+    means = np.empty((place.max() + 1, values.shape[1]))
+    for j, column in enumerate(values.T):
+        known = ~np.isnan(column)
+        with np.errstate(invalid="ignore"):
+            means[:, j] = np.bincount(place, np.where(known, column, 0)) / np.bincount(place, known)
+    return means
+
+
+def _require_samples(values: Floats, drift: Floats, columns: pd.Index) -> None:
+    """Refuse a column whose own samples cannot settle its mean and its drift."""
+    for j in np.flatnonzero(np.isnan(values).any(axis=0)):
+        own = drift[~np.isnan(values[:, j])]
+        if not len(own):
+            raise InputError(f"'{columns[j]}' has no value at any point. Leave that column out.")
+        if own.size and np.linalg.matrix_rank(own - own.mean(axis=0), 1e-6) < own.shape[1]:
+            raise InputError(
+                f"The {counted(len(own), 'sample')} of '{columns[j]}' are too few, or too alike, "
+                "to estimate its drift. Leave that column out, or use fewer covariates."
+            )
+
+
+def _systems(model: Models, columns: pd.Index) -> list[tuple[Covariance, Integers]]:
+    """Each covariance with its columns, as variables that inform each other × those that do not."""
+    if isinstance(model, Coregionalisation):
+        kept = np.ix_(*[model.positions(columns)] * 2)
+        parts = [(each, b.to_numpy()[kept]) for each, b in model.terms]
+        return [(covariance_of(parts, STEADYING_NUGGET), np.arange(len(columns))[:, None])]
+    return [
+        (covariance_of([(each, np.ones((1, 1)))], STEADYING_NUGGET), np.array([positions]))
+        for each, positions in _columns_by_model(model, columns).items()
+    ]
 
 
 def _columns_by_model(model: Models, columns: pd.Index) -> dict[Model, list[int]]:
@@ -205,19 +277,10 @@ def _columns_by_model(model: Models, columns: pd.Index) -> dict[Model, list[int]
     return groups
 
 
-def _unit_sill(model: Model) -> Model:
-    if model.sill == 0:
-        return nugget(1)
-    if sum(s.sill for s in model.structures if s.kind != "gaussian") < 1e-6 * model.sill:
-        warn(
-            "A Gaussian model with no nugget makes kriging ill-conditioned, so a nugget of "
-            f"{STEADYING_NUGGET:.0%} of the sill was added. Give the model a nugget of its own."
-        )
-        model += nugget(STEADYING_NUGGET * model.sill)
-    return Model(tuple(s._replace(sill=s.sill / model.sill) for s in model.structures))
-
-
-def _block_sides(block: Any) -> Floats:
+def block_sides(block: Any) -> Floats | None:
+    """A `block` argument, checked."""
+    if block is None:
+        return None
     if np.shape(block) not in ((), (2,)):
         raise InputError(f"block must be the two sides (dx, dy), not {block!r}.")
     return np.array([number("Each side of a block", s, above=0) for s in np.resize(block, 2)])

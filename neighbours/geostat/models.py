@@ -5,6 +5,13 @@
 nugget(0.05) + spherical(sill=0.59, range=900)
 >>> model([0, 450, 2000]).round(3).tolist()
 [0.0, 0.456, 0.64]
+
+A structure may reach farther one way than another (geometric anisotropy). Its `range` then holds
+along `direction`, in degrees clockwise from north, and `ratio` × `range` across it.
+
+>>> streaks = spherical(sill=1, range=900, direction=40, ratio=0.5)
+>>> streaks(450, direction=[40, 130]).round(3).tolist()
+[0.688, 1.0]
 """
 
 from collections.abc import Callable
@@ -26,6 +33,9 @@ SHAPES: dict[str, Callable[[Floats], Floats]] = {
 }
 """Each structure's variogram for a sill of 1, at the distance u in ranges."""
 
+RANGES_TO_SILL = {"spherical": 1.0, "exponential": 3.0, "gaussian": 3**0.5}
+"""At how many ranges each structure has 95% of its sill, or all of it."""
+
 
 class Structure(NamedTuple):
     """One term of a model. A nugget has the range 0."""
@@ -34,12 +44,38 @@ class Structure(NamedTuple):
     sill: float
     range: float
 
+    @property
+    def direction(self) -> float:
+        """0: the range is the same in every direction."""
+        return 0.0
+
+    @property
+    def ratio(self) -> float:
+        """1: the range is the same in every direction."""
+        return 1.0
+
+
+class Anisotropic(NamedTuple):
+    """A term with its `range` along `direction`, and the shorter `ratio` × `range` across it."""
+
+    kind: str
+    sill: float
+    range: float
+    direction: float
+    ratio: float
+
+
+Term = Structure | Anisotropic
+
 
 @dataclass(frozen=True)
 class Model:
-    """A sum of structures. Call it on distances to get its variogram."""
+    """A sum of structures. Call it on distances, and a direction, to get its variogram.
 
-    structures: tuple[Structure, ...]
+    With no direction, each anisotropic structure is taken along its own.
+    """
+
+    structures: tuple[Term, ...]
 
     @property
     def sill(self) -> float:
@@ -51,9 +87,9 @@ class Model:
         """The sill of the nugget."""
         return sum(structure.sill for structure in self.structures if structure.kind == "nugget")
 
-    def __call__(self, distance: Any) -> Floats:
+    def __call__(self, distance: Any, direction: Any = None) -> Floats:
         h = np.abs(np.asarray(distance, float))
-        return sum((s.sill * SHAPES[s.kind](h / (s.range or 1)) for s in self.structures), 0 * h)
+        return sum((s.sill * shape(s, h, direction) for s in self.structures), 0 * h)
 
     def __add__(self, other: "Model") -> "Model":
         if not isinstance(other, Model):
@@ -61,10 +97,7 @@ class Model:
         return Model(self.structures + other.structures)
 
     def __repr__(self) -> str:
-        return " + ".join(
-            f"{kind}(sill={sill:.4g}, range={reach:.4g})" if reach else f"nugget({sill:.4g})"
-            for kind, sill, reach in self.structures
-        )
+        return " + ".join(map(_written, self.structures))
 
 
 def nugget(sill: float) -> Model:
@@ -72,20 +105,50 @@ def nugget(sill: float) -> Model:
     return Model((Structure("nugget", number("sill", sill, least=0), 0.0),))
 
 
-def spherical(sill: float, range: float) -> Model:
+def spherical(sill: float, range: float, *, direction: float = 0.0, ratio: float = 1.0) -> Model:
     """γ = sill (1.5 u − 0.5 u³) for u = h / range below 1, and the sill from there on."""
-    return _ranged("spherical", sill, range)
+    return _ranged("spherical", sill, range, direction, ratio)
 
 
-def exponential(sill: float, range: float) -> Model:
+def exponential(sill: float, range: float, *, direction: float = 0.0, ratio: float = 1.0) -> Model:
     """γ = sill (1 − exp(−h / range)), which reaches 95% of the sill at three ranges."""
-    return _ranged("exponential", sill, range)
+    return _ranged("exponential", sill, range, direction, ratio)
 
 
-def gaussian(sill: float, range: float) -> Model:
+def gaussian(sill: float, range: float, *, direction: float = 0.0, ratio: float = 1.0) -> Model:
     """γ = sill (1 − exp(−(h / range)²)), which reaches 95% of the sill at √3 ranges."""
-    return _ranged("gaussian", sill, range)
+    return _ranged("gaussian", sill, range, direction, ratio)
 
 
-def _ranged(kind: str, sill: float, reach: float) -> Model:
-    return Model((Structure(kind, number("sill", sill, least=0), number("range", reach, above=0)),))
+def shape(term: Term, h: Floats, direction: Any = None) -> Floats:
+    """A term's variogram for a sill of 1. Anisotropy stretches the part of a step across it."""
+    turn = 0.0 if direction is None else np.radians(np.asarray(direction) - term.direction)
+    stretch = np.sqrt(1 + (term.ratio**-2 - 1) * np.sin(turn) ** 2)
+    return SHAPES[term.kind](h * stretch / (term.range or 1))
+
+
+def along_arcs(term: Term) -> bool:
+    """Whether great circles measure a term on the globe. The rest are valid only on chords."""
+    return term.kind in ("spherical", "exponential") and term.ratio == 1
+
+
+def scaled(model: Model, factor: float) -> Model:
+    """The model with every sill multiplied."""
+    return Model(tuple(s._replace(sill=s.sill * factor) for s in model.structures))
+
+
+def _ranged(kind: str, sill: float, reach: float, direction: float, ratio: float) -> Model:
+    sill, reach = number("sill", sill, least=0), number("range", reach, above=0)
+    direction, ratio = number("direction", direction), number("ratio", ratio, above=0)
+    if ratio == 1:
+        return Model((Structure(kind, sill, reach),))
+    if ratio > 1:  # The same ellipse, told from its long axis.
+        reach, direction, ratio = reach * ratio, direction + 90, 1 / ratio
+    return Model((Anisotropic(kind, sill, reach, direction % 180, ratio),))
+
+
+def _written(term: Term) -> str:
+    if not term.range:
+        return f"nugget({term.sill:.4g})"
+    numbers = zip(term._fields[1:], term[1:], strict=True)
+    return f"{term.kind}({', '.join(f'{name}={value:.4g}' for name, value in numbers)})"

@@ -1,161 +1,128 @@
-"""Ordinary kriging on bare arrays: one system of all the samples, or one for each target.
+"""Kriging by one system of all the samples.
 
-Samples are distinct, and every function returns the estimates and the variance of each target.
+With C the covariance of the samples and F their drift, the estimate is fᵀβ + cᵀC⁻¹(z − Fβ), where
+β is the generalised least squares fit. Each variable has a mean and a drift of its own.
 """
 
-from dataclasses import replace
-
 import numpy as np
-from scipy import linalg, sparse
-from scipy.spatial import KDTree
+from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from ..core.checks import require_memory
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.points import Points
-from ..core.types import Floats
+from ..core.types import Floats, Integers
 from ..runtime.threads import run, slices
-from .models import SHAPES, Model
-from .neighbourhood import Neighbourhood
-
-MAX_SYSTEM = 15_000
-MAX_MOVING_SYSTEM = 2000
-BLOCK_SIDE = 4
-
-_SINGULAR = (
-    "A kriging system is singular: some samples are too close together for so smooth a model. "
-    "Add a nugget."
+from .problem import (
+    BLOCK_SIDE,
+    SINGULAR,
+    Problem,
+    central_axes,
+    compass,
+    correlation,
+    supports,
+    within_blocks,
 )
 
+MAX_SYSTEM = 15_000
+MAX_TURN = 10
+"""By how many degrees north may turn across the samples, on the globe, without a warning."""
 
-def with_all_samples(
-    values: Floats, samples: Points, model: Model, targets: Points | None, block: Floats | None
-) -> tuple[Floats, Floats]:
-    """Kriging from every sample. Without targets, each sample is estimated from the others."""
-    n = len(samples)
-    way_out = "Use a moving neighbourhood, such as neighbourhood=nb.Neighbourhood(max_points=32)."
+_WAY_OUT = "Use a moving neighbourhood, such as neighbourhood=nb.Neighbourhood(max_points=32)."
+
+
+def with_all_samples(problem: Problem) -> tuple[Floats, Floats]:
+    """The estimates, targets × variables × columns, and the variances, targets × variables."""
+    samples, values, (terms, sills, _), targets, block, drift, target_drift = problem
+    place, variable = np.nonzero(~np.isnan(values[:, :, 0]))
+    n, p, xyz = len(place), values.shape[1], samples.cartesian[place]
     if n > MAX_SYSTEM:
         raise InputError(
-            f"One kriging system takes at most {MAX_SYSTEM:,} samples, not {n:,}. {way_out}"
+            f"One kriging system takes at most {MAX_SYSTEM:,} samples, not {n:,}. {_WAY_OUT}"
         )
-    require_memory(24.0 * n * n, f"One kriging system of {n:,} samples", way_out)
+    require_memory(24.0 * n * n, f"One kriging system of {n:,} samples", _WAY_OUT)
+    axes = central_axes(samples)
+    if any(term.ratio != 1 for term in terms):
+        _warn_of_turning(samples, axes)
 
-    def covariance(chords: Floats) -> Floats:
-        return np.where(chords > 0, 1 - model(samples.arc(chords)), 1 - model.nugget)
-
-    c = np.empty((n, n), order="F")
+    c = np.zeros((n, n), order="F")
     for rows in slices(n, 512):
-        c[:, rows] = covariance(cdist(samples.cartesian, samples.cartesian[rows]))
-    np.fill_diagonal(c, 1.0)
+        for term, sill in zip(terms, sills, strict=True):
+            rho = correlation(term, xyz, xyz[rows], samples, axes)
+            c[:, rows] += sill[:, variable[rows]][variable] * rho
     try:
         factor = linalg.cholesky(c, lower=True, overwrite_a=True, check_finite=False)
     except linalg.LinAlgError:
-        raise InputError(_SINGULAR) from None
-    ones = linalg.cho_solve((factor, True), np.ones(n))
-    mean = ones @ values / ones.sum()
-    dual = linalg.cho_solve((factor, True), values - mean)
-    if targets is None:  # Dubrule (1983): all n omissions from one inverse.
-        precision = np.diag(linalg.lapack.dpotri(factor, lower=True)[0]) - ones**2 / ones.sum()
-        return values - dual / precision[:, None], 1 / precision
+        raise InputError(SINGULAR) from None
+    f, z = _design(drift[place], variable, p), values[place, variable]
+    solved = linalg.cho_solve((factor, True), f)
+    spread = np.linalg.inv(f.T @ solved)
+    beta = spread @ solved.T @ z
+    dual = linalg.cho_solve((factor, True), z - f @ beta)
+    if targets is None:
+        inverse = linalg.lapack.dpotri(factor, lower=True)[0]
+        return _left_out(values, inverse, solved, spread, dual)
 
-    estimate, variance = np.empty((len(targets), values.shape[1])), np.empty(len(targets))
+    estimate, variance = np.empty((len(targets), *values.shape[1:])), np.empty((len(targets), p))
 
     def of_piece(rows: slice) -> None:
-        support = supports(targets, rows, block)
-        chords = cdist(support.reshape(-1, support.shape[2]), samples.cartesian)
-        cross, own = covariance(chords), 1.0
-        if block is None:
-            cross[chords <= samples.rounding] = 1.0
-        else:
-            cross = cross.reshape(len(support), -1, n).mean(axis=1)
-            inside = np.linalg.norm(support[:, :, None] - support[:, None], axis=3)
-            own = covariance(inside).mean(axis=(1, 2))
-        whitened = linalg.solve_triangular(factor, cross.T, lower=True, check_finite=False)
-        estimate[rows] = mean + cross @ dual
-        variance[rows] = own - np.sum(whitened**2, axis=0) + (1 - cross @ ones) ** 2 / ones.sum()
+        support = supports(targets.take(np.arange(rows.start, rows.stop)), block)
+        points = support.reshape(-1, support.shape[2])
+        cross, own = np.zeros((p, len(support), n)), np.zeros((p, len(support)))
+        for term, sill in zip(terms, sills, strict=True):
+            if term.kind != "nugget":
+                rho = correlation(term, points, xyz, samples, axes)
+                cross += sill[:, None, variable] * rho.reshape(len(support), -1, n).mean(axis=1)
+            elif block is None:
+                cross += sill[:, None, variable] * (cdist(points, xyz) <= samples.rounding)
+            inside = 1.0 if block is None else within_blocks(term, support, samples, axes)
+            own += np.diag(sill)[:, None] * inside
+        for v in range(p):
+            wanted = _design(target_drift[rows], np.full(len(support), v), p)
+            whitened = linalg.solve_triangular(factor, cross[v].T, lower=True, check_finite=False)
+            unmet = wanted - cross[v] @ solved
+            estimate[rows, v] = wanted @ beta + cross[v] @ dual
+            variance[rows, v] = own[v] - (whitened**2).sum(0) + (unmet @ spread * unmet).sum(1)
 
-    size = max(2**21 // max(n, 64) // (1 if block is None else BLOCK_SIDE**2), 32)
+    size = max(2**21 // max(n * p, 64) // (1 if block is None else BLOCK_SIDE**2), 32)
     run(of_piece, slices(len(targets), size), "Kriging")
     return estimate, variance
 
 
-def with_nearby_samples(
-    values: Floats,
-    samples: Points,
-    model: Model,
-    targets: Points | None,
-    block: Floats | None,
-    hood: Neighbourhood,
+def _design(drift: Floats, variable: Integers, p: int) -> Floats:
+    """F: each row has a constant and its covariates, in the columns of its own variable."""
+    f = np.zeros((len(drift), p, 1 + drift.shape[1]))
+    f[np.arange(len(drift)), variable] = np.column_stack([np.ones(len(drift)), drift])
+    return f.reshape(len(drift), -1)
+
+
+def _left_out(
+    values: Floats, inverse: Floats, solved: Floats, spread: Floats, dual: Floats
 ) -> tuple[Floats, Floats]:
-    """Kriging in a moving neighbourhood. Without targets, each sample is left out in turn."""
-    skipped = np.arange(len(samples)) if targets is None else np.full(len(targets), -1)
-    targets = samples if targets is None else targets
-    reach = (
-        1e140 if hood.radius is None else samples.chord(hood.radius + samples.slack(hood.radius))
-    )
-    most = min(hood.most or _most_in_reach(samples, targets, reach), len(samples))
-    if most > MAX_MOVING_SYSTEM:
-        raise InputError(
-            f"A moving neighbourhood takes at most {MAX_MOVING_SYSTEM:,} samples, and this one has "
-            f"{most:,}. Lower max_points, or the radius."
+    """Every omission from one inverse (Dubrule 1983). `inverse` is the lower triangle of C⁻¹.
+
+    The errors at a place have the covariance Q⁻¹, where Q is that place's block of the inverse of
+    the whole system. Q is singular where the other places cannot settle the drift.
+    """
+    sampled = ~np.isnan(values[:, :, 0])
+    row = (sampled.cumsum() - 1).reshape(sampled.shape)
+    i, j = row[:, :, None], row[:, None]
+    q = inverse[np.maximum(i, j), np.minimum(i, j)]
+    q -= solved[row] @ spread @ solved[row].transpose(0, 2, 1)
+    q = np.where(sampled[:, :, None] & sampled[:, None], q, np.eye(sampled.shape[1]))
+    scale = np.where(sampled, np.diag(inverse)[row], 1.0) ** -0.5
+    sizes, vectors = np.linalg.eigh(q * scale[:, :, None] * scale[:, None])
+    null = sizes[:, None] < 1e-11
+    lost = (vectors**2 * null).sum(axis=2) > 1e-6
+    root = scale[:, :, None] * vectors / np.sqrt(np.where(null, np.inf, sizes[:, None]))
+    errors = root @ (root.transpose(0, 2, 1) @ dual[row])
+    return values - errors, np.where(lost, np.nan, (root**2).sum(axis=2))
+
+
+def _warn_of_turning(samples: Points, axes: Floats) -> None:
+    if (compass(samples)[:, 1] @ axes[1]).min() < np.cos(np.radians(MAX_TURN)):
+        warn(
+            f"North turns by over {MAX_TURN}° across these samples, and one system takes the "
+            "model's direction as it is at their middle. A moving neighbourhood takes it at each "
+            "target: pass neighbourhood=nb.Neighbourhood()."
         )
-    from ..algebra.tree import build_tree, in_three_dimensions
-    from .kernels import search, solve
-
-    tree, xyz = build_tree(samples.cartesian, 12), in_three_dimensions(samples.cartesian)
-    sectors = (most, 1) if hood.per_quadrant is None else (min(hood.per_quadrant, most), 4)
-    kinds = list(SHAPES)
-    terms = [(kinds.index(s.kind), s.sill, s.range) for s in model.structures if s.kind != "nugget"]
-    terms_array, sphere = np.array(terms, float).reshape(-1, 3), samples.metric == "haversine"
-    estimate, variance = np.empty((len(targets), values.shape[1])), np.empty(len(targets))
-
-    def of_piece(rows: slice) -> None:
-        centres, support = (
-            in_three_dimensions(targets.cartesian[rows]),
-            supports(targets, rows, block),
-        )
-        support = in_three_dimensions(support.reshape(-1, support.shape[2]))
-        found, weights = np.empty((len(centres), most), np.int64), np.zeros((len(centres), most))
-        search(*tree, centres, _compass(targets, rows), reach**2, *sectors, skipped[rows], found)
-        system = (hood.min_points, sphere, terms_array, samples.rounding**2)
-        solve(xyz, support.reshape(len(centres), -1, 3), found, *system, weights, variance[rows])
-        parts = (weights.ravel(), found.clip(0).ravel(), np.arange(0, found.size + 1, most))
-        estimate[rows] = sparse.csr_array(parts, shape=(len(centres), len(samples))) @ values
-
-    run(of_piece, slices(len(targets), int(np.clip(2**21 // most**2, 4, 4096))), "Kriging")
-    if np.isinf(variance).any():
-        raise InputError(_SINGULAR)
-    estimate[np.isnan(variance)] = np.nan
-    return estimate, variance
-
-
-def supports(targets: Points, rows: slice, block: Floats | None) -> Floats:
-    """Targets × points × dimensions: each target, or the points that stand for its block."""
-    if block is None:
-        return targets.cartesian[rows, None]
-    steps = (np.arange(BLOCK_SIDE) + 0.5) / BLOCK_SIDE - 0.5
-    offsets = np.stack(np.meshgrid(*[steps * side for side in block]), axis=-1).reshape(-1, 2)
-    coords = targets.coords[rows, None].repeat(len(offsets), axis=1)
-    coords[:, :, :2] += offsets
-    cartesian = replace(targets, coords=coords.reshape(-1, coords.shape[2])).cartesian
-    return cartesian.reshape(len(coords), len(offsets), -1)
-
-
-def _compass(targets: Points, rows: slice) -> Floats:
-    """Targets × (east, north) × 3."""
-    coords = targets.coords[rows]
-    if targets.metric == "euclidean":
-        return np.tile(np.eye(2, 3), (len(coords), 1, 1))
-    lon, lat = np.radians(coords).T
-    east = [-np.sin(lon), np.cos(lon), 0 * lon]
-    north = [-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)]
-    return np.ascontiguousarray(np.transpose([east, north], (2, 0, 1)))
-
-
-def _most_in_reach(samples: Points, targets: Points, reach: float) -> int:
-    tree, most = KDTree(samples.cartesian), 1
-    for rows in slices(len(targets), 1024):
-        counts = tree.query_ball_point(targets.cartesian[rows], reach, return_length=True)
-        if (most := max(most, int(counts.max()))) > MAX_MOVING_SYSTEM:
-            break
-    return most

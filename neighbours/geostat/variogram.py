@@ -1,16 +1,18 @@
 """Experimental variograms and cross-variograms."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from itertools import combinations_with_replacement
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from ..core.checks import number, require_memory
+from ..core.checks import number, one_of, require_memory
 from ..core.errors import InputError, counted
-from ..core.points import on_points
 from ..core.result import Result
-from ..core.types import Data, Floats, Integers, Metric, Missing
+from ..core.types import Data, Floats, Integers, Metric
+from .drift import drift_terms, sampled, without_drift
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -26,6 +28,10 @@ class Variogram(Result):
     lags : array
         The limits of the classes.
     columns : pandas.Index
+    direction, tolerance, metric
+        As they were asked for.
+    cross_pairs, cross_distance : array, classes × p × p, or None
+        Where the data have gaps: `pairs` and `distance` for each entry of `gamma`.
     """
 
     gamma: Floats
@@ -33,6 +39,17 @@ class Variogram(Result):
     distance: Floats
     lags: Floats
     columns: pd.Index
+    direction: float | None = None
+    tolerance: float = 22.5
+    metric: Metric = "euclidean"
+    cross_pairs: Integers | None = None
+    cross_distance: Floats | None = None
+
+    def by_columns(self) -> tuple[Integers, Floats]:
+        """The numbers of pairs and their mean distances, in a shape that broadcasts to `gamma`."""
+        if self.cross_pairs is None or self.cross_distance is None:
+            return self.pairs[:, None, None], self.distance[:, None, None]
+        return self.cross_pairs, self.cross_distance
 
     @property
     def simple(self) -> pd.DataFrame:
@@ -60,7 +77,8 @@ def variogram(
     tolerance: float = 22.5,
     *,
     metric: Metric | None = None,
-    missing: Missing = "raise",
+    missing: Literal["raise", "drop", "pairwise"] = "raise",
+    drift: Any = None,
 ) -> Variogram:
     """All simple and cross-variograms of a table: γ = Σ (zᵢ − zⱼ)(zᵢ − zⱼ)ᵀ / 2N in each class.
 
@@ -74,7 +92,10 @@ def variogram(
         The limits of the classes (a, b]. By default 15 classes, to a third of the diagonal.
     direction, tolerance, metric
         As in `neighbours.graphs.distance_band`.
-    missing : {"raise", "drop"}
+    missing : {"raise", "drop", "pairwise"}
+        "pairwise" finds each variogram from the points where both of its columns were sampled.
+    drift : "linear", or the covariates at the points, optional
+        Use what a least squares fit of this drift leaves: the variogram that `krige` needs with it.
 
     Examples
     --------
@@ -83,7 +104,11 @@ def variogram(
     >>> v.pairs.tolist(), v.gamma[:, 0, 0].tolist()
     ([3, 2], [3.5, 2.5])
     """
-    table, sites = on_points(data, points, metric, missing)
+    pairwise = one_of("missing", missing, ("raise", "drop", "pairwise")) == "pairwise"
+    rule = "raise" if pairwise else missing
+    table, sites, covariates = sampled(data, points, metric, rule, drift, gaps=pairwise)
+    terms = drift_terms(drift, covariates, sites, None)
+    values = table.values if terms is None else without_drift(table.values, terms[0])
     limits, tolerance = sites.class_limits(lags), number("tolerance", tolerance, 0, 90)
     direction = None if direction is None else number("direction", direction)
     require_memory(
@@ -93,11 +118,35 @@ def variogram(
     )
     from ..autocorrelation.semivariance import class_variograms
 
-    gamma, pairs, distance = class_variograms(table.values, sites, limits, direction, tolerance)
+    def among(values: Floats, rows: Any) -> tuple[Floats, Integers, Floats]:
+        return class_variograms(values, sites.take(rows), limits, direction, tolerance)
+
+    gamma, pairs, distance = among(np.nan_to_num(values) if pairwise else values, slice(None))
     if not pairs.any():
         raise InputError(
             f"No two sites are between {limits[0]:g} and {limits[-1]:g} apart"
             f"{'' if direction is None else ' in that direction'}. Check that lags is in the "
             "coordinates' units (km for lon/lat)."
         )
-    return Variogram(gamma, pairs, distance, limits, table.columns.index)
+    cross: list[Any] = []
+    if pairwise and np.isnan(values).any():
+        gamma, *cross = _pairwise(values, len(pairs), among)
+    how = (direction, tolerance, sites.metric)
+    return Variogram(gamma, pairs, distance, limits, table.columns.index, *how, *cross)
+
+
+def _pairwise(values: Floats, classes: int, among: Callable[..., Any]) -> list[Any]:
+    """γ, pairs and distance for every two columns, in one pass for each two patterns of gaps."""
+    patterns, group = np.unique(~np.isnan(values.T), axis=0, return_inverse=True)
+    shape, group = (classes, len(group), len(group)), group.ravel()
+    results = [np.full(shape, np.nan), np.zeros(shape, int), np.full(shape, np.nan)]
+    # A pattern's own pass comes last, and replaces what its passes with the others wrote.
+    passes = combinations_with_replacement(range(len(patterns)), 2)
+    for a, b in sorted(passes, key=lambda pair: pair[0] == pair[1]):
+        rows, columns = patterns[a] & patterns[b], np.flatnonzero((group == a) | (group == b))
+        if rows.any():
+            for result, part in zip(results, among(values[rows][:, columns], rows), strict=True):
+                result[:, columns[:, None], columns] = (
+                    part if part.ndim > 1 else part[:, None, None]
+                )
+    return results

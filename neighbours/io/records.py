@@ -10,6 +10,8 @@ from ..factors.multivariate import MultivariateEOFs
 from ..factors.result import Factors
 from ..factors.scaling import Scaling
 from ..regression.result import Regression
+from ..geostat.coregionalisation import Coregionalisation
+from ..geostat.models import Model
 
 RESULTS = (
     Graph,
@@ -19,6 +21,8 @@ RESULTS = (
     MultivariateEOFs,
     SparseEOFs,
     Regression,
+    Coregionalisation,
+    Model,
 )
 """What `save` takes."""
 

@@ -11,8 +11,10 @@ from matplotlib.ticker import PercentFormatter
 from ..core.align import as_table
 from ..core.checks import whole_number
 from ..core.errors import InputError
-from ..core.types import Data
+from ..core.types import Data, Floats
+from ..geostat.coregionalisation import Coregionalisation
 from ..geostat.kriging import CrossValidation, Models
+from ..geostat.ranges import Variograms, as_variograms, expected
 from ..geostat.variogram import Variogram
 from .style import (
     BLUE,
@@ -30,39 +32,65 @@ from .style import (
 
 
 def variograms(
-    v: Variogram,
+    v: Variograms,
     models: Models | None = None,
     k: int = 4,
     *,
     cross: bool = True,
     fig: Figure | None = None,
 ) -> Figure:
-    """The first k columns' variograms with their models and, below them, their cross-variograms."""
-    expect(v, Variogram, "nb.variogram")
+    """The first k columns' variograms with their models and, below them, their cross-variograms.
+
+    A list of variograms in several directions is drawn in a colour each. A `Coregionalisation`
+    also has curves for the cross-variograms. Larger dots stand for more pairs.
+    """
+    if not isinstance(v, list | tuple | Mapping):
+        expect(v, Variogram, "nb.variogram")
+    several = as_variograms(v)
+    v = several[0]
     k = min(whole_number("k", k), len(v.columns))
     cells = [(i, j) for i in range(k) for j in range(k) if cross or i == j]
     size = (2.2, 1.8) if k > 1 else (5.0, 3.4)
     fig, grid = panels(fig, len(cells), k if cross else 3, size, sharex=True)
-    h, tops = np.linspace(0, v.lags[-1], 200)[1:], np.nanmax(v.simple.to_numpy(), axis=0)
-    dots = 4 + 22 * v.pairs / v.pairs.max()
+    h = np.linspace(0, max(each.lags[-1] for each in several), 200)[1:]
+    tops = np.vstack([each.simple.fillna(0) for each in several]).max(axis=0)
+    most = max(each.pairs.max() for each in several)
     for ax, (i, j) in zip(grid, cells, strict=True):
         if j > i:
             ax.remove()
             continue
-        ax.scatter(v.distance, v.gamma[:, i, j], dots, BLUE if i == j else INK, linewidths=0)
+        for number, each in enumerate(several):
+            pairs, distance = (np.broadcast_to(x, each.gamma.shape) for x in each.by_columns())
+            style = {"color": BLUE if i == j else INK, "marker": "o"}
+            style = series_style(number) if len(several) > 1 else style
+            name = "all" if each.direction is None else f"{each.direction:g}°"
+            dots = (distance[:, i, j], each.gamma[:, i, j], 4 + 22 * pairs[:, i, j] / most)
+            ax.scatter(*dots, color=style["color"], marker=style["marker"], lw=0, label=name)
+            if (curve := _curve(models, each, h, i, j)) is not None:
+                ax.plot(h, curve, color=style["color"] if len(several) > 1 else RED, linewidth=1.2)
         names = [text(v.columns[each], 24 if i == j else 11) for each in dict.fromkeys((j, i))]
         ax.set_title(" × ".join(names), fontsize="small")
         ax.tick_params(labelsize="small")
         reach = 1.15 * np.sqrt(tops[i] * tops[j]) or 1.0
-        ax.set(xlim=(0, v.lags[-1]), ylim=(0 if i == j else -reach, reach))
-        model = models.get(v.columns[i]) if isinstance(models, Mapping) else models
+        ax.set(xlim=(0, h[-1]), ylim=(0 if i == j else -reach, reach))
         if i != j:
             zero_line(ax)
-        elif model is not None:
-            ax.plot(h, model(h), color=RED, linewidth=1.2)
+    if len(several) > 1:
+        handles = grid[0].get_legend_handles_labels()
+        place = {"loc": "upper right"} if cross and k > 1 else {"loc": "outside right upper"}
+        fig.legend(*handles, title="direction", frameon=False, fontsize="small", **place)
     fig.supxlabel("distance", fontsize="medium")
     fig.supylabel("semivariance", fontsize="medium")
     return fig
+
+
+def _curve(models: Models | None, v: Variogram, h: Floats, i: int, j: int) -> Floats | None:
+    """What the model expects of one entry of `v`, or None where it says nothing of it."""
+    if isinstance(models, Coregionalisation):
+        a, b = models.positions(v.columns)[[i, j]]
+        return np.sum([sills.iat[a, b] * expected(m, v, h) for m, sills in models.terms], axis=0)
+    model = models.get(v.columns[i]) if isinstance(models, Mapping) else models
+    return expected(model, v, h) if i == j and model is not None else None
 
 
 def cross_variograms(v: Variogram, *, ax: Axes | None = None) -> Axes:

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 import neighbours as nb
-from benchmarks.accuracy.geostat import pcod_by_factors
+from benchmarks.accuracy.geostat import factor_kriging_coverage, pcod_by_factors
 from neighbours.geostat.models import exponential, gaussian, nugget, spherical
 
 MODEL = nugget(0.1) + spherical(0.5, 0.4) + exponential(0.3, 0.2) + gaussian(0.2, 0.3)
@@ -191,3 +191,31 @@ def test_raw_trawls_become_yearly_maps(external):
     found = pcod_by_factors(external)
     assert found["maps"] == 9
     assert found["k MAFs"] == pytest.approx(found["ordinary"], rel=0.15)
+
+
+@pytest.mark.parametrize(
+    "factorise",
+    [
+        nb.maf,
+        nb.eom,
+        nb.moran_analysis,
+        lambda d, g: nb.eof(d, standardise=True),
+        lambda d, g: nb.ca(d),
+    ],
+)
+def test_at_a_site_the_variance_is_what_the_factors_leave(mites, factorise, rng):
+    data = mites.data.iloc[:, :8] + rng.random((70, 8))
+    f = factorise(data, mites.graph)
+    models = dict.fromkeys(f.terms().names, spherical(1, 3))
+    variance = nb.krige_factors(f, mites.points, mites.points[:1], 2, models, return_variance=True)
+    assert_allclose(variance[1].iloc[0], ((data - f.reconstruct(2)) ** 2).mean())
+
+
+def test_factors_that_were_not_kept_leave_their_variance_too(mites):
+    given = (mites.points, [(1, 5)], 2, spherical(1, 3))
+    every, few = (nb.maf(mites.data, mites.graph, k) for k in (None, 3))
+    assert_allclose(*(nb.krige_factors(f, *given, return_variance=True)[1] for f in (every, few)))
+
+
+def test_the_intervals_of_kriged_factors_cover():
+    assert all(0.88 < share < 0.995 for share in factor_kriging_coverage(3, ("shared",)).values())

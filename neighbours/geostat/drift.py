@@ -1,0 +1,137 @@
+"""The samples of a geostatistical call, with the covariates that their mean depends on."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.align import align, as_table, following, keyed
+from ..core.checks import one_of
+from ..core.errors import InputError, listed
+from ..core.gaps import screen
+from ..core.ids import find, is_default
+from ..core.points import Points, as_points
+from ..core.table import Table
+from ..core.types import Data, Floats, Metric
+
+
+def sampled(
+    data: Data, points: Any, metric: Metric | None, missing: str, drift: Any, *, gaps: bool = False
+) -> tuple[Table, Points, Table | None]:
+    """The data, their points and the drift's covariates there, all in one order.
+
+    `gaps` lets NaN through in the data, unless `missing` says to drop those sites.
+    """
+    if isinstance(data, pd.Series | pd.DataFrame):
+        (points,) = keyed(data.index, points)
+    sites, covariates = as_points(following(points, data), metric), None
+    data, given = keyed(sites.ids, data, drift[0] if _is_pair(drift) else drift)
+    table, kept = align(data, sites.ids, owner="the points", gaps=True)
+    if isinstance(drift, str):
+        one_of("drift", drift, ("linear",))
+    elif drift is not None:
+        ids = table.sites.index if is_default(sites.ids) and kept.all() else sites.ids
+        covariates, known = _covariates(given, ids, "the points")
+        covariates = covariates.take_sites(kept[known])
+        _require_cells(kept & ~known, sites.ids)
+    table, whole = screen(table, missing, gaps and missing != "drop")
+    if covariates is not None:
+        covariates, known = screen(covariates.take_sites(whole), missing, False)
+        covariates, whole[whole] = covariates.take_sites(known), known
+    return table.take_sites(whole), sites.take(kept).take(whole), covariates
+
+
+def drift_terms(
+    drift: Any, covariates: Table | None, samples: Points, targets: Points | None
+) -> tuple[Floats, Floats] | None:
+    """The drift at the samples and at the targets, as columns that are orthonormal at the first.
+
+    With no targets, both are at the samples. A covariate that adds nothing is left out.
+    """
+    if drift is None:
+        return None
+    if covariates is None:
+        here, there = (_linear(each, samples) for each in (samples, targets or samples))
+    else:
+        here = covariates.values
+        there = here if targets is None else _at_targets(drift, covariates, targets)
+    centre = np.median(here, axis=0)
+    here, there = here - centre, there - centre
+    mean, spread = here.mean(axis=0), here.std(axis=0)
+    if covariates is None:  # One unit for all coordinates, so that a straight line stays one.
+        spread[:] = spread.max()
+    spread[spread <= 4 * np.spacing(np.abs(centre))] = np.nan
+    unit = np.where(np.isnan(spread), np.where(centre == 0, 1.0, np.abs(centre)), spread)
+    here, there = (here - mean) / unit, (there - mean) / unit
+    sizes, axes = np.linalg.eigh(here.T @ here / len(here))
+    used = sizes > 1e-13
+    if np.abs(there @ axes[:, ~used]).max(initial=0) > 1e-5:
+        cause = (
+            "The samples lie on a line, or in a plane, and some targets are off it"
+            if covariates is None
+            else f"The covariates {listed(covariates.columns.index, quote=True)} are constant or "
+            "collinear at the samples, and not so at the targets"
+        )
+        raise InputError(f"{cause}: the drift there cannot be estimated. Use fewer covariates.")
+    basis = axes[:, used] / np.sqrt(sizes[used])
+    return here @ basis, there @ basis
+
+
+def without_drift(values: Floats, terms: Floats) -> Floats:
+    """What each column's least squares fit on a constant and the terms leaves. NaN stays."""
+    left, design = values.copy(), np.column_stack([np.ones(len(terms)), terms])
+    for column in left.T:
+        if (known := ~np.isnan(column)).any():
+            z = column[known] - np.median(column[known])
+            column[known] = z - design[known] @ np.linalg.lstsq(design[known], z, rcond=None)[0]
+    return left
+
+
+def _is_pair(drift: Any) -> bool:
+    return isinstance(drift, tuple | list) and len(drift) == 2 and not np.isscalar(drift[0])
+
+
+def _covariates(given: Data, ids: pd.Index, owner: str) -> Any:
+    try:
+        return align(given, ids, owner=owner, gaps=True)
+    except InputError as error:
+        raise InputError(f"The drift's covariates do not fit {owner}. {error}") from None
+
+
+def _require_cells(lacking: Any, ids: pd.Index) -> None:
+    if lacking.any():
+        raise InputError(f"The drift has no value at {listed(ids[lacking])}. Fill it there.")
+
+
+def _at_targets(drift: Any, covariates: Table, targets: Points) -> Floats:
+    if not _is_pair(drift):
+        raise InputError(
+            'drift must be "linear", or the pair (covariates at the points, covariates at the '
+            "targets)."
+        )
+    (given,) = keyed(targets.ids, drift[1])
+    unnamed = is_default(targets.ids) and hasattr(given, "dims")  # A raster's cells, in order.
+    ids = as_table(given, gaps=True).sites.index if unnamed else targets.ids
+    table, known = _covariates(
+        given, ids if len(ids) == len(targets) else targets.ids, "the targets"
+    )
+    known[known] = ~np.isnan(table.values).any(axis=1)
+    _require_cells(~known, targets.ids)
+    have, want = table.columns.index, covariates.columns.index
+    named = not (is_default(have) or is_default(want) or len(have) == len(want) == 1)
+    columns = find(have, want) if named else np.arange(len(want))
+    if (columns < 0).any() or (not named and len(have) != len(want)):
+        raise InputError(
+            f"The drift has the covariates {listed(want, quote=True)} at the points, and "
+            f"{listed(have, quote=True)} at the targets. Give the same ones at both."
+        )
+    return table.values[:, columns]
+
+
+def _linear(points: Points, samples: Points) -> Floats:
+    """The coordinates. Longitudes are cut opposite the samples, and not at the date line."""
+    if points.metric == "euclidean":
+        return points.coords
+    x, y, _ = samples.cartesian.mean(axis=0)
+    lon = (points.coords[:, 0] - np.degrees(np.arctan2(y, x)) + 180) % 360
+    return np.column_stack([lon, points.coords[:, 1]])

@@ -1,0 +1,80 @@
+"""The variance that the first k factors leave of each date, which kriging them cannot see."""
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.points import Points
+from ..core.types import Floats
+from ..factors.eof import EOFs
+from ..factors.latent.result import SparseEOFs
+from ..factors.result import Factors
+from ..factors.scaling import Terms
+from .fitting import fit_quietly
+from .problem import central_axes, supports, within_blocks
+from .variogram import Variogram, variogram
+
+
+def leftover_variance(
+    factors: Factors, k: int | None, sites: Points, block: Floats | None, lags: object
+) -> Floats:
+    """For each column, the mean square of the data less `reconstruct(k)`, or of its block means."""
+    whole = factors.terms()
+    later = _without(whole, factors.terms(k))
+    fields, loadings = np.asarray(later.fields), later.loadings
+    squares = _mean_squares(later)
+    if block is not None and later.names:
+        level = (loadings @ fields.mean(axis=0)) ** 2
+        squares = level + (squares - level) * _block_share(later, sites, block, lags)
+    return squares.clip(0) + _not_kept(factors, whole)
+
+
+def _without(whole: Terms, first: Terms) -> Terms:
+    rest = [j for j, name in enumerate(whole.names) if name not in first.names]
+    names = [whole.names[j] for j in rest]
+    return Terms(
+        np.asarray(whole.fields)[:, rest], names, whole.loadings[:, rest], 0 * whole.offset
+    )
+
+
+def _mean_squares(terms: Terms) -> Floats:
+    gram = terms.fields.T @ terms.fields / len(terms.fields)
+    return np.sum(terms.loadings @ gram * terms.loadings, axis=1)
+
+
+def _not_kept(factors: Factors, whole: Terms) -> Floats:
+    """The variance of the factors that the factorisation itself left out, which only it saw."""
+    scaling, kept = factors.scaling, float(np.sum(factors.statistics["explained"]))
+    lost = np.zeros(len(whole.offset))
+    if kept > 1 - 1e-9 or isinstance(factors, SparseEOFs):  # Those have no later factors.
+        return lost
+    if isinstance(factors, EOFs):  # Only the total is known, so the dates of a field share it.
+        modes = _without(whole, factors.terms(0))
+        field = np.unique((modes.loadings != 0).argmax(axis=1), return_inverse=True)[1]
+        typical = np.bincount(field, _mean_squares(modes)) / np.bincount(field)
+        return typical[field] * (1 - kept) / kept
+    try:
+        lost[scaling.varying] = 1 - factors.carried()[:, -1]
+    except InputError:  # The maps are correlated, so again only the total is known.
+        lost[scaling.varying] = 1 - kept
+    totals = scaling.row_values if scaling.rows == "profile" else None
+    return lost.clip(0) * scaling.deviation**2 * (1 if totals is None else np.mean(totals**2))
+
+
+def _block_share(later: Terms, sites: Points, block: Floats, lags: object) -> Floats:
+    """The share of each column's variance that is left in a block's mean, by its own variogram."""
+    try:
+        v = variogram(later.fields, sites, lags)
+        simple = np.sum(later.loadings @ v.gamma * later.loadings, axis=2)
+        each = (
+            Variogram(g[:, None, None], v.pairs, v.distance, v.lags, v.columns[:1])
+            for g in simple.T
+        )
+        models = [fit_quietly(one, ("nugget", "exponential"))[0][0] for one in each]
+    except InputError:  # Too few pairs to tell, so none is taken to average out.
+        return np.ones(len(later.loadings))
+    support, axes = supports(sites.take(np.array([0])), block), central_axes(sites)
+    inside = [
+        sum(s.sill * within_blocks(s, support, sites, axes)[0] for s in m.structures)
+        for m in models
+    ]
+    return np.array(inside) / [model.sill or 1 for model in models]

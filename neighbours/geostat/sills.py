@@ -1,0 +1,78 @@
+"""Least squares for matrices of sills that must be positive semi-definite."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..core.types import Floats
+from .models import Term
+from .ranges import Classes, Ranges
+
+MAX_STEPS = 2000
+
+
+def fit_terms(classes: Classes, kinds: list[str]) -> tuple[list[Term], Floats]:
+    """The structures, and their sills (structures × p × p), that fit all the variograms at once."""
+    ranges = Ranges(kinds, classes, classes.distance)
+    deviation = np.sqrt(np.einsum("cii->ci", classes.gamma).max(axis=0).clip(0))
+    scale = np.outer(deviation, deviation)
+    target = (classes.gamma / np.where(scale > 0, scale, 1)).round(12)
+    u = ranges.scaled(classes.distance)
+    weights = classes.pairs / classes.pairs.sum(axis=0) / u**2
+
+    def misfit(theta: Floats, sills: Floats) -> float:
+        fitted = (ranges.design(theta, u) * sills.transpose(1, 2, 0)).sum(axis=-1)
+        return float(np.sum(weights * (target - fitted) ** 2))
+
+    def sills_at(theta: Floats) -> Floats:
+        return definite_least_squares(ranges.design(theta, u), target, weights)
+
+    def relative(theta: Floats) -> tuple[float, Floats]:
+        # The sills are at their best, so the slope is the same as with the sills held still.
+        sills, steps = sills_at(theta), 1e-6 * np.eye(len(theta))
+        slope = [misfit(theta + step, sills) - misfit(theta - step, sills) for step in steps]
+        return misfit(theta, sills) / first, np.array(slope) / 2e-6 / first
+
+    solvers = [ranges.own_sills(j) for j in range(len(deviation))]
+    theta = ranges.search(lambda theta: np.concatenate([solve(theta)[1] for solve in solvers]))
+    if len(theta) and (first := misfit(theta, sills_at(theta))) > 1e-20:
+        options = {"maxfun": 60, "ftol": 1e-10}
+        theta = minimize(relative, theta, jac=True, bounds=ranges.bounds, options=options).x
+    return ranges.terms(theta, ranges.unit), sills_at(theta) * scale
+
+
+def definite_least_squares(design: Floats, target: Floats, weights: Floats) -> Floats:
+    """Minimise Σ weights (target − Σₛ designₛ Bₛ)² over positive semi-definite matrices Bₛ.
+
+    `target` is classes × p × p, and `design` has one more axis, for the structures. The problem is
+    convex. ADMM takes turns at each entry's least squares and at dropping negative eigenvalues, so
+    that, unlike Goulard and Voltz's method, it lets each entry have weights of its own.
+    """
+    gram = np.einsum("c...,c...s,c...t->...st", weights, design, design)
+    size = np.sqrt(np.diag(gram.mean(axis=(0, 1))))
+    gram, identity = gram / np.outer(size, size), np.eye(len(size))
+    right = np.einsum("c...,c...s->s...", weights * target, design) / size[:, None, None]
+
+    def solver(penalty: float) -> Floats:
+        return np.linalg.inv(gram + penalty * identity).transpose(2, 3, 0, 1)
+
+    free = (solver(1e-13) * right).sum(axis=1)
+    sills, tolerance = _definite(free), 1e-10 * np.abs(right).max()
+    if np.abs(sills - free).max() > tolerance:
+        low, high = np.linalg.eigvalsh(gram.mean(axis=(0, 1)))[[0, -1]]
+        penalty = np.sqrt(max(low, 1e-4) * high)
+        inverse, debt, sills = solver(penalty), np.zeros_like(free), np.zeros_like(free)
+        for _ in range(MAX_STEPS):
+            free = (inverse * (right + penalty * (sills - debt))).sum(axis=1)
+            step = 1.6 * (free - sills) + sills + debt
+            before, sills = sills, _definite(step)
+            debt = step - sills
+            if max(np.abs(sills - before).max(), np.abs(sills - free).max()) <= tolerance:
+                break
+    return sills / size[:, None, None]
+
+
+def _definite(matrices: Floats) -> Floats:
+    """The nearest positive semi-definite matrices."""
+    values, vectors = np.linalg.eigh(matrices)
+    root = vectors * np.sqrt(values.clip(0))[:, None]
+    return root @ root.transpose(0, 2, 1)
