@@ -61,7 +61,7 @@ class Coregionalisation(Result):
                 "A coregionalisation is a list of pairs (model, matrix of sills), such as "
                 "[(nb.models.nugget(1), b0), (nb.models.spherical(1, 900), b1)]."
             )
-        names = _square(*given[0], None).columns
+        names = _square(given[0][0], given[0][1], None).columns
         terms = [(scaled(m, 1 / (m.sill or 1)), _square(m, b, names) * m.sill) for m, b in given]
         object.__setattr__(self, "terms", tuple(terms))
 
@@ -142,7 +142,7 @@ class Coregionalisation(Result):
         h = self._usual_lag() if lag is None else number("lag", lag, above=0)
         gamma, c = (
             matrix[np.ix_(kept, kept)] / np.outer(unit, unit)
-            for matrix in (self(h, np.arange(0, 180, 10)).mean(axis=0), sum(self.sills).values)
+            for matrix in (self(h, np.arange(0, 180, 10)).mean(axis=0), np.sum(self.sills, axis=0))
         )
         if (flat := np.diag(c) == 0).any():
             names = listed(self.columns[kept[flat]], quote=True)

@@ -57,13 +57,13 @@ def as_classes(v: Variograms) -> Classes:
     given, angles = as_variograms(v), None
     used = np.concatenate([each.pairs > 0 for each in given])
     if len(given) > 1:
-        directions = [each.direction for each in given]
-        if None in directions or len({round(d % 180, 6) for d in directions if d is not None}) < 3:
+        directions: list[Any] = [each.direction for each in given]
+        if None in directions or len({round(d % 180, 6) for d in directions}) < 3:
             raise InputError(
                 "An anisotropy needs variograms in at least 3 directions, such as 0, 45, 90 and "
                 f"135; these have direction={listed(directions)}."
             )
-        sectors = [each.direction + each.tolerance * _SECTOR for each in given]
+        sectors = [_directions(each) for each in given]
         angles = np.repeat(sectors, [len(each.pairs) for each in given], axis=0)[used]
     parts = np.broadcast_shapes(*(each.by_columns()[0].shape[1:] for each in given))
     pairs, distance = (
@@ -91,9 +91,14 @@ def as_kinds(structures: Sequence[str]) -> list[str]:
 
 def expected(model: Model, v: Variogram, h: Floats) -> Floats:
     """A model's mean over the directions that a variogram takes in, at the distances h."""
-    angles = np.arange(0, 180, 5) if v.direction is None else v.direction + v.tolerance * _SECTOR
+    angles = _directions(v)
     diameter = 2 * EARTH_RADIUS if v.metric == "haversine" else None
     return sum((s.sill * _mean_shape(s, h, angles, diameter) for s in model.structures), 0 * h)
+
+
+def _directions(v: Variogram) -> Floats:
+    """Directions spread evenly over those that a variogram takes in."""
+    return 90 * _SECTOR if v.direction is None else v.direction + v.tolerance * _SECTOR
 
 
 def _mean_shape(term: Term, h: Floats, angles: Floats | None, diameter: float | None) -> Floats:
@@ -163,8 +168,8 @@ class Ranges:
         def best(candidates: list[Any]) -> Any:
             return min(candidates, key=lambda theta: np.sum(residuals(theta) ** 2))
 
-        count = len(self.ranged)
-        steps = np.linspace(*self.bounds[0], {1: 32, 2: 14, 3: 8}.get(count, 5))[1:-1]
+        count, (low, high) = len(self.ranged), self.bounds[0]
+        steps = np.linspace(low, high, {1: 32, 2: 14, 3: 8}.get(count, 5))[1:-1]
         alike = np.array(self.ranged[1:]) == np.array(self.ranged[:-1])
         grid = [g for g in product(steps, repeat=count) if (np.diff(g)[alike] >= 0).all()]
         start = best([(*g, *[0.0] * self.turns) for g in grid])

@@ -77,8 +77,8 @@ def variograms(
             zero_line(ax)
     if len(several) > 1:
         handles = grid[0].get_legend_handles_labels()
-        place = {"loc": "upper right"} if cross and k > 1 else {"loc": "outside right upper"}
-        fig.legend(*handles, title="direction", frameon=False, fontsize="small", **place)
+        place: Any = "upper right" if cross and k > 1 else "outside right upper"
+        fig.legend(*handles, loc=place, title="direction", frameon=False, fontsize="small")
     fig.supxlabel("distance", fontsize="medium")
     fig.supylabel("semivariance", fontsize="medium")
     return fig
