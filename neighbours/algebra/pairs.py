@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.types import Floats, Integers
+from ..core.types import Booleans, Floats, Integers
 from ..runtime.compiled import kernel
 from ..runtime.lanes import WIDTH, add_times, aligned_zeros, load, store, times
 from ..runtime.threads import parallel, slices
@@ -37,25 +37,31 @@ def pair_forms(
     sector = -1.0 if direction is None else math.radians(tolerance)
     cone = np.array([math.sin(turn), math.cos(turn), math.cos(sector), math.sin(sector)])
 
-    def of_piece(piece: slice) -> tuple[Floats, Floats, Floats]:
+    def of_piece(piece: slice) -> tuple[Any, ...]:
         own = z[piece.start * size : piece.stop * size]
-        sums = aligned_zeros((len(own), classes, z.shape[1]), float)
-        tallies = np.zeros((len(own), classes, 2))
+        sums = aligned_zeros((len(own), classes * z.shape[1]), float)
+        counts, met = np.empty((leaves, size * classes), np.int32), np.zeros(leaves, bool)
         geometry = (squares, radius, direction is not None, cone, rounding)
-        flat = z.reshape(-1, WIDTH), sums.reshape(-1, WIDTH), tallies.reshape(-1, 2)
-        _walk(tree.xyz, tree.boxes, piece.start, piece.stop, *geometry, *flat)
-        _subtract_own(own, tallies, sums)
-        return -own.T @ sums.reshape(len(own), -1), *tallies.sum(axis=0).T
+        lengths = _walk(
+            tree.xyz, tree.boxes, piece.start, piece.stop, *geometry, z, sums, counts, met
+        )
+        return own[:, :p].T @ sums, lengths, met, counts[met]
 
-    totals: list[Any] = [0.0, 0.0, 0.0]
-    step = int(np.clip(2**20 // (classes * z.shape[1] * size), 1, 16))
-    for parts in parallel(of_piece, slices(leaves, step), "Walking pairs"):
-        totals = [total + part for total, part in zip(totals, parts, strict=True)]
-    forms, visits, lengths = map(np.asarray, totals)
-    forms = forms.reshape(len(forms), classes, -1).transpose(1, 0, 2)[:, :p, :p]
-    each = np.where(visits > 0, visits, np.nan)  # Every pair was met from both of its ends.
-    gamma = (forms + forms.transpose(0, 2, 1)) / (2 * each[:, None, None])
-    return gamma, np.rint(visits / 2).astype(int), lengths / each
+    products, lengths = np.zeros((p, classes * z.shape[1])), np.zeros(classes)
+    degrees = np.zeros((leaves, size * classes), np.int32)
+    step = int(np.clip(2**20 // (classes * z.shape[1] * size), 1, 8))
+    for product, length, met, counts in parallel(of_piece, slices(leaves, step), "Walking pairs"):
+        products += product
+        lengths += length
+        degrees[met] += counts
+
+    # Zᵀ L Z = Zᵀ D Z − Zᵀ W Z, and each pair gave one of its two terms of Zᵀ W Z.
+    degree, columns = degrees.reshape(-1, classes).T, np.ascontiguousarray(z[:, :p].T)
+    own = np.array(list(parallel(lambda d: columns * d @ columns.T, list(degree))))
+    half = own / 2 - products.reshape(p, classes, -1).transpose(1, 0, 2)[:, :, :p]
+    pairs = degree.sum(axis=1) // 2
+    each = np.where(pairs > 0, pairs, np.nan)
+    return (half + half.transpose(0, 2, 1)) / (2 * each[:, None, None]), pairs, lengths / each
 
 
 @kernel
@@ -71,49 +77,64 @@ def _walk(
     rounding: float,
     z: Floats,
     sums: Floats,
-    tallies: Floats,
-) -> None:
-    """For each site of some leaves, and each class: the sum of the rows of z of the sites there.
+    counts: Integers,
+    met: Booleans,
+) -> Floats:
+    """Meet each site of some leaves with the sites after it. Returns each class's total distance.
 
-    `tallies` gets their number and their total distance. Two leaves are taken at a time, so that
-    every loop is long, and has no branch.
+    By site and class, `sums` gets the total of the later sites' rows of z, and `counts` the pairs
+    at either end, in the leaves that `met` marks. Two leaves are taken at a time, so that every
+    loop is long, and has no branch.
     """
     leaves, _, size = xyz.shape
-    classes, vectors, pairs = len(squares) - 1, len(z) // (leaves * size), size * size
-    square, length, lag = np.empty(pairs), np.empty(pairs), np.empty(pairs, np.int64)
-    kept, stack = np.empty(pairs + 1, np.uint32), np.empty(64, np.int64)
-    own, other = np.arange(pairs) % size * classes, np.arange(pairs) // size
+    classes, vectors, pairs = len(squares) - 1, z.shape[1] // WIDTH, size * size
+    square, length, lag = np.empty(pairs), np.empty(pairs), np.empty(pairs, np.int32)
+    kept, stack = np.empty(pairs + 1, np.uint32), np.empty((64, 2), np.int64)
+    own = (np.arange(pairs) % size).astype(np.uint8)
+    other = (np.arange(pairs) // size).astype(np.uint8)
+    lengths = np.zeros(size * classes)
     for home in range(first, last):
-        stack[0], top = 1, int(xyz[home, 0].min() < np.inf)
+        stack[0, 0], stack[0, 1], top = 1, leaves, int(xyz[home, 0].min() < np.inf)
         while top:
             top -= 1
-            node = stack[top]
+            node, width = stack[top, 0], stack[top, 1]
             near, far = _span(boxes, leaves + home, node)
-            if near > squares[classes] or far < squares[0]:
+            if near > squares[classes] or far < squares[0] or (node + 1) * width <= leaves + home:
                 continue
             if node < leaves:
-                stack[top], stack[top + 1] = 2 * node + 1, 2 * node
-                top += 2
+                for child in (2 * node + 1, 2 * node):
+                    stack[top, 0], stack[top, 1] = child, width // 2
+                    top += 1
                 continue
             leaf = node - leaves
+            for each in (home, leaf):
+                if not met[each]:
+                    counts[each], met[each] = 0, True
             _squares(xyz, home, leaf, square)
             _classify(square, squares, near, far, lag, length)
             if directional:
                 _keep_sector(xyz[home], xyz[leaf], length, radius, cone, rounding, lag)
-            count = 0
+            for e in range(pairs if leaf == home else 0):
+                lag[e] = lag[e] if own[e] < other[e] else -1
+            count = np.uint64(0)
             for e in range(pairs):
                 kept[count] = e
-                count += lag[e] >= 0
-            for e in kept[: count if radius else 0]:
-                length[e] = 2 * radius * math.asin(min(length[e] / (2 * radius), 1.0))
-            for e in kept[:count]:
-                slot = np.uint64((home - first) * size * classes + own[e] + lag[e])
-                tallies[slot, 0] += 1
-                tallies[slot, 1] += length[e]
-                source, target = (leaf * size + other[e]) * vectors, np.int64(slot) * vectors
+                count += np.uint64(lag[e] >= 0)
+            for k in range(np.int64(count) if radius else 0):
+                length[kept[k]] = 2 * radius * math.asin(min(length[kept[k]] / (2 * radius), 1.0))
+            here, there = counts[home], counts[leaf]
+            sources, targets = leaf * size * vectors, (home - first) * size * classes * vectors
+            for k in range(np.int64(count)):
+                e = kept[k]
+                slot = np.uint64(own[e] * classes + lag[e])
+                here[slot] += 1
+                there[np.uint64(other[e] * classes + lag[e])] += 1
+                lengths[slot] += length[e]
+                source, target = sources + other[e] * vectors, targets + np.int64(slot) * vectors
                 for v in range(vectors):
                     total = add_times(load(sums, target + v), 1.0, load(z, source + v))
                     store(sums, target + v, total)
+    return lengths.reshape(size, classes).sum(axis=0)
 
 
 @kernel
@@ -178,14 +199,3 @@ def _keep_sector(
             outside = abs(across) * cone[2] - abs(along) * cone[3]
             slack = (1e-9 + rounding / length[e]) * math.sqrt(dx * dx + dy * dy)
             lag[e] = -1 if outside > slack else lag[e]
-
-
-@kernel
-def _subtract_own(own: Floats, tallies: Floats, sums: Floats) -> None:
-    """Turn W Z into −L Z."""
-    classes, vectors = sums.shape[1], sums.shape[2] // WIDTH
-    for i in range(len(own)):
-        for c in range(classes):
-            for v in range(vectors):
-                at, row = (i * classes + c) * vectors + v, load(own, i * vectors + v)
-                store(sums, at, add_times(load(sums, at), -tallies[i, c, 0], row))

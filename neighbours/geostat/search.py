@@ -7,6 +7,8 @@ from ..core.types import Floats, Integers
 from ..runtime.compiled import kernel
 
 _NONE = 2**62
+_GROUP = 32
+"""Loops of this length vectorise whole."""
 
 
 @kernel
@@ -32,12 +34,17 @@ def search(
     leaves, _, size = xyz.shape
     best, who = np.empty((sectors, per_sector)), np.empty((sectors, per_sector), np.int64)
     stack, heads, last = np.empty(64, np.int64), np.empty(sectors, np.int64), per_sector - 1
+    room = -(-4 * per_sector // _GROUP) * _GROUP + _GROUP
+    squares, within = np.empty(room), np.empty(room, np.int64)
     for t in range(len(targets)):
         x, y, z = targets[t, 0], targets[t, 1], targets[t, 2]
-        bound = reach
         if t and sectors == 1:  # The last target's samples show how far this one's can be.
-            bound = min(reach, _farthest(samples, found, t - 1, skipped[t], x, y, z))
-        best.fill(bound)
+            bound = min(reach, _farthest(samples, found, skipped, t, x, y, z))
+            count = _within(xyz, rows, boxes, x, y, z, bound, skipped[t], stack, squares, within)
+            if count >= 0:
+                _rank(squares, within, count, found, t)
+                continue
+        best.fill(reach)
         who.fill(_NONE)
         stack[0], top = 1, 1
         while top:
@@ -82,17 +89,69 @@ def search(
 
 @kernel
 def _farthest(
-    samples: Floats, found: Integers, t: int, skipped: int, x: float, y: float, z: float
+    samples: Floats, found: Integers, skipped: Integers, t: int, x: float, y: float, z: float
 ) -> float:
-    """Just over the largest squared length to target t's samples, if all of them can serve."""
+    """Just over the largest squared length to the last target's samples, if it had enough."""
     most = 0.0
     for place in range(found.shape[1]):
-        row = found[t, place]
-        if row < 0 or row == skipped:
+        row = found[t - 1, place]
+        if row < 0 or row == skipped[t]:
             return np.inf
         dx, dy, dz = samples[row, 0] - x, samples[row, 1] - y, samples[row, 2] - z
         most = max(most, dx * dx + dy * dy + dz * dz)
     return most * (1 + 1e-12)
+
+
+@kernel
+def _within(
+    xyz: Floats,
+    rows: Integers,
+    boxes: Floats,
+    x: float,
+    y: float,
+    z: float,
+    bound: float,
+    skipped: int,
+    stack: Integers,
+    squares: Floats,
+    within: Integers,
+) -> int:
+    """List the samples within a squared length. Returns their number, or −1 for too many."""
+    leaves, _, size = xyz.shape
+    stack[0], top, count = 1, 1, 0
+    while top:
+        top -= 1
+        node = stack[np.uint64(top)]
+        if node < leaves:
+            for child in (2 * node + 1, 2 * node):
+                stack[np.uint64(top)] = child
+                top += squared_gap(boxes, np.uint64(child), x, y, z) <= bound
+            continue
+        if count + size > len(squares):
+            return -1
+        leaf = np.uint64(node - leaves)
+        for j in range(size):
+            dx, dy, dz = xyz[leaf, 0, j] - x, xyz[leaf, 1, j] - y, xyz[leaf, 2, j] - z
+            d, row = dx * dx + dy * dy + dz * dz, rows[leaf, j]
+            squares[np.uint64(count)], within[np.uint64(count)] = d, row
+            count += (d <= bound) & (row != skipped)
+    return count
+
+
+@kernel
+def _rank(squares: Floats, within: Integers, count: int, found: Integers, t: int) -> None:
+    """Put each sample in its place by counting the nearer ones, which takes no branch."""
+    padded = -(-count // _GROUP) * _GROUP
+    for j in range(count, padded):
+        squares[j] = np.inf
+    for place in range(found.shape[1]):
+        found[t, place] = -1
+    for i in range(count):
+        d, row, place = squares[i], within[i], 0
+        for j in range(padded):
+            place += (squares[j] < d) | ((squares[j] == d) & (within[j] < row))
+        if place < found.shape[1]:
+            found[t, place] = row
 
 
 @kernel

@@ -9,9 +9,9 @@ from ..factors.latent.result import SparseEOFs
 from ..factors.multivariate import MultivariateEOFs
 from ..factors.result import Factors
 from ..factors.scaling import Scaling
-from ..regression.result import Regression
 from ..geostat.coregionalisation import Coregionalisation
 from ..geostat.models import Model
+from ..regression.result import Regression
 
 RESULTS = (
     Graph,
