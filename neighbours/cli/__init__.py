@@ -22,11 +22,13 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="replace")
     try:
         app(_spread(arguments), prog_name="neighbours", obj=shlex.join(["neighbours", *arguments]))
-    except (ValueError, RuntimeError, OSError, MemoryError) as error:
-        from ..core.errors import ConvergenceError, InputError
+    except (ValueError, RuntimeError, OSError, MemoryError, UserWarning) as error:
+        from ..core.errors import ConvergenceError, GuessWarning, InputError
         from ..report.wording import for_the_shell
 
-        if not isinstance(error, InputError | ConvergenceError | OSError | MemoryError):
+        if not isinstance(
+            error, InputError | GuessWarning | ConvergenceError | OSError | MemoryError
+        ):
             raise
         print(f"Error: {for_the_shell(error) or 'out of memory.'}", file=sys.stderr)
         sys.exit(2)

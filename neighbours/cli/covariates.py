@@ -14,7 +14,7 @@ from ..io.files import refuse_inputs, whole_file, write_csv
 from ..report.page import Report
 from ..studies.covariates import covariates
 from .options import Reading
-from .running import tell
+from .running import listening, tell
 from .source import Source, inputs
 from .specs import build_graph
 
@@ -37,7 +37,7 @@ def write_covariates(
     if out.exists() and not overwrite:
         raise InputError(f"'{out}' exists. Choose another --out, or pass --overwrite.")
     report = Report("")
-    with report.listening():
+    with listening(report):
         source = Source(replace(reading, columns=response or reading.columns), report.facts)
         graph = build_graph(spec, source, snap, binary)
         data, missing = source.variables() if response else None, cast(Missing, reading.missing)
@@ -61,7 +61,7 @@ def _write_layer(maps: pd.DataFrame, source: Source, graph: Graph, path: Path) -
     if geometry is None:
         if (points := source.points()) is None:
             raise InputError("A GeoPackage needs geometry or coordinates. Write a .csv instead.")
-        crs = "EPSG:4326" if points.metric == "haversine" else None
+        crs = source.crs or ("EPSG:4326" if points.metric == "haversine" else None)
         geometry = geopandas.GeoSeries.from_xy(*points.coords.T[:2], index=graph.ids, crs=crs)
     layer = geopandas.GeoDataFrame(maps, geometry=geometry)
     layer = layer.reset_index(names=[name or "id" for name in maps.index.names])

@@ -42,6 +42,13 @@ class Reading:
     missing: Annotated[str, option("drop: leave out sites with gaps.", metavar="raise|drop")] = (
         "raise"
     )
+    nodata: Annotated[
+        list[str] | None,
+        option("A code for a gap, such as -9999; or none. Repeatable.", metavar="VALUE"),
+    ] = None
+    spellings: Annotated[
+        str | None, option("With --long: are Oban and OBAN one site?", metavar="merge|keep")
+    ] = None
     encoding: Annotated[str | None, option("Such as utf-8 or cp1250.", metavar="NAME")] = None
     separator: Annotated[str | None, option("A character, tab or space.", metavar="MARK")] = None
     decimal: Annotated[str | None, option("The decimal mark: . or ,", metavar="MARK")] = None
@@ -54,6 +61,16 @@ class Reading:
     scheduler: Annotated[
         str | None, option("Work on a cube in blocks, on this Dask cluster.", metavar="ADDRESS")
     ] = None
+    graph_key: Annotated[
+        str | None, option("The column that holds a graph file's ids.", metavar="COL")
+    ] = None
+    row_numbers: Annotated[
+        int | None,
+        typer.Option(help="A graph file counts the rows, from this.", metavar="0|1", min=0, max=1),
+    ] = None
+    drop_diagonal: Annotated[
+        bool, option("Leave out a graph file's self-links.", "--drop-diagonal")
+    ] = False
 
 
 def reads_data(command: Callable[..., None]) -> Callable[..., None]:

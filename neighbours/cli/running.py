@@ -1,6 +1,7 @@
 """What surrounds a command's work: the cluster, the output folder and the terminal."""
 
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
@@ -12,7 +13,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from ..core.errors import InputError
+from ..core.errors import GuessWarning, InputError
 from ..io.files import whole_folder
 from ..report.page import Report, cells
 
@@ -42,11 +43,19 @@ def reporting(
         )
     report = Report(title, command)
     with whole_folder(out, inputs, overwrite) as folder, _cluster(scheduler):
-        with report.listening():
+        with listening(report):
             yield report
         report.write(folder)
     tell(report)
     print(f"Report: {page}")
+
+
+@contextmanager
+def listening(report: Report) -> Iterator[None]:
+    """Keep the warnings for the report, but stop at a guess: `main` makes that a refusal."""
+    with report.listening():
+        warnings.simplefilter("error", GuessWarning)
+        yield
 
 
 def tell(report: Report) -> None:

@@ -1,5 +1,6 @@
 """A data file as a command needs it: variables, places, graphs or samples."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,12 +12,13 @@ import pandas as pd
 from .. import graphs
 from ..core.align import align, as_table
 from ..core.checks import one_of
+from ..core.crs import as_wkt, from_wkt
 from ..core.dates import as_dates
 from ..core.errors import InputError, listed
 from ..core.graph import Graph
 from ..core.points import Points, as_points
 from ..core.samples import Samples
-from ..core.types import Metric
+from ..core.types import Floats, Metric
 from ..io.tables import read_table
 from .options import Reading
 
@@ -40,8 +42,10 @@ class Source:
             columns=reading.columns or None,
             where=dict(each.split("=", 1) for each in reading.where or []),
             wide=wide,
+            nodata=reading.nodata or None,
+            keep_skipped=True,
             lazy=True if reading.scheduler else None,
-            **{name: getattr(reading, name) for name in (*names, "layer", "variable")},
+            **{name: getattr(reading, name) for name in (*names, "layer", "variable", "spellings")},
         )
         self.found = self.table.attrs.pop("detected")
         self.is_cube = not isinstance(self.table, pd.DataFrame)
@@ -73,8 +77,14 @@ class Source:
 
     def lattice(self, rule: Any = "rook") -> Graph:
         """The grid of a cube's cells that have a value."""
-        graph = graphs.grid(self.table.notnull().any("time").compute(), rule)
-        return graph if self.metric is None else replace(graph, metric=self.metric)
+        mask = self.table.notnull().any("time").compute()
+        whole = graphs.grid(mask | True)
+        metric = self.metric or whole.metric
+        wrap = metric == "haversine" and _goes_round(
+            as_points(whole).coords[:, 0].reshape(mask.shape)
+        )
+        graph = graphs.grid(mask, rule, wrap=wrap)
+        return replace(graph, metric=metric, crs=graph.crs or as_wkt(self.crs))
 
     @property
     def metric(self) -> Metric | None:
@@ -88,6 +98,26 @@ class Source:
         return self.table.geometry if hasattr(self.table, "geom_type") else None
 
     @property
+    def shapes(self) -> Any:
+        """The geometry, with a CRS that agrees with ``--planar`` or ``--lonlat``."""
+        crs, lonlat = self.geometry.crs, self.reading.lonlat
+        if lonlat is None or lonlat == bool(crs and crs.is_geographic):
+            return self.geometry
+        return self.geometry.set_crs("EPSG:4326" if lonlat else None, allow_override=True)
+
+    @property
+    def crs(self) -> Any:
+        """The CRS for what is written: the file's own, or WGS 84 for bare degrees, or None."""
+        own = None
+        if self.is_cube:
+            notes = (c.attrs for c in self.table.coords.values() if c.ndim == 0)
+            texts = (each.get("crs_wkt", each.get("spatial_ref")) for each in notes)
+            own = next(filter(None, texts), None)
+        elif self.geometry is not None and not self.reading.xy:
+            own = self.geometry.crs
+        return own or (from_wkt("EPSG:4326") if self.metric == "haversine" else None)
+
+    @property
     def has_polygons(self) -> bool:
         return self.geometry is not None and bool(
             self.geometry.geom_type.str.contains("Poly").any()
@@ -98,14 +128,9 @@ class Source:
         if self.is_cube and self.table.ndim == 3:
             return as_points(self.lattice())
         if self.is_cube:
-            frame = self.table.isel(time=0, drop=True).coords.to_dataset().to_dataframe()
-            return (
-                as_points(frame, self.metric or _named_metric(frame))
-                if frame.shape[1] > 1
-                else None
-            )
+            return self._stations()
         if self.geometry is not None and not self.reading.xy:
-            points = as_points(self.geometry, self.metric)
+            points = as_points(self.shapes, self.metric)
         elif self.found["xy"]:
             points = as_points(
                 self.table[self.found["xy"]].set_axis(["x", "y"], axis=1), self.metric
@@ -114,6 +139,21 @@ class Source:
             return None
         self.facts["distances"] = "great-circle km" if points.metric == "haversine" else "planar"
         return points
+
+    def _stations(self) -> Points | None:
+        """The places of a cube that has one dimension of sites."""
+        coords = self.table.isel(time=0, drop=True).coords
+        frame = coords.to_dataset().to_dataframe()[
+            [key for key in coords if coords[key].ndim and key not in coords.dims]
+        ]
+        units = {str(coords[key].attrs.get("units")).lower(): key for key in frame}
+        east, north = (
+            [key for unit, key in units.items() if re.fullmatch(f"degrees?_?({ending})", unit)]
+            for ending in ("east|e", "north|n")
+        )
+        if east and north:
+            frame = frame[[east[0], north[0]]].set_axis(["lon", "lat"], axis=1)
+        return as_points(frame, self.metric or _named_metric(frame)) if frame.shape[1] > 1 else None
 
     def samples(self) -> Samples:
         """A row per place and date, from a long table or a wide one. Gaps are no samples."""
@@ -144,6 +184,17 @@ class Source:
             raise InputError(f"--region needs polygons, and '{path.name}' holds something else.")
         crs = "EPSG:4326" if self.metric == "haversine" else getattr(self.geometry, "crs", None)
         return shapes.to_crs(crs) if crs and shapes.crs else shapes
+
+
+def _goes_round(longitudes: Floats) -> bool:
+    """Whether a grid's cells circle the globe, so that its last is one step from its first."""
+    for along in (longitudes, longitudes.T):
+        steps = (np.roll(along, -1, axis=1) - along + 180) % 360 - 180
+        usual, last = np.median(steps, axis=1), steps[:, -1]
+        closed = (np.abs(steps.sum(axis=1)) > 359) & (np.abs(last - usual) < 0.25 * np.abs(usual))
+        if along.shape[1] > 2 and closed.mean() > 0.5:
+            return True
+    return False
 
 
 def _named_metric(frame: pd.DataFrame) -> Metric | None:

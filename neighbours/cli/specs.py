@@ -6,15 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .. import graphs
 from ..core.align import align
+from ..core.crs import as_wkt
 from ..core.errors import InputError, counted, listed, warn
-from ..core.graph import Graph, as_graph
-from ..core.ids import find, is_default, match
+from ..core.graph import Graph
 from ..core.points import Points
-from ..io.graphs import read_graph
+from ..io.keys import graph_for_table
 from .source import Source
 
 _NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
@@ -25,7 +26,8 @@ def on_graphs(
     source: Source, specs: Sequence[str | None], snap: float, binary: bool
 ) -> tuple[Any, list[Graph]]:
     """The variables and each graph, less the sites with gaps where those are to be dropped."""
-    data, built = source.variables(), [build_graph(spec, source, snap, binary) for spec in specs]
+    built = [build_graph(spec, source, snap, binary) for spec in specs]
+    data = source.variables()  # Only now, since a graph file may claim a column as its key.
     if source.reading.missing == "raise":
         return data, built
     kept = align(data, built[0].ids, missing="drop", lazy=True)[1]
@@ -45,7 +47,8 @@ def build_graph(spec: str | None, source: Source, snap: float, binary: bool) -> 
     if on_grid and name in ("grid", "rook", "queen"):
         return source.lattice("queen" if name == "queen" else "rook")
     if source.has_polygons and name in ("queen", "rook"):
-        return graphs.contiguity(source.geometry, "queen" if name == "queen" else "rook", snap)
+        source.points()  # For its checks, and its note of the distances.
+        return graphs.contiguity(source.shapes, "queen" if name == "queen" else "rook", snap)
     if name in ("transect", "circle"):
         return getattr(graphs, name)(_ids(source))
 
@@ -90,36 +93,40 @@ def _on_lattice(points: Points, rule: str) -> Graph:
         raise InputError(
             f"'{rule}' needs polygons, or points on a regular grid. Try gabriel, knn:6 or a band."
         )
-    steps = pd.DataFrame(((points.coords - points.coords[0])[:, :2] / cell).round(), points.ids)
-    graph = graphs.distance_band(steps, 1.5 if rule == "queen" else 1)
-    return replace(graph, coords=points.coords, metric=points.metric)
+    steps = ((points.coords - points.coords[0])[:, :2] / cell).round()
+    graph = graphs.distance_band(pd.DataFrame(steps, points.ids), 1.5 if rule == "queen" else 1)
+    around = 360 / cell[0]
+    if points.metric == "haversine" and abs(around - round(around)) < 0.01 and around > 2.5:
+        # Longitude is cyclic: link also the cells that meet once the seam is elsewhere.
+        for seam in (0, round(around) // 2):
+            turned = np.column_stack([(steps[:, 0] + seam) % round(around), steps[:, 1]])
+            more = graphs.distance_band(turned, 1.5 if rule == "queen" else 1)
+            graph = Graph(graph.adjacency.maximum(more.adjacency), graph.ids)
+    return _placed(graph, points)
+
+
+def _placed(graph: Graph, points: Points) -> Graph:
+    return replace(graph, coords=points.coords, metric=points.metric, crs=as_wkt(points.crs))
 
 
 def _from_file(path: Path, source: Source, binary: bool) -> Graph:
     """A graph file, matched to the table by its ids, by another column, or by row number."""
-    ids = _ids(source)
-    if path.suffix.lower() == ".nc":
-        from ..io.store import load
-
-        graph = as_graph(load(path))
-    else:
-        try:
-            graph = read_graph(path, None if is_default(ids) else ids, weights=not binary)
-        except InputError:  # The file may name its sites by another of the table's columns.
-            graph = read_graph(path, weights=not binary)
-    keys = [] if is_default(ids) else [ids]
-    if not source.is_cube and source.reading.id is None:
-        keys += [pd.Index(source.table[c]) for c in source.found["skipped"]]
-    if is_default(ids):
-        keys += [ids, ids + 1]
-    usable = (key for key in keys if key.is_unique and len(key) == graph.n)
-    key = next((key for key in usable if (find(graph.ids, key) >= 0).all()), None)
-    if key is None and is_default(ids):
-        raise InputError(
-            f"The graph's sites are {listed(graph.ids, quote=True)}, and the table has no such "
-            "column of ids. Name it with id=."
-        )
-    rows = match(graph.ids, ids if key is None else key, (f"'{path.name}'", "the data"))
-    graph = replace(graph if rows is None else graph.take(rows), ids=ids)
+    ids, reading = _ids(source), source.reading
+    table = pd.DataFrame(index=ids) if source.is_cube else pd.DataFrame(source.table)
+    if reading.graph_key and reading.row_numbers is not None:
+        raise InputError("Pass --graph-key or --row-numbers, not both.")
+    unused = [*(source.found.get("xy") or []), *(source.found["variables"] if reading.long else [])]
+    graph, key = graph_for_table(
+        path,
+        table.drop(columns=unused),
+        settled=bool(reading.id),
+        column=reading.graph_key,
+        first_row=reading.row_numbers,
+        weights=not binary,
+        drop_diagonal=reading.drop_diagonal,
+    )
+    source.facts["graph's sites"] = key or ("the ids" if ids.nlevels > 1 else "row numbers")
+    if not reading.columns and key in source.found.get("variables", []):
+        source.found["variables"].remove(key)
     points = source.points()
-    return graph if points is None else replace(graph, coords=points.coords, metric=points.metric)
+    return graph if points is None else _placed(graph, points)

@@ -15,7 +15,7 @@ import pandas as pd
 from ..core.checks import require_memory, whole_number
 from ..core.errors import InputError, counted
 from .files import reading
-from .numbers import TEXT, cleaned, looks_numeric
+from .numbers import MISSING, TEXT, cleaned, looks_numeric
 
 Row = tuple[int, list[str]]
 """A line number, and the cells that end on that line."""
@@ -30,6 +30,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _SAMPLE = 200
+_NUMBER_FIRST = re.compile(r"\s*[-+−.]?\d[^a-zµ°%]*(?:[eT].*)?$")
+_NO_READING = re.compile(r"n\.?d\.?|[<>].*|\?+|x+|#.*|missing|no ?data|nil|b\.?d\.?l\.?")
+_NO_LABEL = re.compile(r"[(\[].*[)\]]|#? ?units?:?|text|name|code|id")
 # Western text has accents one or two at a time. Longer runs are another script, and Ã before
 # another high byte is UTF-8 with a damaged byte somewhere.
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|(?:[\x81-\x9f][\x40-\xfc]){3}|\xc3[\x80-\xbf]")
@@ -63,6 +66,8 @@ def decode(path: Path, encoding: str | None = None) -> tuple[str, str]:
 
 def split(text: str, separator: str | None = None) -> tuple[Iterator[Row], str]:
     """The rows that are not blank, and the separator."""
+    if "POLYGON" in text[:100_000]:  # One cell of well-known text may be most of the file.
+        csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 2**31 - 1)))
     if declared := re.match(r'"?sep=(.)"?[\r\n]', text):  # Excel's own hint.
         text, separator = text[declared.end() - 1 :], separator or declared[1]
     separator = SEPARATORS.get(str(separator).replace("\\t", "tab"), separator)
@@ -75,8 +80,8 @@ def split(text: str, separator: str | None = None) -> tuple[Iterator[Row], str]:
     return _rows(text, separator), separator
 
 
-def table_of(rows: Iterable[Row], header: int | None = None) -> tuple[pd.DataFrame, int]:
-    """The cells under the header as text, indexed by their line; and the header's line.
+def table_of(rows: Iterable[Row], header: int | None = None) -> tuple[pd.DataFrame, dict[str, int]]:
+    """The cells under the header as text, indexed by their line; and the lines of the heading.
 
     ``header=0`` says that there is none.
     """
@@ -90,6 +95,9 @@ def table_of(rows: Iterable[Row], header: int | None = None) -> tuple[pd.DataFra
         first.insert(0, (0, [f"column{i + 1}" for i in range(len(first[0][1]))]))
     at = _header_position(first) if header is None else 0
     (line, names), body = first[at], first[at + 1 :]
+    heading = {"header": line}
+    if header != 0 and _starts_with_units(body):
+        heading["units row"], body = body[0][0], body[1:]
     if body and all(len(cells) == len(names) + 1 and cells[-1].strip() for _, cells in body):
         names = ["", *names]  # R's write.table gives the row names no heading.
     while names and not names[-1].strip() and not any(_reach(c) >= len(names) for _, c in body):
@@ -111,7 +119,7 @@ def table_of(rows: Iterable[Row], header: int | None = None) -> tuple[pd.DataFra
     cells_array = pd.concat(parts).array
     columns = {j: cells_array[np.arange(j, len(cells_array), width)] for j in range(width)}
     frame = pd.DataFrame(columns, pd.Index(lines))
-    return frame.set_axis(list(cleaned(pd.Series(names, dtype=TEXT))), axis=1), line
+    return frame.set_axis(list(cleaned(pd.Series(names, dtype=TEXT))), axis=1), heading
 
 
 def _rows(text: str, separator: str) -> Iterator[Row]:
@@ -149,6 +157,23 @@ def _regularity(text: str, separator: str) -> float:
 def _reach(cells: list[str]) -> int:
     """The number of cells up to the last that is not blank."""
     return next((i + 1 for i in reversed(range(len(cells))) if cells[i].strip()), 0)
+
+
+def _starts_with_units(body: list[Row]) -> bool:
+    """Whether the first row has words over the columns of numbers, and is no site."""
+    if len(body) < 2 or any(map(_NUMBER_FIRST.match, body[0][1])):
+        return False
+    words, labels = [], []
+    for j, cell in enumerate(cell.strip().lower() for cell in body[0][1]):
+        below = [
+            c for _, row in body[1:9] for c in row[j : j + 1] if c.strip().lower() not in MISSING
+        ]
+        if cell not in MISSING and below:
+            (words if all(map(_NUMBER_FIRST.match, below)) else labels).append(cell)
+    measured = words and not any(map(_NO_READING.fullmatch, words))
+    # A single word over the first column may be an id among numbered ones.
+    alone = len(words) == 1 and body[0][1][0].strip().lower() == words[0]
+    return bool(measured and not alone and all(map(_NO_LABEL.fullmatch, labels)))
 
 
 def _header_position(rows: list[Row]) -> int:

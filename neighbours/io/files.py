@@ -11,7 +11,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..core.errors import InputError, listed
+from ..core.errors import InputError, NeighboursWarning, listed
+from .stale import PAGE, sign, written_earlier
 
 PathLike = str | os.PathLike[str]
 
@@ -34,7 +35,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
     """Turn whatever a format's library raises on a broken file into one message."""
     try:
         yield
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, NeighboursWarning):
         raise
     except Exception as error:
         reason = (str(error).strip().splitlines() or [type(error).__name__])[0][:200].rstrip(".")
@@ -42,6 +43,16 @@ def reading(path: Path, kind: str) -> Iterator[None]:
             f"'{path.name}' cannot be read as {kind}: {reason}. It may be cut short, damaged, or "
             "of another kind than its name says."
         ) from error
+
+
+def choose(likely: list[str], chosen: str | None, path: Path, option: str, every: list[str]) -> str:
+    """The layer or variable that was chosen, or else the only likely one."""
+    if chosen in every or (chosen is None and len(likely) == 1):
+        return chosen or likely[0]
+    raise InputError(
+        f"'{path.name}' holds {listed(every, 12, quote=True) or 'no data'}. "
+        f"Choose one with {option}=."
+    )
 
 
 @contextmanager
@@ -60,7 +71,8 @@ def whole_file(path: PathLike) -> Iterator[Path]:
 def whole_folder(path: PathLike, inputs: Iterable[Path], overwrite: bool) -> Iterator[Path]:
     """A scratch folder to write to, whose files all reach `path`, or none does.
 
-    No input is ever replaced. Nor, unless `overwrite`, is a file with other content.
+    No input is ever replaced. Nor, unless `overwrite`, is a file with other content. With
+    `overwrite`, the files of the earlier report that are not written again are removed.
     """
     folder = Path(path).expanduser().resolve()
     home = next(parent for parent in (folder, *folder.parents) if parent.exists())
@@ -71,6 +83,7 @@ def whole_folder(path: PathLike, inputs: Iterable[Path], overwrite: bool) -> Ite
         new.mkdir()
         old.mkdir()
         yield new
+        sign(new)
         names = sorted(file.name for file in new.iterdir())
         for name in names:
             _flush(new / name)
@@ -79,24 +92,29 @@ def whole_folder(path: PathLike, inputs: Iterable[Path], overwrite: bool) -> Ite
             os.rename(new, folder)
             return
         taken = [name for name in names if os.path.lexists(folder / name)]
-        refuse_inputs([folder / name for name in taken], inputs)
+        sources = list(inputs)
+        refuse_inputs([folder / name for name in taken], sources)
         differing = [n for n in taken if not filecmp.cmp(new / n, folder / n, shallow=False)]
         if any((folder / name).is_dir() for name in taken) or (differing and not overwrite):
             raise InputError(
                 f"'{path}' already holds {listed(differing)}. Choose another --out, or pass "
                 "--overwrite."
             )
+        earlier = written_earlier(folder, names) if overwrite and PAGE in names else []
+        stale = [file.name for file in earlier if not any(map(file.samefile, sources))]
         try:
+            for name in stale:
+                os.replace(folder / name, old / name)
             for name in names:
                 if name in taken:
                     os.replace(folder / name, old / name)
                 os.replace(new / name, folder / name)
         except BaseException:
-            for name in names:
+            for name in names + stale:
                 with suppress(OSError):
                     if os.path.lexists(old / name):
                         os.replace(old / name, folder / name)
-                    elif name not in taken:
+                    elif name not in taken + stale:
                         (folder / name).unlink()
             raise
 

@@ -1,22 +1,25 @@
-"""Each kind of file as a raw table or a cube, with a note of what was detected."""
+"""Each kind of file as a raw table, with a note of what was detected."""
 
 import datetime
-import importlib.util
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ..core.checks import require_memory
-from ..core.errors import InputError, listed
-from .delimited import SEPARATORS, decode, split, table_of
-from .files import reading
+from ..core.errors import InputError
+from .delimited import SEPARATORS, Row, decode, split, table_of
+from .files import choose, reading
+from .numbers import looks_numeric
+from .vectors import VECTOR, read_vector, without_undefined_crs
 
-VECTOR = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".zip")
-CUBE = (".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
-
-LAZY_BYTES = 1e9
-"""A cube that is larger than this is read through Dask, if that is installed."""
+_UNREAD = {
+    (".xls", ".ods"): "Save it as .xlsx or CSV",
+    (".gz", ".bz2", ".xz", ".7z", ".rar", ".tar"): "Unpack it first",
+    (".tif", ".tiff"): "Save it as NetCDF, or open it with rioxarray in Python",
+    (".rds", ".rda", ".rdata", ".sav", ".dta", ".mat"): "Save it as CSV",
+    (".shx", ".prj", ".cpg", ".sbn", ".sbx"): "It is a part of a shapefile: name the .shp",
+    (".gal", ".gwt", ".kwt", ".swm"): "It holds a graph, which is for read_graph or --graph",
+}
 
 
 def read_frame(
@@ -24,58 +27,21 @@ def read_frame(
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """A table indexed by the row numbers that a user would see. Text files give only text."""
     suffix = path.suffix.lower()
-    if suffix in (".xls", ".ods"):
-        raise InputError(f"'{path.name}' is not read. Save it as .xlsx or CSV.")
+    for suffixes, advice in _UNREAD.items():
+        if suffix in suffixes:
+            raise InputError(f"'{path.name}' is not read as a table. {advice}.")
     if suffix in (".xlsx", ".xlsm"):
         return _excel(path, layer, header)
     if suffix in VECTOR or suffix in (".parquet", ".pq"):
-        frame, found = _vector(path, layer, encoding) if suffix in VECTOR else _parquet(path)
+        frame, found = read_vector(path, layer, encoding) if suffix in VECTOR else _parquet(path)
         if frame.empty:
             raise InputError(f"'{path.name}' has no rows.")
         return frame.set_axis(pd.RangeIndex(1, len(frame) + 1)).rename(columns=str), found
     text, encoding = decode(path, encoding)
     rows, separator = split(text, separator)
-    frame, line = table_of(rows, header)
+    frame, lines = table_of(rows, header)
     named = {mark: name for name, mark in SEPARATORS.items()}.get(separator, separator)
-    return frame, {"format": "text", "encoding": encoding, "separator": named, "header": line}
-
-
-def read_cube(path: Path, variable: str | None, lazy: bool | None) -> tuple[Any, dict[str, Any]]:
-    """One variable of a NetCDF or Zarr file, without its dimensions of length 1."""
-    import xarray as xr
-
-    zarr = path.suffix.lower() == ".zarr"
-    has_dask = importlib.util.find_spec("dask") is not None
-    if (lazy and not has_dask) or (zarr and importlib.util.find_spec("zarr") is None):
-        raise InputError("Zarr and lazy reading need an extra: pip install 'neighbours[dask]'.")
-    with reading(path, "Zarr" if zarr else "NetCDF"):
-        options: dict[str, Any] = {"engine": "zarr", "consolidated": False}
-        if not zarr:
-            with path.open("rb") as file:
-                # The NetCDF library fills a truncated classic file with zeros; SciPy refuses.
-                classic = file.read(4) in (b"CDF\x01", b"CDF\x02")
-            options = {"engine": "scipy" if classic else "netcdf4"}
-        dataset = xr.open_dataset(path.resolve(), decode_coords="all", **options)
-        most = max((array.ndim for array in dataset.data_vars.values()), default=0)
-        names = [str(name) for name, array in dataset.data_vars.items() if array.ndim == most]
-        name = _one_of(names, variable, path, "variable", [str(n) for n in dataset.data_vars])
-        cube = dataset[name].squeeze(drop=True)
-        dated = [
-            d for d in cube.dims if cube[d].dtype.kind == "M" or str(d).lower() in ("time", "t")
-        ]
-        if len(dated) == 1 and "time" not in cube.dims:
-            cube = cube.rename({dated[0]: "time"})
-        if lazy or (lazy is None and has_dask and cube.size * 8 > LAZY_BYTES):
-            sites = [dim for dim in cube.dims if dim != "time"]
-            cube = cube.chunk({dim: "auto" if dim == sites[0] else -1 for dim in cube.dims})
-        else:
-            require_memory(
-                16.0 * cube.size, f"'{name}'", "Install neighbours[dask] to work in blocks."
-            )
-            with dataset:
-                cube = cube.load()
-    lazily = {"reading": "lazy"} if cube.chunks else {}
-    return cube, {"format": "Zarr" if zarr else "NetCDF", "variable": name} | lazily
+    return frame, {"format": "text", "encoding": encoding, "separator": named} | lines
 
 
 def _excel(
@@ -85,13 +51,29 @@ def _excel(
 
     with reading(path, "an Excel workbook"), path.open("rb") as file:
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        sheet = _one_of(book.sheetnames[:1], sheet, path, "layer", book.sheetnames)
-        book[sheet].reset_dimensions()  # Some programs record the wrong size.
-        cells = [[_excel_text(cell) for cell in row] for row in book[sheet].iter_rows()]
+        names = [each.title for each in book.worksheets]
+        rows = _rows(book[choose(names[:1], sheet, path, "layer", names)])
+        if sheet is None and not _has_numbers(rows):  # It is empty, or has notes on the others.
+            full = {name: r for name in names[1:] if _has_numbers(r := _rows(book[name]))}
+            if full:
+                sheet = choose(list(full), None, path, "layer", names)
+                rows = full[sheet]
+    frame, lines = table_of(rows, header)
+    sheet = sheet or names[0]
+    others = {"other sheets": [name for name in names if name != sheet]} if names[1:] else {}
+    return frame, {"format": "Excel", "layer": sheet} | others | lines
+
+
+def _rows(sheet: Any) -> list[Row]:
+    sheet.reset_dimensions()  # Some programs record the wrong size.
+    cells = [[_excel_text(cell) for cell in row] for row in sheet.iter_rows()]
     width = max(map(len, cells), default=0)
-    rows = [(i, row + [""] * (width - len(row))) for i, row in enumerate(cells, 1) if any(row)]
-    frame, line = table_of(rows, header)
-    return frame, {"format": "Excel", "layer": sheet, "header": line}
+    return [(i, row + [""] * (width - len(row))) for i, row in enumerate(cells, 1) if any(row)]
+
+
+def _has_numbers(rows: list[Row]) -> bool:
+    """Whether most of the rows under the first hold a number."""
+    return 2 * sum(any(map(looks_numeric, cells)) for _, cells in rows[1:]) > max(len(rows) - 1, 0)
 
 
 def _excel_text(cell: Any) -> str:
@@ -107,18 +89,6 @@ def _excel_text(cell: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _vector(path: Path, layer: str | None, encoding: str | None) -> tuple[Any, dict[str, Any]]:
-    import pyogrio
-
-    with reading(path, "a vector file"):
-        layers = [str(name) for name, _ in pyogrio.list_layers(path)]
-        layer = _one_of(
-            [name for name in layers if name != "layer_styles"], layer, path, "layer", layers
-        )
-        frame = pyogrio.read_dataframe(path, layer=layer, encoding=encoding)
-    return frame, {"format": "vector", "layer": layer}
-
-
 def _parquet(path: Path) -> tuple[Any, dict[str, Any]]:
     import geopandas
     import pyarrow.parquet
@@ -127,15 +97,4 @@ def _parquet(path: Path) -> tuple[Any, dict[str, Any]]:
         spatial = b"geo" in (pyarrow.parquet.read_schema(path).metadata or {})
         frame = (geopandas if spatial else pd).read_parquet(path)
     labelled = any(name is not None for name in frame.index.names) or frame.index.dtype.kind != "i"
-    return frame.reset_index(drop=not labelled), {"format": "Parquet"}
-
-
-def _one_of(
-    likely: list[str], chosen: str | None, path: Path, option: str, every: list[str]
-) -> str:
-    if chosen in every or (chosen is None and len(likely) == 1):
-        return chosen or likely[0]
-    raise InputError(
-        f"'{path.name}' holds {listed(every, 12, quote=True) or 'no data'}. "
-        f"Choose one with {option}=."
-    )
+    return without_undefined_crs(frame.reset_index(drop=not labelled)), {"format": "Parquet"}

@@ -1,14 +1,16 @@
 """The layouts of GAL, GWT, edge-list and GraphML files, as GeoDa, spdep and libpysal write them."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
+from urllib.parse import quote, unquote
 
 import numpy as np
 import pandas as pd
 
-from ..core.errors import InputError, counted, warn
+from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph
 from ..core.ids import find, require_distinct
 from .delimited import split
@@ -16,17 +18,50 @@ from .files import reading, write_csv
 from .numbers import TEXT, as_labels, cleaned, looks_numeric, parse_numbers
 
 _ENDS = [("source", "target"), ("from", "to"), ("focal", "neighbor"), ("focal", "neighbour")]
-_OUR_GWT = "neighbours"
+_OURS = "neighbours"
 
 
-class Listing(NamedTuple):
-    """A file's content, with ids as text. A link to "" only names a site."""
+@dataclass(frozen=True)
+class Listing:
+    """A file's content, with ids as text. A link to "" only names a site.
+
+    Attributes
+    ----------
+    announced : int or None
+        The number of sites in a GWT file's header, which counts the islands that it leaves out.
+    key : str or None
+        The column of ids that the header names.
+    may_count_rows : bool
+        Whether the format numbers the sites by their rows where it is given no ids.
+    zero_is_a_link : bool
+        Whether the weights may be distances, so that 0 joins two sites at one place.
+    """
 
     sites: list[str] | None
     source: list[str]
     target: list[str]
     weights: Any
     directed: bool
+    announced: int | None = None
+    key: str | None = None
+    may_count_rows: bool = False
+    zero_is_a_link: bool = False
+    coords: Any = None
+
+    @cached_property
+    def names(self) -> pd.Index:
+        """The sites that the file names, as it spells them."""
+        ends = self.sites or [*self.source, *filter(None, self.target)]
+        return pd.Index(ends, dtype=object).unique()
+
+    @cached_property
+    def labels(self) -> pd.Index:
+        """`names` as ids."""
+        return as_labels(pd.Series(self.names, dtype=TEXT))
+
+    @property
+    def n(self) -> int:
+        return self.announced or len(self.names)
 
 
 def _header(text: str, kind: str) -> tuple[int, list[str], str]:
@@ -39,8 +74,25 @@ def _header(text: str, kind: str) -> tuple[int, list[str], str]:
     return int(count), words, rest
 
 
+def _is_ours(header: list[str]) -> bool:
+    return len(header) == 4 and header[2].partition(":")[0] == _OURS
+
+
+def _key(header: list[str]) -> str | None:
+    """The id column that a header names. Writers put a stand-in where they know of none."""
+    key = header[-1].strip("\"'")
+    unknown = key.lower() in ("unknown", "na", "none") or (_is_ours(header) and key == "id")
+    return None if len(header) < 4 or unknown else key
+
+
+def _key_of(graph: Graph) -> str | None:
+    """The name of the graph's ids, if it is one word, as a header needs."""
+    name = graph.ids.name
+    return name if isinstance(name, str) and name.split() == [name] else None
+
+
 def read_gal(text: str) -> Listing:
-    n, _, rest = _header(text, "GAL")
+    n, header, rest = _header(text, "GAL")
     words, at = rest.split(), 0
     sites, source, target = [], [], []
     while at < len(words):
@@ -55,33 +107,34 @@ def read_gal(text: str) -> Listing:
     require_distinct(pd.Index(sites), "site")
     if len(sites) != n:
         raise InputError(f"The GAL file announces {counted(n, 'site')} and lists {len(sites):,}.")
-    return Listing(sites, source, target, 1.0, True)
+    return Listing(
+        sites, source, target, 1.0, True, key=_key(header), may_count_rows=not _is_ours(header)
+    )
 
 
-def read_gwt(text: str, ids: pd.Index | None, weighted: bool) -> Listing:
+def read_gwt(text: str, weighted: bool, kernel: bool) -> Listing:
     n, header, rest = _header(text, "GWT")
     rows = [line.split() for line in rest.splitlines() if line.strip()]
     if odd := [" ".join(row) for row in rows if len(row) != 3]:
         raise InputError(f"Each line of a GWT file is two ids and a weight, not '{odd[0][:40]}'.")
     source, target, cells = ([row[column] for row in rows] for column in range(3))
     values, sites = _weights(cells, range(2, len(rows) + 2)), list(dict.fromkeys(source + target))
-    if len(sites) < n and ids is None:
-        # GeoDa and spdep leave islands out. Their ids are known only if the sites are numbered.
-        numbered = [[str(i) for i in range(start, start + n)] for start in (1, 0) if n < 10**7]
-        sites = next((each for each in numbered if set(sites) <= set(each)), sites)
-    if len(sites) > n or (len(sites) < n and (ids is None or len(ids) != n)):
-        raise InputError(
-            f"The GWT file announces {counted(n, 'site')} and names {len(sites):,}. If the others "
-            "are islands, pass all the sites as ids=."
-        )
+    if _is_ours(header) and (unlinked := re.findall(r"[:,](\d+)=([^,]+)", header[2])):
+        sites = list(dict.fromkeys(source))
+        for position, name in unlinked:
+            sites.insert(int(position), unquote(name))
+        sites = list(dict.fromkeys(sites + target))
+    if len(sites) > n:
+        raise InputError(f"The GWT file announces {counted(n, 'site')} and names {len(sites):,}.")
     sums = pd.Series(values).groupby(source).sum() if rows else pd.Series([1.0])
     scaled = np.allclose(sums[sums > 0], 1, atol=1e-3) or len(set(values) - {0}) < 2
-    if weighted and not scaled and _OUR_GWT not in header:
+    if weighted and not scaled and not kernel and not _is_ours(header):
         warn(
             "The third column of the GWT file is used as weights. If it holds distances, as in "
             "files from GeoDa, pass weights=False."
         )
-    return Listing(sites, source, target, values, True)
+    foreign = not _is_ours(header)
+    return Listing(sites, source, target, values, True, n, _key(header), foreign, not kernel)
 
 
 def read_edges(text: str, ids: pd.Index | None) -> Listing:
@@ -139,7 +192,7 @@ def _weights(cells: list[str], lines: Any) -> Any:
     return parse_numbers(text, None, ["weight"])[0]["weight"]
 
 
-def read_graphml(path: Path) -> tuple[Listing, Any]:
+def read_graphml(path: Path) -> Listing:
     import networkx as nx
 
     with reading(path, "GraphML"):
@@ -149,7 +202,7 @@ def read_graphml(path: Path) -> tuple[Listing, Any]:
         axes = [axis for axis in "xyz" if all(axis in node for node in g.nodes.values())]
         xy = np.array([[node[axis] for axis in axes] for node in g.nodes.values()], float)
         listing = Listing(list(g.nodes), source, target, np.array(values, float), g.is_directed())
-    return listing, (xy, g.graph.get("metric")) if len(axes) > 1 else None
+    return replace(listing, coords=(xy, g.graph.get("metric"))) if len(axes) > 1 else listing
 
 
 def write_gal(graph: Graph, names: Any, path: Path) -> None:
@@ -160,13 +213,25 @@ def write_gal(graph: Graph, names: Any, path: Path) -> None:
     lines = (
         f"{name} {len(row)}\n{' '.join(row)}\n" for name, row in zip(names, around, strict=True)
     )
-    path.write_text(f"{graph.n}\n" + "".join(lines), encoding="utf-8")
+    header = f"0 {graph.n} {_OURS} {key}" if (key := _key_of(graph)) else graph.n
+    path.write_text(f"{header}\n" + "".join(lines), encoding="utf-8")
 
 
 def write_gwt(graph: Graph, names: Any, path: Path) -> None:
-    links = Graph(graph.adjacency, pd.RangeIndex(graph.n)).to_libpysal().adjacency
-    lines = (f"{names[i]} {names[j]} {float(weight)!r}\n" for (i, j), weight in links.items())
-    path.write_text(f"0 {graph.n} {_OUR_GWT} id\n" + "".join(lines), encoding="utf-8")
+    links = graph.adjacency.tocoo()
+    if len(islands := graph.islands):
+        warn(
+            f"A GWT file has no line for {counted(len(islands), 'island')} ({listed(islands)}), "
+            "so other programs will need the full list of ids. A .gal file names every site."
+        )
+    triples = zip(names[links.row], names[links.col], links.data.tolist(), strict=True)
+    lines = (f"{source} {target} {weight!r}\n" for source, target, weight in triples)
+    # spdep takes a link of weight 0 for a link. So the sites with none go in the header's third
+    # word, which other programs pass over.
+    unlinked = np.flatnonzero(np.diff(graph.adjacency.indptr) == 0)
+    note = ",".join(f"{i}={quote(names[i], safe='')}" for i in unlinked)
+    header = f"0 {graph.n} {_OURS}{note and ':'}{note} {_key_of(graph) or 'id'}"
+    path.write_text(f"{header}\n" + "".join(lines), encoding="utf-8")
 
 
 def write_edges(graph: Graph, names: Any, path: Path) -> None:

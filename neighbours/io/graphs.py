@@ -1,5 +1,6 @@
 """Graphs from files, and files from graphs."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -8,21 +9,36 @@ import numpy as np
 import pandas as pd
 
 from ..core import edges as edge_lists
-from ..core.errors import InputError, listed
+from ..core.errors import GuessWarning, InputError, counted, listed, warn
 from ..core.graph import Graph, as_graph
-from ..core.ids import as_ids, locate, require_distinct
+from ..core.ids import as_ids, find, locate, require_distinct
 from . import graph_formats as formats
 from .delimited import decode
 from .files import PathLike, existing, whole_file
-from .numbers import TEXT, as_labels
+
+_CONVERT = "Convert it to GAL or GWT, as with libpysal.io.open."
+_UNREAD = {
+    ".swm": "an ArcGIS weights matrix",
+    ".dbf": "a dBase table",
+    ".mat": "a MATLAB matrix",
+    ".wk1": "a Lotus worksheet",
+}
+_LAYOUTS = {
+    r"%%MatrixMarket": "a Matrix Market file",
+    r"\s*list\(": "a GeoBUGS list",
+    r"\d+\s*\n(.*\n){0,20}?\s*\d+([ \t]+[\d.]+){3}": "a Stata weights matrix",
+}
 
 
-def read_graph(path: PathLike, ids: Any = None, *, weights: bool = True) -> Graph:
-    """Read a ``.gal``, ``.gwt``, ``.graphml`` or edge-list (``.csv``, ``.tsv``, ``.txt``) file.
+def read_graph(
+    path: PathLike, ids: Any = None, *, weights: bool = True, drop_diagonal: bool = False
+) -> Graph:
+    """Read a ``.gal``, ``.gwt``, ``.kwt``, ``.graphml`` or edge-list (``.csv``, ``.txt``) file.
 
     Ids are whole numbers if all are written as such, and text otherwise. An edge list has the
     columns source, target and optionally weight; it is undirected unless it gives every link both
-    ways, and a row with no target names an island.
+    ways, and a row with no target names an island. If a header names the column of ids, that is
+    the name of ``graph.ids``.
 
     Parameters
     ----------
@@ -30,6 +46,8 @@ def read_graph(path: PathLike, ids: Any = None, *, weights: bool = True) -> Grap
         All the sites, in order. Those that the file does not name are islands.
     weights : bool
         False makes every link 1. GeoDa writes distances, not weights, in GWT files.
+    drop_diagonal : bool
+        Leave out each site's link to itself, which kernel weights have. Otherwise it is refused.
 
     Examples
     --------
@@ -37,46 +55,92 @@ def read_graph(path: PathLike, ids: Any = None, *, weights: bool = True) -> Grap
     >>> nb.read_graph(nb.datasets.path("irish_edges.csv"))
     Graph: 25 sites, 55 edges, 1 component
     """
-    source = existing(path)
-    suffix = source.suffix.lower()
     known = None if ids is None else as_ids(ids)
-    if suffix == ".graphml":
-        listing, coords = formats.read_graphml(source)
-    else:
-        text, coords = decode(source)[0], None
-        if suffix == ".gal":
-            listing = formats.read_gal(text)
-        elif suffix in (".gwt", ".kwt"):
-            listing = formats.read_gwt(text, known, weights)
-        else:
-            listing = formats.read_edges(text, known)
+    listing = read_listing(existing(path), known, weights)
+    return as_graph_of(listing, known, weights=weights, drop_diagonal=drop_diagonal)
 
-    ends = [listing.source, listing.target]
-    names = pd.Index(listing.sites or [*ends[0], *filter(None, ends[1])], dtype=object).unique()
-    if len(names) == 0:
-        raise InputError(f"'{source.name}' names no site.")
-    labels = as_labels(pd.Series(names, dtype=TEXT))
-    linked = np.array([name != "" for name in ends[1]], bool)
-    i, j = (locate(names, pd.Index(end, dtype=object)[linked]) for end in ends)
+
+def read_listing(path: Path, ids: pd.Index | None, weights: bool) -> formats.Listing:
+    """What a graph file says. The `ids` only help to tell a header from an edge."""
+    suffix = path.suffix.lower()
+    if suffix in _UNREAD:
+        raise InputError(f"'{path.name}' is {_UNREAD[suffix]}, which is not read. {_CONVERT}")
+    if suffix == ".graphml":
+        listing = formats.read_graphml(path)
+    elif suffix == ".gal":
+        listing = formats.read_gal(decode(path)[0])
+    elif suffix in (".gwt", ".kwt"):
+        listing = formats.read_gwt(decode(path)[0], weights, kernel=suffix == ".kwt")
+    else:
+        text = decode(path)[0]
+        for start, kind in _LAYOUTS.items():
+            if re.match(start, text):
+                raise InputError(
+                    f"'{path.name}' is laid out as {kind}, which is not read. {_CONVERT}"
+                )
+        listing = formats.read_edges(text, ids)
+    if listing.n == 0:
+        raise InputError(f"'{path.name}' names no site.")
+    return listing
+
+
+def as_graph_of(
+    listing: formats.Listing, ids: pd.Index | None, *, weights: bool, drop_diagonal: bool
+) -> Graph:
+    """The graph of a file's content, on these sites or else on its own."""
+    sites = _sites(listing, ids)
+    position = locate(sites, listing.labels)
+    linked = np.array([name != "" for name in listing.target], bool)
+    i, j = (
+        position[locate(listing.names, pd.Index(end, dtype=object)[linked])]
+        for end in (listing.source, listing.target)
+    )
     values = np.broadcast_to(listing.weights, len(linked))[linked]
-    real = (i != j) | (values != 0)  # libpysal marks an island by a link to itself of weight 0.
+    # libpysal marks an island by a link to itself of weight 0.
+    if len(loops := i[(i == j) & (values != 0)]) and not drop_diagonal:
+        raise InputError(
+            f"There is a self-loop at {counted(len(loops), 'site')} ({listed(sites[loops])}), as "
+            "in kernel weights, and a site cannot be its own neighbour. Pass drop_diagonal=True."
+        )
     if not weights:
-        values = np.ones(len(values)) if suffix == ".gwt" else (values != 0) * 1.0
-    sites = known if known is not None else labels if listing.sites else labels.sort_values()
-    position = locate(sites, labels)
-    i, j = position[i[real]], position[j[real]]
-    matrix = edge_lists.to_matrix(i, j, values[real], sites, listing.directed)
+        values = ((values != 0) | listing.zero_is_a_link) * 1.0
+    matrix = edge_lists.to_matrix(i[i != j], j[i != j], values[i != j], sites, listing.directed)
     graph = Graph.from_sparse(matrix, sites)
-    if coords is None or len(sites) > len(labels):
+    if listing.coords is None or len(sites) > len(position):
         return graph
-    return graph.with_coords(coords[0][np.argsort(position)], coords[1])
+    return graph.with_coords(listing.coords[0][np.argsort(position)], listing.coords[1])
+
+
+def _sites(listing: formats.Listing, ids: pd.Index | None) -> pd.Index:
+    labels, n = listing.labels, listing.n
+    if ids is not None and (len(labels) == n or len(ids) == n):
+        return ids
+    if len(labels) == n:
+        return (labels if listing.sites else labels.sort_values()).rename(listing.key)
+    # A GWT file leaves islands out. Their ids are known only if the sites are numbered.
+    counts = [pd.RangeIndex(start, start + n) for start in (1, 0) if ids is None and n < 10**7]
+    counts = [count for count in counts if (find(count, labels) >= 0).all()]
+    if not counts:
+        raise InputError(
+            f"The GWT file announces {counted(n, 'site')} and names {len(labels):,}. If the others "
+            "are islands, pass all the sites as ids=."
+        )
+    if len(counts) > 1:
+        warn(
+            f"The GWT file names neither a site 0 nor a site {n}, so its sites may be numbered "
+            f"from 0 or from 1. They are read as 1 … {n}. Say which, with ids=range({n}) or "
+            f"ids=range(1, {n + 1}).",
+            GuessWarning,
+        )
+    return counts[0].rename(listing.key)
 
 
 def write_graph(graph: Graph, path: PathLike) -> None:
     """Write a ``.gal``, ``.gwt``, ``.csv`` or ``.graphml`` file, whole or not at all.
 
-    Islands and the order of the sites are kept. What a format cannot hold is refused: weights in
-    GAL, and ids with spaces in GAL and GWT. Only GraphML and `save` keep coordinates.
+    Islands and the order of the sites are kept, though other programs do not see the islands of
+    a GWT file. What a format cannot hold is refused: weights in GAL, and ids with spaces in GAL
+    and GWT. Only GraphML and `save` keep coordinates.
 
     Examples
     --------

@@ -1,12 +1,13 @@
 """Long tables, with a row per site and date."""
 
+import unicodedata
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.checks import require_memory
-from ..core.errors import InputError, listed
+from ..core.errors import GuessWarning, InputError, listed, warn
 from .numbers import MISSING, TEXT, as_labels, iso_dates, looks_numeric
 
 
@@ -18,6 +19,67 @@ def as_dates_column(cells: pd.Series, dayfirst: bool | None) -> Any:
     codes, labels = pd.factorize(cells.astype(str) if cells.dtype.kind in "MO" else cells)
     dates = iso_dates(list(labels), dayfirst) if labels.dtype.kind == "O" else None
     return as_labels(pd.Series(labels if dates is None else dates))[codes]
+
+
+def one_name_each(
+    table: pd.DataFrame, id: str, places: list[str], date: str, spellings: str | None
+) -> pd.Series:
+    """The ids, with those that differ only in case, Unicode form or a final stop spelt as one.
+
+    Two spellings are two sites if they lie apart, or if each has every date.
+    """
+    ids = table[id]
+    if spellings == "keep" or not pd.api.types.is_string_dtype(ids.dropna()):
+        return ids
+    alike: dict[str, list[str]] = {}
+    for name in ids.dropna().unique():
+        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(". ")
+        alike.setdefault(plain, []).append(name)
+    merged, doubts = {}, []
+    for names in (names for names in alike.values() if len(names) > 1):
+        rows = table[ids.isin(names)]
+        spots = len(_plain(rows, places).dropna().drop_duplicates()) if places else 0
+        dated = rows[[id, date]].drop_duplicates()
+        one_text = len({unicodedata.normalize("NFC", name) for name in names}) == 1
+        twice, shown = dated[date].duplicated().any(), " and ".join(map(repr, names))
+        if spellings is None and not one_text:
+            if spots > 1 or len(dated) == len(names) * dated[date].nunique():
+                continue
+            if twice or not spots:
+                doubts.append(shown)
+            else:
+                warn(f"{shown} are at one place on different dates, and are read as one site.")
+        if spellings or not (twice or spots > 1):
+            merged |= dict.fromkeys(names, rows[id].value_counts(sort=False).idxmax())
+    if doubts:
+        warn(
+            f"{'; '.join(doubts[:3])} may be one site, spelt in several ways. They are merged "
+            'unless they share a date. Say which is right, with spellings="merge" or '
+            'spellings="keep".',
+            GuessWarning,
+        )
+    return ids.replace(merged) if merged else ids
+
+
+def with_places_filled(table: pd.DataFrame, id: str, places: list[str]) -> pd.DataFrame:
+    """The table with each empty coordinate taken from the other rows of a site that stays put."""
+    if not table[places].isna().any(axis=None):
+        return table
+    table, site = table.copy(), pd.factorize(table[id])[0]
+    where = _plain(table, places)
+    still = (where.groupby(site).transform("nunique") == 1).all(axis=1).to_numpy() & (site >= 0)
+    for name in places:
+        known = pd.Series(np.arange(len(table))).where(where[name].notna().to_numpy())
+        donor = known.groupby(site).transform("first")[still].astype(int)
+        table.loc[still, name] = table[name].array[donor.to_numpy()]
+    return table
+
+
+def _plain(table: pd.DataFrame, places: list[str]) -> pd.DataFrame:
+    """The columns that place the rows, in a form that can be compared."""
+    return pd.DataFrame(
+        {c: table[c].to_wkb() if hasattr(table[c], "crs") else table[c] for c in places}
+    )
 
 
 def refuse_mixtures(table: pd.DataFrame, keys: list[str], others: list[str]) -> None:
@@ -40,14 +102,15 @@ def refuse_mixtures(table: pd.DataFrame, keys: list[str], others: list[str]) -> 
 
 
 def to_wide(
-    table: pd.DataFrame, id: str | None, places: list[str], date: str, value: str
+    table: pd.DataFrame, id: str | None, places: list[str], date: str, value: str, spare: list[str]
 ) -> tuple[pd.DataFrame, list[Any]]:
-    """Sites × (the columns that place them, then the dates in order); and those dates."""
+    """Sites × (the columns that place them, then the dates in order); and those dates.
+
+    The `spare` columns that have one value for each site come last.
+    """
     if id is None and not places:
         raise InputError("A long table needs its sites' ids or coordinates. Pass id= or xy=.")
-    where = pd.DataFrame(
-        {c: table[c].to_wkb() if hasattr(table[c], "crs") else table[c] for c in places}
-    )
+    where = _plain(table, places)
     place = where.groupby(places, sort=False, dropna=False).ngroup().to_numpy() if places else None
     site, ids = pd.factorize(place if id is None else as_labels(table[id]))
     if (site < 0).any():
@@ -73,4 +136,6 @@ def to_wide(
     values[site, when] = table[value].astype(float)
     index = pd.Index(ids, name=id)
     parts = [table[places].iloc[first].set_axis(index), pd.DataFrame(values, index, dates.tolist())]
+    steady = [c for c in spare if table[c].astype(str).groupby(site).nunique().max() <= 1]
+    parts.append(pd.DataFrame(table[steady]).iloc[first].set_axis(index))
     return pd.concat(parts, axis=1), dates.tolist()

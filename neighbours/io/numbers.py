@@ -93,9 +93,10 @@ def parse_numbers(
                     'Say which marks decimals, with decimal="," or decimal=".".',
                 )
         if (stray := ~reads[marks[j]][j] & ~blank[j]).any():
-            raise complain(
-                j, stray, "which is not a number. Mend or empty that cell, or leave the column out."
-            )
+            advice = "Mend or empty that cell, or leave the column out."
+            if stray[0] and stray.sum() == 1 and not either[:, 0].any():
+                advice = "If that row holds the units, delete it. Otherwise mend or empty the cell."
+            raise complain(j, stray, f"which is not a number. {advice}")
 
     columns: dict[Any, Any] = {}
     for mark, other in _OTHER_MARK.items():

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,17 +10,20 @@ import pandas as pd
 from ..core.checks import one_of
 from ..core.errors import InputError, listed
 from ..core.ids import require_distinct
-from ..core.points import X_NAMES, Y_NAMES
-from .files import PathLike, existing
-from .formats import CUBE, read_cube, read_frame
-from .long import as_dates_column, refuse_mixtures, to_wide
-from .numbers import as_labels, iso_dates, parse_numbers
-
-_ID_NAME = re.compile(
-    r"(.*[_. ])?(id|code|fips|geoid)|[fog]id|objectid|polyid"
-    r"|site|station|plot|cell|core|node|index",
-    re.IGNORECASE,
+from .columns import (
+    coordinate_columns,
+    id_column,
+    is_row_counter,
+    key_is_id,
+    not_variables,
+    with_shapes,
 )
+from .cubes import CUBE, read_cube
+from .files import PathLike, existing
+from .formats import read_frame
+from .long import as_dates_column, one_name_each, refuse_mixtures, to_wide, with_places_filled
+from .nodata import as_codes, is_code, warn_of_codes
+from .numbers import as_labels, iso_dates, parse_numbers
 
 
 def read_table(
@@ -40,6 +43,9 @@ def read_table(
     layer: str | None = None,
     variable: str | None = None,
     lazy: bool | None = None,
+    nodata: float | str | Sequence[float | str] | None = None,
+    spellings: Literal["merge", "keep"] | None = None,
+    keep_skipped: bool = False,
 ) -> Any:
     """Read delimited text, Excel, Parquet, GeoPackage, shapefile, GeoJSON, NetCDF or Zarr.
 
@@ -65,6 +71,13 @@ def read_table(
         The sheet or layer; the variable of a cube.
     lazy : bool, optional
         Read a cube through Dask. By default, those over 1 GB are.
+    nodata : number, word or a list of them, optional
+        What marks a gap, such as -9999, besides empty cells and a cube's own fill values. Without
+        it, such a code far from the other values gets a warning. ``"none"`` says there is no code.
+    spellings : {"merge", "keep"}, optional
+        Whether ids in a long table that differ only in case or a final stop are one site.
+    keep_skipped : bool
+        Keep the skipped columns with `columns` too; with `long`, those with one value per site.
 
     Returns
     -------
@@ -84,27 +97,37 @@ def read_table(
             raise InputError(
                 "id, xy, columns, long and where are for tables. For a cube: variable=."
             )
-        cube, found = read_cube(source, variable, lazy)
+        cube, found = read_cube(source, variable, lazy, nodata)
         return cube.assign_attrs(detected=found)
 
     one_of("decimal", decimal, (".", ",", None))
+    one_of("spellings", spellings, ("merge", "keep", None))
+    codes, words = as_codes(nodata)
     frame, found = read_frame(source, layer, encoding, separator, header)
     unnamed = [name or f"column{i + 1}" for i, name in enumerate(frame.columns)]
     frame, first_has_no_name = frame.set_axis(unnamed, axis=1), frame.columns[0] == ""
     require_distinct(frame.columns, "column")
     _refuse_totals(frame)
+    frame, key = with_shapes(frame), found.pop("key", None)
     for name, wanted in (where or {}).items():
         frame = _matching(frame, _column(frame, name), wanted)
     for option, pair in (("xy", xy), ("long", long)):
         if pair is not None and (isinstance(pair, str) or len(set(pair)) != 2):
             raise InputError(f"{option} must name two different columns, not {pair!r}.")
     date, value = (_column(frame, name) for name in long) if long else ("", "")
-    coordinates = [_column(frame, name) for name in xy] if xy else _coordinates(frame)
+    coordinates = [_column(frame, name) for name in xy] if xy else coordinate_columns(frame)
     chosen = [value] if long else None if columns is None else [_column(frame, c) for c in columns]
-    free = [c for c in frame.columns if c not in {date, *coordinates, *(chosen or [])}]
+    free = [c for c in frame.columns if c not in {date, key, *coordinates, *(chosen or [])}]
     if id is None:
-        id = _id_column(frame, free, first_has_no_name, repeats=bool(long))
+        id = id_column(frame, free, first_has_no_name, repeats=bool(long))
+        id = (
+            key
+            if key and not long and key not in (chosen or []) and key_is_id(frame[key], id)
+            else id
+        )
     id = _column(frame, id) if id else None
+    if key and is_row_counter(key) and key not in (id, *(chosen or [])):
+        frame = frame.drop(columns=key)
     if clash := {id, *coordinates} & set(chosen or []):
         raise InputError(
             f"{listed(clash, quote=True)} cannot be both a variable and an id or coordinate."
@@ -113,13 +136,25 @@ def read_table(
     candidates = [c for c in chosen or free if c != id]
     text = [c for c in coordinates + candidates if pd.api.types.infer_dtype(frame[c]) == "string"]
     required, semicolons = coordinates + (chosen or []), found.get("separator") == "semicolon"
-    parsed, found["decimal"] = parse_numbers(frame[text], decimal, required, semicolons)
+    cells = frame[text]
+    if words and text:
+        cells = cells.mask(cells.apply(lambda column: column.str.strip().str.lower().isin(words)))
+    parsed, found["decimal"] = parse_numbers(cells, decimal, required, semicolons)
     table = _with_columns(frame, parsed)
     variables = [c for c in candidates if _is_numeric(table[c])]
     if absent := set(chosen or []) - set(variables):
         raise InputError(f"There are no numbers in {listed(absent, quote=True)}.")
-    # A numeric code or row number beside the real id is no variable either.
-    variables = [c for c in variables if chosen or not _is_spare_id(table[c])]
+    spare = set() if chosen else not_variables(table, variables, coordinates)
+    variables = [c for c in variables if c not in spare]
+    measured = [c for c in coordinates if _is_numeric(table[c])] + variables
+    values = table[measured].to_numpy(float, na_value=np.nan)
+    if nodata is None:
+        warn_of_codes(values, measured)
+    elif (gaps := is_code(values, codes)).any():
+        blanked = np.where(gaps, np.nan, values)
+        table = _with_columns(
+            table, {measured[j]: blanked[:, j] for j in np.flatnonzero(gaps.any(axis=0))}
+        )
     geometry = [c for c in table.columns if table[c].dtype.name == "geometry"]
     used = {id, date, *coordinates, *variables, *geometry}
     skipped = [c for c in table.columns if c not in used]
@@ -128,12 +163,18 @@ def read_table(
     if long:
         table[date] = as_dates_column(table[date], dayfirst)
         found["long"] = [date, value]
+        if id:
+            table[id] = one_name_each(table, id, coordinates + geometry, date, spellings)
+            table = with_places_filled(table, id, coordinates + geometry)
         refuse_mixtures(table, [date, *([id] if id else coordinates)], skipped)
         if wide:
-            table, found["variables"] = to_wide(table, id, coordinates + geometry, date, value)
+            places, others = coordinates + geometry, skipped if keep_skipped else []
+            table, found["variables"] = to_wide(table, id, places, date, value, others)
     else:
         dates = iso_dates(variables, dayfirst) if len(variables) > 1 else None
-        kept = [c for c in table.columns if c != id and (columns is None or c in used)]
+        kept = [
+            c for c in table.columns if c != id and (columns is None or keep_skipped or c in used)
+        ]
         table = table[kept].set_axis(_ids(table, id))
         table = table.rename(columns=dict(zip(variables, dates or variables, strict=True)))
         require_distinct(table.columns, "column")
@@ -172,55 +213,6 @@ def _matching(frame: pd.DataFrame, column: str, wanted: Any) -> pd.DataFrame:
     return frame[kept.to_numpy(bool)]
 
 
-def _coordinates(frame: pd.DataFrame) -> list[str]:
-    """The first columns named like x and y, whatever unit follows: ``X (km)``, ``lat_dd``."""
-    unit = r"([ _.]*[(\[]?(k?m|deg|degrees|dd|°|utm|coord|wgs84)[)\]]?)?"
-    pairs = [("x", "y"), ("easting", "northing"), ("|".join(X_NAMES[1:5]), "|".join(Y_NAMES[1:3]))]
-    for pair in pairs:
-        named = [
-            [c for c in frame.columns if re.fullmatch(f"({p}){unit}", c.lower())] for p in pair
-        ]
-        if all(named):
-            return [named[0][0], named[1][0]]
-    return []
-
-
-def _id_column(frame: pd.DataFrame, free: list[str], unnamed: bool, repeats: bool) -> str | None:
-    """Text that differs in every row; or whole numbers named, or counted, like ids."""
-    named = [c for c in free if _ID_NAME.fullmatch(c)]
-    if repeats:
-        return next((c for c in named if not frame[c].is_unique), None)
-    first = frame.columns[0]
-    plain = [c for c in dict.fromkeys([first, *named, *free[:20]]) if c in free]
-    for name in plain:
-        if frame[name].dtype.name == "geometry" or frame[name].dtype.kind == "M":
-            continue
-        labels = as_labels(frame[name])
-        if labels.hasnans or not labels.is_unique:
-            if name == first and name in named:
-                return name  # It is the id, and its fault should be reported.
-            continue
-        counting = labels.dtype.kind == "i" and name == first and (np.diff(labels) == 1).all()
-        words = labels.dtype.kind == "O" and (
-            labels.astype(str).str.contains(r"^0\d+$|[^\d\s.,+eE−'-]", regex=True).mean() > 0.5
-            or labels.astype(str).str.fullmatch(r"\d+").all()
-        )
-        if (
-            words
-            or counting
-            or (name in named and labels.dtype.kind != "f")
-            or (unnamed and name == first)
-        ):
-            return name
-    return None
-
-
-def _is_spare_id(column: pd.Series) -> bool:
-    return bool(
-        _ID_NAME.fullmatch(str(column.name)) and column.is_unique and (column % 1 == 0).all()
-    )
-
-
 def _is_numeric(column: pd.Series) -> bool:
     kind = column.dtype.kind in "biuf" or pd.api.types.infer_dtype(column) in ("decimal", "boolean")
     return bool(kind and column.notna().any())
@@ -240,6 +232,7 @@ def _ids(table: pd.DataFrame, column: str | None) -> pd.Index:
     if not labels.is_unique:
         raise InputError(
             f"The id '{labels[labels.duplicated()][0]}' is in more than one row of '{column}'. "
-            "Name another column with id=; or, if there is a row per date, pass long=."
+            'Name another column with id=, or none with id=""; or, if there is a row per date, '
+            "pass long=."
         )
     return labels

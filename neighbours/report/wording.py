@@ -5,6 +5,10 @@ import re
 _SAME_NAME = "encoding|separator|header|layer|variable|id|xy|long|where|rank|snap|radius"
 _FLAGS = {
     r'missing="drop"': "--missing drop",
+    r"nodata=[^(]*\((--nodata [^)]*) in a command\)": r"\1",
+    r'spellings="(\w+)"': r"--spellings \1",
+    r'\bid=""': "--id ''",
+    r"\bdrop_diagonal=True": "--drop-diagonal",
     r"dayfirst=True or dayfirst=False": "--day-first or --month-first",
     r'decimal="([.,])"': r"--decimal '\1'",
     r'where=\{"(.*)": "(.*)"\}': r"--where '\1=\2'",

@@ -9,27 +9,12 @@ from numpy.testing import assert_allclose
 from playwright.sync_api import sync_playwright
 
 import neighbours as nb
-from neighbours.cli import main
 
 IRISH, EDGES, MITES = map(nb.datasets.path, ["irish_counties.csv", "irish_edges.csv", "mites.csv"])
 PARTS = [
     f"{m}_{p}" for m in ("moran_analysis", "maf", "eom") for p in ("maps", "amplitudes", "summary")
 ]
 FILES = {f"{name}.csv" for name in ["moran", "geary", "eigenmaps", *PARTS]} | {"report.html"}
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def _run(*arguments, status=0):
-        with pytest.raises(SystemExit) as stop:
-            main([str(argument) for argument in arguments])
-        printed = capsys.readouterr()
-        assert stop.value.code == status, printed.err
-        return printed
-
-    return _run
 
 
 def table(name):

@@ -20,6 +20,7 @@ def read(tmp_path):
     return _read
 
 
+@pytest.mark.filterwarnings("ignore:A GWT file has no line")
 @pytest.mark.parametrize("suffix", ["gal", "gwt", "csv", "graphml"])
 @pytest.mark.parametrize("seed", range(6))
 def test_round_trips_keep_ids_order_islands_and_weights(tmp_path, suffix, seed):
@@ -31,6 +32,7 @@ def test_round_trips_keep_ids_order_islands_and_weights(tmp_path, suffix, seed):
     ][seed % 3]
     w = rng.random((12, 12)) * (rng.random((12, 12)) < 0.2) * (1 - np.eye(12))
     w[4], w[:, 4] = 0, 0
+    w[7] = 0  # Where links are one-way, this site has some in and none out.
     w = w + w.T if seed < 3 else w
     graph = nb.Graph.from_sparse(np.sign(w) if suffix == "gal" or seed == 4 else w, ids)
     nb.write_graph(graph, tmp_path / f"g.{suffix}")

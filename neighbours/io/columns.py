@@ -1,0 +1,159 @@
+"""What each column of a table is for: the id, the place, a code, or a variable."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import listed, warn
+from ..core.points import X_NAMES, Y_NAMES
+from .numbers import as_labels
+
+_ID_NAME = re.compile(
+    r"(.*[_. ])?(id|code|fips|geoid)|[fog]id|objectid|polyid"
+    r"|site|station|plot|cell|core|node|index",
+    re.IGNORECASE,
+)
+# Not every name that ends in "id": squid and aphids are counted.
+_CODE_NAME = re.compile(
+    r"(?i:(.*[_. ])?(id|code|fips|geoid)([_. ]?(no|num|nr))?\d*|.*_id_.*|id_.*|zip"
+    r"|(geo|post|zip|area)code|(state|county)fp\d*"
+    r"|(poly|object|tract|area|site|station|plot|cell|county|cnty|region|stf)id\d*)"
+    r"|.*[a-z](ID|Id|Code)"
+)
+_KEY_NAME = re.compile(r".*_|(?i:(.*[_. ]|area)?key|(area|neig|rec|site|station|plot)_?(no|num).*)")
+_UNIT = r"([ _.]*[(\[]?(k?m|deg|degrees|dd|°|utm|coord|wgs84)[)\]]?)?"
+_CENTRE = r"(centroid|center|centre|cent|coords?|point|utm|intpt|decimal)[_. ]?"
+_AXES = [
+    re.compile(rf"({_CENTRE})?({long}){_UNIT}|{_CENTRE}{short}|({short}|{long})[_. ]?{_CENTRE}")
+    for short, long in [("x", "lon|lng|longitude?|easting"), ("y", "lat|latitude|northing")]
+]
+_PERHAPS_AN_AXIS = re.compile(rf"(x|y|e|n|east|north|long){_UNIT}")
+_WKT = re.compile(
+    r"(SRID=(\d+);)?\s*(MULTI)?(POINT|POLYGON|LINESTRING)\s*(Z|M|ZM)?\s*\(", re.IGNORECASE
+)
+_ROW_COUNTERS = ("fid", "ogc_fid", "objectid", "gid", "row_number")
+
+
+def coordinate_columns(frame: pd.DataFrame) -> list[str]:
+    """The first columns named like x and y, whatever unit follows: ``X (km)``, ``lat_dd``."""
+    pairs = [("x", "y"), ("easting", "northing"), ("|".join(X_NAMES[1:5]), "|".join(Y_NAMES[1:3]))]
+    for pair in pairs:
+        named = [
+            [c for c in frame.columns if re.fullmatch(f"({p}){_UNIT}", c.lower())] for p in pair
+        ]
+        if all(named):
+            return [named[0][0], named[1][0]]
+    return []
+
+
+def with_shapes(frame: pd.DataFrame) -> pd.DataFrame:
+    """The table with its first column of well-known text as its geometry, if it has no other."""
+    if hasattr(frame, "geom_type"):
+        return frame
+    for name, cells in zip(frame.columns, frame.head(3).to_numpy(object).T, strict=True):
+        if found := next(filter(None, (_WKT.match(str(cell)) for cell in cells)), None):
+            import geopandas
+
+            text = frame[name].astype(object).fillna("").str.replace(r"^SRID=\d+;", "", regex=True)
+            crs = int(found[2] or 0) or None
+            shapes = geopandas.GeoSeries.from_wkt(text, crs=crs, on_invalid="ignore")
+            if (broken := shapes.isna() & (text != "")).any():
+                warn(
+                    f"The shape in '{name}' is cut short or damaged in row "
+                    f"{listed(frame.index[broken])}, and is left empty."
+                )
+            return geopandas.GeoDataFrame(frame.assign(**{name: shapes}), geometry=name)
+    return frame
+
+
+def id_column(frame: pd.DataFrame, free: list[str], unnamed: bool, repeats: bool) -> str | None:
+    """Text that differs in every row; or whole numbers named, or counted, like ids."""
+    named = [c for c in free if _ID_NAME.fullmatch(c) and not _is_unfilled(frame[c])]
+    if repeats:
+        return next((c for c in named if not frame[c].is_unique), None)
+    first = frame.columns[0]
+    plain = [c for c in dict.fromkeys([first, *named, *free[:20]]) if c in free]
+    for name in plain:
+        if frame[name].dtype.name == "geometry" or frame[name].dtype.kind == "M":
+            continue
+        labels = as_labels(frame[name])
+        if labels.hasnans or not labels.is_unique:
+            if name == first and name in named:
+                return name  # It is the id, and its fault should be reported.
+            continue
+        counting = labels.dtype.kind == "i" and name == first and (np.diff(labels) == 1).all()
+        words = labels.dtype.kind == "O" and (
+            labels.astype(str).str.contains(r"^0\d+$|[^\d\s.,+eE−'-]", regex=True).mean() > 0.5
+            or labels.astype(str).str.fullmatch(r"\d+").all()
+        )
+        if (
+            words
+            or counting
+            or (name in named and labels.dtype.kind != "f")
+            or (unnamed and name == first)
+        ):
+            return name
+    return None
+
+
+def key_is_id(key: pd.Series, other: str | None) -> bool:
+    """Whether a GeoPackage's primary key is the id, where the `other` column could be.
+
+    Its name and its values may each show that a person chose it.
+    """
+    signs = int(not is_row_counter(str(key.name))) + (list(key) != list(range(1, len(key) + 1)))
+    return signs > (other is not None)
+
+
+def is_row_counter(name: str) -> bool:
+    """Whether this is a name that programs give to the primary key that they make up."""
+    return name.lower() in _ROW_COUNTERS
+
+
+def not_variables(table: pd.DataFrame, numeric: list[str], coordinates: list[str]) -> set[str]:
+    """The numeric columns that are codes, row numbers, or the sites' coordinates over again."""
+    codes = {name for name in numeric if _is_code(table, name)}
+    axes = [[name for name in numeric if axis.fullmatch(name.lower())] for axis in _AXES]
+    if not coordinates and not hasattr(table, "geom_type"):
+        return codes.union(*axes) if all(axes) else codes
+    # These may as well be a response, a count or a current, so their values must tell.
+    unsure = [name for name in numeric if _PERHAPS_AN_AXIS.fullmatch(name.lower())]
+    if unsure:
+        place = _places(table, coordinates)
+        unsure = [name for name in unsure if _follows(table[name].astype(float), place)]
+        letters = [name for name in unsure if len(name) == 1]
+        unsure = [name for name in unsure if len(letters) > 1 or name not in letters]
+    return codes.union(*axes, unsure)
+
+
+def _is_unfilled(cells: pd.Series) -> bool:
+    """A GIS gives each new shapefile a column called Id, and leaves it empty or at 0."""
+    blanks = ["", "0", "0.0"]
+    return len(cells) > 1 and all(pd.isna(cell) or str(cell) in blanks for cell in cells)
+
+
+def _is_code(table: pd.DataFrame, name: str) -> bool:
+    # ArcInfo's pair of counters, NAME_ and NAME_ID, may be cut to ten letters.
+    counter = name.endswith("_I") and name[:-1] in table.columns
+    unique = counter or _ID_NAME.fullmatch(name) or _KEY_NAME.fullmatch(name)
+    if not (_CODE_NAME.fullmatch(name) or (unique and table[name].is_unique)):
+        return False
+    return bool((table[name].dropna().astype(float) % 1 == 0).all())
+
+
+def _places(table: pd.DataFrame, coordinates: list[str]) -> Any:
+    if hasattr(table, "geom_type"):
+        return table.geometry.bounds.to_numpy()
+    return table[coordinates].apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
+
+
+def _follows(column: pd.Series, place: Any) -> bool:
+    """Whether a column is all but a linear function of the place."""
+    known = np.isfinite(column.to_numpy()) & np.isfinite(place).all(axis=1)
+    if known.sum() <= place.shape[1] + 1 or column.nunique() < 3:
+        return False
+    y, x = column.to_numpy()[known], place[known]
+    y, x = y - y.mean(), x - x.mean(axis=0)
+    return bool(np.sum((y - x @ np.linalg.lstsq(x, y)[0]) ** 2) < 0.03 * np.sum(y**2))

@@ -1,0 +1,70 @@
+"""Numbers that stand for a gap: those that the user names, and those that look the part."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import GuessWarning, InputError, listed, warn
+from ..core.types import Floats
+
+_LOW = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -32767, -32768)
+_HIGH = (999.9, 9999, 9999.9, 99999, 999999)
+_HUGE = 1e20
+
+
+def as_codes(nodata: Any) -> tuple[list[float], list[str]]:
+    """The numbers and the words among the user's codes."""
+    numbers, words = [], []
+    for code in [] if nodata is None else np.ravel(np.array(nodata, object)):
+        if isinstance(code, bool) or not isinstance(code, str | int | float | np.number):
+            raise InputError(f"nodata must be a number, a word or a list of them, not {code!r}.")
+        try:
+            numbers.append(float(str(code).replace(",", ".").replace("−", "-")))
+        except ValueError:
+            words.append(str(code).strip().lower())
+    return numbers, words
+
+
+def is_code(values: Any, codes: Sequence[float]) -> Any:
+    """Where the values are a code, though they may have been through single precision."""
+    found = np.zeros_like(values, bool)
+    for code in codes:
+        exact = code % 1 == 0 and abs(code) < _HUGE
+        found = found | (values == code if exact else abs(values / np.float64(code) - 1) < 1e-6)
+    return found
+
+
+def warn_of_codes(values: Floats, names: Sequence[Any]) -> None:
+    """Warn if a column holds a usual no-data code, far from all its other values."""
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    odd = is_code(low, _LOW) | is_code(high, _HIGH) | (np.fmax(-low, high) >= 0.999 * _HUGE)
+    found = {names[j]: codes for j in np.flatnonzero(odd) if (codes := _outlying(values[:, j]))}
+    if found:
+        codes = [f"{code:.7g}" for code in sorted({c for each in found.values() for c in each})]
+        argument = codes[0] if len(codes) == 1 else f"[{', '.join(codes)}]"
+        warn(
+            f"{listed(found, quote=True)} {'holds' if len(found) == 1 else 'hold'} "
+            f"{' and '.join(codes)}, far from the other values. If that marks a gap, pass "
+            f"nodata={argument} ({' '.join(f'--nodata {code}' for code in codes)} in a command); "
+            'if it is a real value, nodata="none" (--nodata none in a command).',
+            GuessWarning,
+        )
+
+
+def _outlying(column: Floats) -> list[float]:
+    column = column[np.isfinite(column)]
+    suspect = is_code(column, _LOW + _HIGH) | (np.abs(column) >= 0.999 * _HUGE)
+    codes, rest = np.unique(column[suspect]).tolist(), column[~suspect]
+    if sum(abs(code) >= 0.999 * _HUGE for code in codes) > 2:  # They are merely large numbers.
+        return []
+    if len(rest) == 0:
+        return [code for code in codes if code < 0]
+    low, high = rest.min(), rest.max()
+
+    def far(code: float) -> bool:
+        if code > 0 or code <= -0.999 * _HUGE:
+            return max(-low, high) < abs(code) / (10 if abs(code) < 1e7 else 1e9)
+        return low > code / 2 and (code < -100 or low >= 0 or low - code > high - low)
+
+    return [code for code in codes if far(code)]
