@@ -57,12 +57,13 @@ class Eigenmaps(Result):
         names, maps = Axis(self.names.index[positions]), self.map_values[:, positions]
         return replace(self, names=names, map_values=maps, spectrum=self.spectrum[positions])
 
-    def extend(self, new_points: Any) -> pd.DataFrame:
+    def extend(self, new_points: Any, *, reach: float = 0.0) -> pd.DataFrame:
         """The maps' values at sites outside the graph.
 
         Each is a mean of the eight nearest sites, with the weights (1/d − 1/R)² for the distance
         R of the ninth. It is continuous, and exact at the graph's own sites. That suits smooth
-        maps; one with a negative eigenvalue has no meaning between sites.
+        maps; one with a negative eigenvalue has no meaning between sites. A warning names the
+        points whose nearest site is beyond both twice the longest link and `reach`.
 
         Examples
         --------
@@ -79,7 +80,8 @@ class Eigenmaps(Result):
         new = as_targets(new_points, sites)
         known = self.graph.site_weights(self.weights) > 0
         means, gap = interpolation(sites.take(known), new, nearest=8)
-        if (far := gap > 2 * sites.distance(*self.graph.adjacency.nonzero()).max()).any():
+        longest = sites.distance(*self.graph.adjacency.nonzero()).max()
+        if (far := gap > max(2 * longest, reach)).any():
             warn(
                 f"The maps are guesses at {counted(far.sum(), 'point')} far outside the graph "
                 f"({listed(new.ids[far])}). Check that the coordinates are in the graph's units."
@@ -113,7 +115,8 @@ def moran_eigenmaps(
         The k most positive maps and the `negative` most negative. By default, all n − 1.
     weights : {"degree", "uniform"}
         "degree" gives the maps of Chessel et al., which are 0 at islands and one fewer for each.
-        "uniform" gives adespatial's, whose eigenvalues are the classical Moran's I.
+        "uniform" gives adespatial's, whose eigenvalues are the classical Moran's I. On a large
+        irregular graph each of its first maps sits on one patch, and a warning says so.
 
     Examples
     --------
@@ -125,7 +128,30 @@ def moran_eigenmaps(
     MEM24   -0.6344
     Name: eigenvalue, dtype: float64
     """
-    return solve(require_edges(graph), k, negative, weights)
+    eigenmaps = solve(require_edges(graph), k, negative, weights)
+    if k and (weights == "uniform" or np.ptp(graph.adjacency.data) > 0):
+        _warn_if_localised(eigenmaps.map_values[:, :k], graph, weights)
+    return eigenmaps
+
+
+def _warn_if_localised(maps: Floats, graph: Graph, weights: SiteWeights) -> None:
+    """Warn if the typical map sits on a twentieth of its component, and all leave half uncovered.
+
+    A map v covers (Σv²)² / Σv⁴ sites: all of them if it is ±1, and one if it is a spike.
+    """
+    sizes, square = np.bincount(graph.components), np.square(maps)
+    total, together = square.sum(axis=0), square.sum(axis=1)
+    homes = graph.components[square.argmax(axis=0)]
+    each = np.median(total**2 / np.einsum("ij,ij->j", square, square) / sizes[homes])
+    if (
+        each < 0.05
+        and total.sum() ** 2 / (together @ together) < 0.5 * sizes[np.unique(homes)].sum()
+    ):
+        advice = 'weights="degree"' if weights == "uniform" else "links of more even weight"
+        warn(
+            f"These eigenmaps are localised: the typical one covers {each:.1%} of the sites, so "
+            f"together they can miss a broad pattern. For maps that spread, use {advice}."
+        )
 
 
 def solve(graph: Graph, k: int | None, negative: int, weights: SiteWeights) -> Eigenmaps:

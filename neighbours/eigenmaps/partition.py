@@ -18,7 +18,7 @@ from ..core.checks import generator, whole_number
 from ..core.graph import Graph, as_graph, require_edges
 from ..core.types import Data, Floats, Missing, Seed
 from .predictors import centred_response, with_predictors
-from .randomisation import partial_products, surrogate_maps, surrogate_products
+from .randomisation import partial_products, surrogate_bases, surrogate_products
 from .selection import Selection
 from .stepwise import corrected
 
@@ -122,13 +122,15 @@ def partition_table(
     if graph is None or environment.size == 0:
         p, p_total = test(space, x), test(nothing, x)
     else:
-        graph = require_edges(graph.take(kept)).row_standardised()
-        residual = without(space, y)
-        targets = np.hstack([y, space, residual])
-        drawn = surrogate_products(environment, targets, surrogate_maps(graph), permutations, rng)
-        a, p_total = _against_surrogates(drawn[..., : y.shape[1]], environment, y)
-        drawn = partial_products(drawn[..., y.shape[1] :], space.shape[1])
-        share, p = _against_surrogates(drawn, alone, residual)
+        graph, residual = require_edges(graph.take(kept)), without(space, y)
+        targets, q = np.hstack([y, space, residual]), y.shape[1]
+        whole, partial = [], []
+        for basis in surrogate_bases(graph):
+            drawn = surrogate_products(environment, targets, basis, graph, permutations, rng)
+            whole.append(np.sum(drawn[..., :q] ** 2, axis=(1, 2)))
+            partial.append(np.sum(partial_products(drawn[..., q:], space.shape[1]) ** 2, (1, 2)))
+        a, p_total = _against_surrogates(whole, environment, y)
+        share, p = _against_surrogates(partial, alone, residual)
         both = b + (1 - b) * share
     p_space, p_all_space = (corrected(test(old, pool), tries) for old in (environment, nothing))
     columns = {
@@ -141,13 +143,13 @@ def partition_table(
     return pd.DataFrame(columns, fractions)
 
 
-def _against_surrogates(products: Floats, basis: Floats, y: Floats) -> tuple[float, float]:
-    """The adjusted share of y that a basis explains, and its p, given its surrogates' products."""
+def _against_surrogates(gains: list[Floats], basis: Floats, y: Floats) -> tuple[float, float]:
+    """The adjusted share of y that a basis explains, and its p, by the most cautious surrogates."""
     total = np.sum(y**2)
     if total <= NOTHING_LEFT or basis.size == 0:
         return 0.0, np.nan
-    r2, null = explained(basis, y) / total, np.minimum(np.sum(products**2, axis=(1, 2)) / total, 1)
-    by_chance = null.mean()
+    r2, null = explained(basis, y) / total, np.minimum(np.transpose(gains) / total, 1)
+    by_chance = null.mean(axis=0).max()
     # Predictors that are whole eigenmaps are their own surrogates, and can never beat them.
     adjusted = 1 - (1 - r2) / (1 - by_chance) if by_chance < 1 - 1e-12 else 0.0
-    return adjusted, float(p_values(r2, null))
+    return adjusted, float(p_values(r2, null).max())

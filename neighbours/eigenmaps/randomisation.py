@@ -5,24 +5,59 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 from scipy.fft import dct
+from scipy.spatial.distance import cdist
 
+from ..algebra.eigen import descending_eigh
 from ..core.checks import generator, one_of, whole_number
 from ..core.graph import Graph
+from ..core.points import as_points
 from ..core.types import Floats, Seed
-from ..runtime.threads import slices
-from .moran import LARGE_GRAPH, MAPS_IF_LARGE, Eigenmaps, broadest, solve
+from ..runtime.threads import one_blas_thread, slices
+from .moran import LARGE_GRAPH, MAPS_IF_LARGE, broadest, solve
 
 Method = Literal["singleton", "pair"]
 
 BANDS = 128
 """What the maps leave out is cut into this many bands of scale, each with a sign of its own."""
 
+LANDMARKS = 1000
+"""The axes of distance are exact up to this many sites, and drawn from as many beyond."""
 
-def surrogate_maps(graph: Graph, k: int | None = None) -> Eigenmaps:
-    """The maps to randomise on: all of them, unless k or the graph's size says otherwise."""
-    if k is None and graph.n > LARGE_GRAPH:
-        k = MAPS_IF_LARGE
-    return solve(graph, None, 0, "uniform") if k is None else broadest(graph, whole_number("k", k))
+
+def surrogate_bases(graph: Graph, k: int | None = None) -> list[Floats]:
+    """Sets of maps to randomise on. A test should keep the most cautious of their answers.
+
+    Random signs are exact only on a field's own principal axes, and too liberal on any others.
+    Those of a field that spreads along the links are near the eigenmaps, of the weights as given or
+    row-standardised. Those of a field that fades with distance are near `distance_axes`.
+    """
+    if k is None and graph.n <= LARGE_GRAPH:
+        found = [solve(each, None, 0, "uniform") for each in (graph, graph.row_standardised())]
+    else:
+        found = [broadest(graph, whole_number("k", MAPS_IF_LARGE if k is None else k))]
+    placed = graph.coords is not None and np.ptp(graph.coords, axis=0).any()
+    return [each.map_values for each in found] + ([distance_axes(graph)] if placed else [])
+
+
+def distance_axes(graph: Graph) -> Floats:
+    """The principal axes, at mean square 1, of a field whose variogram is the distance itself.
+
+    They are the centred eigenvectors of −d. A large graph gets the broadest, by Nyström's method.
+    """
+    xyz = as_points(graph).cartesian
+    landmarks = xyz[np.sort(np.random.default_rng(0).permutation(graph.n)[:LANDMARKS])]
+    d = cdist(landmarks, landmarks)
+    with one_blas_thread():  # A lattice repeats its eigenvalues, and rounding then picks the axes.
+        values, axes = descending_eigh(d.mean(axis=0) + d.mean(axis=1)[:, None] - d.mean() - d)
+        kept = np.flatnonzero(values > 1e-9 * values[0])
+        if graph.n <= LANDMARKS:
+            return axes[:, kept] * np.sqrt(graph.n)
+        kept = kept[:MAPS_IF_LARGE]
+        weights = axes[:, kept] / np.sqrt(values[kept])
+        maps = np.vstack([cdist(xyz[rows], landmarks) @ weights for rows in slices(graph.n, 4096)])
+        maps -= maps.mean(axis=0)
+        variances, rotation = descending_eigh(maps.T @ maps / graph.n)
+    return maps @ (rotation / np.sqrt(variances))
 
 
 def randomised(coefficients: Floats, n: int, method: Method, rng: Seed) -> tuple[Floats, Floats]:
@@ -40,13 +75,13 @@ def randomised(coefficients: Floats, n: int, method: Method, rng: Seed) -> tuple
 def surrogate_products(
     x: Floats,
     y: Floats,
-    eigenmaps: Eigenmaps,
+    maps: Floats,
+    graph: Graph,
     n: int,
     rng: np.random.Generator,
     method: Method = "singleton",
 ) -> Floats:
     """x*ᵀ y for each of n surrogates x* of the centred x, none of which is ever formed."""
-    maps = eigenmaps.map_values
     a, b = (maps.T @ each / np.sqrt(len(maps)) for each in (x, y))
     draws = (
         randomised(a, s.stop - s.start, method, rng)[0] for s in slices(n, 2**22 // a.size + 1)
@@ -54,7 +89,7 @@ def surrogate_products(
     products = np.concatenate([np.tensordot(drawn, b, (0, 0)).swapaxes(0, 1) for drawn in draws])
     if maps.shape[1] < len(maps) - 1:
         rest = (each - maps @ c / np.sqrt(len(maps)) for each, c in ((x, a), (y, b)))
-        bands = _band_products(eigenmaps.graph, *rest)
+        bands = _band_products(graph, *rest)
         products += np.tensordot(rng.choice([-1.0, 1.0], (n, BANDS)), bands, 1)
     return products
 

@@ -196,8 +196,9 @@ class LeastMoran(Search):
         return float(np.vdot(self.residual, self.w @ self.residual) / self.unexplained)
 
     def descend(self) -> None:
-        """Add maps until the residuals are no more autocorrelated than those of noise would be."""
+        """Add maps until the residuals' I is within a standard error of what noise would leave."""
         moran = self.moran()
+        error = np.linalg.norm(self.w.data) * np.sqrt(2 / self.residual.shape[1]) / self.n
         while len(usable := self.usable()):
             gains, products = self.gains(usable), np.sum(self.scores * self.cross, axis=1)
             change = (gains * self.forms[usable] - 2 * products[usable]) / self.free[usable]
@@ -212,7 +213,7 @@ class LeastMoran(Search):
             self.forms -= overlap * (2 * with_candidates - own * overlap)
             self.trace += own
             self.steps[-1]["moran"] = moran = self.moran()
-            if moran <= -(1 + self.trace) / (self.n - 1 - self.basis.shape[1]):
+            if moran <= error - (1 + self.trace) / (self.n - 1 - self.basis.shape[1]):
                 return
 
     def test(self, observed: list[float]) -> Floats:

@@ -1,5 +1,7 @@
 """Moran spectral randomisation, and the test of correlation that is built on it."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -7,16 +9,16 @@ from scipy import stats
 from ..algebra.forms import standardised
 from ..algebra.least_squares import basis_of, without
 from ..algebra.permutation import ALTERNATIVES, p_values, tail
-from ..core.align import following, keyed
+from ..core.align import align, following, keyed
 from ..core.checks import generator, one_of, require_memory, whole_number
-from ..core.errors import InputError
+from ..core.errors import InputError, listed
 from ..core.graph import Graph, as_graph, on_graph
 from ..core.labels import Axis, label
 from ..core.points import as_points
 from ..core.table import Table
 from ..core.types import Alternative, Data, Floats, Labelled, Missing, Seed
 from .moran import Eigenmaps, broadest, on_eigenmaps, solve
-from .randomisation import Method, partial_products, randomised, surrogate_maps, surrogate_products
+from .randomisation import Method, partial_products, randomised, surrogate_bases, surrogate_products
 
 
 def surrogates(
@@ -95,14 +97,15 @@ def correlation_test(
 
     Any two trends are correlated, and surrogates cannot allow for that. So the test is of the
     correlation that is left once a plane in the coordinates is taken from both variables; on a
-    graph with no coordinates, its two broadest maps. If that reverses the correlation's sign, the
-    two-sided p is 1. The trends stay in with ``detrend=False``, or if just one variable is itself a
-    plane, such as latitude.
+    graph with no coordinates, its √n broadest maps, and 50 at most. If that reverses the sign of
+    the correlation, the two-sided p is 1. The trends stay in with ``detrend=False``, or if just one
+    variable is itself a plane, such as latitude.
 
-    The test is exact only if the eigenmaps are the field's own principal axes, and otherwise too
-    liberal. So, given a graph, it runs on the weights as given and on their row-standardised
-    form, and keeps the larger p. Given eigenmaps, it uses those alone. With `k`, which is 200
-    beyond 2,000 sites, the k broadest maps get a sign each, and the rest one per band of scale.
+    The test is exact only if the maps are the field's own principal axes, and otherwise too
+    liberal. So, given a graph, it runs on the eigenmaps of the weights as given, on those of their
+    row-standardised form and on the axes of the sites' distances, and keeps the largest p. Given
+    eigenmaps, it uses those alone. With `k`, which is 200 beyond 2,000 sites, the k broadest maps
+    get a sign each, and the rest one for each band of scale.
 
     Returns
     -------
@@ -122,25 +125,28 @@ def correlation_test(
     permutations = whole_number("permutations", permutations)
     x, y = following(x, y), following(y, x)
     if isinstance(graph, Eigenmaps):
-        x, y = keyed(graph.graph.ids, x, y)
-        bases = [graph.take(np.arange(_uniform_maps(graph, k).shape[1]))]
+        columns = [on_eigenmaps(each, graph) for each in keyed(graph.graph.ids, x, y)]
+        graph, bases = graph.graph, [_uniform_maps(graph, k)]
     else:
         x, y = keyed(as_graph(graph).ids, x, y)
-        graph = on_graph(x, graph)[1]
-        bases = [surrogate_maps(each, k) for each in (graph, graph.row_standardised())]
-    z = standardised(np.hstack([on_eigenmaps(each, bases[0]).values for each in (x, y)]))
+        first, graph = on_graph(x, graph)
+        second, kept = align(y, graph.ids)
+        if not kept.all():
+            raise InputError(f"y has no value at {listed(graph.ids[~kept])}. Mask x there too.")
+        columns, bases = [first, second], surrogate_bases(graph, k)
+    z = standardised(np.hstack([column.values for column in columns]))
     if z.shape[1] != 2 or not z.any(axis=0).all() or len(z) < 4:
         raise InputError("x and y must each be one column that varies, over 4 sites or more.")
     r, rng = float(np.clip(z[:, 0] @ z[:, 1] / len(z), -1, 1)), generator(rng)
-    trend = _trend(bases[0].graph) if detrend else z[:, :0]
+    trend = _trend(graph) if detrend else z[:, :0]
     flat = without(trend, z).std(axis=0) < 1e-6
     if flat.sum() == 1:  # With latitude, say, the question is the trend itself.
         trend, flat = z[:, :0], np.zeros(2, bool)
     a, b = np.hsplit(standardised(without(trend, z) * ~flat) / np.sqrt(len(z)), 2)
     left = float(np.vdot(a, b))
 
-    def p_value(basis: Eigenmaps) -> float:
-        drawn = surrogate_products(a, np.hstack([trend, b]), basis, permutations, rng, method)
+    def p_value(maps: Floats) -> float:
+        drawn = surrogate_products(a, np.hstack([trend, b]), maps, graph, permutations, rng, method)
         return float(p_values(left, partial_products(drawn, trend.shape[1]).ravel(), alternative))
 
     reversed_by_trend = alternative == "two-sided" and left * r < 0
@@ -155,7 +161,7 @@ def correlation_test(
 def _trend(graph: Graph) -> Floats:
     """An orthonormal basis of the planes in the coordinates, or of the nearest thing to them."""
     if graph.coords is None:
-        return basis_of(broadest(graph, 2).map_values)
+        return basis_of(broadest(graph, min(math.isqrt(graph.n), 50)).map_values)
     return basis_of(standardised(as_points(graph).cartesian))
 
 

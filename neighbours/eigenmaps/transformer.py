@@ -83,6 +83,9 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
         else:
             self.eigenmaps_ = moran_eigenmaps(graph, k, weights=self.weights)
 
+        # A block that is held out lies outside the graph by design, and needs no warning.
+        self._reach = points.arc(np.linalg.norm(np.ptp(points.cartesian, axis=0))) / 2
+
         frame = _as_frame(X)
         self._columns = pd.RangeIndex(points.coords.shape[1]) if frame is None else frame.columns
         self.n_features_in_ = len(self._columns)
@@ -105,7 +108,8 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         X = self._as_fitted(X)
-        maps = self.eigenmaps_.extend(coordinates_in(X, self.coordinates)).to_numpy(copy=True)
+        points = coordinates_in(X, self.coordinates)
+        maps = self.eigenmaps_.extend(points, reach=self._reach).to_numpy(copy=True)
         if not self._passed:
             return maps
         if lacking := [name for name in self._passed if name not in getattr(X, "columns", ())]:

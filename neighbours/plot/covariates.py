@@ -43,13 +43,16 @@ def selection(result: Selection, *, ax: Axes | None = None) -> Axes:
 
 
 def partition(shares: pd.Series, *, ax: Axes | None = None) -> Axes:
-    """The shares of `neighbours.partition_variation`."""
+    """The shares of `neighbours.partition_variation`, with the p-values of those that have one."""
     expect(shares, pd.Series, "nb.partition_variation")
     ax = axes(ax, (5.5, 2.2))
     names = [f"{name} alone" if name in ("environment", "space") else name for name in shares.index]
-    bars = ax.barh(names, shares, color=[PALETTE[2], PALETTE[4], PALETTE[0], GREY])
-    ax.bar_label(bars, [f"{share:.1%}" for share in shares], padding=3)
+    ax.barh(names, shares, color=[PALETTE[2], PALETTE[4], PALETTE[0], GREY])
+    p_values = pd.Series(shares.attrs.get("p", {}), shares.index, float)
+    for row, (share, p) in enumerate(zip(shares, p_values, strict=True)):
+        words = f"{share:.1%}" if np.isnan(p) else f"{share:.1%}, p = {p:.2g}"
+        ax.annotate(words, (max(share, 0), row), (3, 0), textcoords="offset points", va="center")
     ax.set(xlabel="share of the variation (adjusted R²)")
-    ax.margins(x=0.15)
+    ax.margins(x=0.3)
     ax.invert_yaxis()
     return ax
