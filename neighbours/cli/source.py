@@ -12,13 +12,14 @@ import pandas as pd
 from .. import graphs
 from ..core.align import align, as_table
 from ..core.checks import one_of
-from ..core.crs import as_wkt, from_wkt
+from ..core.crs import from_wkt
 from ..core.dates import as_dates
 from ..core.errors import InputError, listed
 from ..core.graph import Graph
+from ..core.names import X_NAMES
 from ..core.points import Points, as_points
 from ..core.samples import Samples
-from ..core.types import Floats, Metric
+from ..core.types import Metric
 from ..io.tables import read_table
 from .options import Reading
 
@@ -78,13 +79,16 @@ class Source:
     def lattice(self, rule: Any = "rook") -> Graph:
         """The grid of a cube's cells that have a value."""
         mask = self.table.notnull().any("time").compute()
-        whole = graphs.grid(mask | True)
-        metric = self.metric or whole.metric
-        wrap = metric == "haversine" and _goes_round(
-            as_points(whole).coords[:, 0].reshape(mask.shape)
-        )
-        graph = graphs.grid(mask, rule, wrap=wrap)
-        return replace(graph, metric=metric, crs=graph.crs or as_wkt(self.crs))
+        graph = graphs.grid(mask, rule)
+        if self.metric in (None, graph.metric):
+            return graph
+        if self.metric == "euclidean":  # Then the cells lie as they are stored, with no seam.
+            plain = graphs.grid(mask.values, rule)
+            return replace(plain, ids=graph.ids, coords=graph.coords, axes=graph.axes)
+        y, x = mask.dims[:: -1 if str(mask.dims[0]).lower() in X_NAMES else 1]
+        units = {x: "degrees_east", y: "degrees_north"}
+        axes = {dim: (dim, mask[dim].values, {"units": unit}) for dim, unit in units.items()}
+        return replace(graphs.grid(mask.assign_coords(axes), rule), metric=self.metric)
 
     @property
     def metric(self) -> Metric | None:
@@ -184,17 +188,6 @@ class Source:
             raise InputError(f"--region needs polygons, and '{path.name}' holds something else.")
         crs = "EPSG:4326" if self.metric == "haversine" else getattr(self.geometry, "crs", None)
         return shapes.to_crs(crs) if crs and shapes.crs else shapes
-
-
-def _goes_round(longitudes: Floats) -> bool:
-    """Whether a grid's cells circle the globe, so that its last is one step from its first."""
-    for along in (longitudes, longitudes.T):
-        steps = (np.roll(along, -1, axis=1) - along + 180) % 360 - 180
-        usual, last = np.median(steps, axis=1), steps[:, -1]
-        closed = (np.abs(steps.sum(axis=1)) > 359) & (np.abs(last - usual) < 0.25 * np.abs(usual))
-        if along.shape[1] > 2 and closed.mean() > 0.5:
-            return True
-    return False
 
 
 def _named_metric(frame: pd.DataFrame) -> Metric | None:

@@ -158,8 +158,21 @@ def test_a_whole_globe_is_linked_across_its_seam(given, rng, lon):
     cube[0].to_series().to_csv("globe.csv")
     assert given("globe.nc")[1].n_edges == 4 * 12 + 3 * 12
     assert given("globe.csv", "--graph", "rook")[1].n_edges == 4 * 12 + 3 * 12
+    cube.rename(lat="y", lon="x").to_netcdf("unnamed.nc")
+    assert given("unnamed.nc", "--lonlat")[1].n_edges == 4 * 12 + 3 * 12
     assert given("part.nc")[1].n_edges == 4 * 10 + 3 * 11
     assert given("globe.nc", "--planar")[1].n_edges == 4 * 11 + 3 * 12
+
+
+def test_a_cube_with_2_d_latitudes_is_on_the_globe(given, rng):
+    lon, lat = np.meshgrid([10.0, 20, 30], [0.0, 30, 60, 80])
+    cube = xr.Dataset({"v": (["time", "j", "i"], rng.normal(size=(3, 4, 3)))})
+    cube["phi"] = ("j", "i"), lat, {"units": "degrees_north"}
+    cube["lam"] = ("j", "i"), lon, {"units": "degrees_east"}
+    cube.to_netcdf("t.nc")
+    graph = given("t.nc")[1]
+    assert graph.metric == "haversine"
+    assert_allclose(graph.coords, np.column_stack([lon.ravel(), lat.ravel()]))
 
 
 def test_stations_of_a_cube_are_placed_by_their_units(given, rng):
