@@ -84,7 +84,7 @@ class Source:
             return graph
         if self.metric == "euclidean":  # Then the cells lie as they are stored, with no seam.
             plain = graphs.grid(mask.values, rule)
-            return replace(plain, ids=graph.ids, coords=graph.coords, axes=graph.axes)
+            return replace(plain, ids=graph.ids, coords=graph.coords)
         y, x = mask.dims[:: -1 if str(mask.dims[0]).lower() in X_NAMES else 1]
         units = {x: "degrees_east", y: "degrees_north"}
         axes = {dim: (dim, mask[dim].values, {"units": unit}) for dim, unit in units.items()}

@@ -106,8 +106,7 @@ def _on_lattice(points: Points, rule: str) -> Graph:
 
 
 def _placed(graph: Graph, points: Points) -> Graph:
-    place = {"coords": points.coords, "metric": points.metric, "axes": points.axes}
-    return replace(graph, **place, crs=as_wkt(points.crs))
+    return replace(graph, coords=points.coords, metric=points.metric, crs=as_wkt(points.crs))
 
 
 def _from_file(path: Path, source: Source, binary: bool) -> Graph:
