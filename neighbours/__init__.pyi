@@ -43,6 +43,7 @@ from .factors.rda import hellinger as hellinger
 from .factors.rda import rda as rda
 from .factors.regions import regions as regions
 from .factors.result import Factors as Factors
+from .factors.smooth_eof import smooth_eof as smooth_eof
 from .geostat import models as models
 from .geostat.coregionalisation import Coregionalisation as Coregionalisation
 from .geostat.coregionalisation import fit_coregionalisation as fit_coregionalisation

@@ -89,9 +89,29 @@ def eof(scale: int) -> Workload:
     )
 
 
+def smooth_eof(scale: int) -> Workload:
+    shape = (250 * scale, 400)
+    x, y = np.pi * np.mgrid[0 : 1 : shape[0] * 1j, 0 : 1 : shape[1] * 1j].reshape(2, -1)
+    graph, values = nb.graphs.grid(shape), random_table(len(x), 500)
+    for date, column in enumerate(values.T):
+        column += 0.05 * (np.sin(2 * x) * np.sin(date / 20) + np.cos(3 * y) * np.cos(date / 30) / 2)
+    return Workload(lambda: nb.smooth_eof(values, graph, 2), table_bytes=values.nbytes, grows=False)
+
+
+def real_factors(scale: int) -> Workload:
+    points = random_points(10_000 * scale)
+    graph, values = nb.graphs.gabriel(points), random_table(len(points), 60)
+    values[:, :2] += np.cos(3 * points)
+    return Workload(
+        lambda: nb.maf(values, graph, permutations=199, rng=0), table_bytes=values.nbytes
+    )
+
+
 WORKLOADS = {
     "moran_analysis": moran_analysis,
     "maf_small": maf_small,
     "maf_large": maf_large,
     "eof": eof,
+    "smooth_eof": smooth_eof,
+    "real_factors": real_factors,
 }

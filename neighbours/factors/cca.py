@@ -20,6 +20,9 @@ from ..core.types import Data, Floats, Labelled, Missing, Seed
 from ..runtime.progress import track
 from .anomalies import anomalies_of
 from .eof import decompose
+from .serial import prewhitened, scrambled, time_order
+
+MOST_LAGS = 4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,7 +66,7 @@ def cca(
     weights: Any = None,
     detrend: bool = False,
     permutations: int = 999,
-    null: Literal["shuffle", "shift"] = "shuffle",
+    null: Literal["shuffle", "shift", "plain"] = "shuffle",
     rng: Seed = None,
     dim: str = "time",
     missing: Missing = "raise",
@@ -79,8 +82,11 @@ def cca(
         The number of EOFs of each, or all that it has if those are fewer. Together they must be
         fewer than the dates less one, or the correlations would be 1 whatever the data.
     permutations, null, rng
-        The test shuffles one side's dates. For autocorrelated series, "shift" turns them round in
-        a circle instead, which allows at most dates − 1 draws.
+        "shuffle" allows for serial correlation. It removes from each series what its own past
+        predicts, and then shuffles the phases of one side's cycles, which keeps whatever serial
+        correlation is left. "shift" turns one side's dates round in a circle, which allows at most
+        dates − 1 draws and fails for very persistent fields. "plain" shuffles the dates as they
+        are: use it where they are independent, or their order means nothing.
     standardise, weights, detrend, dim, missing
         As in `eof`. `weights` applies to each side that is a field.
 
@@ -92,7 +98,7 @@ def cca(
     >>> nb.cca(sst.sel(latitude=slice(20, None)), nino, k=3, rng=0).p_permutation.tolist()
     [0.001]
     """
-    one_of("null", null, ("shuffle", "shift"))
+    one_of("null", null, ("shuffle", "shift", "plain"))
     permutations = whole_number("permutations", permutations, 0)
     tables = _on_common_dates(_field(left, dim, missing), _field(right, dim, missing))
     dates, wanted = len(tables[0].columns), k if isinstance(k, tuple) and len(k) == 2 else (k, k)
@@ -122,7 +128,8 @@ def cca(
             label(site_weights * sign, table.sites, names),
             label(maps @ turn * sign / root, table.sites, names),
         ]
-    p = _stepwise_test(sides[0][2] @ u, sides[1][2] @ vt.T, permutations, null, rng)
+    order = slice(None) if null == "plain" else time_order(tables[0].columns.index)
+    p = _stepwise_test(sides[0][2][order], sides[1][2][order], permutations, null, rng)
     return CanonicalPairs(
         label(correlations.clip(0, 1), names, name="correlation"),
         label(p, names, name="p_permutation"),
@@ -162,18 +169,28 @@ def _on_common_dates(left: Table, right: Table) -> tuple[Table, Table]:
 
 
 def _stepwise_test(a: Floats, b: Floats, permutations: int, null: str, rng: Seed) -> Floats:
-    """For each pair, test the squared correlations that are left among it and the later ones."""
-    pairs, dates, rng = min(a.shape[1], b.shape[1]), len(a), generator(rng)
+    """For each pair, test the squared correlations that are left among it and the later ones.
+
+    Each side's series are orthonormal, and in order of time.
+    """
+    pairs, rng = min(a.shape[1], b.shape[1]), generator(rng)
     if permutations == 0:
         return np.full(pairs, np.nan)
+    spare = len(a) - 2 - a.shape[1] - b.shape[1]
+    if lags := min(MOST_LAGS, len(a) // 8, spare) if null == "shuffle" else 0:
+        a, b = (np.linalg.qr(prewhitened(side, lags))[0] for side in (a, b))
+    u, _, vt = np.linalg.svd(a.T @ b)
+    a, b, dates = a @ u, b @ vt.T, len(a)
 
-    def left_over(order: Any) -> list[float]:
-        squares = (a.T @ b[order]) ** 2
+    def left_over(other: Floats) -> list[float]:
+        squares = (a.T @ other) ** 2
         return [squares[j:, j:].sum() for j in range(pairs)]
 
     if null == "shift":
-        steps = 1 + rng.permutation(dates - 1)[:permutations]
-        drawn = [left_over(np.roll(np.arange(dates), step)) for step in steps]
+        others = (np.roll(b, step, 0) for step in 1 + rng.permutation(dates - 1)[:permutations])
+    elif lags:
+        others = (scrambled(b, rng) for _ in range(permutations))
     else:
-        drawn = [left_over(rng.permutation(dates)) for _ in track(range(permutations), "Permuting")]
-    return np.maximum.accumulate(p_values(np.array(left_over(slice(None))), np.array(drawn)))
+        others = (b[rng.permutation(dates)] for _ in range(permutations))
+    drawn = [left_over(other) for other in track(others, "Permuting", permutations)]
+    return np.maximum.accumulate(p_values(np.array(left_over(b)), np.array(drawn)))

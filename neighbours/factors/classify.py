@@ -1,6 +1,7 @@
 """A typology of dates, from their amplitudes."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -8,12 +9,18 @@ from scipy import stats
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
-from ..core.checks import require_memory, whole_number
+from ..algebra.permutation import p_values
+from ..core.checks import generator, require_memory, whole_number
 from ..core.errors import InputError, counted
 from ..core.labels import Axis, label
 from ..core.result import Result
-from ..core.types import Floats, Labelled
+from ..core.types import Floats, Labelled, Seed
+from ..runtime.progress import track
 from .result import Factors, as_factors
+from .serial import persistence, time_order
+
+TESTED_DATES = 250
+"""A series of twice as many or more is thinned evenly for the test, which builds many trees."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -33,6 +40,9 @@ class Classification(Result):
         amplitudes, so p ranks the factors and is not a test that the groups exist.
     amplitudes : DataFrame
         Dates × the factors that were used.
+    p : float or None
+        The test of whether there are groups at all: the chance that one Gaussian cloud of dates,
+        as elongated and as persistent in time as this one, would split as cleanly.
     """
 
     labels: pd.Series
@@ -40,6 +50,7 @@ class Classification(Result):
     mean_maps: Labelled
     anova: pd.DataFrame
     amplitudes: pd.DataFrame
+    p: float | None = None
 
     @property
     def distances(self) -> pd.DataFrame:
@@ -50,17 +61,27 @@ class Classification(Result):
 
     def _headline(self) -> str:
         sizes = ", ".join(map(str, np.bincount(self.labels)[1:]))
-        return f"{counted(len(self.labels), 'date')} in groups of {sizes}"
+        what = f"{counted(len(self.labels), 'date')} in groups of {sizes}"
+        if self.p is None:
+            return what
+        finding = "more distinct than" if self.p <= 0.05 else "no more distinct than"
+        return f"{what}, {finding} the parts of a single cloud (p = {self.p:.3g})"
 
     def _overview(self) -> pd.DataFrame:
         return self.anova
 
 
-def classify(factors: Factors, k: int = 10, groups: int = 2) -> Classification:
+def classify(
+    factors: Factors, k: int = 10, groups: int = 2, *, simulations: int = 199, rng: Seed = 0
+) -> Classification:
     """Cut Ward's tree of the dates into groups, by their amplitudes on the first k factors.
 
     With orthonormal maps, the distance between two dates' amplitudes is the distance between their
     maps (Petitgas et al. 2020, Bez et al. 2023). If there are fewer than k factors, all are used.
+
+    A tree splits any cloud. So ``p`` compares the share of the variance that lies between the
+    groups with that in `simulations` Gaussian clouds that have none (after Liu et al. 2008). They
+    are drawn from `rng`, whose default gives the same p each time; 0 of them skips the test.
 
     Examples
     --------
@@ -74,6 +95,7 @@ def classify(factors: Factors, k: int = 10, groups: int = 2) -> Classification:
         raise InputError(f"A classification needs at least 3 dates, and there are {len(dates)}.")
     groups = whole_number("groups", groups, 2, len(dates) - 1)
     require_memory(12.0 * len(dates) ** 2, f"A tree of {len(dates):,} dates", "Use fewer dates.")
+    simulations = whole_number("simulations", simulations, 0)
     linkage = hierarchy.ward(amplitudes)
     group = pd.factorize(hierarchy.cut_tree(linkage, groups)[:, 0])[0]
     averaging = np.eye(groups)[:, group] / np.bincount(group)[:, None]
@@ -92,4 +114,28 @@ def classify(factors: Factors, k: int = 10, groups: int = 2) -> Classification:
         label(means.table(), factors.sites, Axis(pd.RangeIndex(1, groups + 1, name="group"))),
         pd.DataFrame({"F": f, "p": stats.f.sf(f, *freedom)}, names),
         pd.DataFrame(amplitudes, dates, names, copy=True),
+        _test(amplitudes[time_order(dates)], groups, simulations, generator(rng))
+        if simulations
+        else None,
     )
+
+
+def _test(amplitudes: Floats, groups: int, simulations: int, rng: np.random.Generator) -> float:
+    """The p of the groups, against independent AR(1) series along the cloud's principal axes."""
+    cloud = amplitudes[:: max(len(amplitudes) // max(TESTED_DATES, 2 * groups), 1)]
+    u, spread, _ = np.linalg.svd(cloud - cloud.mean(axis=0), full_matrices=False)
+    if spread[0] <= 1e-12 * np.abs(cloud).max():
+        return 1.0
+    # Within the groups, since a shift from one regime to another would look like persistence.
+    group = hierarchy.cut_tree(hierarchy.ward(cloud), groups)[:, 0]
+    phi = persistence(u - pd.DataFrame(u).groupby(group).transform("mean").to_numpy())
+
+    def between(cloud: Floats) -> float:
+        squares = hierarchy.ward(cloud)[:, 2] ** 2
+        return squares[1 - groups :].sum() / squares.sum()
+
+    drawn = rng.standard_normal((len(u), simulations, len(spread)))
+    for before, date in pairwise(drawn):
+        date[:] = phi * before + np.sqrt(1 - phi**2) * date
+    null = [between(each * spread) for each in track(drawn.swapaxes(0, 1), "Simulating")]
+    return float(p_values(between(cloud), np.array(null)))

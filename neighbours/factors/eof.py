@@ -23,6 +23,7 @@ from .anomalies import Anomalies, anomalies_of
 from .filling import fill
 from .result import Factors
 from .scaling import Scaling, Terms
+from .serial import error_inflation, time_order
 
 Scale = Literal["rms", "std"]
 
@@ -44,8 +45,17 @@ class EOFs(Factors):
 
     @property
     def errors(self) -> pd.Series:
-        """Each eigenvalue's standard error; NaN after a rotation."""
+        """Each eigenvalue's standard error; NaN after a rotation.
+
+        It is North's, widened for a mode whose amplitude is serially correlated.
+        """
         return self.summary["error"]
+
+    @property
+    def north_errors(self) -> pd.Series:
+        """North's λ √(2 / dates), which takes the dates as independent, as eofs does."""
+        errors = self.eigenvalues * np.sqrt(2 / len(self.columns))
+        return errors.where(self.errors.notna()).rename("north_error")
 
     @property
     def degenerate(self) -> pd.Series:
@@ -122,7 +132,7 @@ def eof(
         amplitudes stay uncorrelated; the maps do not.
     bootstrap : int
         If above 0, ``errors`` come from this many resamplings of the dates, in place of North's
-        rule λ √(2 / dates). Both take the dates as independent.
+        rule λ √(2 / dates). Either is widened where a mode's amplitude is serially correlated.
     rng : int or Generator, optional
     missing : {"raise", "drop", "fill"}
         "fill" estimates the gaps by iterating a truncated EOF, whose rank is chosen by
@@ -133,7 +143,7 @@ def eof(
     >>> import neighbours as nb
     >>> modes = nb.eof(nb.datasets.sst().data, k=3, weights="coslat")
     >>> modes.explained.round(3).tolist(), modes.degenerate.tolist()
-    ([0.49, 0.129, 0.071], [False, False, True])
+    ([0.49, 0.129, 0.071], [False, True, True])
     """
     filling = one_of("missing", missing, ("raise", "drop", "fill")) == "fill"
     rng, rank, rmse = generator(rng), None, None
@@ -166,13 +176,14 @@ def decompose(
     one_of("scale", scale, ("rms", "std"))
     one_of("rotate", rotate, ("varimax", None))
     n, dates = table.values.shape
-    squares, series = _principal_series(table.values, anomalies)
+    squares, series = principal_series(table.values, anomalies)
     k = len(squares) if k is None or (at_most and k > len(squares)) else k
     k = whole_number("k", k, 1, len(squares))
     variances = squares / (dates - 1)
     errors = variances * np.sqrt(2 / dates)
     if whole_number("bootstrap", bootstrap, 0):
         errors = _bootstrap(series * np.sqrt(squares), whole_number("bootstrap", bootstrap, 2), rng)
+    errors = errors * error_inflation(series[time_order(table.columns.index)])
     touching = -np.diff(variances) < errors[:-1] + errors[1:]
     degenerate = np.r_[touching, False] | np.r_[False, touching]
     total, variances, errors, series = variances.sum(), variances[:k], errors[:k], series[:, :k]
@@ -211,7 +222,7 @@ def decompose(
     )
 
 
-def _principal_series(values: Matrix, anomalies: Anomalies) -> tuple[Floats, Floats]:
+def principal_series(values: Matrix, anomalies: Anomalies) -> tuple[Floats, Floats]:
     """The squared singular values of the weighted anomalies, and their orthonormal series."""
     n, dates = values.shape
     what = f"The EOFs of {n:,} sites and {dates:,} dates"

@@ -12,6 +12,7 @@ from ..factors.scaling import Scaling
 from ..geostat.coregionalisation import Coregionalisation
 from ..geostat.models import Model
 from ..regression.result import Regression
+from ..factors.smooth_eof import SmoothEOFs
 
 RESULTS = (
     Graph,
@@ -23,6 +24,7 @@ RESULTS = (
     Regression,
     Coregionalisation,
     Model,
+    SmoothEOFs,
 )
 """What `save` takes."""
 

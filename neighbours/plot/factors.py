@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from ..core.checks import whole_number
@@ -18,6 +19,7 @@ from .style import (
     BLUE,
     GREY,
     INK,
+    RED,
     axes,
     by_sign,
     expect,
@@ -29,9 +31,14 @@ from .style import (
     zero_line,
 )
 
+NOT_REAL = "may be noise"
+
 
 def spectrum(result: Any, k: int | None = None, *, ax: Axes | None = None) -> Axes:
-    """The signed eigenvalues of a result. EOFs get error bars, and are hollow where degenerate."""
+    """The signed eigenvalues of a result. EOFs get error bars, and are hollow where degenerate.
+
+    Where factors were tested, those that are not shown to be real are grey.
+    """
     values = np.asarray(getattr(result, "eigenvalues", result), float)[:k]
     ax, ranks = axes(ax, (5.5, 3)), np.arange(1, len(values) + 1)
     zero_line(ax)
@@ -43,10 +50,17 @@ def spectrum(result: Any, k: int | None = None, *, ax: Axes | None = None) -> Ax
         for which, face, name in ((~mixed, BLUE, "well separated"), (mixed, "white", "degenerate")):
             ax.scatter(ranks[which], values[which], 28, face, edgecolors=BLUE, label=name, zorder=3)
         ax.legend(frameon=False)
-    elif len(values) <= 300:
-        ax.bar(ranks, values, color=by_sign(values))
     else:
-        ax.vlines(ranks, 0, values, colors=list(by_sign(values)))
+        colours = np.where(_doubtful(result)[:k], GREY, by_sign(values))
+        if len(values) <= 300:
+            ax.bar(ranks, values, color=colours)
+        else:
+            ax.vlines(ranks, 0, values, colors=list(colours))
+        if getattr(result, "n_real", None) is not None:
+            keys = [Patch(color=RED, label="real"), Patch(color=GREY, label=NOT_REAL)]
+            ax.legend(
+                handles=keys, frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1)
+            )
     whole_ticks(ax)
     ax.set(xlabel="rank", ylabel="eigenvalue")
     return ax
@@ -58,7 +72,7 @@ def loadings(factors: Factors, k: int = 3, *, fig: Figure | None = None) -> Figu
     shown = np.sort(np.argsort(-np.abs(values).max(axis=1), kind="stable")[:30])
     size = (2.4 + 0.8 / values.shape[1], 0.9 + 0.2 * len(shown))
     fig, grid = panels(fig, values.shape[1], 6, size, sharey=True, sharex=True)
-    for ax, column, title in zip(grid, values[shown].T, factors.names.index, strict=False):
+    for ax, column, title in zip(grid, values[shown].T, factor_titles(factors), strict=False):
         ax.barh(range(len(shown)), column, color=by_sign(column))
         ax.axvline(0, color=GREY, linewidth=0.8)
         ax.set_title(title, fontsize="medium")
@@ -74,7 +88,7 @@ def amplitudes(factors: Factors, k: int = 3, *, fig: Figure | None = None) -> Fi
     time = np.arange(len(names)) if dates is None else dates.to_numpy()
     order = np.argsort(time)
     fig, grid = panels(fig, values.shape[1], 1, (7, 1.4 + 0.4 / values.shape[1]), sharex=True)
-    for ax, column, title in zip(grid, values.T, factors.names.index, strict=False):
+    for ax, column, title in zip(grid, values.T, factor_titles(factors, "\n"), strict=False):
         zero_line(ax)
         ax.plot(time[order], column[order], color=INK, linewidth=0.8)
         if len(time) <= 200:
@@ -87,14 +101,23 @@ def amplitudes(factors: Factors, k: int = 3, *, fig: Figure | None = None) -> Fi
 
 
 def smoothness(factorisations: Factors | Mapping[Any, Factors], *, ax: Axes | None = None) -> Axes:
-    """Each factor's roughness on its own graph, against the variance explained up to it."""
+    """Each factor's roughness on its own graph, against the variance explained up to it.
+
+    Where factors were tested, those that are not shown to be real are hollow.
+    """
     named = factorisations if isinstance(factorisations, Mapping) else {None: factorisations}
     ax = axes(ax)
     for number, (name, factors) in enumerate(named.items()):
         if (smooth := as_factors(factors).autocorrelation) is None:
             raise InputError(f"{factors.method} has no graph, so its factors have no smoothness.")
         style = series_style(number, label=text(name or factors.method), markersize=4)
-        ax.plot(factors.explained.cumsum(), 1 - smooth, linewidth=0.7, **style)
+        x, y, doubtful = factors.explained.cumsum(), 1 - smooth, _doubtful(factors)
+        ax.plot(x, y, linewidth=0.7, **style)
+        if doubtful.any():
+            hollow = style | {"label": None, "linestyle": "", "markerfacecolor": "white"}
+            ax.plot(x[doubtful], y[doubtful], **hollow)
+    if any(_doubtful(factors).any() for factors in named.values()):
+        ax.plot([], [], "o", color=INK, markerfacecolor="white", markersize=4, label=NOT_REAL)
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.set(xlabel="variance explained, cumulative", ylabel="variogram (1 − autocorrelation)")
     ax.legend(frameon=False)
@@ -115,10 +138,13 @@ def variance_carried(factors: Factors, *, ax: Axes | None = None) -> Axes:
 
 
 def comparison(result: Comparison, *, fig: Figure | None = None) -> Figure:
-    """How the matched factors agree and differ, and the cross-variograms that each set leaves."""
+    """How the matched factors agree and differ, and the cross-variograms that each set leaves.
+
+    With held-out scores, two more panels show each fold as a grey line, and the means as markers.
+    """
     expect(result, Comparison, "nb.compare")
     cross = result.cross_variograms
-    fig, grid = panels(fig, 3 if cross is None else 4, 2, (4, 3))
+    fig, grid = panels(fig, 3 + (cross is not None) + 2 * (result.folds is not None), 2, (4, 3))
     measures = {
         "map_correlation": "correlation of the maps",
         "explained": "variance explained",
@@ -136,7 +162,34 @@ def comparison(result: Comparison, *, fig: Figure | None = None) -> Figure:
     grid[0].set_ylim(0, 1.05)
     grid[1].yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     grid[1].legend(frameon=False, fontsize="small")
+    if result.folds is not None:
+        _held_out(grid[-2], result.folds["held_out_autocorrelation"], "held-out autocorrelation")
+        _held_out(grid[-1], result.folds["held_out_explained"], "held-out variance predicted")
+        grid[-1].yaxis.set_major_formatter(PercentFormatter(1))
     return fig
+
+
+def factor_titles(factors: Factors, gap: str = " ") -> list[str]:
+    """The factors' names, with a caution on those that were tested and not shown to be real."""
+    pairs = zip(factors.names.index, _doubtful(factors), strict=True)
+    return [f"{name}{gap}({NOT_REAL})" if doubtful else name for name, doubtful in pairs]
+
+
+def _doubtful(result: Any) -> Any:
+    """Which factors were tested and not shown to be real; none, of anything else."""
+    count = len(getattr(result, "eigenvalues", result))
+    return ~getattr(result, "statistics", {}).get("real", np.ones(count, bool))
+
+
+def _held_out(ax: Axes, scores: pd.Series, title: str) -> None:
+    names = scores.index.unique(0)
+    by_fold = scores.to_numpy().reshape(len(names), -1)
+    zero_line(ax)
+    ax.plot(by_fold, ".-", color=GREY, linewidth=0.8)
+    for number, mean in enumerate(scores.groupby(level=0, sort=False).mean()):
+        ax.plot(number, mean, markersize=8, **series_style(number))
+    name_ticks(ax, names)
+    ax.set(ylabel=title, xlim=(-0.5, len(names) - 0.5))
 
 
 def _amplitudes(factors: Factors, k: int) -> tuple[Any, pd.Index]:

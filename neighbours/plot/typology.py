@@ -10,6 +10,7 @@ from scipy.cluster import hierarchy
 from ..core.checks import whole_number
 from ..factors.classify import Classification
 from ..factors.result import Factors, as_factors
+from .factors import factor_titles
 from .spatial import maps
 from .style import GREY, INK, axes, expect, series_style, text, zero_line
 
@@ -38,7 +39,7 @@ def factorial_plane(
             ax.annotate(
                 text(names[i]), xy[i], (0, 4), textcoords="offset points", ha="center", size=7
             )
-    titles = [f"{factors.names.index[j]} ({factors.explained.iloc[j]:.1%})" for j in pair]
+    titles = [f"{factor_titles(factors)[j]} ({factors.explained.iloc[j]:.1%})" for j in pair]
     ax.set(xlabel=titles[0], ylabel=titles[1])
     ax.margins(0.1)
     if groups is not None:
@@ -63,6 +64,9 @@ def dendrogram(groups: Classification, *, ax: Axes | None = None) -> Axes:
         link_color_func=lambda node: series_style(group[node] - 1)["color"] if group[node] else INK,
     )
     ax.set_ylabel("Ward's distance")
+    if groups.p is not None:
+        finding = "distinct groups" if groups.p <= 0.05 else "no evidence of distinct groups"
+        ax.set_title(f"{finding} (p = {groups.p:.3g})", fontsize="medium")
     return ax
 
 

@@ -29,7 +29,10 @@ def test_the_eofs_package(sst, reference, weights):
     )
     assert_allclose(f.eigenvalues, expected["eigenvalues"], rtol=1e-6)
     assert_allclose(f.explained, expected["explained"], rtol=1e-6)
-    assert_allclose(f.errors, expected["north_errors"], rtol=1e-6)
+    assert_allclose(f.north_errors, expected["north_errors"], rtol=1e-6)
+    # El Niño hardly persists from one winter to the next; the second mode is a slow drift.
+    assert f.errors.iloc[0] == pytest.approx(f.north_errors.iloc[0])
+    assert f.errors.iloc[1] > 2 * f.north_errors.iloc[1]
     assert_allclose((f.maps**2).mean(["latitude", "longitude"]), 1)
 
 
@@ -153,10 +156,13 @@ def test_multivariate_eofs_are_those_of_the_stack_and_split_back(sst, table, sta
 
 
 def test_cca_of_sea_temperature_and_pressure(sst, external, reference):
-    result = nb.cca(sst.data, nb.read_table(external / "atlantic_z500.nc"), rng=0)
+    pressure = nb.read_table(external / "atlantic_z500.nc")
+    result = nb.cca(sst.data, pressure, null="plain", rng=0)
     expected = reference("eofs_sst")["cca_with_z500_same_50_winters_5_eofs_each_unweighted"]
     assert_allclose(result.correlations, expected, atol=1e-6)
     assert (result.p_permutation < 0.05).tolist() == [True, False, False, False, False]
+    # That first pair is a slow drift on both sides, which 50 winters cannot tell from chance.
+    assert nb.cca(sst.data, pressure, rng=0).p_permutation.min() > 0.05
 
 
 def test_cca_with_one_series_is_a_regression_matched_on_dates(table, rng):
@@ -175,7 +181,7 @@ def test_cca_with_one_series_is_a_regression_matched_on_dates(table, rng):
     )
 
 
-@pytest.mark.parametrize("null", ["shuffle", "shift"])
+@pytest.mark.parametrize("null", ["shuffle", "shift", "plain"])
 def test_the_cca_test_keeps_its_level_and_too_many_eofs_are_refused(rng, null):
     p = [
         nb.cca(
