@@ -19,6 +19,8 @@ MARGIN = 4.0
 """Smoothing must recover this many noise variances more than none does, or it is not used."""
 DETECTED = 8.0
 """A hidden mode must recover this many more than the EOF, since a search finds some in noise."""
+SAME = 0.8
+"""Two maps whose cos² is above this are one mode, which keeps whatever fine detail is real."""
 
 
 class _Estimate(NamedTuple):
@@ -115,9 +117,10 @@ def _choose(
     start = _mode(space, along, a, b, plain, 1e-2)[1]
     rough = max(noise, space.smoothers.roughness(space.product(start)))
     smooth_u, smooth_v = _settle(space, along, start, a, b, rough)
-    if smooth_v.recovered > max(worth, 0) + DETECTED * rough:
+    found = smooth_v.recovered > max(worth, 0) + DETECTED * rough
+    if found and (smooth_u.values @ u.values) ** 2 < SAME:
         return smooth_u, smooth_v, True
-    return u, v, worth > DETECTED * noise
+    return u, v, found or worth > DETECTED * noise
 
 
 def _settle(

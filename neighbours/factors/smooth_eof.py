@@ -59,7 +59,7 @@ def smooth_eof(
     S½ u and the amplitude T½ v, kept orthogonal to the earlier ones (after Huang, Shen and Buja
     2009). S = (I + ℓ⁴ L²)⁻¹ for the graph's Laplacian L, and T is the same for the dates. Each
     mode takes the two lengths ℓ that recover most of its signal, by Stein's unbiased estimate. A
-    rough map gets none, and is `eof`'s. Noise that is itself smooth is taken for signal.
+    rough map gets none, and is `eof`'s. Noise that is itself smooth may pass for signal.
     Modes come in order of variance, except that those which noise alone could give come last.
 
     Parameters
