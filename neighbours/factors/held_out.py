@@ -46,8 +46,8 @@ def held_out_scores(
         kept = blocks != fold
         fits = [side.fitted(kept, points, k) for side in sides.values()]
         fields = [fields for _, fields, _ in fits]
-        guesses = extend(np.hstack(fields), kept, graph, points)
-        guesses = np.hsplit(guesses, np.cumsum([each.shape[1] for each in fields]))
+        extended = extend(np.hstack(fields), kept, graph, points)
+        guesses = np.hsplit(extended, np.cumsum([each.shape[1] for each in fields]))
         truth, inside = (values[~kept] - values[kept].mean(axis=0)) / unit, graph.take(~kept)
         for name, (maps, _, loadings), guess in zip(sides, fits, guesses, strict=False):
             error = np.sum((truth - guess @ loadings.T / unit) ** 2)

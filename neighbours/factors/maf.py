@@ -12,7 +12,7 @@ from ..algebra.sequential import findings, sequential_test
 from ..core.align import align
 from ..core.checks import generator, require_memory, whole_number
 from ..core.errors import InputError, counted, warn
-from ..core.graph import Graph, require_edges, same_sites
+from ..core.graph import Graph, as_graph, require_edges, same_sites
 from ..core.labels import Axis
 from ..core.points import Points
 from ..core.table import Table
@@ -193,7 +193,7 @@ def _factorise(
 @refits("maf", "eom")
 def _refit(f: Factors, data: pd.DataFrame, kept: Booleans, _: Points | None) -> Factors:
     how: Any = dict(f.recipe or {})
-    graphs = [graph.take(kept) for graph in (f.graph, *how.pop("graphs"))]
+    graphs = [graph.take(kept) for graph in (as_graph(f.graph), *how.pop("graphs"))]
     anomalies = f.scaling.rows == "anomaly"
     return _factorise(f.method, data.to_numpy(), graphs, None, anomalies=anomalies, **how)
 

@@ -114,7 +114,7 @@ def smoothness(factorisations: Factors | Mapping[Any, Factors], *, ax: Axes | No
         x, y, doubtful = factors.explained.cumsum(), 1 - smooth, _doubtful(factors)
         ax.plot(x, y, linewidth=0.7, **style)
         if doubtful.any():
-            hollow = style | {"label": None, "linestyle": "", "markerfacecolor": "white"}
+            hollow = series_style(number, linestyle="", markersize=4, markerfacecolor="white")
             ax.plot(x[doubtful], y[doubtful], **hollow)
     if any(_doubtful(factors).any() for factors in named.values()):
         ax.plot([], [], "o", color=INK, markerfacecolor="white", markersize=4, label=NOT_REAL)
