@@ -95,10 +95,11 @@ def for_pca(rng):
     return nb.compare(routes, k=1, data=data)
 
 
-def graph_and_variogram(data, points, graph, k: int, lag: float | None = None):
+def graph_and_variogram(data, points, graph, k: int, lags=None):
     """The verdict between MAFs on a graph and those of a fitted coregionalisation."""
-    model = nb.fit_coregionalisation(nb.variogram(data, points))
-    routes = {"graph": nb.maf(data, graph), "variogram": model.factors(data, lag=lag)}
+    with warnings.catch_warnings(action="ignore", category=nb.NeighboursWarning):
+        model = nb.fit_coregionalisation(nb.variogram(data, points, lags))
+    routes = {"graph": nb.maf(data, graph), "variogram": model.factors(data)}
     return nb.compare(routes, k=k, data=data)
 
 
@@ -114,14 +115,16 @@ def for_graph(rng):
 
 
 def for_variogram(rng):
-    """Clustered samples: neighbours share their cluster's own effect, which goes no further."""
-    cluster = np.repeat(np.arange(50), 6)
-    points = rng.random((50, 2))[cluster] + rng.normal(0, 0.004, (300, 2))
-    broad = waves(points, 2).sum(axis=1) + rng.normal(0, 0.7, 300)
-    sources = np.column_stack([broad, rng.normal(size=50)[cluster], rng.normal(size=(300, 2))])
-    return graph_and_variogram(
-        sources @ rng.normal(size=(4, 4)), points, nb.graphs.gabriel(points), 1
-    )
+    """Clustered samples: neighbours share their cluster's own effect, which goes no further.
+
+    The variogram's classes start beyond the clusters, and so see the noisy gradient behind them.
+    """
+    cluster = np.repeat(np.arange(100), 5)
+    points = rng.random((100, 2))[cluster] + rng.normal(0, 0.003, (500, 2))
+    broad = waves(points, 2).sum(axis=1) + rng.normal(size=500)
+    sources = np.column_stack([broad, rng.normal(size=100)[cluster], rng.normal(size=500)])
+    data, graph = sources @ rng.normal(size=(3, 3)), nb.graphs.gabriel(points)
+    return graph_and_variogram(data, points, graph, 1, np.linspace(0.03, 0.6, 11))
 
 
 def verdict_on_noise(runs: int = 60) -> dict:
@@ -140,8 +143,7 @@ def verdict_on_built_cases(runs: int = 30) -> dict:
     rng, figures = np.random.default_rng(0), {}
     for case in (for_maf, for_pca, for_graph, for_variogram):
         name = case.__name__.removeprefix("for_")
-        with warnings.catch_warnings(action="ignore", category=nb.NeighboursWarning):
-            winners = [case(rng).winner for _ in range(runs)]
+        winners = [case(rng).winner for _ in range(runs)]
         figures[f"{name} wins"] = winners.count(name) / runs
         figures[f"{name} loses"] = 1 - (winners.count(name) + winners.count(None)) / runs
     return figures
@@ -152,8 +154,7 @@ def _survey(data: pd.DataFrame, points: pd.DataFrame, graph: nb.Graph) -> dict:
         f"real, {method.__name__}": method(data, graph, permutations=999, rng=0).n_real
         for method in (nb.maf, nb.moran_analysis)
     }
-    with warnings.catch_warnings(action="ignore", category=nb.NeighboursWarning):
-        result = graph_and_variogram(data, points, graph, max(real["real, maf"], 1))
+    result = graph_and_variogram(data, points, graph, max(real["real, maf"], 1))
     scores = result.table.filter(like="held_out").stack().to_dict()
     return real | scores | {"verdict": result.verdict}
 

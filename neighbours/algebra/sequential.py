@@ -50,7 +50,7 @@ def sequential_test(
     largest, p = extremes[:, 0].copy(), np.full(len(observed), np.nan)
     for j, bar in enumerate(observed - TIE * np.abs(extremes).max()):
         # A smaller span has no larger eigenvalue, so a shuffle that is under the bar stays there.
-        for shuffle in track(np.flatnonzero(largest >= bar) if j else (), "Permuting"):
+        for shuffle in track(np.flatnonzero(largest >= bar).tolist() if j else (), "Permuting"):
             largest[shuffle] = max(np.linalg.eigvalsh(matrix(shuffle)[j:, j:]), default=np.inf)
         p[j] = counted_p((largest >= bar).sum(), 0, permutations, "positive")
         if p[j] > LEVEL:

@@ -78,7 +78,7 @@ def smooth_svd(
         u, v, distinct = _choose(space, along, np.linalg.svd(left, False)[0][:, 0], noise, bar)
         pattern, amplitude = _mode(space, along, u.rung, v.rung, v.values)
         space, along = space.with_mode(pattern), along.with_mode(amplitude)
-        size = pattern @ space.product(amplitude)
+        size = float(pattern @ space.product(amplitude))
         modes.append(Mode(pattern, amplitude, size, (u.rung, v.rung), distinct))
     return sorted(modes, key=lambda mode: (not mode.distinct, -mode.size))
 

@@ -1,10 +1,11 @@
 """The smoothers S = (I + ℓ⁴ L²)⁻¹ of a graph, for a ladder of lengths ℓ."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebinterpolate
+from numpy.polynomial import Chebyshev
 from scipy import sparse
 
 from ..core.types import Floats
@@ -120,7 +121,6 @@ def _series(power: float) -> Floats:
     """Lengths × degrees: the Chebyshev coefficients of S^power."""
     table = np.zeros((len(LENGTHS), _DEGREES[-1] + 1))
     for row, length, degree in zip(table, LENGTHS, _DEGREES, strict=True):
-        row[: degree + 1] = chebinterpolate(
-            lambda x, length: _response((x + 1) / 2, length, power), int(degree), (length,)
-        )
+        response = partial(_response, length=length, power=power)
+        row[: degree + 1] = Chebyshev.interpolate(response, int(degree), [0, 1]).coef
     return table

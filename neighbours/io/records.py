@@ -9,10 +9,10 @@ from ..factors.latent.result import SparseEOFs
 from ..factors.multivariate import MultivariateEOFs
 from ..factors.result import Factors
 from ..factors.scaling import Scaling
+from ..factors.smooth_eof import SmoothEOFs
 from ..geostat.coregionalisation import Coregionalisation
 from ..geostat.models import Model
 from ..regression.result import Regression
-from ..factors.smooth_eof import SmoothEOFs
 
 RESULTS = (
     Graph,

@@ -27,7 +27,7 @@ def test_on_noise_the_autocorrelation_does_not_hold_and_nothing_wins(rng):
     assert all(r.winner is None and "cannot tell" in r.verdict for r in results)
 
 
-@pytest.mark.parametrize("name", ["maf", "pca"])
+@pytest.mark.parametrize("name", ["maf", "pca", "graph", "variogram"])
 def test_each_route_wins_the_case_that_was_built_for_it(rng, name):
     result = getattr(cases, f"for_{name}")(rng)
     assert result.winner == name
