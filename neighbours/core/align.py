@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..runtime.lazy import as_matrix, is_lazy
+from ..runtime.lazy import as_matrix, is_lazy, unmasked
 from .errors import InputError, counted, listed
 from .gaps import screen
 from .ids import find, is_default, require_distinct
@@ -162,7 +162,7 @@ def _from_array(data: Data) -> Table:
     try:
         if np.ma.isMaskedArray(data):
             data = np.ma.filled(data.astype(float), np.nan)
-        values = data if is_lazy(data) else np.asarray(data)
+        values = unmasked(data) if is_lazy(data) else np.asarray(data)
         values = values.astype(float) if values.dtype == object else values
     except (TypeError, ValueError):
         raise InputError(

@@ -1,7 +1,10 @@
 """Coordinate reference systems. A graph keeps its own as WKT text, which any file can hold."""
 
+import math
 from functools import lru_cache
 from typing import Any
+
+_CONVERTED = " (converted to degrees)"
 
 
 def as_wkt(crs: Any) -> str | None:
@@ -17,3 +20,29 @@ def from_wkt(text: str | None) -> Any:
     import pyproj
 
     return pyproj.CRS(text)
+
+
+def declared(crs: Any) -> Any:
+    """The CRS, or None for the placeholders that a GeoPackage has in place of none."""
+    name = "" if crs is None else crs.name.lower().replace("_", " ")
+    return None if "undefined geographic" in name or "undefined cartesian" in name else crs
+
+
+def with_degrees(crs: Any) -> tuple[Any, float]:
+    """A geographic CRS with its angles in degrees, and the degrees in one of its own units."""
+    if crs is None or not crs.is_geographic:
+        return crs, 1.0
+    unit = math.degrees(crs.axis_info[0].unit_conversion_factor)
+    if math.isclose(unit, 1):
+        return crs, 1.0
+    description = crs.geodetic_crs.to_json_dict()
+    description.pop("id", None)
+    description["name"] += _CONVERTED
+    for axis in description["coordinate_system"]["axis"][:2]:
+        axis["unit"] = "degree"
+    return type(crs).from_json_dict(description), round(unit, 12)
+
+
+def was_converted(crs: Any) -> bool:
+    """Whether `with_degrees` made this CRS from one in other units."""
+    return crs is not None and crs.name.endswith(_CONVERTED)

@@ -11,6 +11,7 @@ from .errors import InputError, counted, listed
 from .gaps import count_gaps
 from .ids import find, is_default, match, require_distinct
 from .labels import Axis
+from .nodata import with_gaps
 from .table import Table
 from .types import Integers
 
@@ -48,7 +49,7 @@ def flatten(cube: Any, ids: pd.Index | None, dim: Any) -> Table:
         column_dims = column_names
     sites = _axis(cube, site_dims)
     columns = _axis(cube, column_dims) if column_dims else Axis(pd.Index([cube.name or 0]))
-    data = cube.transpose(*site_dims, *column_dims).data
+    data = with_gaps(cube).transpose(*site_dims, *column_dims).data
     if is_lazy(data):
         return Table(as_matrix(data, len(site_dims)), sites, columns, not column_dims)
     return Table(data.reshape(len(sites), len(columns)), sites, columns, not column_dims)

@@ -85,7 +85,8 @@ def check_weights(w: sparse.csr_array, ids: pd.Index) -> None:
     if len(loops := np.flatnonzero(w.diagonal())):
         raise InputError(
             f"A site cannot be its own neighbour, and there is a self-loop at "
-            f"{counted(len(loops), 'site')} ({listed(ids[loops])}). Remove those links."
+            f"{counted(len(loops), 'site')} ({listed(ids[loops])}). Remove those links, "
+            "as from_sparse and from_libpysal do with drop_diagonal=True."
         )
     if len(bad := np.flatnonzero(~np.isfinite(w.data) | (w.data < 0))):
         i, j = np.searchsorted(w.indptr, bad[0], side="right") - 1, w.indices[bad[0]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..runtime.blocks import over_blocks
 from .checks import one_of
-from .errors import InputError, counted, listed
+from .errors import InputError, counted, listed, warn
 from .table import Table
 from .types import Booleans, Floats, Integers, Matrix
 
@@ -42,7 +42,13 @@ def screen(table: Table, missing: str, gaps: bool) -> tuple[Table, Booleans]:
         by_site, p = by_site - empty_columns.sum(), len(table.columns)
     kept = (by_site < p) | (table.sites.cells is None)
     if missing == "drop" and not gaps:
-        kept = by_site == 0
+        kept, sampled = by_site == 0, int((by_site < p).sum())
+        if 0 < kept.sum() < sampled / 2:
+            warn(
+                f"Only {kept.sum():,} of {counted(sampled, 'site')} have every value, and the rest "
+                f"are left out. The emptiest column is '{table.columns.index[by_column.argmax()]}',"
+                f" with {counted(by_column.max() - (n - sampled), 'gap')}. Fill it, or drop it."
+            )
     elif by_site[kept].any() and not gaps:
         advice = 'Fill them, or pass missing="drop".'
         raise _gap_error(

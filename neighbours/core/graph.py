@@ -14,13 +14,13 @@ from scipy.sparse import csgraph
 
 from ..runtime.arrays import frozen
 from . import edges as edge_lists
+from . import exchange, matrices
 from .align import align
 from .checks import one_of, require_memory, whole_number
 from .crs import as_wkt
 from .errors import InputError, counted, listed, warn
 from .ids import as_ids, locate, match
-from .keys import keyed, rows_for
-from .points import as_points
+from .points import points_of
 from .result import Result
 from .table import Table
 from .types import Booleans, Data, Floats, Integers, Labelled, Metric, SiteWeights
@@ -43,6 +43,8 @@ class Graph(Result):
         The lattice that the sites lie on, for plots.
     crs : str or None
         The coordinate reference system of `coords` and `geometry`, as WKT text.
+    axes : tuple of str, or None
+        The names that `coords` came under. New points with those names are matched by them.
 
     Examples
     --------
@@ -64,6 +66,7 @@ class Graph(Result):
     layout: Literal["transect", "circle", "grid"] | None = None
     _known_symmetric: bool = False
     crs: str | None = None
+    axes: tuple[str, ...] | None = None
 
     # Making one -----------------------------------------------------------------------------
 
@@ -89,34 +92,46 @@ class Graph(Result):
         return cls.from_sparse(edge_lists.to_matrix(i, j, weights, ids, directed), ids)
 
     @classmethod
-    def from_sparse(cls, matrix: Any, ids: Any = None) -> Graph:
-        """A graph from a square matrix of weights, sparse or dense. Zero means no link."""
-        try:
-            w = sparse.csr_array(matrix, dtype=np.float64, copy=True)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"Expected a matrix of weights, not {type(matrix).__name__}."
-            ) from None
-        if w.ndim != 2 or w.shape[0] != w.shape[1] or w.shape[0] == 0:
-            raise InputError(f"A matrix of weights must be square; got the shape {w.shape}.")
-        if isinstance(matrix, pd.DataFrame):
-            order = match(matrix.columns, matrix.index, ("the columns", "the rows"))
-            w, ids = w if order is None else w[:, order], matrix.index if ids is None else ids
-        ids = as_ids(ids, w.shape[0])
-        w.sum_duplicates()
-        w.eliminate_zeros()
-        edge_lists.check_weights(w, ids)
-        return cls(w, ids)
+    def from_sparse(cls, matrix: Any, ids: Any = None, *, drop_diagonal: bool = False) -> Graph:
+        """A graph from a square matrix of weights, sparse or dense. Zero means no link.
+
+        A site's weight on itself, as kernel weights have, is refused unless `drop_diagonal`.
+        """
+        return cls(*matrices.of_weights(matrix, ids, drop_diagonal))
 
     @classmethod
-    def from_libpysal(cls, w_or_graph: Any) -> Graph:
-        """A graph from a libpysal ``W`` or ``Graph``, with its order of ids."""
-        if hasattr(w_or_graph, "id_order"):
-            return cls.from_sparse(w_or_graph.sparse, list(w_or_graph.id_order))
-        if hasattr(w_or_graph, "unique_ids"):  # By label: its own matrix can be in another order.
-            links = w_or_graph.adjacency.reset_index()
-            return cls.from_edges(links, w_or_graph.unique_ids.rename(None), directed=True)
-        raise InputError(f"Expected a libpysal W or Graph, not {type(w_or_graph).__name__}.")
+    def from_distances(cls, matrix: Any, upper: float | None = None, *, ids: Any = None) -> Graph:
+        """Link the sites up to a distance t apart, with the weights 1 − (d / 4t)².
+
+        These are the weights of distance-based eigenmaps (Dray, Legendre and Peres-Neto 2006),
+        for distances of any kind: along rivers, round coasts, or of least cost.
+
+        Parameters
+        ----------
+        matrix : square array or DataFrame, or the vector that scipy's ``pdist`` gives
+            Symmetric; one triangle may be NaN. Infinity means no route, and sites at a distance
+            of 0 get the weight 1. A DataFrame's columns are matched to its rows by label.
+        upper : float, optional
+            t. By default the least that connects all the sites that have a route between them.
+        ids : sequence, optional
+            By default the DataFrame's labels, or 0 … n − 1.
+
+        Examples
+        --------
+        >>> Graph.from_distances([[0, 1, 3], [1, 0, 2], [3, 2, 0]]).edges()
+           source  target    weight
+        0       0       1  0.984375
+        1       1       2  0.937500
+        """
+        return cls(*matrices.of_distances(matrix, upper, ids), _known_symmetric=True)
+
+    @classmethod
+    def from_libpysal(cls, w_or_graph: Any, *, drop_diagonal: bool = False) -> Graph:
+        """A graph from a libpysal ``W`` or ``Graph``, with its order of ids.
+
+        `drop_diagonal` leaves out each site's weight on itself, which a ``Kernel`` has.
+        """
+        return cls.from_sparse(*exchange.from_libpysal(w_or_graph), drop_diagonal=drop_diagonal)
 
     @classmethod
     def from_networkx(cls, g: Any) -> Graph:
@@ -128,31 +143,16 @@ class Graph(Result):
         positions = [position for _, position in g.nodes(data="pos")]
         if any(position is None for position in positions):
             return graph
-        return graph.with_coords(positions, metric=g.graph.get("metric"))
+        placed = graph.with_coords(positions, metric=g.graph.get("metric"))
+        return replace(placed, crs=as_wkt(g.graph.get("crs")))
 
     def to_libpysal(self) -> Any:
         """The graph as a ``libpysal.graph.Graph``."""
-        from libpysal.graph import Graph as Pysal
-
-        # libpysal marks an island by a link to itself of weight zero.
-        links, alone = self._matrix.tocoo(), np.flatnonzero(np.diff(self._matrix.indptr) == 0)
-        i, j = np.r_[links.row, alone], np.r_[links.col, alone]
-        order, ids = np.lexsort((j, i)), self.ids.to_flat_index()
-        index = pd.MultiIndex([ids, ids], [i[order], j[order]], names=["focal", "neighbor"])
-        weights = np.r_[links.data, np.zeros(len(alone))][order]
-        return Pysal(pd.Series(weights, index, name="weight"), is_sorted=True)
+        return exchange.to_libpysal(self._matrix, self.ids)
 
     def to_networkx(self) -> Any:
         """The graph in networkx: directed if it is asymmetric, with coordinates as ``pos``."""
-        import networkx as nx
-
-        g = nx.Graph(metric=self.metric) if self.is_symmetric else nx.DiGraph(metric=self.metric)
-        g.add_nodes_from(self.ids)
-        if self.coords is not None:
-            positions = map(tuple, self.coords.tolist())
-            nx.set_node_attributes(g, dict(zip(self.ids, positions, strict=True)), "pos")
-        g.add_weighted_edges_from(self.edges().itertuples(index=False))
-        return g
+        return exchange.to_networkx(self)
 
     # Reading it -----------------------------------------------------------------------------
 
@@ -239,15 +239,22 @@ class Graph(Result):
 
     def with_coords(self, points: Any, metric: Metric | None = None) -> Graph:
         """The graph placed on points or polygons, which are matched to its sites like any data."""
-        (points,) = keyed(self.ids, points)
-        located = as_points(points, metric)
-        labelled = isinstance(points, pd.DataFrame | pd.Series | Graph) or len(located) != self.n
-        rows = rows_for(located.ids, self.ids, ("the points", "the graph")) if labelled else None
-        rows = np.arange(self.n) if rows is None else rows
-        areal = hasattr(points, "geom_type") and points.geom_type.str.contains("Polygon").all()
-        geometry = points.geometry.to_numpy()[rows] if areal else None
-        place = {"coords": located.coords[rows], "metric": located.metric, "geometry": geometry}
-        return replace(self, **place, crs=as_wkt(located.crs), layout=None)
+        sites, rows = points_of(self.ids, points, "the graph", metric)
+        geometry = None
+        if hasattr(points, "geom_type"):
+            from .shapes import as_shapes
+
+            shapes = as_shapes(points, metric)
+            geometry = shapes.geometry[rows] if shapes.areal else None
+        return replace(
+            self,
+            coords=sites.coords[rows],
+            metric=sites.metric,
+            geometry=geometry,
+            layout=None,
+            crs=as_wkt(sites.crs),
+            axes=sites.axes,
+        )
 
     def subgraph(self, ids: Any) -> Graph:
         """The graph among these sites, in this order."""
@@ -257,16 +264,20 @@ class Graph(Result):
         return self.take(locate(self.ids, wanted))
 
     def take(self, rows: Integers | Booleans) -> Graph:
-        """`subgraph` by position, or by a mask."""
+        """`subgraph` by position, or by a mask of the sites that have data.
+
+        Under a mask, a row-standardised graph is standardised again among the sites that remain.
+        """
         if rows.dtype == bool and rows.all():
             return self
-        return replace(
+        part = replace(
             self,
             _matrix=self._matrix[rows][:, rows].sorted_indices(),
             ids=self.ids[rows],
             coords=None if self.coords is None else self.coords[rows],
             geometry=None if self.geometry is None else self.geometry[rows],
         )
+        return part.row_standardised() if rows.dtype == bool and self._rows_sum_to_one else part
 
     def row_standardised(self) -> Graph:
         """The graph with each site's weights scaled to sum to 1: spdep's and esda's default."""
@@ -303,6 +314,11 @@ class Graph(Result):
         if self._known_symmetric or (w != (transposed := w.T.tocsr())).nnz == 0:
             return w
         return (w + transposed) / 2
+
+    @cached_property
+    def _rows_sum_to_one(self) -> bool:
+        sums = self._matrix.sum(axis=1)
+        return np.allclose(sums[sums > 0], 1, rtol=0, atol=1e-4)  # Files round their weights.
 
     @cached_property
     def _degree(self) -> Floats:

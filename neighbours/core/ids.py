@@ -18,14 +18,19 @@ def as_ids(ids: Any, n: int | None = None) -> pd.Index:
     if hasattr(ids, "dims"):
         ids = ids.to_index().rename(ids.dims[0]) if ids.name in ids.dims else ids.to_series()
     index = ids.copy() if isinstance(ids, pd.Index) else pd.Index(ids, copy=True)
-    if isinstance(index, pd.CategoricalIndex):
-        index = index.astype(index.categories.dtype)
+    index = _plain(index)
     if n is not None and len(index) != n:
         raise InputError(f"There are {counted(len(index), 'id')} for {counted(n, 'site')}.")
     if not isinstance(index, pd.MultiIndex) and index.hasnans:
         rows = listed(np.flatnonzero(index.isna()))
         raise InputError(f"The id is missing at position {rows}. Give every site an id.")
     require_distinct(index, "site")
+    return index
+
+
+def _plain(index: pd.Index) -> pd.Index:
+    if isinstance(index, pd.CategoricalIndex):
+        return index.astype(object if index.hasnans else index.categories.dtype)
     return index
 
 
@@ -48,6 +53,7 @@ def find(ids: pd.Index, wanted: pd.Index) -> Integers:
     positions = ids.get_indexer(wanted)
     if (positions >= 0).any() or ids.nlevels > 1:
         return positions
+    ids, wanted = _plain(ids), _plain(wanted)
     if (ids.dtype.kind in "iuf") != (wanted.dtype.kind in "iuf"):
         numbers, sought = as_numbers(ids), as_numbers(wanted)
         if numbers is not None and sought is not None:
@@ -58,7 +64,7 @@ def find(ids: pd.Index, wanted: pd.Index) -> Integers:
 
 def as_numbers(ids: pd.Index) -> pd.Index | None:
     """The ids as numbers, if they are numbers, or text that spells a different one for each."""
-    if ids.dtype.kind in "iuf":
+    if (ids := _plain(ids)).dtype.kind in "iuf":
         return ids
     if ids.nlevels > 1 or ids.dtype.kind not in "OU":
         return None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,11 +11,14 @@ import pandas as pd
 
 from .align import align, as_table, following
 from .checks import class_limits, one_of
-from .crs import from_wkt
-from .errors import InputError, counted, listed
-from .keys import keyed
+from .coordinates import axes_of, columns_named, coordinate_table, refuse
+from .crs import declared, from_wkt, was_converted, with_degrees
+from .errors import InputError, warn
+from .ids import match
+from .keys import keyed, rows_for
 from .names import X_NAMES as X_NAMES
 from .names import Y_NAMES as Y_NAMES
+from .names import north_first
 from .table import Table
 from .types import Booleans, Data, Floats, Integers, Metric
 
@@ -37,6 +40,9 @@ class Points:
         The caller's labels, which may repeat.
     epsilon : float
         The relative precision that the coordinates came in.
+    crs : pyproj.CRS or None
+    axes : tuple of str, or None
+        The names that the coordinates came under, by which other points are matched to them.
     """
 
     coords: Floats
@@ -44,6 +50,7 @@ class Points:
     metric: Metric = "euclidean"
     epsilon: float = _EPSILON
     crs: Any = None
+    axes: tuple[str, ...] | None = None
 
     def __len__(self) -> int:
         return len(self.coords)
@@ -127,11 +134,11 @@ class Points:
         return np.array(sides) if len(self) > 0.15 * cells else None
 
     def take(self, rows: Integers | Booleans) -> Points:
-        return Points(self.coords[rows], self.ids[rows], self.metric, self.epsilon, self.crs)
+        return replace(self, coords=self.coords[rows], ids=self.ids[rows])
 
 
 def as_points(points: Any, metric: Metric | None = None) -> Points:
-    """Points from an array, a DataFrame, GeoPandas (polygons give their centroids) or a Graph.
+    """Points from an array, a DataFrame, GeoPandas (polygons' centroids), AnnData or a Graph.
 
     A DataFrame with columns named like x and y, or lon and lat, gives those. One number per site
     is a position along a line. `metric` defaults to "haversine" for a geographic CRS, to a
@@ -143,16 +150,9 @@ def as_points(points: Any, metric: Metric | None = None) -> Points:
     if hasattr(points, "adjacency"):
         if getattr(points, "coords", None) is None:
             raise InputError("This graph has no coordinates. Pass the sites' points instead.")
-        return Points(points.coords, points.ids, metric or points.metric, crs=from_wkt(points.crs))
-    crs = None
-    if hasattr(points, "crs") and hasattr(points, "geom_type"):
-        crs = points.crs
-        metric = metric or ("haversine" if crs and crs.is_geographic else None)
-        points = _centroids(points.geometry)
-    elif isinstance(points, pd.DataFrame):
-        points = _coordinate_columns(points, metric)
-    elif hasattr(points, "dims") and points.ndim in (1, 2):
-        points = points.to_pandas()
+        crs = from_wkt(points.crs)
+        return Points(points.coords, points.ids, metric or points.metric, crs=crs, axes=points.axes)
+    points, metric, crs = coordinate_table(points, metric)
     table = as_table(points, gaps=True)
     coords, ids = np.array(table.values, order="C"), table.sites.index
     if coords.shape[1] == 1 and metric != "haversine":
@@ -162,15 +162,15 @@ def as_points(points: Any, metric: Metric | None = None) -> Points:
             f"Points need one row per site and the columns (x, y); got the shape "
             f"{table.values.shape}."
         )
-    _refuse(np.isnan(coords).any(axis=1), ids, "Coordinates are missing", "Fill or drop them.")
+    refuse(np.isnan(coords).any(axis=1), ids, "Coordinates are missing", "Fill or drop them.")
     if metric == "haversine":
         advice = "Points are (lon, lat) in degrees: they are probably swapped, or projected."
-        _refuse(np.abs(coords[:, 1]) > 90, ids, "The latitude is past 90", advice)
-        _refuse(np.abs(coords[:, 0]) > 540, ids, "The longitude is far past 360", advice)
+        refuse(np.abs(coords[:, 1]) > 90, ids, "The latitude is past 90", advice)
+        refuse(np.abs(coords[:, 0]) > 540, ids, "The longitude is far past 360", advice)
     dtypes = points.dtypes if isinstance(points, pd.DataFrame) else [getattr(points, "dtype", None)]
     single = any(dtype is not None and dtype == np.float32 for dtype in dtypes)
     epsilon = float(np.finfo(np.float32).eps) if single else _EPSILON
-    return Points(coords, ids, metric or "euclidean", epsilon, crs)
+    return Points(coords, ids, metric or "euclidean", epsilon, crs, axes_of(points))
 
 
 def on_points(
@@ -178,58 +178,65 @@ def on_points(
 ) -> tuple[Table, Points]:
     """The table and the points of a geostatistical method: the same sites in the same order."""
     if isinstance(data, pd.Series | pd.DataFrame):
-        (points,) = keyed(data.index, points)
+        points = _keyed(data.index, points)
     sites = as_points(following(points, data), metric)
     table, kept = align(data, sites.ids, owner="the points", missing=missing)
     return table, sites.take(kept)
 
 
+def points_of(
+    ids: pd.Index, points: Any, owner: str, metric: Metric | None = None
+) -> tuple[Points, Integers]:
+    """The caller's points, and the row of each of `ids` in them, matched like any data."""
+    points = _keyed(ids, points)
+    sites, names = as_points(points, metric), ("the points", owner)
+    if isinstance(points, pd.DataFrame | pd.Series):
+        rows = rows_for(sites.ids, ids, names)
+    else:
+        labelled = hasattr(points, "ids") or hasattr(points, "dims") or hasattr(points, "obsm")
+        rows = match(sites.ids, ids, names) if labelled or len(sites) != len(ids) else None
+    return sites, np.arange(len(ids)) if rows is None else rows
+
+
+def _keyed(ids: pd.Index, points: Any) -> Any:
+    """`keyed`, but two columns of numbers are both coordinates, even if one counts 1 … n."""
+    pair = isinstance(points, pd.DataFrame) and [t.kind in "iuf" for t in points.dtypes] == [1, 1]
+    return points if pair and ids.name not in list(points.columns) else keyed(ids, points)[0]
+
+
 def as_targets(targets: Any, sites: Points) -> Points:
-    """Other points in the same space as `sites`."""
+    """Other points in the same space as `sites`: the same CRS, and the same order of axes."""
     flat = isinstance(targets, np.ndarray | list | tuple) and all(map(np.isscalar, targets[:1]))
     if flat and sites.coords[:, 1:].any():  # One point, and not positions along a line.
         targets = [targets]
+    _require_same_crs(targets, sites)
+    if (named := columns_named(targets, sites.axes)) is not None:
+        return replace(as_points(named, sites.metric), axes=sites.axes)
     others = as_points(targets, sites.metric)
-    if None not in (sites.crs, others.crs) and not sites.crs.equals(others.crs, True):
-        raise InputError("The targets and the points have different CRS. Convert one, with to_crs.")
     if others.coords.shape[1] != sites.coords.shape[1]:
         raise InputError(
             f"The targets need {sites.coords.shape[1]} coordinates, as the sites have."
         )
+    if {north_first(sites.axes), north_first(others.axes)} == {True, False}:
+        coords = np.c_[others.coords[:, 1::-1], others.coords[:, 2:]]
+        return replace(others, coords=coords, axes=sites.axes)
     return others
 
 
-def _centroids(geometry: Any) -> pd.DataFrame:
-    import shapely
-
-    shapes = geometry.to_numpy()
-    absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
-    _refuse(absent, geometry.index, "The geometry is missing or empty", "Mend or drop them.")
-    coords = shapely.get_coordinates(shapely.centroid(shapes))
-    if geometry.crs is not None and geometry.crs.is_geographic:
-        # A shape cut at the date line has parts at both ends of the map, and its centre by neither.
-        west, _, east, _ = shapely.bounds(shapes).T
-        cut = (east - west > 180) & (shapely.get_num_geometries(shapes) > 1)
-        whole = shapely.transform(shapes[cut], lambda xy: np.c_[xy[:, 0] % 360, xy[:, 1]])
-        coords[cut] = shapely.get_coordinates(shapely.centroid(whole))
-    return pd.DataFrame(coords, geometry.index)
-
-
-def _coordinate_columns(frame: pd.DataFrame, metric: Metric | None) -> pd.DataFrame:
-    names = {str(name).lower(): name for name in frame.columns}
-    step = -1 if metric == "haversine" else 1
-    x, y = ([names[n] for n in known[::step] if n in names] for known in (X_NAMES, Y_NAMES))
-    if x and y:
-        height = [names["z"]] if len(names) == 3 and "z" in names and step == 1 else []
-        return frame[[x[0], y[0], *height]]
-    if frame.shape[1] > 2 and not pd.api.types.is_integer_dtype(frame.columns):
-        raise InputError(
-            f"Cannot tell which of the columns {listed(frame.columns, quote=True)} are the "
-            "coordinates. Pass only those two, as table[[x, y]]."
+def _require_same_crs(targets: Any, sites: Points) -> None:
+    crs = None
+    if isinstance(targets, Points) or hasattr(targets, "geom_type"):
+        crs = declared(getattr(targets, "crs", None))
+    elif hasattr(targets, "adjacency"):
+        crs = from_wkt(getattr(targets, "crs", None))
+    if crs is None and was_converted(sites.crs) and not isinstance(targets, Points):
+        warn(
+            "The sites' CRS is not in degrees, and the targets have none, so they are read as "
+            "degrees. If they are in the sites' units, pass them as a GeoSeries with that CRS."
         )
-    return frame
-
-
-def _refuse(bad: Booleans, ids: pd.Index, fault: str, advice: str) -> None:
-    if bad.any():
-        raise InputError(f"{fault} at {counted(bad.sum(), 'site')} ({listed(ids[bad])}). {advice}")
+    if crs is not None and sites.crs is not None:
+        crs = with_degrees(crs)[0] if sites.metric == "haversine" else crs
+        if not sites.crs.equals(crs, True):
+            raise InputError(
+                "The targets and the points have different CRS. Convert one, with to_crs."
+            )

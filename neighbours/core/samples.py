@@ -1,12 +1,13 @@
 """Long tables of survey samples: a place, a date and a value in each row."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .align import as_table
+from .coordinates import axes_of
 from .errors import InputError, listed
 from .points import Points, as_points
 from .types import Floats, Integers, Metric
@@ -53,4 +54,6 @@ def as_samples(
         raise InputError(f"'{date}' has no value at rows {listed(samples.index[undated])}.")
     where = samples.geometry if by_geometry else samples[list(xy)].set_axis(["x", "y"], axis=1)
     codes, dates = pd.factorize(np.asarray(samples[date]), sort=True)
-    return Samples(as_points(where, metric), values, codes, pd.Index(dates, name=date))
+    points = as_points(where, metric)
+    points = points if by_geometry else replace(points, axes=axes_of(samples[list(xy)]))
+    return Samples(points, values, codes, pd.Index(dates, name=date))

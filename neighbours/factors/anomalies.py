@@ -12,10 +12,12 @@ from ..core.dates import time_axis
 from ..core.errors import InputError, counted, listed, warn
 from ..core.ids import is_default
 from ..core.labels import Axis
-from ..core.points import Y_NAMES
+from ..core.names import in_degrees, is_latitude
+from ..core.nodata import with_gaps
 from ..core.table import Table
 from ..core.types import Floats
 from ..runtime.blocks import map_blocks, over_blocks
+from ..runtime.lazy import unmasked
 from .scaling import Terms
 
 
@@ -124,17 +126,17 @@ def _weights(weights: Any, sites: Axis) -> Floats:
 
 
 def _latitudes(sites: Axis) -> Floats:
-    names = sites.index.names if sites.cells is None else sites.cells.coords
-    name = next((name for name in names if str(name).lower().endswith(Y_NAMES[1:3])), None)
-    if name is None:
-        raise InputError(
-            'weights="coslat" needs a coordinate or index level called lat or latitude. '
-            "Rename it, or pass the weights themselves."
-        )
-    if sites.cells is None:
+    if sites.cells is not None and (found := in_degrees(sites.cells, "latitude")) is not None:
+        name, latitudes = found.name, _on_cells(found, sites)
+    elif sites.cells is None and (name := next(filter(is_latitude, sites.index.names), None)):
         latitudes = sites.index.get_level_values(name).to_numpy(float)
     else:
-        latitudes = _on_cells(sites.cells[name], sites)
+        raise InputError(
+            'weights="coslat" needs a coordinate or index level called lat or latitude, or with '
+            'the units "degrees_north". Rename it, or pass the weights themselves.'
+        )
+    if np.isnan(latitudes).any():
+        raise InputError(f"'{name}' has no value at {listed(sites.index[np.isnan(latitudes)])}.")
     if np.abs(latitudes).max() > 90:
         raise InputError(f"'{name}' goes past 90, so it is not a latitude in degrees.")
     return latitudes
@@ -147,8 +149,9 @@ def _on_cells(values: Any, sites: Axis) -> Floats:
     cells = sites.cells
     try:
         if hasattr(values, "dims"):
-            values = xr.broadcast(values.reindex_like(cells), cells)[0].transpose(*cells.dims)
-        spread = np.broadcast_to(np.asarray(values, float), cells.shape)
+            values = xr.broadcast(with_gaps(values).reindex_like(cells), cells)[0]
+            values = values.transpose(*cells.dims)
+        spread = np.broadcast_to(unmasked(np.ma.asarray(values, float)), cells.shape)
     except (ValueError, AttributeError):
         raise InputError("weights must lie on the data's own grid of sites.") from None
     rows, result = cells.values, np.empty(len(sites))

@@ -5,15 +5,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
+from shapely.affinity import translate
 
-from ..core.checks import number
+from ..core.checks import number, one_of
 from ..core.errors import InputError
+from ..core.names import is_latitude, north_first
 from ..core.points import as_points
+from ..core.shapes import as_shapes
+from ..core.types import Floats, Metric
 
 MAX_CELLS = 25_000_000
+_OCEAN = 60
+"""Samples with no gap of this many degrees of longitude go round the globe."""
 
 
-def target_grid(region: Any, step: float | tuple[float, float]) -> pd.DataFrame:
+def target_grid(
+    region: Any, step: float | tuple[float, float], *, metric: Metric | None = None
+) -> pd.DataFrame:
     """The centres of a regular grid's cells inside a region, as the columns x and y.
 
     Parameters
@@ -22,6 +30,9 @@ def target_grid(region: Any, step: float | tuple[float, float]) -> pd.DataFrame:
         Points stand for their convex hull, widened by half a step.
     step : float or (dx, dy)
         In the coordinates' units. Centres lie at odd multiples of half a step.
+    metric : {"euclidean", "haversine"}, optional
+        "haversine" is the default for a geographic CRS. A region on both sides of 180° then gives
+        one grid, whose longitudes run on past 180.
 
     Examples
     --------
@@ -29,11 +40,8 @@ def target_grid(region: Any, step: float | tuple[float, float]) -> pd.DataFrame:
     [[0.5, 0.5], [1.5, 0.5]]
     """
     steps = np.array([number("step", side, above=0) for side in np.resize(step, 2)])
-    if hasattr(region, "geometry") and region.geom_type.str.contains("Polygon").all():
-        region = shapely.union_all(shapely.make_valid(region.geometry.to_numpy()))
-    elif not isinstance(region, shapely.Geometry):
-        hull = shapely.convex_hull(shapely.multipoints(as_points(region).coords[:, :2]))
-        region = shapely.buffer(hull, steps.min() / 2)
+    one_of("metric", metric, ("euclidean", "haversine", None))
+    region = _outline(region, steps.min() / 2, metric)
     if region.is_empty:
         raise InputError("The region is empty.")
     low, high = np.reshape(region.bounds, (2, 2)) / steps
@@ -50,3 +58,48 @@ def target_grid(region: Any, step: float | tuple[float, float]) -> pd.DataFrame:
             f"No cell of a grid of step {steps[0]:g} is in the region. Use a smaller one."
         )
     return pd.DataFrame({"x": axes[0][column], "y": axes[1][row]})
+
+
+def _outline(region: Any, margin: float, metric: Metric | None) -> Any:
+    """The region as one shapely geometry."""
+    if isinstance(region, shapely.Geometry):
+        return _joined(region) if metric == "haversine" else region
+    if hasattr(region, "crs") and hasattr(region, "geom_type"):
+        shapes = as_shapes(region, metric)
+        if shapes.areal:
+            union = shapely.union_all(shapely.make_valid(shapes.geometry))
+            return _joined(union) if shapes.metric == "haversine" else union
+    points = as_points(region, metric)
+    x, y = points.coords[:, :2].T[:: -1 if north_first(points.axes) else 1]
+    named = metric is None and any(map(is_latitude, points.axes or ())) and np.ptp(x) <= 360
+    turns = _turns(x, x) if points.metric == "haversine" or named else np.zeros(1)
+    hull = shapely.buffer(shapely.convex_hull(shapely.multipoints(np.c_[x + turns, y])), margin)
+    if points.metric == "haversine" or not turns.any():
+        return hull
+    # Longitudes known only by their name may yet be used on a plane, so each side goes back.
+    edge = 180 if x.min() < 0 else 360
+    sides = [
+        shapely.clip_by_rect(translate(hull, turn), edge - 360, -180, edge, 180)
+        for turn in (-360, 0, 360)
+    ]
+    return shapely.union_all(sides)
+
+
+def _joined(region: Any) -> Any:
+    """A region whose parts lie at both ends of the map, with those parts side by side."""
+    if region.is_empty:
+        return region
+    parts = shapely.get_parts(region)
+    west, _, east, _ = shapely.bounds(parts).T
+    turns = _turns(west, east)
+    return shapely.union_all(list(map(translate, parts, turns))) if turns.any() else region
+
+
+def _turns(west: Floats, east: Floats) -> Floats:
+    """The multiples of 360° that move spans of longitude to one side of the widest empty one."""
+    order = np.argsort(west)
+    gaps = west[order][1:] - np.maximum.accumulate(east[order])[:-1]
+    if gaps.max(initial=0) <= max(360 - (east.max() - west.min()), _OCEAN):
+        return np.zeros(len(west))
+    start = west[order][gaps.argmax() + 1]
+    return 360.0 * (west < start) - 360 * (start >= 180)

@@ -7,12 +7,15 @@ import pandas as pd
 from scipy import sparse
 
 from ..core.checks import one_of, require_memory, whole_number
+from ..core.crs import as_wkt
 from ..core.edges import both_ways
 from ..core.errors import InputError
 from ..core.graph import Graph
 from ..core.ids import as_ids, require_distinct
-from ..core.points import X_NAMES, Y_NAMES
-from ..core.types import Booleans, Floats, Metric
+from ..core.nodata import with_gaps
+from ..core.types import Booleans, Integers
+from ..runtime.lazy import is_lazy, unmasked
+from .cells import cells_of, numbered_cells
 
 _BYTES_PER_SITE = 200
 
@@ -66,12 +69,14 @@ def grid(
     Parameters
     ----------
     shape_or_mask : (rows, columns), or a 2-D boolean array or DataArray
-        Cells where the mask is False are not sites. A DataArray's coordinates become the ids, so
-        that a cube matches the graph however it is ordered; otherwise the ids are 0 … n − 1.
+        Cells where the mask is False or missing are not sites. A DataArray's coordinates become
+        the ids, so that a cube matches the graph however it is ordered; otherwise the ids are
+        0 … n − 1. With latitudes and longitudes, cells are linked as they lie on the globe: across
+        0° and 180°, and not across a part that was cut out.
     rule : {"rook", "queen"}
         Link cells that share a side, or also those that share a corner.
     wrap : bool
-        Link the western edge to the eastern one, for a grid that goes round the globe.
+        Link the western edge to the eastern one, even if no longitudes say that they meet.
 
     Examples
     --------
@@ -81,37 +86,40 @@ def grid(
     one_of("rule", rule, ("rook", "queen"))
     mask = _as_mask(shape_or_mask)
     row, column = np.nonzero(mask)
-    ids, coords = pd.RangeIndex(len(row)), np.column_stack([column, row]).astype(float)
-    metric: Metric = "euclidean"
-    x_axis = 1
+    ids, cells = pd.RangeIndex(len(row)), numbered_cells(mask.shape)
     if hasattr(shape_or_mask, "dims"):
         steps = [shape_or_mask.get_index(dim) for dim in shape_or_mask.dims]
         for step in steps:
             require_distinct(step, f"step of '{step.name}'")
         ids = pd.MultiIndex(steps, [row, column], names=shape_or_mask.dims, verify_integrity=False)
-        names = [str(dim).lower() for dim in shape_or_mask.dims]
-        x_axis = 0 if names[0] in X_NAMES or names[1] in Y_NAMES else 1
-        places = [_places(steps[0])[row], _places(steps[1])[column]]
-        coords = np.column_stack([places[x_axis], places[1 - x_axis]])
-        if names[1 - x_axis].startswith("lat") and np.abs(coords[:, 1]).max() <= 90:
-            metric = "haversine"
-    if wrap and mask.shape[x_axis] < 3:
+        cells = cells_of(shape_or_mask, mask)
+    if wrap and mask.shape[cells.x_axis] < 3:
         raise InputError("A grid needs at least 3 cells from west to east to wrap.")
-    matrix = _cell_links(mask, rule, x_axis if wrap else None)
-    return Graph(matrix, ids, coords=coords, metric=metric, layout="grid", _known_symmetric=True)
+    return Graph(
+        _cell_links(mask, rule, cells.sequence(0, wrap), cells.sequence(1, wrap)),
+        ids,
+        coords=np.column_stack([cells.x[mask], cells.y[mask]]),
+        metric=cells.metric,
+        layout="grid",
+        crs=as_wkt(cells.crs),
+        axes=("x", "y"),
+        _known_symmetric=True,
+    )
 
 
-def _cell_links(mask: Booleans, rule: str, wrapped_axis: int | None) -> sparse.csr_array:
-    n, (rows, columns) = int(mask.sum()), mask.shape
-    site = np.full(mask.shape, -1, np.int32)
-    site[mask] = np.arange(n)
-    for axis in (0, 1):
-        border = [(int(a == axis),) * 2 for a in (0, 1)]
-        wraps = axis == wrapped_axis
-        site = np.pad(site, border, "wrap") if wraps else np.pad(site, border, constant_values=-1)
+def _cell_links(mask: Booleans, rule: str, rows: Integers, columns: Integers) -> sparse.csr_array:
+    """The links among cells whose rows and columns lie in these `Cells.sequence`."""
+    n = int(mask.sum())
+    site = np.full(np.add(mask.shape, 1), -1, np.int32)  # The spare row and column answer to −1.
+    site[:-1, :-1][mask] = np.arange(n)
+    site = site.take(rows, axis=0).take(columns, axis=1)
+    real = site[1:-1, 1:-1] >= 0
+    height, width = real.shape
     moves = [(r, c) for r in range(3) for c in range(3) if (r, c) != (1, 1)]
     moves = moves if rule == "queen" else [move for move in moves if 1 in move]
-    around = np.stack([site[r : r + rows, c : c + columns][mask] for r, c in moves], axis=1)
+    around = np.stack([site[r : r + height, c : c + width][real] for r, c in moves], axis=1)
+    if (np.diff(order := site[1:-1, 1:-1][real]) < 0).any():
+        around = around[np.argsort(order)]
     linked = around >= 0
     indptr = np.r_[0, linked.sum(axis=1).cumsum()]
     indptr = indptr.astype(np.int32 if indptr[-1] < 2**31 else np.int64)
@@ -121,11 +129,14 @@ def _cell_links(mask: Booleans, rule: str, wrapped_axis: int | None) -> sparse.c
 
 
 def _as_mask(shape_or_mask: Any) -> Booleans:
-    given = np.asarray(np.ma.filled(shape_or_mask, False))
+    given = with_gaps(shape_or_mask).data if hasattr(shape_or_mask, "dims") else shape_or_mask
+    given = np.asarray(unmasked(given) if is_lazy(given) else np.ma.filled(given, False))
     if given.shape == (2,):
         rows, columns = (whole_number("Each side of a grid", side) for side in shape_or_mask)
         _require_room(rows * columns)
         return np.ones((rows, columns), bool)
+    if given.dtype.kind == "f":
+        given = np.where(np.isnan(given), 0, given)
     if given.ndim != 2 or not (given.dtype == bool or np.isin(given, (0, 1)).all()):
         raise InputError(
             f"A grid needs (rows, columns) or a 2-D mask of True and False; got {given.dtype} with "
@@ -134,10 +145,6 @@ def _as_mask(shape_or_mask: Any) -> Booleans:
     if not given.any():
         raise InputError("The mask is False everywhere. It must be True at the sites.")
     return given.astype(bool)
-
-
-def _places(step: pd.Index) -> Floats:
-    return step.to_numpy(float) if step.dtype.kind in "iuf" else np.arange(len(step), dtype=float)
 
 
 def _ordered_ids(n: Any, least: int) -> pd.Index:

@@ -102,5 +102,6 @@ def point_graph(points: Points, matrix: sparse.csr_array, *, symmetric: bool = T
         coords=points.coords,
         metric=points.metric,
         crs=as_wkt(points.crs),
+        axes=points.axes,
         _known_symmetric=symmetric,
     )

@@ -12,11 +12,18 @@ from ..core.edges import both_ways
 from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph
 from ..core.ids import as_ids
-from ..core.types import Booleans
+from ..core.shapes import as_shapes, in_one_piece
+from ..core.types import Booleans, Metric
 from ..runtime.threads import parallel, slices
 
 
-def contiguity(polygons: Any, rule: Literal["queen", "rook"] = "queen", snap: float = 0.0) -> Graph:
+def contiguity(
+    polygons: Any,
+    rule: Literal["queen", "rook"] = "queen",
+    snap: float = 0.0,
+    *,
+    metric: Metric | None = None,
+) -> Graph:
     """Link the polygons that touch or overlap, whether or not they share vertices.
 
     Parameters
@@ -27,6 +34,8 @@ def contiguity(polygons: Any, rule: Literal["queen", "rook"] = "queen", snap: fl
         Any contact links, or only a length of border or an overlap.
     snap : float
         Close gaps up to this wide, in the coordinates' units.
+    metric : {"euclidean", "haversine"}, optional
+        "haversine", the default for a geographic CRS, also links polygons that meet at 180°.
 
     Examples
     --------
@@ -35,10 +44,35 @@ def contiguity(polygons: Any, rule: Literal["queen", "rook"] = "queen", snap: fl
     (6, 4)
     """
     one_of("rule", rule, ("queen", "rook"))
-    series = _as_polygons(polygons)
-    shapes, n = series.to_numpy().copy(), len(series)
-    bounds = shapely.bounds(shapes)
-    gap = number("snap", snap, least=0) + 8 * float(np.spacing(np.abs(bounds).max()))
+    one_of("metric", metric, ("euclidean", "haversine", None))
+    series, snap = _as_polygons(polygons), number("snap", snap, least=0)
+    shapes = as_shapes(series, metric)
+    link = _contacts_on_globe if shapes.metric == "haversine" else _contacts
+    graph = Graph(link(shapes.geometry, rule, snap), as_ids(series.index), _known_symmetric=True)
+    if len(islands := graph.islands):
+        warn(
+            f"No other polygon touches {counted(len(islands), 'site')} ({listed(islands)}). If "
+            "these islands come from gaps in the borders, close the gaps with snap=."
+        )
+    return graph.with_coords(series, metric)
+
+
+def _contacts_on_globe(shapes: Any, rule: str, snap: float) -> sparse.csr_array:
+    """`_contacts`, with a copy 360° to the east of each shape that could touch another there."""
+    shapes, n = in_one_piece(shapes), len(shapes)
+    west, _, east, _ = shapely.bounds(shapes).T
+    copied = np.flatnonzero(west + 360 <= east.max() + snap + 1e-9)
+    if len(copied) == 0:
+        return _contacts(shapes, rule, snap)
+    copies = shapely.transform(shapes[copied], lambda xy: np.add(xy, [360, 0]))
+    site = np.r_[np.arange(n), copied]
+    i, j = (site[end] for end in _contacts(np.r_[shapes, copies], rule, snap).nonzero())
+    return both_ways(i[i < j], j[i < j], n).sign()
+
+
+def _contacts(shapes: Any, rule: str, snap: float) -> sparse.csr_array:
+    shapes, n, bounds = shapes.copy(), len(shapes), shapely.bounds(shapes)
+    gap = snap + 8 * float(np.spacing(np.abs(bounds).max()))
 
     # Most neighbours in a clean map share exact vertices, which is far quicker to see.
     w = _sharing(shapes, segments=rule == "rook", shorter_than=gap)
@@ -58,15 +92,7 @@ def contiguity(polygons: Any, rule: Literal["queen", "rook"] = "queen", snap: fl
         "Comparing borders",
     )
     linked = np.concatenate([np.empty(0, bool), *verdicts])
-    matrix = w + both_ways(i[linked], j[linked], n)
-
-    graph = Graph(matrix, as_ids(series.index), _known_symmetric=True).with_coords(series)
-    if len(islands := graph.islands):
-        warn(
-            f"No other polygon touches {counted(len(islands), 'site')} ({listed(islands)}). If "
-            "these islands come from gaps in the borders, close the gaps with snap=."
-        )
-    return graph
+    return w + both_ways(i[linked], j[linked], n)
 
 
 def _in_contact(a: Any, b: Any, rule: str, gap: float) -> Booleans:
@@ -115,7 +141,8 @@ def _as_polygons(polygons: Any) -> Any:
         ) from None
     if series.empty:
         raise InputError("There are no polygons.")
-    odd = ~series.geom_type.isin(["Polygon", "MultiPolygon"]) | series.is_empty
+    shapes = series.to_numpy()
+    odd = (shapely.get_dimensions(shapes) != 2) | shapely.is_empty(shapes)
     if odd.any():
         raise InputError(
             f"There is no polygon at {counted(odd.sum(), 'site')} ({listed(series.index[odd])}). "

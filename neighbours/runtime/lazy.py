@@ -26,6 +26,16 @@ def is_lazy(values: Any) -> bool:
     return hasattr(values, "dask") and hasattr(values, "chunks")
 
 
+def unmasked(array: Any) -> Any:
+    """A NumPy or Dask array of numbers as floats, with NaN wherever it was masked."""
+    if array.dtype.kind not in "biuf":
+        return array
+    dtype = array.dtype if array.dtype.kind == "f" else np.dtype(float)
+    if is_lazy(array):  # Any block may be masked, whatever the array says of itself.
+        return array.map_blocks(unmasked, meta=np.empty((0,) * array.ndim, dtype))
+    return np.ma.filled(array.astype(dtype, copy=False), np.nan)
+
+
 def as_matrix(array: Any, site_dims: int) -> Matrix:
     """Sites × columns of float64, in blocks of whole rows, from an array with its sites first."""
     if np.isnan(array.shape).any():

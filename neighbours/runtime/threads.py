@@ -6,31 +6,40 @@ bar. Work is cut into pieces whose size never depends on the number of threads, 
 combined in order, so every thread count gives the same bits.
 """
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent import futures
 from contextlib import contextmanager
 from functools import cache
-from threading import Lock
+from itertools import islice
+from threading import Lock, main_thread
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from .cores import cpu_quota, dask_set_variables, threads_set, usable_cores
 from .progress import track
 
 T = TypeVar("T")
 R = TypeVar("R")
 
+_BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
+_BLAS_UNLIMITED = min(usable_cores(), *(threads_set(v) or usable_cores() for v in _BLAS_VARIABLES))
+
 _blas_lock = Lock()
+_blas_outside: int | None = None
+"""BLAS's count of threads before `one_blas_thread` lowered it, for as long as it does."""
 
 
 def thread_count() -> int:
-    """Every core that the process may use, unless NUMBA_NUM_THREADS or OMP_NUM_THREADS is set."""
-    for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
-        if os.environ.get(variable, "").isdigit():
-            return max(int(os.environ[variable]), 1)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """NUMBA_NUM_THREADS or OMP_NUM_THREADS, or else every core that the process may use.
+
+    It is less inside threadpoolctl's ``threadpool_limits``, which shows in BLAS's own count.
+    """
+    count = threads_set("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
+    count = count or min(usable_cores(), cpu_quota() or usable_cores())
+    blas = _blas_outside or _blas_threads()
+    return min(count, blas) if blas < _BLAS_UNLIMITED else count
 
 
 def slices(n: int, size: int) -> list[slice]:
@@ -52,29 +61,48 @@ def run(function: Callable[[T], Any], pieces: Sequence[T], description: str | No
 
 
 def _on_threads(function: Callable[[T], R], pieces: Sequence[T]) -> Iterator[R]:
-    threads = thread_count()
-    with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
-        pending: deque[Future[R]] = deque()
-        for piece in pieces:
-            pending.append(pool.submit(function, piece))
-            if len(pending) > 2 * threads:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+    threads, done = thread_count(), 0
+    with one_blas_thread():
+        if threads > 1 and main_thread().is_alive():
+            with futures.ThreadPoolExecutor(threads) as pool:
+                pending: deque[futures.Future[R]] = deque()
+                for piece in pieces:
+                    try:
+                        pending.append(pool.submit(function, piece))
+                    except RuntimeError as error:
+                        if "cannot schedule" not in str(error):
+                            raise
+                        break  # The main thread has just ended, and pools take no more work.
+                    done += 1
+                    if len(pending) > 2 * threads:
+                        yield pending.popleft().result()
+                while pending:
+                    yield pending.popleft().result()
+        yield from map(function, islice(pieces, done, None))
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Keep BLAS on the calling thread, where its own threads would only get in the way."""
+    global _blas_outside
     # The limit is process-wide, so only the first of several concurrent callers sets and restores.
     if not _blas_lock.acquire(blocking=False):
         yield
         return
     try:
+        _blas_outside = _blas_threads()
         with _controller().limit(limits=1, user_api="blas"):
             yield
     finally:
+        _blas_outside = None
         _blas_lock.release()
+
+
+def _blas_threads() -> int:
+    # A library that was loaded after Dask set its variables has one thread, unasked by the user.
+    choose = max if dask_set_variables() else min
+    counts = [lib.num_threads for lib in _controller().lib_controllers if lib.user_api == "blas"]
+    return choose(filter(None, counts), default=_BLAS_UNLIMITED)
 
 
 @cache
