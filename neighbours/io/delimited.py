@@ -109,7 +109,8 @@ def table_of(rows: Iterable[Row], header: int | None = None) -> tuple[pd.DataFra
             if len(cells) != width and (len(cells) < width or _reach(cells) > width):
                 raise InputError(
                     f"Row {number} has {counted(len(cells), 'cell')}, and the header (row {line}) "
-                    f"has {width}. Mend or delete that row, or set separator= or header=."
+                    f"has {width}. Mend that row, or delete it if it is a note; or set separator= "
+                    "or header=."
                 )
         lines += [number for number, _ in batch]
         flat = [cell for _, cells in batch for cell in cells[:width]]
@@ -185,6 +186,10 @@ def _header_position(rows: list[Row]) -> int:
     def numbers(position: int) -> list[str]:
         return [cell for cell in rows[position][1] if looks_numeric(cell)]
 
+    # GeoDa's text files start with their numbers of rows and of columns.
+    size, names = [cell.strip() for cell in rows[0][1]], rows[1][1]
+    if size[1:] == [str(len(names))] and size[0].isdigit() and not numbers(1) and rows[2:]:
+        return 1
     for at, (line, cells) in enumerate(rows[:-1]):
         if filled[at] < max(0.6 * full, min(full, 2)) or len(cells) < usual - 1:
             continue

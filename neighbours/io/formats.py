@@ -1,6 +1,7 @@
 """Each kind of file as a raw table, with a note of what was detected."""
 
 import datetime
+import re
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,9 @@ def read_frame(
             raise InputError(f"'{path.name}' has no rows.")
         return frame.set_axis(pd.RangeIndex(1, len(frame) + 1)).rename(columns=str), found
     text, encoding = decode(path, encoding)
+    if suffix == ".wkt" and re.match(r"\s*[A-Z ]+\(", text):  # A shape on each line.
+        shapes = {i: line for i, line in enumerate(text.splitlines(), 1) if line.strip()}
+        return pd.DataFrame({"geometry": shapes}), {"format": "text", "encoding": encoding}
     rows, separator = split(text, separator)
     frame, lines = table_of(rows, header)
     named = {mark: name for name, mark in SEPARATORS.items()}.get(separator, separator)

@@ -60,3 +60,25 @@ def test_text_cannot_become_a_formula_and_reads_back_as_it_was(tmp_path):
     assert lines[:2] == ["id,'=v", "'=1+1,-1.5"]
     assert not any(line[0] in "=+-@" for line in lines)
     assert nb.read_table(tmp_path / "t.csv")["=v"].to_dict() == dict.fromkeys(ids, -1.5)
+
+
+def test_overwrite_knows_the_tables_of_a_report_that_lists_none(tmp_path):
+    footer = "<footer>neighbours 0.1.0. The full tables were written as CSV files beside this page."
+    ours = {
+        "report.html": footer,
+        "eof_maps.csv": "core,EOF1,EOF2\r\n",
+        "eof_summary.csv": "factor,eigenvalue,explained,error,degenerate\r\n",
+        "geary.csv": "date,statistic,expected,z_normal,p_normal\r\n",
+    }
+    theirs = {
+        "maf_maps.csv": "site,my notes\r\n",
+        "eom_maps.csv": "core,EOM1\n",
+        "variance.csv": "x,y,v\r\n",
+        "copy of eof_maps.csv": ours["eof_maps.csv"],
+        "eigenmaps.csv": "core,MEM1\r\n",
+    }
+    for name, text in (ours | theirs).items():
+        (tmp_path / name).write_bytes(text.encode())
+    with files.whole_folder(tmp_path, [tmp_path / "eigenmaps.csv"], overwrite=True) as scratch:
+        (scratch / "report.html").write_text("new")
+    assert set(contents(tmp_path)) == {"report.html", *theirs}

@@ -124,3 +124,35 @@ def test_what_a_format_cannot_hold_is_refused_and_the_old_file_kept(irish, tmp_p
 def test_graphml_keeps_coordinates(mites, tmp_path):
     nb.write_graph(mites.graph, tmp_path / "g.graphml")
     assert_array_equal(nb.read_graph(tmp_path / "g.graphml").coords, pd.DataFrame(mites.points))
+
+
+def test_the_key_in_a_header_names_the_ids(read):
+    assert read("gal", "0 2 columbus NEIG\n2 1\n1\n1 1\n2\n").ids.name == "NEIG"
+    assert read("gwt", "0 2 Unknown Unknown\n1 2 1\n2 1 1\n").ids.name is None
+
+
+def test_a_gwt_that_may_count_from_0_or_from_1_asks_for_ids(read):
+    text = "0 3 Unknown Unknown\n1 2 1\n2 1 1\n"
+    with pytest.warns(nb.NeighboursWarning, match="ids="):
+        read("gwt", text)
+    assert list(read("gwt", text, ids=range(3)).islands) == [0]
+
+
+def test_kernel_weights_can_lose_their_diagonal():
+    path = EXAMPLES[0].parent.parent / "baltim/baltim.tri.k12.kwt"
+    with pytest.raises(nb.InputError, match="drop_diagonal=True"):
+        nb.read_graph(path)
+    i, j, weights = np.loadtxt(path, skiprows=1).T
+    expected = np.zeros((211, 211))
+    expected[i.astype(int) - 1, j.astype(int) - 1] = weights * (i != j)
+    graph = nb.read_graph(path, range(1, 212), drop_diagonal=True)
+    assert_array_equal(graph.adjacency.toarray(), expected)
+
+
+def test_no_site_in_our_gwt_is_its_own_neighbour_and_the_old_form_is_read(read, tmp_path):
+    with pytest.warns(nb.NeighboursWarning, match=r"1 island \(b\)"):
+        nb.write_graph(nb.Graph.from_edges([("a", "c")], list("abc")), tmp_path / "g.gwt")
+    header, *lines = (tmp_path / "g.gwt").read_text().splitlines()
+    assert (len(header.split()), header[:4], lines) == (4, "0 3 ", ["a c 1.0", "c a 1.0"])
+    old = read("gwt", "0 3 neighbours id\na c 1.0\nb b 0.0\nc a 1.0\n")
+    assert (list(old.ids), list(old.islands)) == (list("abc"), ["b"])

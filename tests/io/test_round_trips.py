@@ -127,12 +127,11 @@ def test_a_graph_keeps_its_crs(trip):
 
 
 def assert_works_alike(loaded, name):
-    original, data = make.result(name), make.INPUTS[name][0]
+    original = make.result(name)
     for a, b in [
         (loaded.maps, original.maps),
         (loaded.amplitudes, original.amplitudes),
         (loaded.reconstruct(), original.reconstruct()),
-        (loaded.transform(data), original.amplitudes),
     ]:
         if isinstance(a, xr.DataArray):
             xr.testing.assert_allclose(a, b, atol=1e-9)
@@ -150,6 +149,12 @@ def test_stacked_and_zoned_results_come_back(name, tmp_path):
 @pytest.mark.parametrize("name", make.INPUTS)
 def test_what_the_first_release_saved_and_could_not_open_opens(name):
     assert_works_alike(nb.load(Path(make.__file__).with_name(f"{name}.nc")), name)
+
+
+@pytest.mark.parametrize("name", make.INPUTS)
+def test_stacked_and_zoned_data_are_transformed(name):
+    loaded = nb.load(Path(make.__file__).with_name(f"{name}.nc"))
+    assert_allclose(loaded.transform(make.INPUTS[name][0]), make.result(name).amplitudes, atol=1e-9)
 
 
 @pytest.mark.parametrize("zone", ZONES, ids=str)
