@@ -1,8 +1,9 @@
-"""``python -m benchmarks [NAME ...]``: every workload beside its peer, and at ten times its size.
+"""``python -m benchmarks [NAME ...]``: every workload beside its peers, and at ten times its size.
 
-Each is measured in a process of its own, after a warm-up. Times are the best of up to five runs,
-taken in turn with the peer's. Extra memory is the peak that NumPy and Python allocate during one
-call; the process's peak includes the data and the interpreter, and is read before the peer runs.
+Each is measured in a process of its own, after a warm-up. A time is the median of three runs, taken
+in turn with the peers', and a ratio is the median of the three turns' ratios; their ranges follow
+in brackets. Extra memory is the peak that NumPy and Python allocate during one call; the process's
+peak includes the data and the interpreter, and is read before any peer runs.
 """
 
 import argparse
@@ -15,66 +16,95 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from statistics import median
 
 from .workloads import WORKLOADS
+from .workloads.base import Workload
 
-SECONDS_EACH = 8
+LONG = 10
+"""The seconds beyond which a peer's first run counts, since a warm-up would hardly show."""
 
 
 def timed(function):
-    """The seconds that a call takes and the mean number of cores that it keeps busy; its result."""
+    """The seconds that a call takes, the mean number of cores that it keeps busy; its result."""
     time.sleep(0.2)  # The last call's BLAS threads go on spinning for a moment.
     start, work = time.perf_counter(), time.process_time()
     result = function()
     seconds = time.perf_counter() - start
-    return (seconds, (time.process_time() - work) / seconds), result
+    return seconds, (time.process_time() - work) / seconds, result
 
 
-def measure(name: str, scale: int, with_peer: bool) -> dict:
-    WORKLOADS[name](1).ours()  # Imports and compilation are neither timed nor weighed.
-    work = WORKLOADS[name](scale)
-    row = {
-        "peer": work.peer_name if with_peer else "",
-        "agreement": work.agreement,
-        "grows": work.grows,
-    }
+def measure(work: Workload, runs: int, with_peers: bool) -> dict:
+    """The times, the memory and the gaps of a workload that has been warmed up."""
     tracemalloc.start()
-    work.ours()
-    row["extra"] = tracemalloc.get_traced_memory()[1]
+    answer = work.ours()
+    extra = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    row |= {"table": work.table_bytes, "peak": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss}
-    row["peak"] *= 1 if sys.platform == "darwin" else 1024
-    sides = {"ours": work.ours} | ({"theirs": work.peer} if row["peer"] else {})
-    times, results = {side: [] for side in sides}, {}
-    for _ in range(5):
-        for side, function in sides.items():
-            # A peer's first run is its warm-up, unless it is so long that none would show.
-            if sum(seconds for seconds, _ in times[side]) < SECONDS_EACH:
-                results.pop(side, None)
-                timing, results[side] = timed(function)
-                times[side].append(timing)
-    row |= {side: min(each)[0] for side, each in times.items()} | {"cores": min(times["ours"])[1]}
-    return row | ({"gap": work.gap(results["ours"], results["theirs"])} if row["peer"] else {})
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    row = {"extra": extra, "peak": peak * (1 if sys.platform == "darwin" else 1024)}
+    row |= {"table": work.table_bytes, "grows": work.grows, "times": [], "cores": []}
+    row |= {"peers": {}, "missing": {}}
+    for peer in work.peers if with_peers else ():
+        try:
+            seconds, _, theirs = timed(peer.run)
+        except ModuleNotFoundError as error:
+            row["missing"][peer.name] = error.name
+            continue
+        gap = float(peer.gap(answer, theirs))
+        times = [seconds] if seconds > LONG else []
+        row["peers"][peer.name] = {"times": times, "gap": gap, "agrees": gap <= peer.agreement}
+        del theirs
+    del answer
+    for turn in range(runs):
+        seconds, cores = timed(work.ours)[:2]
+        row["times"].append(seconds)
+        row["cores"].append(cores)
+        for peer in work.peers:
+            if peer.name in row["peers"] and len(row["peers"][peer.name]["times"]) <= turn:
+                row["peers"][peer.name]["times"].append(timed(peer.run)[0])
+    return row
 
 
-def in_own_process(name: str, scale: int, with_peer: bool) -> dict:
-    command = [sys.executable, "-m", "benchmarks", name, "--child", str(scale), str(int(with_peer))]
-    done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
-    return json.loads(done.stdout.splitlines()[-1])
+def in_this_process(name: str, scale: int, runs: int, with_peers: bool) -> dict:
+    work = WORKLOADS[name](1)
+    work.ours()  # Imports and compilation are neither timed nor weighed.
+    if scale != 1:
+        del work
+        work = WORKLOADS[name](scale)
+    return measure(work, runs, with_peers)
 
 
-def show(name: str, row: dict, base: dict | None = None) -> bool:
-    """Print a row, and say whether its answer agrees with the peer's."""
-    line = f"{name:24}{row['ours']:9.4f} s on {row['cores']:.1f} cores"
-    line += f"  peak {row['peak'] / 1e9:5.2f} GB  extra {row['extra'] / 1e6:7.0f} MB"
+def in_own_process(name: str, scale: int, runs: int, with_peers: bool) -> dict | None:
+    """A row, or None if it failed; the process will have said why."""
+    command = [sys.executable, "-m", "benchmarks", name, "--runs", str(runs)]
+    command += ["--child", str(scale), str(int(with_peers))]
+    done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False)
+    return None if done.returncode else json.loads(done.stdout.splitlines()[-1])
+
+
+def spread(values: list[float]) -> str:
+    """The median and the range."""
+    each = (median(values), min(values), max(values))
+    return "{} ({}–{})".format(*(f"{x:.0f}" if x >= 100 else f"{x:#.3g}" for x in each))
+
+
+def show(name: str, row: dict | None, base: dict | None = None) -> bool:
+    """Print a row, with its fastest peer first. Say whether it ran, and its answers agree."""
+    if row is None:
+        print(f"{name:24} FAILED", flush=True)
+        return False
+    line = f"{name:24} {spread(row['times'])} s on {median(row['cores']):.1f} cores"
+    line += f"  peak {row['peak'] / 1e9:.2f} GB  extra {row['extra'] / 1e6:.0f} MB"
     line += f" ({row['extra'] / row['table']:.1f} tables)" if row["table"] else ""
-    line += f"  growth {row['ours'] / base['ours']:.1f}" if base else ""
-    agrees = row.get("gap", 0) <= row["agreement"]
-    if row["peer"]:
-        line += f"  {row['peer']} {row['theirs']:.3f} s  ratio {row['theirs'] / row['ours']:.3g}"
-        line += f"  gap {row['gap']:.0e}" + ("" if agrees else "  THE ANSWERS DIFFER")
+    line += f"  growth {median(row['times']) / median(base['times']):.1f}" if base else ""
+    for title, peer in sorted(row["peers"].items(), key=lambda item: median(item[1]["times"])):
+        ratios = [theirs / ours for theirs, ours in zip(peer["times"], row["times"], strict=True)]
+        line += f"\n{'':24} {spread(peer['times'])} s for {title}  ratio {spread(ratios)}"
+        line += f"  gap {peer['gap']:.0e}" + ("" if peer["agrees"] else "  THE ANSWERS DIFFER")
+    for title, module in row["missing"].items():
+        line += f"\n{'':24} {title} is missing: {module} is not installed"
     print(line, flush=True)
-    return agrees
+    return all(peer["agrees"] for peer in row["peers"].values())
 
 
 def first_impressions() -> None:
@@ -111,20 +141,27 @@ def main() -> None:
     parser.add_argument(
         "--no-growth", action="store_true", help="skip the runs at ten times the size"
     )
+    parser.add_argument("--no-peers", action="store_true", help="time this library alone")
+    parser.add_argument("--runs", type=int, default=3, help="the number of timed runs (3)")
     parser.add_argument("--child", nargs=2, type=int, help=argparse.SUPPRESS)
-    arguments, agreed = parser.parse_args(), True
+    arguments, sound = parser.parse_args(), True
+    runs, peers = arguments.runs, not arguments.no_peers
+    if unknown := set(arguments.names) - {"start", *WORKLOADS}:
+        parser.error(f"no workload is called {', '.join(sorted(unknown))}; --help lists them")
     if arguments.child:
         warnings.simplefilter("ignore")
-        print(json.dumps(measure(arguments.names[0], *arguments.child)))
+        scale, peers = arguments.child
+        print(json.dumps(in_this_process(arguments.names[0], scale, runs, peers)))
         return
     for name in arguments.names or ["start", *WORKLOADS]:
         if name == "start":
             first_impressions()
             continue
-        agreed &= show(name, base := in_own_process(name, 1, True))
-        if not arguments.no_growth and base["grows"]:
-            agreed &= show("  × 10", in_own_process(name, 10, name.startswith("graph_")), base)
-    sys.exit(0 if agreed else "Some answers differ from the peers'.")
+        sound &= show(name, base := in_own_process(name, 1, runs, peers))
+        if base and base["grows"] and not arguments.no_growth:
+            larger = in_own_process(name, 10, runs, peers and name.startswith("graph_"))
+            sound &= show("  × 10", larger, base)
+    sys.exit(0 if sound else "Some workloads failed, or their answers differ from the peers'.")
 
 
 if __name__ == "__main__":

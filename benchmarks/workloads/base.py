@@ -6,8 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 
+class Peer(NamedTuple):
+    """Another way to the same answer. `run` imports what it needs, so that it may be missing."""
+
+    name: str
+    run: Callable[[], Any]
+    gap: Callable[[Any, Any], float]
+    """Takes our result and the peer's, and gives the largest difference between the answers."""
+    agreement: float = 1e-7
+    """The largest gap at which the answers are the same."""
+
+
 class Workload(NamedTuple):
-    """`gap` takes both results, and gives the largest difference between the answers."""
+    """A call of ours. `peer_name`, `peer`, `gap` and `agreement` are its first `Peer`, if any."""
 
     ours: Callable[[], Any]
     peer_name: str = ""
@@ -15,9 +26,14 @@ class Workload(NamedTuple):
     gap: Callable[[Any, Any], float] | None = None
     table_bytes: int = 0
     agreement: float = 1e-7
-    """The largest gap at which the answers are the same."""
     grows: bool = True
     """Whether it is also run at ten times its size."""
+    more_peers: tuple[Peer, ...] = ()
+
+    @property
+    def peers(self) -> tuple[Peer, ...]:
+        first = Peer(self.peer_name, self.peer, self.gap, self.agreement)
+        return (first, *self.more_peers) if self.peer else self.more_peers
 
 
 def random_points(n: float) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The builders of graphs."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,14 @@ import neighbours as nb
 from .base import Workload, random_points
 
 
+def _libpysal() -> Any:
+    from libpysal.graph import Graph
+
+    return Graph
+
+
 def _builder(name: str, scale: int) -> Workload:
     import geopandas
-    from libpysal.graph import Graph
 
     n, side = 100_000 * scale, round((100_000 * scale) ** 0.5)
     points, radius = random_points(n), (8 / np.pi / n) ** 0.5
@@ -22,21 +28,24 @@ def _builder(name: str, scale: int) -> Workload:
     ours, peer = {
         "queen": (
             lambda: nb.graphs.contiguity(cells),
-            lambda: Graph.build_contiguity(cells, rook=False),
+            lambda: _libpysal().build_contiguity(cells, rook=False),
         ),
         "rook": (
             lambda: nb.graphs.contiguity(cells, "rook"),
-            lambda: Graph.build_contiguity(cells),
+            lambda: _libpysal().build_contiguity(cells),
         ),
         "band": (
             lambda: nb.graphs.distance_band(points, radius),
-            lambda: Graph.build_distance_band(points, radius),
+            lambda: _libpysal().build_distance_band(points, radius),
         ),
-        "knn": (lambda: nb.graphs.knn(points, 6, "directed"), lambda: Graph.build_knn(points, 6)),
+        "knn": (
+            lambda: nb.graphs.knn(points, 6, "directed"),
+            lambda: _libpysal().build_knn(points, 6),
+        ),
         "delaunay": (
             lambda: nb.graphs.delaunay(points),
             # Off-centre, the peer has one edge among a million points that fails an exact test.
-            lambda: Graph.build_triangulation(points - 0.5, kernel="boxcar", clip=None),
+            lambda: _libpysal().build_triangulation(points - 0.5, kernel="boxcar", clip=None),
         ),
         "gabriel": (lambda: nb.graphs.gabriel(points), None),
         "relative": (lambda: nb.graphs.relative(points), None),
@@ -69,6 +78,4 @@ BUILDERS = [
 ]
 
 
-WORKLOADS = {
-    **{f"graph_{name}": lambda scale, name=name: _builder(name, scale) for name in BUILDERS},
-}
+WORKLOADS = {f"graph_{name}": partial(_builder, name) for name in BUILDERS}
