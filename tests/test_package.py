@@ -1,5 +1,7 @@
 """The package as a whole: its start-up, its limits and its wheel."""
 
+import inspect
+import json
 import os
 import shutil
 import subprocess
@@ -9,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import neighbours as nb
+from tests.released import interface
 
 ROOT = Path(__file__).parent.parent
 
@@ -30,8 +33,23 @@ def test_help_loads_no_heavy_library():
 
 @pytest.mark.parametrize("name", nb.__all__)
 def test_each_public_name_is_documented_and_listed_in_the_reference(name):
-    assert getattr(nb, name).__doc__
-    assert f".{name}\n" in (ROOT / "docs/reference.md").read_text("utf-8")
+    thing, listed = getattr(nb, name), interface.referenced()
+    assert thing.__doc__
+    if not inspect.ismodule(thing):
+        assert f"neighbours.{name}" in listed
+        return
+    assert thing.__all__
+    for member in thing.__all__:
+        assert getattr(thing, member).__doc__, member
+        assert f"{thing.__name__}.{member}" in listed
+
+
+def test_a_new_record_of_the_interface_would_cover_each_module_of_the_last():
+    def modules(paths):
+        return {path.rsplit(".", 1)[0] for path in paths}
+
+    last = json.loads((ROOT / "tests/released/9592a94.json").read_text("utf-8"))
+    assert modules(last["names"]) <= modules(interface.public_paths())
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on address space")

@@ -22,7 +22,7 @@ class Correspondence(Result):
     eigenvalues : Series
         λ², descending.
     rows, columns : DataFrame
-        |λ| v and λ v.
+        ``|λ| v`` and ``λ v``.
     direct : Series of bool
         λ > 0: rows and columns agree, and the factor is a smooth map.
     """

@@ -71,12 +71,20 @@ def describe(thing):
     }
 
 
-def public_paths():
-    """The top-level names, and all that is defined in each module that the reference names."""
+def referenced():
+    """The dotted path of each entry of the reference."""
     reference = (Path(nb.__file__).parent.parent / "docs/reference.md").read_text("utf-8")
+    return [
+        f"neighbours.{name}" for name in re.findall(r"^   ~?([\w.]+)$", reference, re.MULTILINE)
+    ]
+
+
+def public_paths():
+    """The top-level names, and all that is defined in each module that the reference draws on."""
     paths = {f"neighbours.{name}" for name in nb.__all__}
-    for path in re.findall(r"^::: (\S+)", reference, re.MULTILINE):
-        module = find(path if inspect.ismodule(find(path)) else path.rsplit(".", 1)[0])
+    for path in referenced():
+        module = find(path.rsplit(".", 1)[0])
+        module = inspect.getmodule(find(path)) if module is nb else module
         source = inspect.getsource(module)
         defined = re.findall(r"^(?:def |class )?([A-Za-z]\w*)(?:\(|:| =)", source, re.MULTILINE)
         names = [*getattr(module, "__all__", ()), *filter(vars(module).__contains__, defined)]
