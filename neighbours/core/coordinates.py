@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import InputError, counted, listed, warn
-from .names import X_NAMES, Y_NAMES
+from .names import X_NAMES, Y_NAMES, coordinate_pairs, north_first
 from .nodata import with_gaps
 from .types import Booleans, Metric
 
@@ -75,9 +75,17 @@ def _centres(frame: Any, metric: Metric | None) -> tuple[pd.DataFrame, Metric, A
 def _named(frame: pd.DataFrame, metric: Metric | None) -> list[Any]:
     """The columns that are named like x and y, or none. On the globe, lon and lat come first."""
     names = {str(name).lower(): name for name in frame.columns}
-    step = -1 if metric == "haversine" else 1
-    x, y = ([names[n] for n in known[::step] if n in names] for known in (X_NAMES, Y_NAMES))
-    return [x[0], y[0]] if x and y else []
+    x, y = ([names[n] for n in known if n in names] for known in (X_NAMES, Y_NAMES))
+    pairs = coordinate_pairs(frame.columns)
+    if metric == "haversine" and "degrees" in pairs:
+        return pairs["degrees"]
+    if metric == "haversine" and frame.shape[1] == 2 and north_first(axes_of(frame)):
+        return list(frame.columns[::-1])
+    # A true pair comes first: beside lon and lat, a column y is a response.
+    plain = coordinate_pairs(x + y)
+    found = [plain.get(kind) for kind in ("xy", "degrees", "projected")] + [x[:1] + y[:1]]
+    found += pairs.values() if frame.shape[1] > 2 else []
+    return next((pair for pair in found if pair and len(pair) == 2), [])
 
 
 def _coordinate_columns(frame: pd.DataFrame, metric: Metric | None) -> pd.DataFrame:

@@ -74,7 +74,12 @@ def _by_key(data: Data, ids: pd.Index) -> Data:
 
 
 def _keys(table: pd.DataFrame, ids: pd.Index) -> list[Any]:
-    """The columns that hold the ids. A coordinate is never one, though it may count 1 … n."""
+    """`key_columns`, less the coordinates, which may count 1 … n too."""
+    return [name for name in key_columns(table, ids) if str(name).lower() not in X_NAMES + Y_NAMES]
+
+
+def key_columns(table: pd.DataFrame, ids: pd.Index) -> list[Any]:
+    """The columns of distinct values that hold all of the ids, or nothing but ids."""
     numeric = table.select_dtypes("number")
     unlikely = set(table.select_dtypes("bool").columns)
     if (numbers := as_numbers(ids)) is None:
@@ -87,10 +92,7 @@ def _keys(table: pd.DataFrame, ids: pd.Index) -> list[Any]:
     return [
         name
         for name, dtype in table.dtypes.items()
-        if name not in unlikely
-        and dtype.name != "geometry"
-        and str(name).lower() not in X_NAMES + Y_NAMES
-        and _fits(pd.Index(table[name]), ids)
+        if name not in unlikely and dtype.name != "geometry" and _fits(pd.Index(table[name]), ids)
     ]
 
 

@@ -1,4 +1,7 @@
-"""The numbers that stand for a gap in a DataArray: CF's (section 2.5.1) and GDAL's."""
+"""The numbers that stand for a gap in a DataArray: CF's (section 2.5.1) and GDAL's.
+
+One rule serves a file's stored values, and whatever xarray or rioxarray has made of them.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -10,9 +13,11 @@ from ..runtime.lazy import is_lazy, unmasked
 from .errors import GuessWarning, warn
 from .types import Booleans, Floats
 
+RANGES = ("valid_range", "valid_min", "valid_max")
+
 _FILLS = ("_FillValue", "missing_value", "nodata", "nodatavals")
 _UNWRITTEN_FLOAT = 9.969209968386869e36
-_UNWRITTEN = {"int16": -32767, "uint16": 65535, "int32": -2147483647, "uint32": 4294967295}
+_SAMPLE = 1_000_000
 
 
 def with_gaps(array: Any) -> Any:
@@ -22,9 +27,8 @@ def with_gaps(array: Any) -> Any:
     """
     if array.dtype.kind not in "iuf":
         return array
-    data, rule = array.data, _Rule.of(array)
-    if is_lazy(data):
-        data = unmasked(data)
+    data = unmasked(array.data) if is_lazy(array.data) else array.data
+    rule = gap_rule(array, _may_be_unwritten(array))
     if rule.bounded and array.dtype.kind == "f" and "dtype" not in array.encoding:
         rule = _unless_outdated(rule, data, array.name)
     if not is_lazy(data):
@@ -35,47 +39,29 @@ def with_gaps(array: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class _Rule:
-    """Fill values and a valid range, in the units of the data as they now are.
+class GapRule:
+    """Fill values and a valid range.
 
-    `slack` is half a step of packed data, whose unpacking is subject to rounding.
+    `slack` is half a step of unpacked data, which are subject to rounding. `unsigned` says that
+    signed integers stand for unsigned ones, as they must in classic NetCDF.
     """
 
     fills: tuple[float, ...]
     low: float
     high: float
-    slack: float
-
-    @classmethod
-    def of(cls, array: Any) -> "_Rule":
-        attrs, encoding = array.attrs, array.encoding
-        stored = np.dtype(encoding.get("dtype", array.dtype))
-        scale = float(np.squeeze(encoding.get("scale_factor", 1)))
-        offset = float(np.squeeze(encoding.get("add_offset", 0)))
-        packed = (scale, offset) != (1, 0)
-
-        fills = [fill for name in _FILLS for fill in _numbers(attrs.get(name))]
-        if "_FillValue" not in attrs and "_FillValue" not in encoding:
-            fills += _unwritten(array, stored)
-
-        given = attrs.get("valid_range", [attrs.get("valid_min"), attrs.get("valid_max")])
-        low, high = list(given) if np.shape(given) == (2,) else [None, None]
-        limits = np.array([*(_numbers(low) or [-np.inf])[:1], *(_numbers(high) or [np.inf])[:1]])
-        if str(encoding.get("_Unsigned")).lower() == "true":
-            limits[np.isfinite(limits) & (limits < 0)] += 256**stored.itemsize
-        # CF gives the range in packed units. Some files give it unpacked, as its type shows.
-        real = any(isinstance(limit, float | np.floating) for limit in (low, high))
-        if packed and not (real and stored.kind in "iu"):
-            limits = np.sort(limits * scale + offset)
-        slack = abs(scale) / 2 if packed and stored.kind in "iu" else 0.0
-        unpacked = tuple(fill * scale + offset for fill in fills)
-        return cls(unpacked, float(limits[0]), float(limits[1]), slack)
+    slack: float = 0.0
+    unsigned: bool = False
 
     @property
     def bounded(self) -> bool:
         return self.low > -np.inf or self.high < np.inf
 
+    def unbounded(self) -> "GapRule":
+        return replace(self, low=-np.inf, high=np.inf)
+
     def gaps(self, values: Any) -> Booleans:
+        if self.unsigned and values.dtype.kind == "i":
+            values = values.astype(f"u{values.dtype.itemsize}")
         # As Python floats the numbers take the data's precision, so −9999.9 is found in float32.
         found = np.zeros((), bool)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -90,20 +76,85 @@ class _Rule:
         return np.where(self.gaps(values), np.nan, values)
 
 
-def _unwritten(array: Any, stored: np.dtype[Any]) -> list[float]:
-    """What NetCDF leaves in the masked cells of a variable that has no fill value of its own."""
-    from_netcdf = "source" in array.encoding and "rasterio_dtype" not in array.encoding
+def gap_rule(array: Any, unwritten: bool, sample: Any = None) -> GapRule:
+    """The gaps that a DataArray declares, in the units of its values, whether packed or unpacked.
+
+    `unwritten` adds its type's default fill, unless it has a ``_FillValue``. `sample` holds its
+    `first_values`, if they are in memory already.
+    """
+    attrs, notes = array.attrs, array.attrs | array.encoding
+    stored = np.dtype(array.encoding.get("dtype", array.dtype))
+    unsigned = stored.kind == "i" and str(notes.get("_Unsigned")).lower() == "true"
+    scale, offset = _packing(array.encoding)  # Decoding moves these two out of the attributes.
+
+    def current(numbers: list[float]) -> list[float]:
+        turn = 256.0**stored.itemsize if unsigned else 0.0
+        return [(x + turn if x < 0 else x) * scale + offset for x in numbers]
+
+    fills = [fill for name in _FILLS for fill in _numbers(attrs.get(name))]
+    if unwritten and not unsigned and "_FillValue" not in notes:
+        fills += _default_fill(stored)
+    limits = _valid_range(attrs)
+    slack = abs(scale) / 2 if (scale, offset) != (1, 0) and stored.kind in "iu" else 0.0
+    low, high = (current([x])[0] if np.isfinite(x) else x * scale for x in limits)
+    low, high = (low, high) if scale > 0 else (high, low)
+    rule = GapRule(tuple(current(fills)), low, high, slack, unsigned)
+    if low > high:
+        return rule.unbounded()
+
+    # CF gives the range in packed units. Some archives give it unpacked, with a real type.
+    real = any(np.asarray(attrs.get(name, 0)).dtype.kind == "f" for name in RANGES)
+    if not real or stored.kind == "f" or _packing(notes) == (1, 0):
+        return rule
+    step, origin = _packing(attrs)
+    low, high = sorted((x - origin) / step for x in limits)
+    other = replace(rule, low=low, high=high, slack=slack or 0.5)
+    values = np.asarray(first_values(array) if sample is None else sample).ravel()
+    values = values[~(rule.unbounded().gaps(values) | np.isnan(values))]
+    fits = len(values) and rule.gaps(values).mean() <= max(0.5, other.gaps(values).mean())
+    return rule if fits and not any(x % 1 > 0 for x in limits) else other
+
+
+def first_values(array: Any) -> Any:
+    """A corner of a DataArray, of about a million values."""
+    behind = (int(np.prod(array.shape[d + 1 :])) for d in range(array.ndim))
+    return array[tuple(slice(max(_SAMPLE // max(size, 1), 1)) for size in behind)]
+
+
+def _packing(notes: dict[Any, Any]) -> tuple[float, float]:
+    scale, offset = _numbers(notes.get("scale_factor")), _numbers(notes.get("add_offset"))
+    return (scale or [1.0])[0] or 1.0, (offset or [0.0])[0]
+
+
+def _valid_range(attrs: dict[Any, Any]) -> list[float]:
+    if len(limits := _numbers(attrs.get("valid_range"))) == 2:
+        return limits
+    low, high = _numbers(attrs.get("valid_min")), _numbers(attrs.get("valid_max"))
+    return [(low or [-np.inf])[0], (high or [np.inf])[0]]
+
+
+def _may_be_unwritten(array: Any) -> bool:
+    """Whether NetCDF may have left its default fill in the array. That of a byte is often data."""
+    stored = np.dtype(array.encoding.get("dtype", array.dtype))
+    if "source" in array.encoding and "rasterio_dtype" not in array.encoding:
+        return stored.itemsize > 1
+    return stored.kind == "f" and stored.itemsize > 2 and not is_lazy(array.data)
+
+
+def _default_fill(stored: np.dtype[Any]) -> list[float]:
     if stored.kind == "f":
-        return [_UNWRITTEN_FLOAT] if from_netcdf or not is_lazy(array.data) else []
-    return [_UNWRITTEN[stored.name]] if from_netcdf and stored.name in _UNWRITTEN else []
+        return [_UNWRITTEN_FLOAT]
+    from netCDF4 import default_fillvals
+
+    return _numbers(default_fillvals.get(stored.str[1:]))
 
 
-def _unless_outdated(rule: _Rule, data: Any, name: Any) -> _Rule:
+def _unless_outdated(rule: GapRule, data: Any, name: Any) -> GapRule:
     """The rule, less a range that arithmetic has left behind, as when anomalies were taken.
 
     Flags for gaps take a few distinct values; measurements in other units take many.
     """
-    unbounded = replace(rule, low=-np.inf, high=np.inf)
+    unbounded = rule.unbounded()
 
     def survey(block: Any) -> Any:
         values = block[~unbounded.gaps(block) & ~np.isnan(block)]

@@ -1,7 +1,6 @@
 """One variable of a NetCDF or Zarr file, with its gaps as NaN."""
 
 import importlib.util
-import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -11,8 +10,10 @@ import numpy as np
 
 from ..core.checks import require_memory
 from ..core.errors import InputError
-from .conventions import RANGES, gaps_of, in_months
+from ..core.names import declares
+from ..core.nodata import RANGES, first_values, gap_rule
 from .files import choose, reading
+from .months import in_months
 from .netcdf import OnDisk, netcdf_lock
 from .nodata import as_codes, is_code, warn_of_codes
 
@@ -21,8 +22,6 @@ CUBE = (".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
 LAZY_BYTES = 1e9
 """A cube that is larger than this is read through Dask, if that is installed."""
 
-_SAMPLE = 1_000_000
-_DEGREES = re.compile(r"degrees?_?(north|east|N|E)")
 _STORED = {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False}
 
 
@@ -39,7 +38,7 @@ def read_cube(
         engine = "zarr" if zarr else _engine(path)
         with _groups(path, engine) as groups:
             name, stored = _variable(groups, variable, path)
-            sample = stored[_corner(stored.shape)].load()
+            sample = first_values(stored).load()
             byte_fill = nodata is None and stored.dtype.itemsize == 1 and _fills(path, name, engine)
             if lazy or (lazy is None and has_dask and stored.size * 8 > LAZY_BYTES):
                 stored = _in_blocks(stored, path, name, engine)
@@ -127,14 +126,7 @@ def _variable(groups: dict[str, Any], wanted: str | None, path: Path) -> tuple[s
 
 
 def _is_degrees(variable: Any) -> bool:
-    return _DEGREES.fullmatch(str(variable.attrs.get("units"))) is not None
-
-
-def _corner(shape: tuple[int, ...]) -> tuple[slice, ...]:
-    """The first values, about `_SAMPLE` of them."""
-    return tuple(
-        slice(max(_SAMPLE // max(int(np.prod(shape[d + 1 :])), 1), 1)) for d in range(len(shape))
-    )
+    return declares(variable, "latitude") or declares(variable, "longitude")
 
 
 def _fills(path: Path, name: str, engine: str) -> bool:
@@ -183,10 +175,10 @@ def _decoded(stored: Any, sample: Any, byte_fill: bool, codes: list[float]) -> A
     cube = cube if stored.chunks else cube.load()
     if stored.dtype.kind not in "iuf" or cube.dtype.kind not in "iuf":
         return cube
-    gaps = gaps_of(stored, sample, byte_fill)
+    gaps = gap_rule(stored, byte_fill or stored.dtype.itemsize > 1, sample).gaps(stored.data)
     if codes:
         gaps = gaps | is_code(cube.data, codes) | is_code(stored.data, codes)
-    if stored.chunks or gaps.any():
+    if gaps.ndim and (stored.chunks or gaps.any()):
         cube = cube.copy(data=cube.variable.where(~gaps).data)
     # They are spent, and in packed units they would mislead.
     cube.attrs = {key: value for key, value in cube.attrs.items() if key not in RANGES}

@@ -10,6 +10,7 @@ import pandas as pd
 from ..core.errors import InputError, counted, listed
 from ..core.graph import Graph, as_graph
 from ..core.ids import find, is_default, match
+from ..core.keys import key_columns
 from .graphs import as_graph_of, read_listing
 from .numbers import as_labels
 from .store import load
@@ -82,7 +83,9 @@ def _only_reading(
             return ids
         keys = [ids]
     else:
-        others = () if settled else (_column(table, name) for name in table.columns)
+        others = (
+            () if settled else (_column(table, name) for name in key_columns(table, sites.labels))
+        )
         keys = [key for key in others if key is not None and _fits(sites, key)]
     places = [find(key, sites.labels) for key in (*keys, *counts.values())]
     columns, numbers = places[: len(keys)], places[len(keys) :]

@@ -4,6 +4,7 @@ import zipfile
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from ..core.crs import declared
 from ..core.errors import InputError, listed
 from .files import choose, reading
 
@@ -35,7 +36,7 @@ def read_vector(path: Path, layer: str | None, encoding: str | None) -> tuple[An
 def without_undefined_crs(frame: Any) -> Any:
     """A GeoPackage must name a CRS, and one of those that mean "none" passes for degrees."""
     crs = frame.crs if hasattr(frame, "geom_type") else None
-    if crs and "undefined geographic" in crs.name.lower().replace("_", " "):
+    if crs and declared(crs) is None:
         return frame.set_crs(None, allow_override=True)
     return frame
 

@@ -103,3 +103,23 @@ def test_a_height_that_is_not_used_is_reported(xy):
         with pytest.warns(nb.NeighboursWarning, match="not used"):
             assert_allclose(nb.graphs.knn(points, 2).coords, xy)
     assert_allclose(nb.graphs.knn(located(xyz * [1, 1, 0], 2154), 2).coords, xy)
+
+
+@pytest.mark.parametrize("metric", [None, "haversine"])
+def test_a_response_called_y_is_no_coordinate_beside_lon_and_lat(xy, metric):
+    table = pd.DataFrame({"y": np.arange(30), "lat": xy[:, 1], "lon": xy[:, 0]})
+    assert_allclose(nb.graphs.knn(table, 2, metric=metric).coords, xy)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [["lat_dd", "lon_dd"], ["decimalLatitude", "decimalLongitude"], ["Lat (°)", "Long (°)"], "NE"],
+)
+def test_on_the_globe_a_latitude_is_known_under_any_usual_name(xy, names):
+    table = pd.DataFrame(xy[:, ::-1], columns=list(names))
+    assert_allclose(nb.graphs.knn(table, 2, metric="haversine").coords, xy)
+
+
+def test_coordinates_with_units_are_found_among_other_columns(xy):
+    table = pd.DataFrame({"Y (km)": xy[:, 1], "depth": 1, "X (km)": xy[:, 0]})
+    assert_allclose(nb.graphs.knn(table, 2).coords, xy)

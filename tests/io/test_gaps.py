@@ -25,6 +25,7 @@ WAYS = {
     "default beside a missing value": ("i2", -32767, {"missing_value": np.int16(-1)}),
     "range, packed": ("i2", 250, {"valid_range": np.int16([10, 99]), **PACKED}),
     "range, scale below 0": ("i2", 9, {"valid_range": np.int16([10, 99]), "scale_factor": -0.5}),
+    "real range, packed": ("i2", 250, {"valid_range": np.float32([10, 99]), **PACKED}),
     "minimum": ("f4", -5, {"valid_min": np.float32(0)}),
     "maximum, packed": ("i4", 100, {"valid_max": np.int32(99), **PACKED}),
     "unsigned range": ("i1", -3, {"_Unsigned": "true", "valid_range": np.int8([0, -56])}),
@@ -68,6 +69,19 @@ def test_every_way_of_writing_a_gap_is_read_as_netcdf4_reads_it(tmp_path, way):
             assert_array_equal(cube, truth, f"{path.name}, {lazy=}")
 
 
+@pytest.mark.parametrize("decoded", [True, False])
+@pytest.mark.parametrize("way", WAYS)
+def test_a_file_opened_by_xarray_has_the_same_gaps(tmp_path, rng, way, decoded):
+    dtype, mark, attrs = WAYS[way]
+    stored = np.where(np.arange(5) == 4, mark, rng.integers(10, 100, (3, 4, 5))).astype(dtype)
+    path = write(tmp_path / "t.nc", stored, attrs)
+    for chunks in (None, {"y": 2}):
+        with xr.open_dataarray(path, mask_and_scale=decoded, chunks=chunks) as cube:
+            assert_array_equal(
+                nb.eof(cube, 1).maps.isnull().squeeze(), stored[0] == stored[0, 0, 4]
+            )
+
+
 def test_noise_from_a_masked_array_has_no_structure(tmp_path, rng):
     land = np.broadcast_to(np.arange(20) < 6, (2, 20, 20))
     with netCDF4.Dataset(write(tmp_path / "t.nc", np.zeros(land.shape, "f4"), {}), "a") as file:
@@ -81,7 +95,10 @@ def test_noise_from_a_masked_array_has_no_structure(tmp_path, rng):
 def test_a_range_given_in_unpacked_units_does_not_empty_the_cube(tmp_path):
     stored = np.arange(-3000, 3000, 250, "i2").reshape(2, 3, 4)
     attrs = {"valid_range": np.float32([150, 400]), "scale_factor": 0.01, "add_offset": 280.0}
-    assert_allclose(nb.read_table(write(tmp_path / "t.nc", stored, attrs)), stored * 0.01 + 280)
+    path = write(tmp_path / "t.nc", stored, attrs)
+    assert_allclose(nb.read_table(path), stored * 0.01 + 280)
+    with xr.open_dataarray(path) as cube:
+        assert nb.eof(cube, 1).maps.notnull().all()
 
 
 def test_bytes_of_255_are_gaps_unless_the_user_says_otherwise(tmp_path):
