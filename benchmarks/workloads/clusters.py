@@ -5,15 +5,19 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 import neighbours as nb
 
 from .base import Workload, apart, random_points, random_table
 
 
-def _local_moran(n: int, scale: int) -> Workload:
-    graph = nb.graphs.knn(random_points(n * scale), 6, "directed").row_standardised()
+def _local_moran(n: int, scale: int, rise: float = 0.0) -> Workload:
+    """Noise, with five patches of 50 sites each that are raised by `rise` sd."""
+    points = random_points(n * scale)
+    graph = nb.graphs.knn(points, 6, "directed").row_standardised()
     values = random_table(graph.n, 1)[:, 0]
+    values[KDTree(points).query(points[:5], 50)[1]] += rise
 
     def peer() -> tuple:
         found = pygeoda.local_moran(w, values, permutation_method="lookup-table", cpu_threads=cores)
@@ -55,6 +59,7 @@ def _hot_spot(scale: int) -> Workload:
 
 WORKLOADS = {
     "local_moran": lambda scale: _local_moran(50_000, scale),
+    "local_moran_clusters": lambda scale: _local_moran(50_000, scale, rise=3),
     "local_moran_small": lambda scale: _local_moran(3000, scale),
     "hot_spot": _hot_spot,
 }

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr
 
 from ..core.checks import one_of
@@ -51,6 +52,18 @@ def holm(p: Floats) -> Floats:
     adjusted = np.full(len(p), np.nan)
     adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1))
     return np.minimum(adjusted, 1)
+
+
+def false_discovery_rates(p: Floats) -> Floats:
+    """Benjamini and Hochberg's (1995) adjusted p-values. NaN is no test, and stays NaN.
+
+    >>> false_discovery_rates(np.array([0.04, np.nan, 0.01, 0.03]))
+    array([0.04,  nan, 0.03, 0.04])
+    """
+    which, values = pd.factorize(p, sort=True)  # Counted p-values repeat, so there are few to sort.
+    ranks = np.bincount(which[which >= 0]).cumsum()
+    adjusted = np.minimum.accumulate((values * (ranks[-1:] / ranks))[::-1])[::-1]
+    return np.append(adjusted, np.nan)[which]
 
 
 def shuffled(y: Floats, permutations: int, rng: np.random.Generator) -> Iterator[Floats]:

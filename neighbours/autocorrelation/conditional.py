@@ -18,7 +18,7 @@ from ..runtime.compiled import kernel
 from ..runtime.threads import parallel, slices
 from .streams import samples
 
-BLOCK_SITES = 2048
+BLOCK_SITES = 4096
 TABLE_DRAWS = 512
 HASH = 2**15 - 1
 
@@ -139,11 +139,24 @@ def _tally(
                         before[t * width + j], last[s] = last[s], t * width + j
 
         shared = 0  # The number of equal weights that `lags` holds the sums of.
+        mean, variance = 0.0, 0.0
         for s, i in enumerate(sites):
             link, k = starts[i], starts[i + 1] - starts[i]
             if not even[s] or k != shared:
                 _lags(table, weights[link : link + k], count, lags)
                 shared = k if even[s] else 0
+                if shared and q == 1:
+                    mean, variance = _moments(lags, count)
+            # Most sites need no mending, and are judged on the shared lag itself.
+            if shared and q == 1 and last[s] < 0 and coefficients[i, 0] != 0:
+                a = coefficients[i, 0]
+                level, slack = observed[i] / a, margin[i] / abs(a)
+                above, below = _beyond(lags, count, level - slack, level + slack)
+                sums[s, 0] += above if a > 0 else below
+                sums[s, 1] += below if a > 0 else above
+                sums[s, 2] += count * a * (mean - level)
+                sums[s, 3] += count * a * a * ((mean - level) ** 2 + variance)
+                continue
             _statistics(lags, coefficients, i, count, null)
             entry = last[s]
             while entry >= 0:
@@ -169,6 +182,26 @@ def _lags(table: Floats, weights: Floats, count: int, lags: Floats) -> None:
             weight = weights[j]
             for t in range(count):
                 lags[c, t] += weight * table[c, j, t]
+
+
+@kernel
+def _moments(lags: Floats, count: int) -> tuple[float, float]:
+    mean, square = 0.0, 0.0
+    for t in range(count):
+        mean += lags[0, t]
+    mean /= count
+    for t in range(count):
+        square += (lags[0, t] - mean) ** 2
+    return mean, square / count
+
+
+@kernel
+def _beyond(lags: Floats, count: int, low: float, high: float) -> tuple[int, int]:
+    above, below = 0, 0
+    for t in range(count):
+        above += lags[0, t] >= low
+        below += lags[0, t] <= high
+    return above, below
 
 
 @kernel

@@ -10,13 +10,20 @@ from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph, on_graph
 from ..core.labels import label
 from ..core.table import Table
-from ..core.types import Alternative, Booleans, Data, Floats, Labelled, Missing, Seed
+from ..core.types import Alternative, Booleans, Data, Floats, Integers, Labelled, Missing, Seed
 from .paired import require_one_column
 from .rates import rates_on_graph
 from .sequential import Tests, local_tests
 
 NOT_SIGNIFICANT = "not significant"
 ISLAND = "island"
+KINDS = pd.Index(
+    [
+        *("low-low", "low-high", "high-low", "high-high"),
+        *("similar", "dissimilar", "cold", "hot", ISLAND, NOT_SIGNIFICANT),
+    ]
+)
+"""Kinds are positions in this list until the end, since text for each site is slow to handle."""
 
 
 def local_moran(
@@ -104,7 +111,7 @@ def local_geary(
     u = _from_median(np.nan_to_num(z))
     features, coefficients = np.c_[u, np.sum(u**2, axis=1)], np.c_[2 * u, np.full(n, -1.0)]
     tests = local_tests(w, features, coefficients, permutations, alternative, rng, alpha)
-    kind = np.array(["similar", "dissimilar"], object)[(statistic > expected).astype(int)]
+    kind = _either(statistic > expected, "dissimilar", "similar")
     if z.shape[1] == 1:
         high, high_nearby = z[:, 0] > 0, w @ z[:, 0] > 0
         alike = (high == high_nearby) & (statistic <= expected)
@@ -160,7 +167,7 @@ def getis_ord(
         share, total = w @ x, _sum_of_others(x)
         score = _score(excess, _sum_of_others(u**2) / (n - 1) - mean**2, weight, square, n - 1)
     statistic = share / np.where((total > 0) & z.any(), total, np.nan)
-    kind = np.array(["cold", "hot"], object)[(score > 0).astype(int)]
+    kind = _either(score > 0, "hot", "cold")
     result = (table, graph, statistic, tests._replace(z=score), kind, alpha)
     return local_result(*result, eligible=(score > 0) == (excess > 0))
 
@@ -176,9 +183,9 @@ def local_scores(table: Table) -> Floats:
     return z
 
 
-def quadrants(first: Booleans, second: Booleans) -> Any:
-    """The names, such as "high-low", of where each of two values is high."""
-    return np.array(["low-low", "low-high", "high-low", "high-high"], object)[2 * first + second]
+def quadrants(first: Booleans, second: Booleans) -> Integers:
+    """The `KINDS`, such as "high-low", that say where each of two values is high."""
+    return 2 * first + second
 
 
 def local_result(
@@ -186,30 +193,34 @@ def local_result(
     graph: Graph,
     statistic: Floats,
     tests: Tests,
-    kind: Any,
+    kind: Integers,
     alpha: float,
     eligible: Booleans | bool = True,
 ) -> Labelled:
     """A local test as the caller gets it. Only `eligible` sites can be in a cluster."""
-    kind[np.diff(graph.adjacency.indptr) == 0] = ISLAND
-    cluster = kind.copy()
-    cluster[~((tests.fdr <= alpha) & eligible)] = NOT_SIGNIFICANT
-    on_grid = table.sites.cells is not None
+    kind = np.where(np.diff(graph.adjacency.indptr) == 0, KINDS.get_loc(ISLAND), kind)
+    cluster = np.where((tests.fdr <= alpha) & eligible, kind, KINDS.get_loc(NOT_SIGNIFICANT))
     columns = {
         "statistic": statistic,
         "z_permutation": tests.z,
         "p_permutation": tests.p,
         "p_fdr": tests.fdr,
-        "kind": kind,
-        "cluster": cluster,
-        "permutations": tests.draws.astype(float if on_grid else int),
+        "kind": KINDS.take(kind),
+        "cluster": KINDS.take(cluster),
+        "permutations": tests.draws,
     }
-    labelled = {name: label(values, table.sites) for name, values in columns.items()}
-    if not on_grid:
-        return pd.DataFrame(labelled)
+    sites = table.sites
+    if sites.cells is None:
+        frame = pd.DataFrame(columns, sites.index.copy(), copy=False)
+        return frame if sites.order is None else frame.take(sites.order)
     import xarray as xr
 
-    return xr.Dataset(labelled)
+    columns["permutations"] = tests.draws.astype(float)  # A masked cell is NaN.
+    return xr.Dataset({name: label(np.asarray(each), sites) for name, each in columns.items()})
+
+
+def _either(condition: Booleans, where_true: str, where_false: str) -> Integers:
+    return np.where(condition, KINDS.get_loc(where_true), KINDS.get_loc(where_false))
 
 
 def _from_median(z: Floats) -> Floats:

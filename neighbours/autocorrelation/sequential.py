@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..algebra.permutation import ALTERNATIVES, counted_p, tail
+from ..algebra.permutation import ALTERNATIVES, counted_p, false_discovery_rates, tail
 from ..core.checks import generator, number, one_of, whole_number
 from ..core.errors import counted, warn
 from ..core.types import Alternative, Floats, Integers, Seed
@@ -59,7 +59,9 @@ def local_tests(
     for total in track(rounds, "Permuting"):
         if (total - done) * len(sites) > budget:
             break
-        now = sums[sites] + null.tally(sites, done, total)
+        now = null.tally(sites, done, total)
+        if done:
+            now += sums[sites]
         sums[sites], draws[sites], done = now, total, total
         p[sites] = counted_p(now[:, 0], now[:, 1], total, alternative)
         bound = float(counted_p(h - 1, h - 1, total, alternative))
@@ -76,15 +78,6 @@ def local_tests(
             f"permutations={int(np.ceil(1000 * SMALLEST_ALPHA / alpha))}."
         )
     return Tests(_scores(sums, draws, null.margin), p, fdr, draws)
-
-
-def false_discovery_rates(p: Floats) -> Floats:
-    """Benjamini and Hochberg's adjusted p-values. NaN is no test, and stays NaN."""
-    from scipy.stats import false_discovery_control
-
-    fdr, tested = np.full(len(p), np.nan), ~np.isnan(p)
-    fdr[tested] = false_discovery_control(p[tested])
-    return fdr
 
 
 def _enough(permutations: int, n: int) -> int:

@@ -4,9 +4,12 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import false_discovery_control
 
 import neighbours as nb
 from benchmarks.accuracy import clusters
+from neighbours.autocorrelation.conditional import Conditional
+from neighbours.autocorrelation.streams import samples
 
 
 @pytest.fixture(scope="module")
@@ -67,3 +70,25 @@ def test_a_map_that_the_draws_cannot_settle_warns_and_the_advice_settles_it():
         nb.local_moran(x, graph, 19, rng=0, alpha=1e-4)
     advised = int(re.search(r"permutations=(\d+)", str(caught[0].message))[1])
     nb.local_moran(x, graph, advised, rng=0, alpha=1e-4)
+
+
+def test_the_false_discovery_rates_are_scipys(raised):
+    result = nb.local_moran(*raised[:2], rng=0)
+    assert_allclose(result["p_fdr"], false_discovery_control(result["p_permutation"]), rtol=1e-14)
+
+
+@pytest.mark.parametrize("weights", ["equal", "uneven"])
+def test_the_kernel_tallies_what_numpy_does_from_the_same_draws(weights, rng):
+    """Small integers tie often, and among 3,000 sites some draws hold a site and most do not."""
+    n, draws = 3000, 600
+    w = nb.graphs.knn(rng.random((n, 2)), 4, "directed").adjacency.copy()
+    w.data[:] = 1 if weights == "equal" else rng.integers(1, 3, w.nnz)
+    x, a = rng.integers(-3, 4, (2, n, 1)).astype(float)
+    drawn = np.empty((5, draws), np.uint32)
+    samples(drawn, draws, np.zeros(n, bool), np.uint64(7), 0)
+    mended = np.where(drawn[:4] == np.arange(n)[:, None, None], drawn[4], drawn[:4])
+    own = w.data.reshape(n, 4)
+    lags = np.einsum("ij,ijt->it", own, x[mended, 0])
+    excess = a * (lags - w @ x) / own.max(axis=1, keepdims=True)
+    expected = np.sum([excess >= 0, excess <= 0, excess, excess**2], axis=2).T
+    assert_allclose(Conditional(w, x, a, 7).tally(np.arange(n), 0, draws), expected, atol=1e-9)
