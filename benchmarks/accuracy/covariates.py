@@ -29,6 +29,19 @@ def selection_on_noise(trials: int = 400) -> dict:
     return {name: np.mean([picks(case) for _ in range(trials)]) for name, case in cases.items()}
 
 
+def selection_on_skewed_noise(trials: int = 300) -> dict:
+    """The same for lognormal noise and a smooth covariate, with 30 candidates at 1,000 sites."""
+    rng = np.random.default_rng(0)
+    points = rng.random((1000, 2))
+    graph, x = nb.graphs.gabriel(points), wave(points)
+
+    def p_value(method: str) -> float:
+        y = x + rng.lognormal(size=1000)
+        return nb.select_eigenmaps(y, graph, method, x, 30, rng=rng, permutations=99).global_p
+
+    return {way: rejected([p_value(way) for _ in range(trials)]) for way in ("forward", "moran")}
+
+
 def correlation_levels(trials: int = 600) -> dict:
     """How often two independent smooth fields are found correlated at the 5% level."""
     rng = np.random.default_rng(0)
@@ -274,6 +287,7 @@ def fold_scores(trials: int = 100) -> dict:
 
 STUDIES = [
     selection_on_noise,
+    selection_on_skewed_noise,
     selection_steps,
     candidate_spread,
     extension,

@@ -1,13 +1,14 @@
 """Least squares through orthonormal bases."""
 
 from collections.abc import Callable
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
 from ..core.errors import InputError, counted
 from ..core.types import Floats
-from .permutation import p_values, shuffled
+from .permutation import over_shuffles, p_values
 
 NOTHING_LEFT = 1e-16
 """Residuals with less than this share of the sum of squares are rounding."""
@@ -57,11 +58,13 @@ def freedman_lane(
     gain: Callable[[Floats], Floats],
     permutations: int,
     rng: np.random.Generator,
+    alpha: float = 1.0,
 ) -> float:
     """The p-value of what new predictors explain of a centred y, beyond the orthonormal `old`.
 
     The residuals on `old` are shuffled and fitted again (Freedman and Lane 1983). `gain` takes
     sites × shuffles × columns, and gives the sum of squares that the new predictors add in each.
+    Once p is sure to be above `alpha`, the shuffles end, and it is given as 1.
     """
     residual = narrowed(without(old, y))
     total = np.sum(residual**2)
@@ -71,8 +74,13 @@ def freedman_lane(
     def share(batch: Floats) -> Floats:
         return gain(batch) / np.maximum(total - squares(old, batch).sum(axis=0), 1e-14 * total)
 
-    null = np.concatenate([share(batch) for batch in shuffled(residual, permutations, rng)])
-    return float(p_values(share(residual[:, None])[0], null))
+    observed, null = share(residual[:, None])[0], np.empty(0)
+    with closing(over_shuffles(share, residual, permutations, rng)) as batches:
+        for batch in batches:
+            null = np.append(null, batch)
+            if np.sum(null > observed) > alpha * (1 + permutations):
+                return 1.0
+    return float(p_values(observed, null))
 
 
 def added_test(

@@ -1,6 +1,6 @@
 """The rules of every permutation test: tails, ties and p-values."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Generator
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,15 @@ from scipy.special import ndtr
 from ..core.checks import one_of
 from ..core.types import Alternative, Floats
 from ..runtime.progress import track
-from ..runtime.threads import slices
+from ..runtime.threads import parallel, slices
 
 ALTERNATIVES = ("positive", "negative", "two-sided")
 
 TIE = 1e-10
 """Statistics this close, relative to their scale, are tied: only rounding separates them."""
+
+WORTH_COMPILING = 1000
+"""Fewer sites are shuffled by NumPy in less time than numba takes to load."""
 
 
 def tail(upper: Any, lower: Any, alternative: Alternative) -> Floats:
@@ -66,8 +69,18 @@ def false_discovery_rates(p: Floats) -> Floats:
     return np.append(adjusted, np.nan)[which]
 
 
-def shuffled(y: Floats, permutations: int, rng: np.random.Generator) -> Iterator[Floats]:
-    """Batches of y with its rows shuffled, each sites × shuffles × columns."""
-    for batch in track(slices(permutations, 2**22 // y.size + 1), "Permuting"):
-        orders = [rng.permutation(len(y)) for _ in range(batch.start, batch.stop)]
-        yield y[np.transpose(orders)]
+def over_shuffles(
+    statistic: Callable[[Floats], Floats], y: Floats, permutations: int, rng: np.random.Generator
+) -> Generator[Floats, None, None]:
+    """The statistic of each batch of y with its rows shuffled, as sites × shuffles × columns."""
+    batches = slices(permutations, max(2**21 // y.size, min(2**23 // y.size, 32), 1))
+    if len(y) < WORTH_COMPILING:
+        orders = ([rng.permutation(len(y)) for _ in range(b.start, b.stop)] for b in batches)
+        yield from track((statistic(y[np.transpose(o)]) for o in orders), "Permuting", len(batches))
+        return
+    from .streams import shuffled_rows
+
+    y, seed = np.array(y, order="C"), np.uint64(rng.integers(2**63))
+    yield from parallel(
+        lambda b: statistic(shuffled_rows(y, seed, b.start, b.stop)), batches, "Permuting"
+    )

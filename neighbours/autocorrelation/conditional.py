@@ -13,10 +13,10 @@ import numpy as np
 from scipy import sparse
 
 from ..algebra.permutation import TIE
+from ..algebra.streams import samples
 from ..core.types import Floats, Integers
 from ..runtime.compiled import kernel
 from ..runtime.threads import parallel, slices
-from .streams import samples
 
 BLOCK_SITES = 4096
 TABLE_DRAWS = 512

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from ..algebra.permutation import TIE
+from ..algebra.streams import shuffle
 from ..core.types import Floats, Integers
 from ..runtime.compiled import kernel
 from ..runtime.threads import parallel, slices
-from .streams import shuffle
 
 
 def count_extremes(

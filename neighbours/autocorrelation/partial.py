@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..algebra.forms import column_forms, standardised
 from ..algebra.least_squares import without
-from ..algebra.permutation import TIE, counted_p, holm, shuffled
+from ..algebra.permutation import TIE, counted_p, holm, over_shuffles
 from ..core.align import align, keyed
 from ..core.checks import generator, whole_number
 from ..core.design import design
@@ -88,7 +88,7 @@ def _count_extremes(
         return ratios.reshape(values.shape[1:])
 
     observed, counts = index(residuals), np.zeros((2, residuals.shape[1]))
-    for batch in shuffled(residuals, permutations, rng):
-        excess = index(batch) - observed
+    for null in over_shuffles(index, residuals, permutations, rng):
+        excess = null - observed
         counts += np.sum([excess >= -TIE, excess <= TIE], axis=1)
     return counts

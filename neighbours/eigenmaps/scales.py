@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..algebra.forms import moments, signs, standardised
-from ..algebra.permutation import TIE, shuffled
+from ..algebra.permutation import TIE, over_shuffles
 from ..core.checks import generator, whole_number
 from ..core.errors import InputError, counted, listed, warn
 from ..core.labels import Axis
@@ -112,8 +112,8 @@ def scalogram(
 
     r2 = shares(z[:, None])[0]
     above = np.zeros(r2.shape)
-    for batch in shuffled(z, permutations, generator(rng)):
-        above += np.sum(shares(batch) >= r2 - TIE, axis=0)
+    for null in over_shuffles(shares, z, permutations, generator(rng)):
+        above += np.sum(null >= r2 - TIE, axis=0)
     p = np.where(np.isnan(r2) | (permutations == 0), np.nan, (1 + above) / (1 + permutations))
     scales = pd.Index(["–".join(names[np.unique(g[[0, -1]])]) for g in groups], name="scale")
     total = {"maps": [len(g) for g in groups], "r2": r2[:, -1], "p_permutation": p[:, -1]}

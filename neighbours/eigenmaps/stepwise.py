@@ -18,7 +18,7 @@ from ..algebra.least_squares import (
     squares,
     without,
 )
-from ..algebra.permutation import p_values, shuffled
+from ..algebra.permutation import over_shuffles, p_values
 from ..core.errors import warn
 from ..core.types import Floats, Integers
 from .moran import Eigenmaps
@@ -103,7 +103,7 @@ class Search:
 
         The residuals before the last step stand for the noise at every step (ter Braak 1992).
         """
-        return np.hstack([*map(statistic, shuffled(self.previous, self.permutations, self.rng))]).T
+        return np.hstack([*over_shuffles(statistic, self.previous, self.permutations, self.rng)]).T
 
     def keep(self, count: int) -> None:
         """End the search with its first maps only."""
@@ -134,20 +134,24 @@ class Forward(Search):
             if p > alpha:
                 return self.keep(count)
             self.steps[count]["p"] = p
-        if len(usable):  # The ceiling is itself an estimate, which a real map passes half the time.
-            units = without(self.basis, self.candidates[:, usable]) / np.sqrt(self.free[usable])
-            if (p := self.test(lambda batch: squares(units, batch).max(axis=0))) <= alpha:
-                self.add(best, self.unit(best))
-                self.steps[-1]["p"] = p
+        # The ceiling is itself an estimate, which a real map passes half the time.
+        if len(usable) and (p := self.test(self.gain_of_best, alpha)) <= alpha:
+            self.add(best, self.unit(best))
+            self.steps[-1]["p"] = p
 
     def gain_of_all(self, batch: Floats) -> Floats:
         maps, extra, old = (squares(x, batch) for x in (self.candidates, self.extra, self.basis))
         return maps.sum(axis=0) + extra.sum(axis=0) - old.sum(axis=0)
 
-    def test(self, gain: Callable[[Floats], Floats]) -> float:
+    def gain_of_best(self, batch: Floats) -> Floats:
+        usable, left = self.usable(), without(self.basis, batch.reshape(self.n, -1))
+        gains = squares(self.candidates, left.reshape(batch.shape))[usable]
+        return np.max(gains / self.free[usable, None], axis=0)
+
+    def test(self, gain: Callable[[Floats], Floats], alpha: float = 1.0) -> float:
         if self.unexplained <= NOTHING_LEFT:
             return 1.0
-        return freedman_lane(self.residual, self.basis, gain, self.permutations, self.rng)
+        return freedman_lane(self.residual, self.basis, gain, self.permutations, self.rng, alpha)
 
     def test_steps(self) -> Floats:
         """For each chosen map, the p-value of its share of what those before it leave."""

@@ -8,8 +8,8 @@ from scipy.stats import false_discovery_control
 
 import neighbours as nb
 from benchmarks.accuracy import clusters
+from neighbours.algebra.streams import samples
 from neighbours.autocorrelation.conditional import Conditional
-from neighbours.autocorrelation.streams import samples
 
 
 @pytest.fixture(scope="module")
