@@ -18,6 +18,8 @@ MAX_STEPS = 100
 # In log likelihood: the gain left when fields are compared, and when the best of them is done.
 _ROUGH, _FINE = 1e-2, 1e-6
 _THREADS_FROM = 2000
+_LINEAR = np.array([False, False, True])
+"""Newton's steps are in the logs, but in σ² itself, which so often ends at 0."""
 
 
 class Ascent:
@@ -45,48 +47,48 @@ class Ascent:
 
     def advance(self) -> None:
         """Try the next step, and keep it if it gains."""
-        old, step = self.best, self._step
+        old, move = self.best, self._move
         try:
-            new = evaluate(*self._data, np.clip(old.theta + step, self.low, self.high), old.eta)
+            new = evaluate(*self._data, np.clip(old.theta + move, self.low, self.high), old.eta)
         except ConvergenceError:
             new = old
-        gain, length = new.value - old.value, np.abs(step).max()
+        gain, length = new.value - old.value, np.abs(move).max()
         if gain > 0:
             self.best, self._curvature = new, new.information
             # Where the model is wrong, so is its information. A short step measures the truth.
-            turn, expected = old.gradient - new.gradient, new.information @ step
-            if length < 1 and turn @ step > 0.1 * expected @ step > 0:
+            step = -_as_step(-move)
+            turn = old.gradient * np.exp(move * _LINEAR) - new.gradient
+            expected = new.information @ step
+            if gain < 1 and turn @ step > 0.1 * expected @ step > 0:
                 self._curvature = new.information + np.outer(turn, turn) / (turn @ step)
                 self._curvature -= np.outer(expected, expected) / (expected @ step)
         if not gain > 0.1 * self._expected:
             self._radius = length / 3
         elif gain > 0.3 * self._expected:
-            self._radius = max(self._radius, min(2 * length, 3.0))
+            self._radius = max(self._radius, min(2 * length, 4.0))
         self._plan()
 
     def _plan(self) -> None:
-        """The next step, and the gain that may be left."""
+        """The next move, and the gain that may be left."""
         theta, g, free = self.best.theta, self.best.gradient, self.low < self.high
         scale = np.sqrt(np.maximum(np.diag(self._curvature), 0) + 1e-30)
         values, vectors = np.linalg.eigh((self._curvature / np.outer(scale, scale))[free][:, free])
-        root = vectors.T * np.sqrt(np.maximum(values, 1e-8))[:, None] * scale[free]
-        low = np.maximum(self.low - theta, -self._radius)[free]
-        high = np.minimum(self.high - theta, self._radius)[free]
-        self._step = np.zeros(3)
-        self._step[free] = _in_box(root.T @ root, g[free], low, high)
-        self._expected = g @ self._step - np.sum((root @ self._step[free]) ** 2) / 2
-        # A variance that has nearly vanished has a small gradient in its log, yet may come back.
-        rising = (g > 0) & (self._step > 0) & [False, True, True]
+        lengths = np.sqrt(np.maximum(values, 1e-8))
+        root, target = (vectors * lengths).T, (g / scale)[free] @ vectors / lengths
+        box = np.clip([self.low - theta, self.high - theta], -self._radius, self._radius)
+        step = np.zeros(3)
+        step[free] = lsq_linear(root, target, tuple((_as_step(box) * scale)[:, free]), "bvls").x
+        self._expected = g @ (step / scale) - np.sum((root @ step[free]) ** 2) / 2
+        self._move = step / scale
+        self._move[_LINEAR] = np.log1p(self._move[_LINEAR])
+        # A variance that has nearly vanished can gain little in one step, yet may come back.
+        rising = (g > 0) & (step > 0) & [False, True, True]
         comeback = np.max((g / scale) ** 2 / 2, where=rising, initial=0)
         self.promise = max(self._expected, comeback) * (self._radius > 1e-5)
 
 
-def _in_box(curvature: Floats, gradient: Floats, low: Floats, high: Floats) -> Floats:
-    """The greatest of gᵀ s − sᵀ B s / 2, for s within limits."""
-    scale = np.sqrt(np.diag(curvature))
-    lower = np.linalg.cholesky(curvature / np.outer(scale, scale))
-    target, limits = np.linalg.solve(lower, gradient / scale), (low * scale, high * scale)
-    return lsq_linear(lower.T, target, limits, method="bvls").x / scale
+def _as_step(move: Floats) -> Floats:
+    return np.where(_LINEAR, np.expm1(move), move)
 
 
 def race(
