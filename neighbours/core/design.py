@@ -114,14 +114,16 @@ def design(
     return _expand(codes, coding, present), kept
 
 
-def coded_like(covariates: Data, coding: Coding, ids: pd.Index, owner: str) -> Design:
-    """The terms of an earlier design, from new covariates in the order of `ids`.
+def coded_like(
+    covariates: Data, coding: Coding, ids: pd.Index, owner: str, missing: Missing = "raise"
+) -> tuple[Design, Booleans]:
+    """The terms of an earlier design from new covariates, and which of `ids` have a row in them.
 
     Columns are found by name, and others are ignored. Columns with no name go by position.
     """
     names = pd.Index(list(coding), dtype=str)
     if names.empty:
-        return Design(np.empty((len(ids), 0)), names, coding)
+        return Design(np.empty((len(ids), 0)), names, coding), np.ones(len(ids), bool)
     frame = _as_frame(covariates, ids, owner)
     if is_default(frame.columns) and frame.shape[1] == len(names):
         frame = frame.set_axis(names, axis=1)
@@ -133,7 +135,7 @@ def coded_like(covariates: Data, coding: Coding, ids: pd.Index, owner: str) -> D
         )
     frame = frame.iloc[:, positions].set_axis(names, axis=1)
     frame = frame.astype({name: "category" for name in names if coding[name]})
-    codes, found, _ = _read(frame, ids, None, "raise", owner)
+    codes, found, kept = _read(frame, ids, None, missing, owner)
     for j, (name, levels) in enumerate(found.items()):
         used = [levels[int(code)] for code in np.unique(codes[:, j])] if levels else []
         if unknown := [level for level in used if level not in coding[name]]:
@@ -142,7 +144,7 @@ def coded_like(covariates: Data, coding: Coding, ids: pd.Index, owner: str) -> D
                 f"The model has no effect for {listed(unknown, quote=True)} in '{name}', which "
                 f"held {known}. Recode those sites, or leave them out."
             )
-    return _expand(codes, found, coding)
+    return _expand(codes, found, coding), kept
 
 
 def _as_frame(covariates: Data, ids: pd.Index, owner: str) -> pd.DataFrame:

@@ -68,6 +68,7 @@ def residuals(fit: Regression, where: Any = None, *, fig: Figure | None = None) 
 
     Look for patches on the map, for a curve or a funnel in the second panel, and for a bend in the
     third. Those of small counts fall in bands, and are not normal even where the model is right.
+    A field follows each site's own value, so with one the second panel rises gently.
     """
     expect(fit, Regression, "nb.regress")
     standardised = fit.standardised_residuals

@@ -28,6 +28,12 @@ class Counts:
         """Whether each site is one trial, which can show no more scatter than chance gives it."""
         return self.family == "binomial" and bool(self.size.max() == 1)
 
+    @property
+    def informative(self) -> int:
+        """The number of sites with an event, or with a trial that failed if those are fewer."""
+        others = self.y < self.size if self.family == "binomial" else self.y > 0
+        return int(min(np.sum(self.y > 0), others.sum()))
+
     def start(self) -> Floats:
         """Each site's own η, with half an event added so that it is finite."""
         rest = self.size if self.family == "poisson" else self.size - self.y + 0.5

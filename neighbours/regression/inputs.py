@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.align import align, keyed
+from ..core.align import align, following, keyed
 from ..core.design import Design, design
 from ..core.errors import InputError, counted, listed
 from ..core.graph import Graph, as_graph, require_edges
@@ -26,6 +26,8 @@ class Inputs(NamedTuple):
     maps: Floats
     graph: Graph
     sites: Axis
+    whole: Graph | None
+    """The caller's graph, if sites were dropped from it."""
 
 
 def read_inputs(
@@ -42,10 +44,13 @@ def read_inputs(
         raise InputError(
             'A population goes with counts. Pass family="poisson" or "binomial", or leave it out.'
         )
-    ids = as_graph(graph).ids
+    whole = as_graph(graph)
+    ids = whole.ids
     maps = maps.eigenmaps if isinstance(maps, Selection) else maps
     bare = None if isinstance(maps, Eigenmaps) else maps
-    response, covariates, population, bare = keyed(ids, response, covariates, population, bare)
+    tables = keyed(ids, response, covariates, population, bare)
+    leader = next((each for each in tables if isinstance(each, pd.Series | pd.DataFrame)), None)
+    response, covariates, population, bare = (following(each, leader) for each in tables)
     table, answered = align(named(response, "response"), ids, missing=missing)
     if len(table.columns) != 1:
         raise InputError(
@@ -55,7 +60,7 @@ def read_inputs(
     size, kept = population_at(population, ids, answered, missing)
     fixed, kept = _maps_at(bare if bare is not None else maps, ids, kept, missing)
     terms, kept = design(covariates, ids, kept, missing=missing)
-    table, graph = table.take_sites(kept[answered]), require_edges(graph.take(kept))
+    table, graph = table.take_sites(kept[answered]), require_edges(whole.take(kept))
     name, y, map_values = str(table.columns.index[0]), table.values[:, 0], fixed.values[kept]
     name = "response" if is_default(table.columns.index) else name
     if "intercept" in terms.terms and terms.standardised[2][terms.terms.get_loc("intercept")] > 0:
@@ -66,11 +71,13 @@ def read_inputs(
         y = as_counts(family, y, None if size is None else size[kept], graph.ids, name)
     elif np.ptp(y) <= 2 * np.spacing(np.abs(y[0])):
         raise InputError(f"'{name}' is the same at every site, so there is nothing to explain.")
-    return Inputs(name, y, terms, map_values, graph, table.sites)
+    return Inputs(name, y, terms, map_values, graph, table.sites, None if kept.all() else whole)
 
 
 def named(data: Data, name: str) -> Data:
     """One column with a name for messages to use, if it has none."""
+    if isinstance(data, pd.DataFrame):
+        return data.set_axis([name], axis=1) if list(data.columns) == [0] else data
     return data.rename(name) if getattr(data, "name", "") is None and data.ndim == 1 else data
 
 

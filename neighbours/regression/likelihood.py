@@ -101,6 +101,8 @@ class Evaluation(NamedTuple):
     """Of the field at each site, given β."""
     changes: Floats
     """The derivative of Xᵀ V⁻¹ X in each parameter."""
+    drift: Floats
+    """The derivative of β in each parameter."""
     pull: Floats
     """P z"""
     eta: Floats
@@ -139,16 +141,17 @@ def evaluate(
         taken.sum() - k,
         noise * d @ (1 - taken),
     ]
-    gradient, answers = (pull @ moves - traces) / 2, system.explain(moves)[2]
+    gradient, (drift, _, answers) = (pull @ moves - traces) / 2, system.explain(-moves)
     if isinstance(response, Counts):
         # The weights depend on the mode, which moves with θ. The same skewness parts the mean of
         # (β, u) from their mode, and the mode alone would shrink the slopes of small counts.
         kept = 1 / (1 + noise * w)
         given_beta = kept * (kept * own + noise)
-        gradient -= (skew * (given_beta + kept**2 * of_beta)) @ answers / 2
+        gradient += (skew * (given_beta + kept**2 * of_beta)) @ answers / 2
         beta, u, _ = newton.split(x - newton.solve(newton.spread(skew * w * given_beta)) / 2)
-    information = moves.T @ answers / 2
-    return Evaluation(theta, value, gradient, information, system, beta, u, own, changes, pull, eta)
+    information = -moves.T @ answers / 2
+    fit = (system, beta, u, own, changes, drift, pull, eta)
+    return Evaluation(theta, value, gradient, information, *fit)
 
 
 def _mode(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.graph import Graph
 from ..core.types import Floats
 from ..runtime.threads import one_blas_thread, slices
@@ -14,7 +14,8 @@ from .families import Counts
 from .fields import candidates
 from .likelihood import Evaluation
 from .ordinary import Ordinary
-from .search import Ascent, degrees_of_freedom, race
+from .search import Ascent, Guess, allowance, race
+from .terms import variances
 
 EXACT_TRACES, PROBES = 400, 48
 """Up to this many sites the residuals' moments are exact; beyond, they take this many probes."""
@@ -28,16 +29,18 @@ class Mixed(NamedTuple):
     space: str
     beta: Floats
     covariance: Floats
+    widened: Floats
+    """The covariance of β, with the doubt about the field's parameters."""
     freedom: Floats
     log_likelihood: float
     residuals: Floats
-    """What neither the covariates nor the field explain, over the noise's standard deviation."""
+    """Each site's departure from what the others predict of it, over its standard deviation."""
     residual_test: pd.Series
     parameters: dict[str, float]
     candidates: pd.DataFrame
     notes: tuple[str, ...]
     posterior: dict[str, Any]
-    """The members of a `prediction.Posterior`."""
+    """What a prediction needs of the field."""
 
 
 def fit_field(
@@ -56,21 +59,18 @@ def fit_field(
             'space="distance" needs sites at four or more places. Use graph.with_coords(points), '
             'or space="graph".'
         )
-    if isinstance(response, Counts):
-        eta, known, most = response.start(), np.zeros(k), MOST_LINK_VARIANCE
-        excess = np.mean((eta - basis @ ordinary.beta) ** 2 - 1 / response.derivatives(eta)[1])
-        variance = float(np.clip(excess, 0.2, 10))
-    else:  # Measuring from least squares keeps the digits of a large mean or a close fit.
+    guess, known = _guess(response, basis, ordinary, graph), np.zeros(k)
+    if not isinstance(response, Counts):
+        # Measuring from least squares keeps the digits of a large mean or a close fit.
         response, known = ordinary.residuals, ordinary.beta
-        variance, most = ordinary.covariance[0, 0], 1e6 * ordinary.covariance[0, 0]
     with one_blas_thread():
-        winner, runners = race(fields, basis, response, variance, most)
+        winner, runners = race(fields, basis, response, guess)
         fit, field = winner.best, winner.field
         parameters, between = field.describe(fit.theta[0], np.exp(fit.theta[1]))
-        residuals = fit.pull / np.sqrt(fit.system.d)
-        test = _residual_test(fit, residuals, graph)
+        residuals, deviation = _left_out(fit)
+        test = _residual_test(fit, residuals, deviation, graph)
     noise = np.exp(fit.theta[2]) * (winner.low[2] < winner.high[2])
-    freedom = degrees_of_freedom(winner, contrasts)
+    widened, freedom = allowance(winner, contrasts)
     place = field.nodes.place
     posterior = {
         "mean": fit.u[place],
@@ -90,20 +90,44 @@ def fit_field(
         field.space,
         known + fit.beta,
         fit.system.covariance,
+        widened,
         freedom if isinstance(response, Counts) else np.minimum(freedom, n - k),
         fit.value + (fit.system.log_determinant - k * np.log(2 * np.pi)) / 2,
         residuals,
         test,
         parameters | {"noise_sd": np.sqrt(noise)},
         pd.DataFrame({"reml": [runner.best.value for runner in runners]}, kinds),
-        _notes(winner, isinstance(response, Counts)),
+        _notes(winner, response),
         posterior,
     )
 
 
-def _notes(winner: Ascent, counts: bool) -> tuple[str, ...]:
-    """What it means that a parameter has reached a limit."""
-    fit = winner.best
+def _guess(response: Floats | Counts, basis: Floats, ordinary: Ordinary, graph: Graph) -> Guess:
+    """The residuals' variance, shared out by how much neighbours differ.
+
+    The noise is put on the low side, from which Newton's steps do not overshoot.
+    """
+    if isinstance(response, Counts):
+        eta = response.start()
+        left, chance = eta - basis @ ordinary.beta, np.mean(1 / response.derivatives(eta)[1])
+        total, most = float(np.clip(np.mean(left**2) - chance, 0.2, 10)), MOST_LINK_VARIANCE
+    else:
+        left, chance, total = ordinary.residuals, np.float64(0), ordinary.covariance[0, 0]
+        most = 1e6 * total
+    semivariance = left @ (graph.laplacian @ left) / graph.symmetric.sum() - chance
+    share = float(np.clip(0.7 * semivariance / total, 0.02, 0.5))
+    return Guess((1 - share) * total, share * total, most)
+
+
+def _notes(winner: Ascent, response: Floats | Counts) -> tuple[str, ...]:
+    """What it means that a parameter has reached a limit. Doubt of the slopes is a warning too."""
+    fit, counts = winner.best, isinstance(response, Counts)
+    if counts and max(fit.theta[1:]) > winner.high[1] - 1e-6:
+        warn(
+            note := "A variance has reached its limit: the outcomes are nearly separated in space, "
+            "so do not trust the size of the coefficients."
+        )
+        return (note,)
     if fit.system.d @ fit.variance < 0.01:
         return ("The field is nil: what the covariates leave shows no spatial pattern.",)
     notes = {
@@ -114,22 +138,34 @@ def _notes(winner: Ascent, counts: bool) -> tuple[str, ...]:
         "The field reaches no farther than the nearest sites, so it is hard to tell from noise.": (
             fit.theta[0] > winner.high[0] - 1e-6
         ),
-        "The field takes up all the noise, so the fitted values follow the data and the residuals "
-        "are nearly 0.": not counts and np.mean(fit.system.d * fit.variance) > 0.999,
-        "A variance has reached its limit: the outcomes are nearly separated in space, so do not "
-        "trust the size of the coefficients.": counts
-        and max(fit.theta[1:]) > winner.high[1] - 1e-6,
+        "The field takes up all the noise, so the fitted values follow the data, and R² "
+        "says nothing.": not counts and np.mean(fit.system.d * fit.variance) > 0.999,
     }
     return tuple(note for note, applies in notes.items() if applies)
 
 
-def _residual_test(fit: Evaluation, residuals: Floats, graph: Graph) -> pd.Series:
-    """Moran's test, with Cliff and Ord's moments for residuals of the covariance M = D^½ P D^½.
+def _left_out(fit: Evaluation) -> tuple[Floats, Floats]:
+    """The residuals of leaving out each site in turn, (P z)ᵢ / √Pᵢᵢ, and the √Pᵢᵢ.
+
+    Unlike the response less the fit, they keep a variance of 1 where the field takes all the noise.
+    """
+    system = fit.system
+    spare = 1 - system.d * fit.variance
+    left = spare - system.d * variances(system.rough, system.covariance)
+    # A site with a term of its own, such as the only one of its level, cannot be predicted.
+    deviation = np.sqrt(system.d * np.where(left > 1e-6 * np.abs(spare), left, np.inf))
+    return fit.pull / deviation, deviation
+
+
+def _residual_test(
+    fit: Evaluation, residuals: Floats, deviation: Floats, graph: Graph
+) -> pd.Series:
+    """Moran's test, with Cliff and Ord's moments for residuals of the correlation matrix M.
 
     They are E = tr(S M) / tr M and 2 tr((S − E) M)² / (tr² M + 2 tr M²), which are theirs where M
     is a projection. On a large graph the traces are means over random signs (Hutchinson 1990).
     """
-    n, root, rng = graph.n, np.sqrt(fit.system.d)[:, None], np.random.default_rng(0)
+    n, root, rng = graph.n, deviation[:, None], np.random.default_rng(0)
     s, sums = graph.symmetric * (n / graph.symmetric.sum()), np.zeros(5)
     for batch in [slice(0, n)] if n <= EXACT_TRACES else slices(PROBES, 16):
         size = (n, batch.stop - batch.start)
@@ -138,7 +174,8 @@ def _residual_test(fit: Evaluation, residuals: Floats, graph: Graph) -> pd.Serie
         ms, sm = fit.system.explain(s @ probes / root)[2] / root, s @ m
         sums += [np.vdot(*pair) for pair in ((probes, m), (probes, sm), (m, m), (m, sm), (ms, sm))]
     m, sm, mm, smm, smsm = sums
-    statistic, expected = residuals @ (s @ residuals) / (residuals @ residuals), sm / m
+    squares, expected = residuals @ residuals, sm / m
+    statistic = residuals @ (s @ residuals) / squares if squares > 1e-12 else np.nan
     variance = 2 * (smsm - 2 * expected * smm + expected**2 * mm) / (m**2 + 2 * mm)
     variance = variance if variance > 1e-9 / n else np.nan
     z = (statistic - expected) / np.sqrt(variance)

@@ -8,9 +8,9 @@ import pandas as pd
 from ..algebra.permutation import normal_p
 from ..autocorrelation.residuals import residual_moran, score_tests
 from ..core.checks import one_of, whole_number
-from ..core.errors import InputError, warn
+from ..core.errors import InputError, counted, warn
 from ..core.graph import Graph
-from ..core.types import Data, Missing
+from ..core.types import Data, Floats, Missing
 from .families import FAMILIES, Counts, Family, expectation
 from .inputs import Inputs, read_inputs
 from .ordinary import Ordinary, glm, least_squares
@@ -18,6 +18,7 @@ from .result import Regression
 from .terms import Terms, variances
 
 FIELDS = ("auto", "graph", "distance")
+FEW_EVENTS = 10
 
 
 def regress(
@@ -36,7 +37,8 @@ def regress(
     The model is η = X β + u + e, where u is a smooth random field and e is independent noise. η is
     the response itself, the log of a Poisson rate, or the logit of a binomial probability. The
     variances and the field's reach are estimated by REML (Patterson and Thompson 1971), with
-    Laplace's approximation for counts, and β by generalised least squares.
+    Laplace's approximation for counts, and β by generalised least squares. Its intervals allow
+    for those being estimates (Harville and Jeske 1992; Satterthwaite 1946).
 
     Parameters
     ----------
@@ -70,10 +72,10 @@ def regress(
     >>> columbus = nb.datasets.columbus()
     >>> fit = nb.regress(columbus.data["CRIME"], columbus.data[["INC", "HOVAL"]], columbus.graph)
     >>> fit.coefficients.loc["INC", ["estimate", "lower", "upper"]].round(1).tolist()
-    [-0.8, -1.5, -0.2]
+    [-0.8, -1.6, -0.1]
     """
     one_of("family", family, FAMILIES)
-    field = one_of("space", space, FIELDS) if isinstance(space, str) else None
+    field = space if isinstance(space, str) and space in FIELDS else None
     maps = None if field else space
     data = read_inputs(response, covariates, graph, maps, family, population, missing)
     graph, y = data.graph, data.response
@@ -95,14 +97,15 @@ def regress(
     eta = basis @ fit.beta + posterior["mean"]
     uncertainty = posterior["variance"] + variances(posterior["smooth"], fit.covariance)
     n_parameters = len(fit.beta) + 3 - (isinstance(y, Counts) and y.binary)
+    spread = posterior["variance"] + posterior["noise"]
     return Regression(
-        **_common(data, terms, fit, fit.freedom, eta, posterior["variance"] + posterior["noise"]),
+        **_common(data, terms, fit, (fit.widened, fit.freedom), eta, spread),
         space=fit.space,
         parameters=pd.Series(fit.parameters, dtype=float),
         aic=2 * (n_parameters - fit.log_likelihood),
         residual_test=fit.residual_test,
         candidates=fit.candidates,
-        notes=fit.notes,
+        notes=fit.notes + _scarcity(y),
         field_values=posterior["mean"],
         field_errors=np.sqrt(uncertainty),
         posterior=posterior,
@@ -130,23 +133,34 @@ def _independent(
         'test. For intervals to rely on, use space="auto".': filtered,
     }
     parameters = {"dispersion": squares / (n - k)}
+    doubt = (fit.covariance, np.full(k, np.inf if counts else n - k))
     return Regression(
-        **_common(data, terms, fit, np.full(k, np.inf if counts else n - k), eta, np.zeros(n)),
+        **_common(data, terms, fit, doubt, eta, np.zeros(n)),
         space="eigenmaps" if filtered else None,
         parameters=pd.Series(parameters if counts else {"noise_sd": np.sqrt(squares / (n - k))}),
         aic=2 * (k + (not counts) - fit.log_likelihood),
         residual_test=test,
         score_tests=score_tests(eta, fit.residuals, basis, graph) if scored else None,
-        notes=tuple(note for note, applies in notes.items() if applies),
+        notes=tuple(note for note, applies in notes.items() if applies) + _scarcity(data.response),
         field_values=of_maps @ fit.beta,
         field_errors=np.sqrt(variances(of_maps, fit.covariance)),
     )
 
 
+def _scarcity(response: Floats | Counts) -> tuple[str, ...]:
+    if not isinstance(response, Counts) or response.informative >= FEW_EVENTS:
+        return ()
+    sites = counted(response.informative, "site")
+    return (f"The rarer outcome occurs at only {sites}, too few for the intervals to be sure.",)
+
+
 def _common(
-    data: Inputs, terms: Terms, fit: Any, freedom: np.ndarray, eta: np.ndarray, spread: np.ndarray
+    data: Inputs, terms: Terms, fit: Any, doubt: tuple[Floats, Floats], eta: Floats, spread: Floats
 ) -> dict[str, Any]:
-    """What every kind of fit reports in the same way. η has the variance `spread`, given β."""
+    """What every kind of fit reports in the same way.
+
+    `doubt` is the covariance of β and the degrees of freedom. η has the variance `spread`, given β.
+    """
     y, shown = data.response, len(fit.beta) - data.maps.shape[1]
     if isinstance(y, Counts):
         rate = expectation(y.family, eta, spread)[0]
@@ -155,14 +169,15 @@ def _common(
     else:
         values, fitted, family = y, eta, "gaussian"
         deviance, total = np.sum((y - eta) ** 2), np.sum((y - y.mean()) ** 2)
-    coefficients = terms.table(fit.beta, fit.covariance, freedom).iloc[:shown]
+    coefficients = terms.table(fit.beta, *doubt).iloc[:shown]
     return {
         "name": data.name,
         "family": family,
         "graph": data.graph,
         "sites": data.sites,
+        "whole_graph": data.whole,
         "coefficients": coefficients,
-        "degrees_of_freedom": pd.Series(freedom[:shown], coefficients.index, float),
+        "degrees_of_freedom": pd.Series(doubt[1][:shown], coefficients.index, float),
         "r2": float(1 - deviance / total) if total > 1e-9 * (family != "gaussian") else np.nan,
         "deviance": float(deviance),
         "response_values": values.copy(),

@@ -77,4 +77,6 @@ def glm(counts: Counts, basis: Floats, terms: Terms, ids: pd.Index) -> Ordinary:
     curvature, (slope, w, _) = factorise(beta), counts.derivatives(basis @ beta)
     covariance = curvature.root @ curvature.root.T
     value += counts.perfect_fit()
-    return Ordinary(beta, covariance, value, slope / np.sqrt(w), curvature.basis)
+    pearson = slope / np.sqrt(w)
+    pearson *= np.abs(pearson).max() > 1e-7  # Those of a perfect fit are only rounding.
+    return Ordinary(beta, covariance, value, pearson, curvature.basis)

@@ -12,11 +12,11 @@ from ..core.align import keyed
 from ..core.design import Coding, coded_like
 from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph
-from ..core.ids import find, is_default
+from ..core.ids import find, is_default, match
 from ..core.labels import Axis, label
-from ..core.points import as_points, as_targets
+from ..core.points import Points, as_points, as_targets
 from ..core.result import Result
-from ..core.types import Data, Floats, Integers, Labelled
+from ..core.types import Data, Floats, Integers, Labelled, Missing
 from ..eigenmaps.moran import Eigenmaps
 from .families import Family, expectation
 from .inputs import population_at
@@ -63,6 +63,8 @@ class Regression(Result):
         Cautions about this fit.
     graph : Graph
         Of the sites that were used.
+    whole_graph : Graph or None
+        The graph that was given, if sites were dropped from it.
     """
 
     name: str
@@ -79,6 +81,7 @@ class Regression(Result):
     candidates: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
     graph: Graph
+    whole_graph: Graph | None = None
     sites: Axis
     response_values: Floats
     fitted_values: Floats
@@ -104,7 +107,7 @@ class Regression(Result):
 
     @property
     def standardised_residuals(self) -> Labelled:
-        """The residuals on the scale of η, over the noise at each site: Pearson's, in a GLM."""
+        """Residuals of variance about 1: Pearson's, or with a field each site's when left out."""
         scale = self.parameters.get("noise_sd", 1.0) if self.posterior is None else 1.0
         return label(self.scaled_residuals / (scale or 1.0), self.sites, name="residual")
 
@@ -126,6 +129,7 @@ class Regression(Result):
         population: Data = None,
         noise: bool = False,
         field: bool = True,
+        missing: Missing = "raise",
     ) -> pd.DataFrame:
         """The expected response and its standard error, at the fit's own sites or at new ones.
 
@@ -134,14 +138,16 @@ class Regression(Result):
         covariates : array, Series, DataFrame or None
             Columns are found by name, or by position if they have none.
         points : array, DataFrame or GeoDataFrame, optional
-            Where the rows are, in the graph's coordinates. Without it they are the fit's own
-            sites: any of them by label, or all of them by position.
+            Where the rows are, in the graph's coordinates. Without it they are the graph's sites,
+            dropped ones too: any of them by label, or all of them by position.
         population : array, Series or float, optional
             For counts. By default 1, which gives a rate or a probability.
         noise : bool
             Make ``error`` that of a new observation, and not of its mean.
         field : bool
             False gives the covariates' effect at no place in particular, as for a curve.
+        missing : {"raise", "drop"}
+            Refuse a row that lacks a covariate or its population, or give it NaN.
 
         Returns
         -------
@@ -158,9 +164,12 @@ class Regression(Result):
         """
         if population is not None and self.family == "gaussian":
             raise InputError("A population goes with counts, and this fit is Gaussian.")
-        covariates, population, points = keyed(self.graph.ids, covariates, population, points)
+        whole = self.whole_graph or self.graph
+        covariates, population, points = keyed(whole.ids, covariates, population, points)
         spatial = field and self.space is not None
         targets = rows = None
+        if spatial and points is None:
+            targets = self._with_dropped_sites(covariates)
         if points is not None:
             if spatial and self.graph.coords is None:
                 raise InputError(
@@ -169,13 +178,21 @@ class Regression(Result):
                 )
             targets = as_targets(points, as_points(self.graph)) if spatial else as_points(points)
         ids = _labels(covariates, targets, self.sites)
-        if targets is not None and (order := _order(targets.ids, ids)) is not None:
-            targets = targets.take(order)
+        if targets is not None and not isinstance(points, np.ndarray | list | tuple):
+            order = match(targets.ids, ids, ("the points", "the covariates"))
+            targets = targets if order is None else targets.take(order)
+        elif targets is not None and len(targets) != len(ids):
+            raise InputError(
+                f"The covariates have {counted(len(ids), 'row')}, for "
+                f"{counted(len(targets), 'point')}. Give one row per point."
+            )
         if spatial and targets is None:
             ids, rows = self._own_sites(covariates, ids)
         owner = "the prediction"
-        values = coded_like(covariates, self.coding, ids, owner).values
-        size = population_at(population, ids, np.ones(len(ids), bool), "raise", owner)[0]
+        design, known = coded_like(covariates, self.coding, ids, owner, missing)
+        values = np.full((len(ids), len(design.terms)), np.nan)
+        values[known] = design.values
+        size = population_at(population, ids, known, missing, owner)[0]
         if size is not None and (size < 0).any():
             raise InputError(f"The population is negative at {listed(ids[size < 0])}.")
         maps, u, spread, smooth = self._spatial_term(len(ids), rows, targets if spatial else None)
@@ -183,6 +200,24 @@ class Regression(Result):
         eta, variance = basis @ self.beta + u, spread + variances(basis - smooth, self.covariance)
         mean, error = self._response(eta, spread, variance, 1.0 if size is None else size, noise)
         return pd.DataFrame({"mean": mean, "error": error}, ids)
+
+    def _with_dropped_sites(self, covariates: Data) -> Points | None:
+        """The rows' places, if they are sites of the caller's graph and some were not fitted."""
+        whole = self.whole_graph
+        if whole is None or whole.coords is None or covariates is None:
+            return None
+        if isinstance(covariates, pd.Series | pd.DataFrame):
+            ids = covariates.index
+            if is_default(ids) and len(ids) != whole.n:
+                return None
+        elif hasattr(covariates, "dims") or (
+            len(np.atleast_1d(covariates)) == whole.n and self.sites.order is None
+        ):
+            ids = whole.ids
+        else:
+            return None
+        rows, own = find(whole.ids, ids), find(self.graph.ids, ids) >= 0
+        return as_points(whole).take(rows) if (rows >= 0).all() and not own.all() else None
 
     def _own_sites(self, covariates: Data, ids: pd.Index) -> tuple[pd.Index, Integers | None]:
         """The labels of rows that are the fit's sites, and their positions in the graph."""
@@ -287,9 +322,3 @@ def _labels(covariates: Data, targets: Any, sites: Axis) -> pd.Index:
     if covariates is None:
         return sites.index if sites.order is None else sites.index[sites.order]
     return pd.RangeIndex(len(np.atleast_1d(covariates)))
-
-
-def _order(points: pd.Index, ids: pd.Index) -> Integers | None:
-    from ..core.ids import match
-
-    return match(points, ids, ("the points", "the covariates"))

@@ -1,6 +1,7 @@
 """The search for the field, and the parameters, of greatest restricted likelihood."""
 
 from collections import deque
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import lsq_linear
@@ -12,33 +13,40 @@ from ..runtime.threads import parallel
 from .families import Counts
 from .fields import Field
 from .likelihood import Evaluation, evaluate
+from .terms import variances
 
 MAX_STEPS = 100
 
 # In log likelihood: the gain left when fields are compared, and when the best of them is done.
-_ROUGH, _FINE = 1e-2, 1e-6
-_THREADS_FROM = 2000
+_ROUGH, _FINE, _FINE_IF_LARGE = 1e-2, 1e-6, 1e-3
+_LARGE = 2000
+"""From this many sites a step is costly: the fields go on threads, and stop within 0.05 errors."""
+
 _LINEAR = np.array([False, False, True])
 """Newton's steps are in the logs, but in σ² itself, which so often ends at 0."""
 
 
-class Ascent:
-    """Newton's method in a box of trust, with the average information as the curvature.
+class Guess(NamedTuple):
+    """The variances to start from, and the greatest that either may have."""
 
-    `variance` is about that of the field and the noise together, and `most` the greatest that
-    either may have.
-    """
+    field: float
+    noise: float
+    most: float
+
+
+class Ascent:
+    """Newton's method in a box of trust, with the average information as the curvature."""
 
     def __init__(
-        self, field: Field, basis: Floats, response: Floats | Counts, variance: float, most: float
+        self, field: Field, basis: Floats, response: Floats | Counts, guess: Guess
     ) -> None:
         self.field, self._data = field, (field, basis, response)
-        least, half, most = np.log([1e-8 * variance, variance / 2, most])
+        least, of_field, of_noise, most = np.log([1e-8 * (guess.field + guess.noise), *guess])
         silent = isinstance(response, Counts) and response.binary
         limits = [
             field.limits,
-            (least, half, most),
-            (least,) * 3 if silent else (least, half, most),
+            (least, of_field, most),
+            (least,) * 3 if silent else (least, of_noise, most),
         ]
         self.low, start, self.high = np.transpose(limits)
         self.best, self._radius = evaluate(*self._data, start), 2.0
@@ -92,18 +100,19 @@ def _as_step(move: Floats) -> Floats:
 
 
 def race(
-    fields: list[Field], basis: Floats, response: Floats | Counts, variance: float, most: float
+    fields: list[Field], basis: Floats, response: Floats | Counts, guess: Guess
 ) -> tuple[Ascent, list[Ascent]]:
     """The best field's search, and all of them. They go in step, and the hopeless ones stop."""
-    each = parallel if len(basis) >= _THREADS_FROM else map
-    runners = list(each(lambda field: Ascent(field, basis, response, variance, most), fields))
+    each: Any = parallel if len(basis) >= _LARGE else map
+    fine = _FINE_IF_LARGE if len(basis) >= _LARGE else _FINE
+    runners = list(each(lambda field: Ascent(field, basis, response, guess), fields))
     for _ in track(range(MAX_STEPS), "Fitting the field", 0):
         leader = max(runners, key=lambda runner: runner.best.value)
         behind = [leader.best.value - runner.best.value for runner in runners]
         going = [
             runner
             for runner, gap in zip(runners, behind, strict=True)
-            if runner.promise > (_FINE if runner is leader else max(_ROUGH, gap / 20))
+            if runner.promise > (fine if runner is leader else max(_ROUGH, gap / 20))
         ]
         if not going:
             break
@@ -116,16 +125,22 @@ def race(
     return leader, runners
 
 
-def degrees_of_freedom(ascent: Ascent, contrasts: Floats) -> Floats:
-    """Satterthwaite's (1946) 2 v² / var v, for the estimated variance v of each contrast of β.
+def allowance(ascent: Ascent, contrasts: Floats) -> tuple[Floats, Floats]:
+    """The covariance of β and each contrast's degrees of freedom, given that θ is only estimated.
 
-    A parameter at a limit counts as known, and so does a field that has vanished.
+    With the covariance T of θ and the derivative J of β in it, C becomes C + 2 J T Jᵀ: once for
+    the error that θ passes on, and once because C falls short by as much (Harville and Jeske
+    1992). The degrees of freedom are Satterthwaite's (1946) 2 v² / var v, for a contrast's
+    variance v. A variance at a limit counts as known, and so does a field that has vanished. A
+    reach that is beyond the map is anything but known.
     """
     fit: Evaluation = ascent.best
     free = (fit.theta > ascent.low + 1e-6) & (fit.theta < ascent.high - 1e-6)
+    free[0] = fit.theta[0] < ascent.high[0] - 1e-6
     free &= np.diag(fit.information) > 1e-4
+    of_theta, drift = np.linalg.pinv(fit.information[free][:, free], 1e-10), fit.drift[:, free]
     levers = contrasts @ fit.system.covariance
     slopes = np.einsum("ci,pij,cj->cp", levers, fit.changes[free], levers)
-    slopes /= np.sum(levers * contrasts, axis=1)[:, None]
-    doubt = np.sum(slopes @ np.linalg.pinv(fit.information[free][:, free], 1e-10) * slopes, axis=1)
-    return np.maximum(2 / np.maximum(doubt, 1e-12), 2.0)
+    doubt = variances(slopes / np.sum(levers * contrasts, axis=1)[:, None], of_theta)
+    freedom = np.where(doubt > 1e-9, 2 / np.clip(doubt, 1e-9, 1), np.inf)
+    return fit.system.covariance + 2 * drift @ of_theta @ drift.T, freedom

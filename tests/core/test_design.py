@@ -78,7 +78,7 @@ def test_the_basis_spans_collinear_terms_and_keeps_the_digits_of_large_ones():
 
 def test_new_data_take_the_same_terms():
     coding, new = design(TABLE, IDS)[0].coding, TABLE.iloc[[4, 2], ::-1].assign(other="x")
-    assert_array_equal(coded_like(new, coding, new.index, "the points").values, VALUES[[4, 2]])
+    assert_array_equal(coded_like(new, coding, new.index, "the points")[0].values, VALUES[[4, 2]])
     with pytest.raises(nb.InputError, match="no effect for 'clay' in 'bed'"):
         coded_like(new.assign(bed="clay"), coding, new.index, "the points")
     with pytest.raises(nb.InputError, match="lack 'depth'"):
