@@ -1,0 +1,62 @@
+"""Regression with a field."""
+
+import contextlib
+import io
+
+import numpy as np
+from scipy.special import expit
+
+import neighbours as nb
+
+from .base import Workload, random_points
+
+SLOPES = np.array([0.5, -0.3, 0.2])
+
+
+def survey(n: float, family: str = "gaussian") -> tuple:
+    """The arguments of `regress`: three covariates and an error, each a rough field plus noise."""
+    rng, points = np.random.default_rng(1), random_points(n)
+    columns = rng.normal(0, 0.5, (len(points), 4))
+    for _ in range(200):  # Waves of these frequencies add up to an exponential field of range 0.1.
+        frequencies = rng.normal(size=(2, 4)) / (0.1 * np.abs(rng.normal(size=4)))
+        columns += 0.1 * np.cos(points @ frequencies + rng.uniform(0, 2 * np.pi, 4))
+    x, eta = columns[:, :3], columns @ np.r_[SLOPES, 0.7]
+    draws = {"poisson": rng.poisson(np.exp(1 + eta)), "binomial": rng.binomial(1, expit(eta))}
+    return draws.get(family, eta), x, nb.graphs.delaunay(points)
+
+
+def regress_graph(scale: int) -> Workload:
+    """The two models of the error differ, so the gap in the slopes is in their standard errors."""
+    y, x, graph = survey(5000 * scale)
+    weights = graph.row_standardised().to_libpysal().to_W()
+
+    def peer():
+        from spreg import ML_Error
+
+        with contextlib.redirect_stdout(io.StringIO()):
+            return ML_Error(y[:, None], x, weights, method="LU")
+
+    def gap(ours, theirs) -> float:
+        slopes = ours.coefficients.iloc[1:]
+        return float((np.abs(slopes["estimate"] - theirs.betas[1:4, 0]) / slopes["error"]).max())
+
+    return Workload(lambda: nb.regress(y, x, graph, "graph"), "spreg", peer, gap, agreement=1.0)
+
+
+def alone(n: int, space: str, family: str = "gaussian"):
+    def workload(scale: int) -> Workload:
+        data = survey(n * scale, family)
+        return Workload(lambda: nb.regress(*data, space, family), grows=False)
+
+    return workload
+
+
+WORKLOADS = {
+    "regress_graph": regress_graph,
+    "regress_graph_large": alone(100_000, "graph"),
+    "regress_small": alone(200, "auto"),
+    "regress_small_poisson": alone(200, "auto", "poisson"),
+    "regress_small_binomial": alone(200, "auto", "binomial"),
+    "regress_distance": alone(100_000, "distance"),
+    "regress_poisson": alone(20_000, "distance", "poisson"),
+}
