@@ -32,6 +32,24 @@ def keyed(ids: pd.Index, data: Data, *companions: Any) -> tuple[Any, ...]:
     return labelled, *others
 
 
+def by_shared_key(points: Any, data: Data) -> Any:
+    """The points indexed by a column of ids that the data have too, in another order.
+
+    This is for two tables that both only number their rows, as two files do when they are read.
+    """
+    tables = points, data
+    if not all(isinstance(each, pd.DataFrame) and is_default(each.index) for each in tables):
+        return points
+    if len(points) != len(data) or not all(each.columns.is_unique for each in tables):
+        return points
+    for name in points.columns.intersection(data.columns):
+        labels = pd.Index(points[name])
+        if isinstance(name, str) and _fits(labels, labels) and _keys(data[[name]], labels):
+            in_order = is_default(pd.Index(find(labels, pd.Index(data[name]))))
+            return points if in_order else points.set_index(name)
+    return points
+
+
 def rows_for(index: pd.Index, ids: pd.Index, names: tuple[str, str]) -> Integers | None:
     """`match` for the index of a caller's table, with a warning where only the order is left."""
     rows = match(index, ids, names)

@@ -15,7 +15,7 @@ from .coordinates import axes_of, columns_named, coordinate_table, refuse
 from .crs import declared, from_wkt, was_converted, with_degrees
 from .errors import InputError, warn
 from .ids import match
-from .keys import keyed, rows_for
+from .keys import by_shared_key, keyed, rows_for
 from .names import X_NAMES as X_NAMES
 from .names import Y_NAMES as Y_NAMES
 from .names import north_first
@@ -97,7 +97,8 @@ class Points:
         """Directions of pairs in degrees clockwise from north; on the globe, at the midpoint."""
         step = self.cartesian[j] - self.cartesian[i]
         if self.metric == "euclidean":
-            return np.degrees(np.arctan2(step[:, 0], step[:, 1]))
+            east, north = step[:, :2].T[:: -1 if north_first(self.axes) else 1]
+            return np.degrees(np.arctan2(east, north))
         middle = self.cartesian[j] + self.cartesian[i]
         east = middle[:, 0] * step[:, 1] - middle[:, 1] * step[:, 0]
         return np.degrees(np.arctan2(east, step[:, 2] * np.linalg.norm(middle, axis=1)))
@@ -177,11 +178,17 @@ def on_points(
     data: Data, points: Any, metric: Metric | None = None, missing: str = "raise"
 ) -> tuple[Table, Points]:
     """The table and the points of a geostatistical method: the same sites in the same order."""
-    if isinstance(data, pd.Series | pd.DataFrame):
-        points = _keyed(data.index, points)
-    sites = as_points(following(points, data), metric)
+    sites = points_beside(data, points, metric)
     table, kept = align(data, sites.ids, owner="the points", missing=missing)
     return table, sites.take(kept)
+
+
+def points_beside(data: Data, points: Any, metric: Metric | None = None) -> Points:
+    """The points that come with a table, labelled so that `align` matches the table to them."""
+    if isinstance(data, pd.Series | pd.DataFrame):
+        points = _keyed(data.index, points)
+        points = by_shared_key(points, data)
+    return as_points(following(points, data), metric)
 
 
 def points_of(

@@ -11,7 +11,8 @@ from ..core.checks import number, one_of, require_memory
 from ..core.crs import as_wkt
 from ..core.errors import InputError, counted, listed
 from ..core.graph import Graph
-from ..core.ids import as_ids, match
+from ..core.ids import as_ids
+from ..core.keys import rows_for
 from ..core.points import Points
 from ..core.types import Floats, Integers
 
@@ -49,7 +50,7 @@ def members(points: Points, groups: Any) -> list[Integers]:
         raise InputError(f"groups needs one label for each of the {counted(len(points), 'site')}.")
     codes = pd.factorize(pd.Series(groups))[0]
     if isinstance(groups, pd.Series):
-        rows = match(groups.index, points.ids, ("groups", "the points"))
+        rows = rows_for(groups.index, points.ids, ("groups", "the points"))
         codes = codes if rows is None else codes[rows]
     if (codes < 0).any():
         raise InputError(f"groups has no label at {listed(points.ids[codes < 0])}. Give each one.")

@@ -123,3 +123,9 @@ def test_on_the_globe_a_latitude_is_known_under_any_usual_name(xy, names):
 def test_coordinates_with_units_are_found_among_other_columns(xy):
     table = pd.DataFrame({"Y (km)": xy[:, 1], "depth": 1, "X (km)": xy[:, 0]})
     assert_allclose(nb.graphs.knn(table, 2).coords, xy)
+
+
+def test_directions_are_from_north_though_north_comes_first(xy):
+    swapped = pd.DataFrame(xy[:, ::-1], columns=["UTM_N", "UTM_E"])
+    graphs = [nb.graphs.distance_band(points, 4, direction=20) for points in (xy, swapped)]
+    assert graphs[0].edges().equals(graphs[1].edges())

@@ -138,3 +138,17 @@ def test_companions_follow_the_table_unless_they_have_labels(sites):
     assert nothing is None
     for companion in [*companions, own.b]:
         assert np.array_equal(companion.loc[sites.index], sites.b)
+
+
+def test_two_files_of_data_and_points_are_matched_by_the_column_that_they_share(sites):
+    data, points = as_read(sites[["a"]], 1), as_read(sites[["x", "y"]], 2)
+    found, expected = (
+        nb.correlogram(table, points=places, lags=[0, 0.3, 0.6], permutations=0)["statistic"]
+        for table, places in [(data, points), (sites[["a"]], sites)]
+    )
+    assert_allclose(found, expected)
+
+
+def test_groups_that_can_only_go_by_position_get_a_warning(sites):
+    with pytest.warns(nb.NeighboursWarning, match="groups are matched .* by position"):
+        nb.graphs.knn(sites, 2, groups=as_read(sites).x > 0.5)
