@@ -238,6 +238,10 @@ def correlation_under_trends(trials: int = 400, n: int = 150, only: tuple = ()) 
     def bowls() -> np.ndarray:
         return 4 * np.sum((points[:, :, None] - rng.random((2, 2))) ** 2, axis=1)
 
+    def steep() -> np.ndarray:
+        trend = np.exp(planes(points, 1, rng))
+        return trend / trend.std()
+
     related = np.linalg.cholesky([[1, 0.4], [0.4, 1]]).T
     cases = {
         "level, two trends": lambda: planes(points, 2, rng) + 0.5 * noise(),
@@ -245,6 +249,7 @@ def correlation_under_trends(trials: int = 400, n: int = 150, only: tuple = ()) 
         "level, trends and fields": lambda: planes(points, 2, rng) + fields(),
         "level, two trends, no coordinates": lambda: planes(points, 2, rng) + 0.5 * noise(),
         "level, curved trends": lambda: bowls() + 0.5 * noise(),
+        "level, one steepening trend": lambda: steep() + 0.5 * noise(),
         "level, fields": fields,
         "power, fields": lambda: fields() @ related,
         "power, noise": lambda: noise() @ related,

@@ -46,6 +46,7 @@ def join_counts(
         A row per pair, (``first``, ``second``) in sorted order: ``count``, ``expected``,
         ``variance``, ``z`` (above 0 for more joins than expected), ``p_permutation``, and
         ``p_adjusted`` for the number of pairs (Holm's adjustment; with no shuffles, of z's p).
+        That is at least pairs / (1 + permutations), so ten classes or more need more shuffles.
 
     Examples
     --------

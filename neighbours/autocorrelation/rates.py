@@ -100,6 +100,11 @@ def align_counts(
     events: Data, population: Data, ids: pd.Index, missing: Missing, owner: str = "the graph"
 ) -> tuple[Table, Floats, Booleans]:
     """The events, the population as a column, and which of `ids` they are at."""
+    if np.isscalar(population):
+        raise InputError(
+            f"population must have a value for each site, such as a table's column, not "
+            f"{population!r}."
+        )
     table, people, kept = align_both(events, population, ids, missing, owner)
     require_one_column(people, "population")
     size = people.values

@@ -9,10 +9,11 @@ from scipy import stats
 from ..algebra.forms import standardised
 from ..algebra.least_squares import basis_of, without
 from ..algebra.permutation import ALTERNATIVES, p_values, tail
-from ..core.align import align, following, keyed
+from ..autocorrelation.paired import align_both
+from ..core.align import following, keyed
 from ..core.checks import generator, one_of, require_memory, whole_number
-from ..core.errors import InputError, listed
-from ..core.graph import Graph, as_graph, on_graph
+from ..core.errors import InputError
+from ..core.graph import Graph, as_graph, on_graph, require_edges
 from ..core.labels import Axis, label
 from ..core.points import as_points
 from ..core.table import Table
@@ -89,17 +90,20 @@ def correlation_test(
     method: Method = "singleton",
     k: int | None = None,
     detrend: bool = True,
+    missing: Missing = "raise",
 ) -> pd.Series:
     """Test the correlation of two autocorrelated variables, against `surrogates` of the first.
 
     Pearson's test takes the sites as independent, and finds far too many correlations between
-    smooth maps. `permutations` is the number of surrogates; `method` is theirs.
+    smooth maps. `permutations` is the number of surrogates; `method` is theirs, and `missing` is
+    as in `moran`.
 
     Any two trends are correlated, and surrogates cannot allow for that. So the test is of the
-    correlation that is left once a plane in the coordinates is taken from both variables; on a
-    graph with no coordinates, its √n broadest maps, and 50 at most. If that reverses the sign of
-    the correlation, the two-sided p is 1. The trends stay in with ``detrend=False``, or if just one
-    variable is itself a plane, such as latitude.
+    correlation that is left once a trend surface is taken from both variables: a quadratic in the
+    coordinates, or a plane where that would leave under ten sites for each term. On a graph with no
+    coordinates it is the √n broadest maps, and 50 at most. If that reverses the sign of the
+    correlation, the two-sided p is 1. The trends stay in with ``detrend=False``, or if just one
+    variable is itself such a surface, as latitude is.
 
     The test is exact only if the maps are the field's own principal axes, and otherwise too
     liberal. So, given a graph, it runs on the eigenmaps of the weights as given, on those of their
@@ -128,11 +132,8 @@ def correlation_test(
         columns = [on_eigenmaps(each, graph) for each in keyed(graph.graph.ids, x, y)]
         graph, bases = graph.graph, [_uniform_maps(graph, k)]
     else:
-        x, y = keyed(as_graph(graph).ids, x, y)
-        first, graph = on_graph(x, graph)
-        second, kept = align(y, graph.ids)
-        if not kept.all():
-            raise InputError(f"y has no value at {listed(graph.ids[~kept])}. Mask x there too.")
+        first, second, kept = align_both(x, y, as_graph(graph).ids, missing)
+        graph = require_edges(graph.take(kept))
         columns, bases = [first, second], surrogate_bases(graph, k)
     z = standardised(np.hstack([column.values for column in columns]))
     if z.shape[1] != 2 or not z.any(axis=0).all() or len(z) < 4:
@@ -159,10 +160,13 @@ def correlation_test(
 
 
 def _trend(graph: Graph) -> Floats:
-    """An orthonormal basis of the planes in the coordinates, or of the nearest thing to them."""
+    """An orthonormal basis of the trend surfaces, or of the nearest thing to them."""
     if graph.coords is None:
         return basis_of(broadest(graph, min(math.isqrt(graph.n), 50)).map_values)
-    return basis_of(standardised(as_points(graph).cartesian))
+    planes = basis_of(standardised(as_points(graph).cartesian))
+    i, j = np.triu_indices(planes.shape[1])
+    terms = np.hstack([planes, planes[:, i] * planes[:, j]])
+    return basis_of(standardised(terms)) if graph.n >= 10 * terms.shape[1] > 0 else planes
 
 
 def _expansion(

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .. import graphs
 from ..core.checks import one_of, whole_number
-from ..core.errors import InputError, listed, warn
+from ..core.errors import GuessWarning, InputError, listed, warn
 from ..core.graph import Graph, require_edges
 from ..core.ids import is_default
 from ..core.names import Y_NAMES
@@ -35,7 +35,8 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
     metric : {"euclidean", "haversine"}, optional
     coordinates : list, optional
         The names or positions of the columns of X that hold (x, y). By default, those named like
-        x and y or lon and lat, or the geometry, or all the columns.
+        x and y or lon and lat, or the geometry. Of an array, it is all the columns, or the first
+        two if `remainder` is given.
     remainder : {"passthrough", "drop"}, optional
         Put the other columns of X after the maps, or leave them out. By default they are left out
         with a warning.
@@ -72,7 +73,10 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Link the sites X, and find their eigenmaps. `y` is not used."""
         one_of("remainder", self.remainder, ("passthrough", "drop", None))
-        points = as_points(coordinates_in(X, self.coordinates), self.metric)
+        self._coordinates = self.coordinates
+        if self.coordinates is None:
+            self._coordinates = guessed_coordinates(X, None if self.remainder is None else 2)
+        points = as_points(coordinates_in(X, self._coordinates), self.metric)
         build, k = self.graph, whole_number("k", self.k)
         if not callable(build):
             build = getattr(graphs, one_of("graph", build, ("gabriel", "delaunay", "relative")))
@@ -84,7 +88,7 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
             self.eigenmaps_ = moran_eigenmaps(graph, k, weights=self.weights)
 
         # A block that is held out lies outside the graph by design, and needs no warning.
-        self._reach = points.arc(np.linalg.norm(np.ptp(points.cartesian, axis=0))) / 2
+        self._reach = points.arc(np.linalg.norm(np.ptp(points.cartesian, axis=0)))
 
         frame = _as_frame(X)
         self._columns = pd.RangeIndex(points.coords.shape[1]) if frame is None else frame.columns
@@ -108,7 +112,7 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         X = self._as_fitted(X)
-        points = coordinates_in(X, self.coordinates)
+        points = coordinates_in(X, self._coordinates)
         maps = self.eigenmaps_.extend(points, reach=self._reach).to_numpy(copy=True)
         if not self._passed:
             return maps
@@ -139,6 +143,19 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
                 "fit was given no names. Check that it was given the same order."
             )
         return frame.set_axis(names, axis=1)
+
+
+def guessed_coordinates(X: Any, count: int | None) -> list[int] | None:
+    """The first `count` columns, or all, with a warning, if X has over two and they are unnamed."""
+    frame = _as_frame(X)
+    if frame is None or frame.shape[1] <= 2 or not is_default(frame.columns):
+        return None
+    warn(
+        f"X has {frame.shape[1]} columns with no names, and {'the first two' if count else 'all'} "
+        "are taken for the coordinates. Say which they are, as in coordinates=[0, 1].",
+        GuessWarning,
+    )
+    return list(range(count)) if count else None
 
 
 def coordinates_in(X: Any, coordinates: Any) -> Any:

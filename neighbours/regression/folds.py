@@ -4,17 +4,15 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.spatial import KDTree
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.utils import check_consistent_length
 
 from ..core.checks import generator, number, whole_number
-from ..core.errors import GuessWarning, InputError, warn
-from ..core.ids import is_default
+from ..core.errors import InputError
 from ..core.points import Points, as_points
 from ..core.types import Booleans, Integers, Metric, Seed
-from ..eigenmaps.transformer import coordinates_in
+from ..eigenmaps.transformer import coordinates_in, guessed_coordinates
 from ..graphs.blocks import compact_blocks
 
 
@@ -67,15 +65,7 @@ class SpatialFolds(BaseCrossValidator):
     ) -> Iterator[tuple[Integers, Integers]]:
         """The positions of each fold's training rows and held-out rows. Only X is used."""
         check_consistent_length(X, y, groups)
-        coordinates = self.coordinates
-        unnamed = np.ndim(X) == 2 and is_default(pd.DataFrame(X).columns)
-        if coordinates is None and unnamed and np.shape(X)[1] > 2:
-            coordinates = [0, 1]
-            warn(
-                f"X has {np.shape(X)[1]} columns with no names, and the first two are taken for "
-                "the coordinates. Say which they are, as in coordinates=[0, 1].",
-                GuessWarning,
-            )
+        coordinates = guessed_coordinates(X, 2) if self.coordinates is None else self.coordinates
         points = as_points(coordinates_in(X, coordinates), self.metric)
         rng = None if self.rng is None else generator(self.rng)
         blocks = compact_blocks(points, self.n_splits, rng)

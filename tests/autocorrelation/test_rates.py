@@ -95,3 +95,10 @@ def test_standardised_rates_hold_the_level_where_raw_ones_do_not():
     figures = rate_levels(300)
     assert figures["towns, one risk"] < 0.08 < figures["towns, one risk, raw"]
     assert figures["towns, smooth risk (power)"] > 0.8
+
+
+@pytest.mark.parametrize("population", ["births", 1000])
+def test_a_population_that_is_a_name_or_one_number_is_refused(population):
+    carolina = nb.datasets.north_carolina()
+    with pytest.raises(nb.InputError, match="a value for each site"):
+        nb.moran(carolina.data["deaths"], carolina.graph, population=population)

@@ -39,6 +39,23 @@ def test_two_trends_are_not_found_correlated_and_related_fields_are():
     assert found["power, fields, detrended"] >= max(found["power, fields, as they are"], 0.5)
 
 
+def test_curved_trends_are_not_found_correlated():
+    found = correlation_under_trends(40, 100, ("level, one steepening trend",))
+    assert found["level, one steepening trend, detrended"] <= 0.1
+    assert found["level, one steepening trend, as they are"] > 0.2
+
+
+def test_a_gap_in_either_variable_can_be_dropped(mites):
+    water, density = mites.environment["water"], mites.environment["density"]
+    gappy, sites = density.mask(water > 800), water.index[water <= 800]
+    with pytest.raises(nb.InputError, match='missing="drop"'):
+        nb.correlation_test(water, gappy, mites.graph)
+    assert_allclose(
+        nb.correlation_test(water, gappy, mites.graph, rng=0, missing="drop"),
+        nb.correlation_test(water[sites], density[sites], mites.graph.subgraph(sites), rng=0),
+    )
+
+
 def test_a_correlation_that_the_trends_reverse_is_not_confirmed(mites, rng):
     north, local = mites.points["y"], rng.normal(size=70)
     x, y = north + local, north - local + rng.normal(0, 0.3, 70)

@@ -114,6 +114,15 @@ def test_other_columns_are_named_or_kept(survey):
     assert make_pipeline(by_position, LinearRegression()).fit(x, y).score(x, y) == pytest.approx(1)
 
 
+def test_a_third_column_with_no_name_is_not_a_coordinate_in_silence(survey):
+    x = survey.to_numpy()
+    with pytest.warns(nb.NeighboursWarning, match="all are taken for the coordinates"):
+        nb.SpatialCovariates(4).fit(x)
+    with pytest.warns(nb.NeighboursWarning, match="first two are taken"):
+        kept = nb.SpatialCovariates(4, remainder="passthrough").fit_transform(x)
+    assert_allclose(kept, np.c_[nb.SpatialCovariates(4).fit_transform(x[:, :2]), x[:, 2]])
+
+
 @pytest.mark.parametrize("columns", [["lat", "lon"], ["depth", "lat", "lon"]])
 def test_an_array_has_the_columns_of_fit_in_their_order(survey, columns):
     table = survey[columns]
