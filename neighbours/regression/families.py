@@ -34,6 +34,9 @@ class Counts:
         others = self.y < self.size if self.family == "binomial" else self.y > 0
         return int(min(np.sum(self.y > 0), others.sum()))
 
+    def take(self, rows: Booleans) -> "Counts":
+        return Counts(self.family, self.y[rows], self.size[rows])
+
     def start(self) -> Floats:
         """Each site's own η, with half an event added so that it is finite."""
         rest = self.size if self.family == "poisson" else self.size - self.y + 0.5

@@ -14,13 +14,12 @@ from .families import Counts
 from .fields import candidates
 from .likelihood import Evaluation
 from .ordinary import Ordinary
-from .search import Ascent, Guess, allowance, race
+from .search import Ascent, allowance, race
+from .start import boxes
 from .terms import variances
 
 EXACT_TRACES, PROBES = 400, 48
 """Up to this many sites the residuals' moments are exact; beyond, they take this many probes."""
-
-MOST_LINK_VARIANCE = 100.0
 
 
 class Mixed(NamedTuple):
@@ -59,12 +58,13 @@ def fit_field(
             'space="distance" needs sites at four or more places. Use graph.with_coords(points), '
             'or space="graph".'
         )
-    guess, known = _guess(response, basis, ordinary, graph), np.zeros(k)
+    known = np.zeros(k)
     if not isinstance(response, Counts):
         # Measuring from least squares keeps the digits of a large mean or a close fit.
         response, known = ordinary.residuals, ordinary.beta
     with one_blas_thread():
-        winner, runners = race(fields, basis, response, guess)
+        limits = boxes(fields, basis, response, ordinary.beta, graph, nearest)
+        winner, runners = race(fields, limits, basis, response)
         fit, field = winner.best, winner.field
         parameters, between = field.describe(fit.theta[0], np.exp(fit.theta[1]))
         residuals, deviation = _left_out(fit)
@@ -100,23 +100,6 @@ def fit_field(
         _notes(winner, response),
         posterior,
     )
-
-
-def _guess(response: Floats | Counts, basis: Floats, ordinary: Ordinary, graph: Graph) -> Guess:
-    """The residuals' variance, shared out by how much neighbours differ.
-
-    The noise is put on the low side, from which Newton's steps do not overshoot.
-    """
-    if isinstance(response, Counts):
-        eta = response.start()
-        left, chance = eta - basis @ ordinary.beta, np.mean(1 / response.derivatives(eta)[1])
-        total, most = float(np.clip(np.mean(left**2) - chance, 0.2, 10)), MOST_LINK_VARIANCE
-    else:
-        left, chance, total = ordinary.residuals, np.float64(0), ordinary.covariance[0, 0]
-        most = 1e6 * total
-    semivariance = left @ (graph.laplacian @ left) / graph.symmetric.sum() - chance
-    share = float(np.clip(0.7 * semivariance / total, 0.02, 0.5))
-    return Guess((1 - share) * total, share * total, most)
 
 
 def _notes(winner: Ascent, response: Floats | Counts) -> tuple[str, ...]:

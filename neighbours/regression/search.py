@@ -1,7 +1,7 @@
 """The search for the field, and the parameters, of greatest restricted likelihood."""
 
 from collections import deque
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.optimize import lsq_linear
@@ -18,37 +18,23 @@ from .terms import variances
 MAX_STEPS = 100
 
 # In log likelihood: the gain left when fields are compared, and when the best of them is done.
-_ROUGH, _FINE, _FINE_IF_LARGE = 1e-2, 1e-6, 1e-3
+_ROUGH, _FINE = 1e-2, 1e-6
 _LARGE = 2000
-"""From this many sites a step is costly: the fields go on threads, and stop within 0.05 errors."""
+"""From this many sites a step is costly: the fields go on threads, and a rough end will do."""
 
 _LINEAR = np.array([False, False, True])
 """Newton's steps are in the logs, but in σ² itself, which so often ends at 0."""
 
 
-class Guess(NamedTuple):
-    """The variances to start from, and the greatest that either may have."""
-
-    field: float
-    noise: float
-    most: float
-
-
 class Ascent:
-    """Newton's method in a box of trust, with the average information as the curvature."""
+    """Newton's method in a box of trust, with the average information as the curvature.
 
-    def __init__(
-        self, field: Field, basis: Floats, response: Floats | Counts, guess: Guess
-    ) -> None:
+    The rows of `box` are the least θ, the first to try, and the greatest.
+    """
+
+    def __init__(self, field: Field, box: Floats, basis: Floats, response: Floats | Counts) -> None:
         self.field, self._data = field, (field, basis, response)
-        least, of_field, of_noise, most = np.log([1e-8 * (guess.field + guess.noise), *guess])
-        silent = isinstance(response, Counts) and response.binary
-        limits = [
-            field.limits,
-            (least, of_field, most),
-            (least,) * 3 if silent else (least, of_noise, most),
-        ]
-        self.low, start, self.high = np.transpose(limits)
+        self.low, start, self.high = box.copy()
         self.best, self._radius = evaluate(*self._data, start), 2.0
         self._curvature = self.best.information
         self._plan()
@@ -100,12 +86,13 @@ def _as_step(move: Floats) -> Floats:
 
 
 def race(
-    fields: list[Field], basis: Floats, response: Floats | Counts, guess: Guess
+    fields: list[Field], boxes: list[Floats], basis: Floats, response: Floats | Counts
 ) -> tuple[Ascent, list[Ascent]]:
     """The best field's search, and all of them. They go in step, and the hopeless ones stop."""
     each: Any = parallel if len(basis) >= _LARGE else map
-    fine = _FINE_IF_LARGE if len(basis) >= _LARGE else _FINE
-    runners = list(each(lambda field: Ascent(field, basis, response, guess), fields))
+    fine = _ROUGH if len(basis) >= _LARGE else _FINE
+    entries = list(zip(fields, boxes, strict=True))
+    runners = list(each(lambda entry: Ascent(*entry, basis, response), entries))
     for _ in track(range(MAX_STEPS), "Fitting the field", 0):
         leader = max(runners, key=lambda runner: runner.best.value)
         behind = [leader.best.value - runner.best.value for runner in runners]
