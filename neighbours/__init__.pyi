@@ -1,6 +1,7 @@
 from . import datasets as datasets
 from . import graphs as graphs
 from . import plot as plot
+from . import studies as studies
 from .autocorrelation.bivariate import cross_moran as cross_moran
 from .autocorrelation.bivariate import local_lee as local_lee
 from .autocorrelation.categories import join_counts as join_counts
@@ -57,6 +58,7 @@ from .geostat.neighbourhood import Neighbourhood as Neighbourhood
 from .geostat.regrid import regrid as regrid
 from .geostat.targets import target_grid as target_grid
 from .geostat.variogram import variogram as variogram
+from .io.export import export as export
 from .io.graphs import read_graph as read_graph
 from .io.graphs import write_graph as write_graph
 from .io.store import load as load
@@ -64,5 +66,6 @@ from .io.store import save as save
 from .io.tables import read_table as read_table
 from .regression.folds import SpatialFolds as SpatialFolds
 from .regression.model import regress as regress
+from .studies.analysis import analyse as analyse
 
 __version__: str

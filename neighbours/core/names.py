@@ -104,4 +104,4 @@ def counts_cells(values: Any) -> bool:
 
 def is_latitude(name: Any) -> bool:
     """Whether a label, which has no units to go by, is named like a latitude."""
-    return re.fullmatch(_DEGREES["latitude"][2], str(name).lower()) is not None
+    return re.fullmatch(rf"{_DEGREES['latitude'][2]}|lat.*", str(name).lower()) is not None

@@ -1,0 +1,216 @@
+"""Values by site as a map file that a GIS opens."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import InputError, listed
+from .by_site import (
+    Parts,
+    Places,
+    arranged,
+    cube_places,
+    distinct,
+    flat,
+    is_placed,
+    own_place,
+    parts_of,
+)
+from .files import PathLike, whole_file, write_csv
+from .netcdf import write_netcdf
+
+SUFFIXES = (".gpkg", ".nc", ".tif", ".tiff", ".parquet", ".csv")
+
+MAX_FIELDS = 1990
+"""SQLite, and so a GeoPackage, holds 2,000 columns."""
+
+
+def export(result: Any, path: PathLike, where: Any = None) -> None:
+    """Write values by site to a map file, with your ids, order and CRS, whole or not at all.
+
+    Unlike `save`, this keeps only the values, for other programs to read.
+
+    Parameters
+    ----------
+    result : table, cube or result
+        Anything with values by site: a local test, factors, eigenmaps, regions, a regression,
+        kriged values, or the page of a study.
+    path : str or Path
+        ``.gpkg`` and ``.parquet`` keep your shapes, and hold clusters as words. ``.nc`` follows
+        the CF conventions, with dates as a dimension. ``.tif`` needs a regular grid and the extra
+        ``[raster]``, and has a band for each column. ``.csv`` has x and y beside the values.
+    where : Graph, GeoDataFrame or points, optional
+        Where the sites are, matched by id. By default the result's own graph, geometry or grid.
+
+    Examples
+    --------
+    >>> import geopandas, neighbours as nb, tempfile
+    >>> irish = nb.datasets.irish()
+    >>> local = nb.local_moran(irish.data["cow"], irish.graph, rng=0)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     nb.export(local, f"{folder}/cows.gpkg", irish.polygons)
+    ...     geopandas.read_file(f"{folder}/cows.gpkg").set_index("county").loc["Kerry", "cluster"]
+    'high-high'
+    """
+    suffix = Path(path).suffix.lower()
+    if suffix not in SUFFIXES:
+        raise InputError(f"'{Path(path).name}' must end in one of {listed(SUFFIXES, 9)}.")
+    if hasattr(result, "findings"):
+        result, where = result.maps, result.where if where is None else where
+    parts, where = parts_of(result), own_place(result) if where is None else where
+    with whole_file(path) as scratch:
+        try:
+            if suffix == ".nc":
+                _netcdf(parts, where, scratch)
+            else:
+                _WRITERS[suffix](*_table(parts, where, every_cell="tif" in suffix), scratch)
+        except RuntimeError as error:  # How GDAL and the NetCDF library report a full disk.
+            raise OSError(f"'{scratch.name}' could not be written: {error}") from error
+
+
+def _is_cube(parts: Parts) -> bool:
+    return hasattr(next(iter(parts.values())), "dims")
+
+
+def _table(parts: Parts, where: Any, every_cell: bool) -> tuple[pd.DataFrame, Places | None]:
+    table = flat(parts)
+    if _is_cube(parts):
+        own = cube_places(parts)
+        if own is not None and (table.index.nlevels > 1 or not is_placed(where)):
+            kept = table.select_dtypes(exclude="bool").notna().any(axis=1).to_numpy() | every_cell
+            return table[kept], Places(own.points.take(kept))
+    if not is_placed(where):
+        return table, None
+    placed, places = arranged({"": table}, where)
+    return placed[""], places
+
+
+def _required(places: Places | None, path: Path) -> Places:
+    if places is None:
+        raise InputError(
+            f"A {path.suffix} file needs to know where the sites are. Pass where=, with their "
+            "shapes, points or graph; or write a .csv."
+        )
+    return places
+
+
+def _csv(table: pd.DataFrame, places: Places | None, path: Path) -> None:
+    if places is not None and not _indexed_by_place(table, places):
+        names = ["lon", "lat"] if places.points.metric == "haversine" else ["x", "y"]
+        if not set(names) <= set(table.columns):
+            names = distinct(names, tuple(table.columns))
+            table = pd.concat(
+                [pd.DataFrame(places.points.coords[:, :2], table.index, names), table], axis=1
+            )
+    write_csv(table, path)
+
+
+def _indexed_by_place(table: pd.DataFrame, places: Places) -> bool:
+    levels = [table.index.get_level_values(d) for d in range(table.index.nlevels)]
+    return all(any(np.array_equal(xy, level) for level in levels) for xy in places.points.coords.T)
+
+
+def _layer(table: pd.DataFrame, places: Places | None) -> Any:
+    names = [str(name or "id") for name in table.index.names]
+    table = table.reset_index(names=names, allow_duplicates=True).infer_objects()
+    table.columns = distinct(list(table.columns), ("geometry", "geom", "row_number"))
+    if places is None:
+        return table
+    import geopandas
+
+    points = (
+        None if places.shapes is not None else geopandas.points_from_xy(*places.points.coords.T)
+    )
+    shapes = places.shapes if points is None else points
+    return geopandas.GeoDataFrame(table, geometry=shapes, crs=places.crs)
+
+
+def _parquet(table: pd.DataFrame, places: Places | None, path: Path) -> None:
+    _layer(table, places).to_parquet(path, index=False)
+
+
+def _geopackage(table: pd.DataFrame, places: Places | None, path: Path) -> None:
+    if table.shape[1] > MAX_FIELDS:
+        raise InputError(
+            f"A GeoPackage holds {MAX_FIELDS:,} columns, and there are {table.shape[1]:,}. "
+            "Write a .parquet or a .nc file."
+        )
+    layer = _layer(table, _required(places, path))
+    with warnings.catch_warnings(), _no_timestamp():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        options = {"layer_options": {"FID": "row_number"}, "promote_to_multi": False}
+        layer.to_file(path, driver="GPKG", engine="pyogrio", index=False, **options)
+
+
+@contextmanager
+def _no_timestamp() -> Iterator[None]:
+    """The same values then give the same bytes, so a command can tell that nothing has changed."""
+    import pyogrio
+
+    before = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
+    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": before})
+
+
+def _netcdf(parts: Parts, where: Any, path: Path) -> None:
+    from .cf import from_cubes, from_pandas
+
+    own = cube_places(parts) if _is_cube(parts) else None
+    if _is_cube(parts) and (own is not None or not is_placed(where)):
+        dataset = from_cubes(parts, own)
+    else:
+        _required(where if is_placed(where) else None, path)
+        dataset = from_pandas(
+            *arranged({"value": flat(parts)} if _is_cube(parts) else parts, where)
+        )
+    write_netcdf(dataset, path)
+
+
+def _geotiff(table: pd.DataFrame, places: Places | None, path: Path) -> None:
+    try:
+        import rioxarray  # noqa: F401  (it adds .rio to xarray)
+    except ImportError:
+        raise InputError("A GeoTIFF needs an extra: pip install 'neighbours[raster]'.") from None
+    import xarray as xr
+
+    from .cf import as_flags, lattice_of
+
+    places = _required(places, path)
+    if (lattice := lattice_of(places.points, places.step)) is None:
+        raise InputError(
+            "A GeoTIFF needs sites on a regular grid. Write a .gpkg, or krige to a target_grid."
+        )
+    bands, tags = [], {}
+    for number, (_, column) in enumerate(table.infer_objects().items(), 1):
+        if column.dtype.kind in "biuf":
+            bands.append(column.to_numpy(float, na_value=np.nan))
+        else:
+            codes, meanings = as_flags(column.to_numpy())
+            bands.append(codes)
+            tags[f"band_{number}_values"] = "; ".join(f"{i}: {m}" for i, m in enumerate(meanings))
+    y, x = lattice.axes.values()
+    raster = xr.DataArray(
+        lattice.spread(np.column_stack(bands))[:, ::-1],
+        {"y": y[::-1], "x": x},
+        ("band", "y", "x"),
+        attrs={"long_name": tuple(table.columns)},
+    ).rio.write_nodata(np.nan)
+    raster = raster if places.crs is None else raster.rio.write_crs(places.crs)
+    raster.rio.to_raster(path, driver="GTiff", tags=tags, compress="deflate")
+
+
+_WRITERS = {
+    ".csv": _csv,
+    ".parquet": _parquet,
+    ".gpkg": _geopackage,
+    ".tif": _geotiff,
+    ".tiff": _geotiff,
+}
