@@ -10,6 +10,11 @@ from ..core.checks import require_memory
 from ..core.errors import GuessWarning, InputError, listed, warn
 from .numbers import MISSING, TEXT, as_labels, iso_dates, looks_numeric
 
+_MOVING = (
+    "Surveys that move need common cells: pass wide=False, and then nb.studies.common_cells "
+    "(--step SIZE in a command)."
+)
+
 
 def as_dates_column(cells: pd.Series, dayfirst: bool | None) -> Any:
     """Dates as ISO text, years as numbers, and anything else as the labels that they are."""
@@ -118,8 +123,7 @@ def to_wide(
     first = np.unique(site, return_index=True)[1]
     if place is not None and (moved := place != place[first][site]).any():
         raise InputError(
-            f"The site '{ids[site[moved][0]]}' moves in row {table.index[moved][0]}. Samples at "
-            "new places need nb.regrid or nb.sparse_eof, or the command krige."
+            f"The site '{ids[site[moved][0]]}' moves in row {table.index[moved][0]}. {_MOVING}"
         )
     when, dates = pd.factorize(table[date], sort=True)
     if (twice := pd.Index(site * len(dates) + when).duplicated()).any():
@@ -130,7 +134,7 @@ def to_wide(
     require_memory(
         24.0 * len(ids) * len(dates),
         f"A table of {len(ids):,} sites × {len(dates):,} dates",
-        "Check the date column; for samples at new places each time, use nb.regrid.",
+        f"Check the date column. {_MOVING}",
     )
     values = np.full((len(ids), len(dates)), np.nan)
     values[site, when] = table[value].astype(float)

@@ -1,7 +1,7 @@
 """The one reader of tables: from a file to sites, coordinates and numeric columns."""
 
-import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -10,20 +10,15 @@ import pandas as pd
 from ..core.checks import one_of
 from ..core.errors import InputError, listed
 from ..core.ids import require_distinct
-from .columns import (
-    coordinate_columns,
-    id_column,
-    is_row_counter,
-    key_is_id,
-    not_variables,
-    with_shapes,
-)
+from ..core.types import Missing
+from .columns import coordinate_columns, id_column, is_row_counter, key_is_id, not_variables
 from .cubes import CUBE, read_cube
 from .files import PathLike, existing
-from .formats import read_frame
+from .join import joined, side_by_side, split_name
 from .long import as_dates_column, one_name_each, refuse_mixtures, to_wide, with_places_filled
 from .nodata import as_codes, is_code, warn_of_codes
-from .numbers import as_labels, iso_dates, parse_numbers
+from .numbers import MISSING, as_labels, iso_dates
+from .sheets import Sheet, column_named, filtered, numbers_of, read_sheets
 
 
 def read_table(
@@ -46,6 +41,9 @@ def read_table(
     nodata: float | str | Sequence[float | str] | None = None,
     spellings: Literal["merge", "keep"] | None = None,
     keep_skipped: bool = False,
+    join: PathLike | Sequence[PathLike] | None = None,
+    missing: Missing = "raise",
+    covariates: Sequence[str] | None = None,
 ) -> Any:
     """Read delimited text, Excel, Parquet, GeoPackage, shapefile, GeoJSON, NetCDF or Zarr.
 
@@ -59,7 +57,7 @@ def read_table(
     id, xy : str and (str, str), optional
         The columns of ids and of coordinates. ``id=""`` says that there is none.
     columns : sequence of str, optional
-        Keep only these variables.
+        Keep only these variables. A file's name stands for all the variables in it.
     long : (date, value), optional
         The file has a row per site and date. It becomes sites × dates, unless `wide` is False.
     where : {column: value}, optional
@@ -78,6 +76,13 @@ def read_table(
         Whether ids in a long table that differ only in case or a final stop are one site.
     keep_skipped : bool
         Keep the skipped columns with `columns` too; with `long`, those with one value per site.
+    join : path or list of paths, optional
+        Add these files' columns, coordinates or shapes, by id. ``"FILE:COLUMN"`` names the file's
+        column of ids; otherwise it is the one whose values match. ``00123`` matches 123.
+    missing : {"raise", "drop"}
+        What to do where a joined file lacks a row. Its own spare rows get a warning.
+    covariates : sequence of str, optional
+        Columns or files to read beside the variables. They may hold classes, as text.
 
     Returns
     -------
@@ -92,61 +97,68 @@ def read_table(
     ['core', ['density', 'water'], ['substrate', 'shrubs', 'topo']]
     """
     source = existing(path)
-    if source.suffix.lower() in CUBE:
-        if any(option is not None for option in (id, xy, columns, long)) or where:
+    joins = [split_name(each) for each in ([join] if isinstance(join, str | Path) else join or [])]
+    paths = [source, *(file for file, _ in joins)]
+    if any(file.suffix.lower() in CUBE for file in paths):
+        if any(option is not None for option in (id, xy, columns, long, covariates)) or where:
             raise InputError(
                 "id, xy, columns, long and where are for tables. For a cube: variable=."
             )
+        if joins:
+            raise InputError("A cube has no ids to join on. join= is for tables and shapes.")
         cube, found = read_cube(source, variable, lazy, nodata)
         return cube.assign_attrs(detected=found)
 
     one_of("decimal", decimal, (".", ",", None))
     one_of("spellings", spellings, ("merge", "keep", None))
-    codes, words = as_codes(nodata)
-    frame, found = read_frame(source, layer, encoding, separator, header)
-    unnamed = [name or f"column{i + 1}" for i, name in enumerate(frame.columns)]
-    frame, first_has_no_name = frame.set_axis(unnamed, axis=1), frame.columns[0] == ""
-    require_distinct(frame.columns, "column")
-    _refuse_totals(frame)
-    frame, key = with_shapes(frame), found.pop("key", None)
-    for name, wanted in (where or {}).items():
-        frame = _matching(frame, _column(frame, name), wanted)
+    one_of("missing", missing, ("raise", "drop"))
     for option, pair in (("xy", xy), ("long", long)):
         if pair is not None and (isinstance(pair, str) or len(set(pair)) != 2):
             raise InputError(f"{option} must name two different columns, not {pair!r}.")
-    date, value = (_column(frame, name) for name in long) if long else ("", "")
-    coordinates = [_column(frame, name) for name in xy] if xy else coordinate_columns(frame)
-    chosen = [value] if long else None if columns is None else [_column(frame, c) for c in columns]
-    free = [c for c in frame.columns if c not in {date, key, *coordinates, *(chosen or [])}]
+    codes, words = as_codes(nodata)
+    options = {"layer": layer, "encoding": encoding, "separator": separator, "header": header}
+    sheets = filtered(read_sheets(paths, options), where or {})
+    sheets, keys = joined(sheets, [name for _, name in joins], id or None, bool(long), missing)
+    frame, found = side_by_side(sheets), sheets[0].found
+    key = found.pop("key", None)
+
+    date, value = (column_named(frame.columns, name) for name in long) if long else ("", "")
+    coordinates = [column_named(frame.columns, c) for c in xy] if xy else coordinate_columns(frame)
+    chosen, offered = ([value], []) if long else _asked(sheets, frame, columns)
+    beside, offered_beside = _asked(sheets, frame, covariates)
+    named = [*chosen, *beside]
+    free = [c for c in frame.columns if c not in {date, key, *coordinates, *named}]
     if id is None:
-        id = id_column(frame, free, first_has_no_name, repeats=bool(long))
-        id = (
-            key
-            if key and not long and key not in (chosen or []) and key_is_id(frame[key], id)
-            else id
-        )
-    id = _column(frame, id) if id else None
-    if key and is_row_counter(key) and key not in (id, *(chosen or [])):
+        id = next((c for c in keys if c != date and (long or frame[c].is_unique)), None)
+    if id is None:
+        id = id_column(frame, free, sheets[0].unnamed_first, repeats=bool(long))
+        id = key if key and not long and key not in named and key_is_id(frame[key], id) else id
+    id = column_named(frame.columns, id) if id else None
+    if key and is_row_counter(key) and key not in (id, *named):
         frame = frame.drop(columns=key)
-    if clash := {id, *coordinates} & set(chosen or []):
+    if clash := {id, *coordinates} & set(chosen) or {id} & set(beside):
         raise InputError(
             f"{listed(clash, quote=True)} cannot be both a variable and an id or coordinate."
         )
+    if clash := set(chosen) & set(beside):
+        raise InputError(f"{listed(clash, quote=True)} cannot be on both sides of a model.")
 
-    candidates = [c for c in chosen or free if c != id]
-    text = [c for c in coordinates + candidates if pd.api.types.infer_dtype(frame[c]) == "string"]
-    required, semicolons = coordinates + (chosen or []), found.get("separator") == "semicolon"
-    cells = frame[text]
-    if words and text:
-        cells = cells.mask(cells.apply(lambda column: column.str.strip().str.lower().isin(words)))
-    parsed, found["decimal"] = parse_numbers(cells, decimal, required, semicolons)
-    table = _with_columns(frame, parsed)
-    variables = [c for c in candidates if _is_numeric(table[c])]
-    if absent := set(chosen or []) - set(variables):
+    free = [c for c in free if c not in (id, *keys)]
+    offered_beside = [c for c in free if c in offered_beside and c not in offered]
+    offered = [
+        c for c in free if c in offered or not (long or columns is not None or c in offered_beside)
+    ]
+    wanted = list(dict.fromkeys(coordinates + named + offered + offered_beside))
+    text = [c for c in wanted if pd.api.types.infer_dtype(frame[c]) == "string"]
+    table = _with_columns(frame, numbers_of(sheets, text, coordinates + chosen, words, decimal))
+    if absent := [c for c in chosen if not _is_numeric(table[c])]:
         raise InputError(f"There are no numbers in {listed(absent, quote=True)}.")
-    spare = set() if chosen else not_variables(table, variables, coordinates)
-    variables = [c for c in variables if c not in spare]
-    measured = [c for c in coordinates if _is_numeric(table[c])] + variables
+    numeric = [c for c in offered + offered_beside if _is_numeric(table[c])]
+    usable = set(numeric) - not_variables(table, numeric, coordinates)
+    variables = chosen + [c for c in offered if c in usable]
+    beside += [c for c in offered_beside if c in usable or _is_classes(table[c])]
+    table = _with_columns(table, _classes(table, beside, words))
+    measured = [c for c in dict.fromkeys(coordinates + variables + beside) if _is_numeric(table[c])]
     values = table[measured].to_numpy(float, na_value=np.nan)
     if nodata is None:
         warn_of_codes(values, measured)
@@ -156,9 +168,13 @@ def read_table(
             table, {measured[j]: blanked[:, j] for j in np.flatnonzero(gaps.any(axis=0))}
         )
     geometry = [c for c in table.columns if table[c].dtype.name == "geometry"]
-    used = {id, date, *coordinates, *variables, *geometry}
+    used = {id, date, *coordinates, *variables, *beside, *geometry}
     skipped = [c for c in table.columns if c not in used]
     found |= {"id": id, "xy": coordinates or None, "variables": variables, "skipped": skipped}
+    if covariates is not None:
+        found["covariates"] = beside
+    if joins:
+        found["joined"] = {sheet.path.name: sheet.found for sheet in sheets[1:]}
 
     if long:
         table[date] = as_dates_column(table[date], dayfirst)
@@ -168,8 +184,13 @@ def read_table(
             table = with_places_filled(table, id, coordinates + geometry)
         refuse_mixtures(table, [date, *([id] if id else coordinates)], skipped)
         if wide:
-            places, others = coordinates + geometry, skipped if keep_skipped else []
+            places, others = coordinates + geometry, beside + skipped * keep_skipped
             table, found["variables"] = to_wide(table, id, places, date, value, others)
+            if changing := [c for c in beside if c not in table.columns]:
+                raise InputError(
+                    f"{listed(changing, quote=True)} must have one value for each site, and "
+                    "changes from date to date. Choose one date with where=, in place of long=."
+                )
     else:
         dates = iso_dates(variables, dayfirst) if len(variables) > 1 else None
         kept = [
@@ -183,34 +204,35 @@ def read_table(
     return table
 
 
-def _refuse_totals(frame: pd.DataFrame) -> None:
-    words = [cell for cell in frame.iloc[-1, :2] if isinstance(cell, str)]
-    if any(re.fullmatch(r"(grand )?(totals?|totaux|sum|mean|average):?", w.lower()) for w in words):
-        raise InputError(f"The last row, {frame.index[-1]}, is a total and not a site. Delete it.")
+def _asked(
+    sheets: list[Sheet], frame: pd.DataFrame, names: Sequence[str] | None
+) -> tuple[list[str], list[str]]:
+    """The columns that were named, and those of the files that were."""
+    named, offered = [], []
+    for name in names or []:
+        file = Path(str(name)).expanduser()
+        files = [s for s in sheets if file.is_file() and file.samefile(s.path)]
+        files = files or [s for s in sheets if s.path.name == name]
+        if name not in frame.columns and files:
+            offered += list(files[0].frame.columns)
+        elif name not in frame.columns and file.suffix and file.is_file():
+            raise InputError(f"'{name}' is a file that was not joined. Add join='{name}'.")
+        else:
+            named.append(column_named(frame.columns, name))
+    return list(dict.fromkeys(named)), offered
 
 
-def _column(frame: pd.DataFrame, name: Any) -> str:
-    if name in frame.columns:
-        return name
-    alike = [c for c in frame.columns if c.casefold() == str(name).strip().casefold()]
-    if len(alike) != 1:
-        raise InputError(
-            f"There is no column '{name}'. The columns are {listed(frame.columns, 12, quote=True)}."
-        )
-    return alike[0]
+def _is_classes(column: pd.Series) -> bool:
+    """Whether a column is text that sorts the sites into a few classes, as names do not."""
+    words = pd.api.types.infer_dtype(column) in ("string", "categorical")
+    return bool(words and 1 < column.nunique() <= len(column) / 2)
 
 
-def _matching(frame: pd.DataFrame, column: str, wanted: Any) -> pd.DataFrame:
-    cells = frame[column]
-    kept = cells.astype(str) == str(wanted)
-    if not kept.any():
-        numbers = pd.to_numeric(cells.astype(object), errors="coerce")
-        kept = numbers == pd.to_numeric(wanted, errors="coerce")
-    if not kept.any():
-        raise InputError(
-            f"No row has {column}={wanted}. Its values are {listed(cells.unique(), 8, quote=True)}."
-        )
-    return frame[kept.to_numpy(bool)]
+def _classes(table: pd.DataFrame, names: list[str], words: list[str]) -> dict[str, pd.Series]:
+    """The text among these columns, with its gaps. "none" is a class, as of shrubs or grazing."""
+    gaps = [*(each for each in MISSING if each != "none"), *words]
+    text = {c: table[c] for c in names if pd.api.types.infer_dtype(table[c]) == "string"}
+    return {name: c.mask(c.str.strip().str.lower().isin(gaps)) for name, c in text.items()}
 
 
 def _is_numeric(column: pd.Series) -> bool:

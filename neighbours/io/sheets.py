@@ -1,0 +1,144 @@
+"""Each file of a table as its own cells, with its own encoding, separator and decimal mark."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import InputError, listed
+from ..core.ids import require_distinct
+from ..core.types import Integers
+from .columns import with_shapes
+from .formats import read_frame
+from .numbers import parse_numbers
+
+_READING = ("layer", "encoding", "separator", "header")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One file's cells, indexed by the row numbers that a user sees, and how they were read.
+
+    `unfiltered` has all its rows, where `frame` has only those that were asked for.
+    """
+
+    path: Path
+    frame: pd.DataFrame
+    found: dict[str, Any]
+    unnamed_first: bool = False
+    unfiltered: pd.DataFrame | None = None
+
+    def take(self, rows: Integers) -> "Sheet":
+        """These rows by position, and an empty one for −1."""
+        frame = self.frame.reset_index(drop=True).reindex(rows)
+        return replace(self, frame=frame.set_axis(np.where(rows < 0, 0, self.frame.index[rows])))
+
+
+def read_sheets(paths: Sequence[Path], options: dict[str, Any]) -> list[Sheet]:
+    """The files. Each of `options` is for the first, unless it is of another kind of file.
+
+    A later file that cannot be read without them gets them all.
+    """
+    sheets = [_read(paths[0], options)]
+    spare = {name: value for name, value in options.items() if name not in sheets[0].found}
+    for path in paths[1:]:
+        try:
+            try:
+                sheets.append(_read(path, spare))
+            except InputError:
+                sheets.append(_read(path, options))
+        except InputError as error:
+            raise _in_file(path, error) from None
+    return sheets
+
+
+def filtered(sheets: list[Sheet], where: Mapping[str, Any]) -> list[Sheet]:
+    """The sheets with only the rows that match, each condition in the first that has its column."""
+    sheets = list(sheets)
+    for name, wanted in where.items():
+        column = column_named([c for sheet in sheets for c in sheet.frame.columns], name)
+        i, sheet = next((i, s) for i, s in enumerate(sheets) if column in s.frame.columns)
+        whole = sheet.frame if sheet.unfiltered is None else sheet.unfiltered
+        sheets[i] = replace(sheet, frame=_matching(sheet.frame, column, wanted), unfiltered=whole)
+    return sheets
+
+
+def numbers_of(
+    sheets: list[Sheet],
+    text: list[str],
+    required: list[str],
+    gaps: list[str],
+    decimal: str | None,
+) -> dict[str, Any]:
+    """Those of the `text` columns that hold numbers. Each sheet notes its own decimal mark.
+
+    Among several files, `decimal` is for those that do not settle their own; failing any, it is
+    for the first.
+    """
+
+    def parse(sheet: Sheet, mark: str | None) -> dict[str, Any]:
+        cells = sheet.frame[[name for name in text if name in sheet.frame.columns]]
+        if gaps and cells.shape[1]:
+            cells = cells.mask(cells.apply(lambda c: c.str.strip().str.lower().isin(gaps)))
+        semicolons = sheet.found.get("separator") == "semicolon"
+        parsed, sheet.found["decimal"] = parse_numbers(cells, mark, required, semicolons)
+        return parsed
+
+    if len(sheets) == 1:
+        return parse(sheets[0], decimal)
+    numbers, used = {}, decimal is None
+    for sheet in sheets:
+        try:
+            try:
+                numbers |= parse(sheet, None)
+            except InputError:
+                numbers, used = numbers | parse(sheet, decimal), True
+        except InputError as error:
+            raise _in_file(sheet.path, error) from None
+    if not used:
+        numbers |= parse(next((s for s in sheets if "separator" in s.found), sheets[0]), decimal)
+    return numbers
+
+
+def column_named(columns: Any, name: Any) -> str:
+    """The column of this name, in any letter case."""
+    if name in columns:
+        return str(name)
+    alike = list(dict.fromkeys(c for c in columns if c.casefold() == str(name).strip().casefold()))
+    if len(alike) != 1:
+        raise InputError(
+            f"There is no column '{name}'. The columns are {listed(columns, 12, quote=True)}."
+        )
+    return str(alike[0])
+
+
+def _read(path: Path, options: dict[str, Any]) -> Sheet:
+    frame, found = read_frame(path, **{name: options.get(name) for name in _READING})
+    names = [name or f"column{i + 1}" for i, name in enumerate(frame.columns)]
+    frame, unnamed_first = frame.set_axis(names, axis=1), frame.columns[0] == ""
+    require_distinct(frame.columns, "column")
+    words = [cell for cell in frame.iloc[-1, :2] if isinstance(cell, str)]
+    if any(re.fullmatch(r"(grand )?(totals?|totaux|sum|mean|average):?", w.lower()) for w in words):
+        raise InputError(f"The last row, {frame.index[-1]}, is a total and not a site. Delete it.")
+    return Sheet(path, with_shapes(frame), found, unnamed_first)
+
+
+def _in_file(path: Path, error: InputError) -> InputError:
+    return error if path.name in str(error) else InputError(f"In '{path.name}': {error}")
+
+
+def _matching(frame: pd.DataFrame, column: str, wanted: Any) -> pd.DataFrame:
+    cells = frame[column]
+    kept = cells.astype(str) == str(wanted)
+    if not kept.any():
+        numbers = pd.to_numeric(cells.astype(object), errors="coerce")
+        kept = numbers == pd.to_numeric(wanted, errors="coerce")
+    if not kept.any():
+        raise InputError(
+            f"No row has {column}={wanted}. Its values are {listed(cells.unique(), 8, quote=True)}."
+        )
+    return frame[kept.to_numpy(bool)]
