@@ -106,6 +106,27 @@ class Canvas:
         self.frame(ax)
         return artist
 
+    def outlines(self) -> list[Path]:
+        """Each site as a closed shape: its polygon, its cell, or a dot."""
+        if self.paths is not None:
+            return self.paths
+        if self.graph.layout == "circle":
+            return [Path(np.vstack([w, w[:1]]), closed=True) for w in self._wedges()]
+        if self.graph.layout == "transect":
+            half = np.array([0.5, max(self.graph.n / 24, 0.5)])
+        elif self.cell is not None or self.graph.layout == "grid":
+            steps = (np.diff(np.unique(along)) for along in self.xy.T)
+            sides = [np.median(each) if len(each) else 1.0 for each in steps]
+            half = np.array(sides if self.cell is None else self.cell) / 2
+        else:
+            extent = np.ptp(self.xy * [1, self.aspect], axis=0).max() or 1.0
+            radius = extent * min(0.2 / np.sqrt(self.graph.n), 0.03)
+            dot = Path.unit_regular_polygon(12).vertices * np.array([radius, radius / self.aspect])
+            return [Path(at + dot, closed=True) for at in self.xy]
+        flip = [1, -1] if self.graph.layout == "grid" and self.graph.ids.nlevels == 1 else [1, 1]
+        box = (2 * np.asarray(Path.unit_rectangle().vertices) - 1) * half
+        return [Path(at * flip + box, closed=True) for at in self.xy]
+
     def frame(self, ax: Axes) -> None:
         """True proportions, north up, and no axis."""
         ax.set_aspect(self.aspect)

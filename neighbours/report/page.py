@@ -1,102 +1,100 @@
-"""A report: sections of text, tables and figures, and the CSV tables that go beside it."""
+"""A report: the answers, the sections that show them, and the files that go beside the page."""
 
-import base64
-import io
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from html import escape
 from pathlib import Path
 from typing import Any
 
-import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader
 
 from .. import __version__
-from ..core.errors import ConvergenceError, InputError, NeighboursWarning
-from ..io.files import write_csv
-from ..plot.canvas import Canvas
-from ..plot.spatial import colour_bar, colour_scale, placed
-from .wording import for_the_shell
-
-MAX_ROWS = 100
-_ROWS_IN_VIEW = 16
-_DPI = 130
+from ..core.errors import ConvergenceError, InputError, NeighboursWarning, warn
+from ..io.export import export
+from ..io.files import PathLike, whole_folder, write_csv
+from .section import Section
 
 
-@dataclass
-class Section:
-    """One step of the work: how to read it, what it shows, or why it was left out."""
-
-    title: str
-    guide: str
-    blocks: list[dict[str, Any]] = field(default_factory=list)
-    left_out: str | None = None
-
-    @property
-    def anchor(self) -> str:
-        return re.sub(r"\W+", "-", self.title.lower())
-
-    def say(self, words: str) -> None:
-        self.blocks.append({"text": words})
-
-    def table(self, frame: pd.DataFrame, caption: str = "") -> None:
-        if len(frame) > MAX_ROWS:
-            caption += f" The first {MAX_ROWS} of {len(frame):,} rows; the CSV file has them all."
-        if len(frame) > _ROWS_IN_VIEW:
-            caption += " The table scrolls."
-        head, *rows = cells(frame.iloc[:MAX_ROWS])
-        self.blocks.append({"head": head, "rows": rows, "caption": caption})
-
-    def figure(self, drawn: Any, caption: str) -> None:
-        self.blocks.append({"images": [_image(drawn.figure, caption)], "caption": caption})
-
-    def maps(self, values: Any, where: Any, caption: str, k: int = 6, **scale: Any) -> None:
-        """Small multiples as separate images, so that they flow to fit any screen."""
-        canvas, columns, titles = placed(values, where, k)
-        images = []
-        for column, title in zip(columns.T, titles, strict=True):
-            shown = columns if scale.get("shared") else column
-            figure = _one_map(canvas, column, title, colour_scale(shown, scale.get("signed", True)))
-            images.append(_image(figure, f"Map of {title}"))
-        kind = (
-            "" if canvas.graph.layout == "transect" else "wide" if canvas.shape < 0.7 else "tiles"
-        )
-        self.blocks.append({"images": images, "caption": caption, "kind": kind})
-
-
-@dataclass
+@dataclass(repr=False, eq=False)
 class Report:
-    """What a study found. `tables` are written as CSV files, under their names."""
+    """What a study found. It prints as its answers, and shows as a page in a notebook.
+
+    Attributes
+    ----------
+    findings : list of str
+        The answers, in plain sentences. The first says whether anything was found.
+    cautions, warnings : list of str
+        What limits those answers, and what the methods warned of.
+    tables : {name: DataFrame}
+        `save` writes each as ``name.csv``.
+    results : dict
+        The fits and factorisations behind the page.
+    maps : dict
+        The values by site, which `save` writes to `map_file`. `neighbours.export` takes the
+        report itself.
+    """
 
     title: str
     command: str = ""
-    facts: dict[str, str] = field(default_factory=dict)
+    scale: str = ""
+    """Said under every figure, where the values were transformed."""
     findings: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
+    method: Section = field(default_factory=lambda: Section("Method", ""))
+    facts: dict[str, str] = field(default_factory=dict)
+    pages: dict[str, "Report"] = field(default_factory=dict)
+    """Other reports to link to, by their addresses."""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     printed: pd.DataFrame | None = None
+    """The table for a terminal."""
+    results: dict[str, Any] = field(default_factory=dict)
+    maps: dict[str, Any] = field(default_factory=dict)
+    where: Any = None
+    map_file: str | None = None
 
-    def include(self, found: "Report") -> None:
-        """Take in a study's report, under this title and after these facts."""
-        self.facts |= found.facts
-        self.findings += found.findings
-        self.sections += found.sections
-        self.tables |= found.tables
-        self.printed = found.printed
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> Path:
+        """Write ``report.html``, the tables and the map file, all or none. Returns the page.
+
+        A file with other content is replaced only with `overwrite`.
+        """
+        with whole_folder(folder, [], overwrite) as scratch:
+            self.write(scratch)
+        return Path(folder) / "report.html"
+
+    def write(self, folder: Path) -> None:
+        """`save`, straight into a folder that exists."""
+        for name, table in self.tables.items():
+            write_csv(table, folder / f"{name}.csv")
+        if self.map_file:
+            export(self, folder / self.map_file)
+        (folder / "report.html").write_text(self.html(), encoding="utf-8", errors="replace")
+
+    def html(self) -> str:
+        """The page: one file, which needs no network."""
+        pages = Environment(
+            loader=PackageLoader(__package__, "."),
+            autoescape=True,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        return pages.get_template("page.html").render(report=self, version=__version__)
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        """Keep each of the package's warnings once, for the page and the terminal."""
+        """Keep each of the package's warnings for the page, and then give it once."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             yield
-        own = (w for w in caught if issubclass(w.category, NeighboursWarning))
-        self.warnings = list(dict.fromkeys(self.warnings + [for_the_shell(w.message) for w in own]))
+        own = {str(w.message): w.category for w in caught}
+        for message, category in own.items():
+            if issubclass(category, NeighboursWarning):
+                self.warnings.append(message)
+                warn(message, category)
 
     @contextmanager
     def step(self, title: str, guide: str) -> Iterator[Section]:
@@ -105,63 +103,14 @@ class Report:
         try:
             yield section
         except (InputError, ConvergenceError) as error:
-            section.left_out = for_the_shell(error)
+            section.left_out = str(error)
 
-    def write(self, folder: Path) -> None:
-        for name, table in self.tables.items():
-            write_csv(table, folder / f"{name}.csv")
-        pages = Environment(loader=PackageLoader(__package__, "."), autoescape=True)
-        page = pages.get_template("page.html").render(report=self, version=__version__)
-        (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
+    def __repr__(self) -> str:
+        return "\n".join([*self.findings, *(f"Caution: {each}" for each in self.cautions)])
 
-
-def cells(frame: pd.DataFrame) -> list[list[str]]:
-    """A table as rows of text, headings first, with numbers rounded for reading."""
-
-    def shown(value: Any, name: Any) -> str:
-        if isinstance(value, bool | np.bool_):
-            return "yes" if value else "no"
-        if not isinstance(value, float):
-            return str(value)
-        if np.isnan(value):
-            return "–"
-        if name == "explained":
-            return f"{value:.1%}"
-        if 1000 <= abs(value) < 1e9:
-            return f"{value:,.0f}"
-        return f"{value:.3f}" if 0.001 <= abs(value) < 1000 or value == 0 else f"{value:.2g}"
-
-    head = [" / ".join(str(name or "") for name in frame.index.names)]
-    rows = [head + [str(name).replace("_", " ") for name in frame.columns]]
-    for name, values in zip(readable(frame.index), frame.itertuples(index=False), strict=True):
-        rows.append([name, *map(shown, values, frame.columns)])
-    return rows
-
-
-def readable(labels: pd.Index) -> list[str]:
-    """Labels as text. Dates lose their time of day where that tells none apart."""
-    if isinstance(labels, pd.DatetimeIndex) and labels.normalize().is_unique:
-        return list(labels.strftime("%Y-%m-%d"))
-    return [" / ".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in labels]
-
-
-def _one_map(canvas: Canvas, column: Any, title: str, colours: dict[str, Any]) -> Any:
-    line = canvas.graph.layout == "transect"
-    width = 7 if line else 3.6 if canvas.shape < 0.7 else 2.5
-    height = 1.8 if line else min(0.72 * width * canvas.shape, 3.4) + 0.4
-    figure, ax = plt.subplots(figsize=(width, height), layout="constrained" if line else None)
-    artist = canvas.paint(ax, column, **colours)
-    ax.set_title(title, fontsize="medium")
-    ax.spines[["top", "right"]].set_visible(False)
-    if not line:
-        ax.set_position((0.03, 0.04, 0.73, 0.96 - 0.34 / height))
-        colour_bar(figure, artist, cax=figure.add_axes((0.79, 0.14, 0.03, 0.62)))
-    return figure
-
-
-def _image(figure: Any, alt: str) -> dict[str, Any]:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
-    plt.close(figure)
-    width = round(figure.get_figwidth() * 96)
-    return {"data": base64.b64encode(buffer.getvalue()).decode(), "alt": alt, "width": width}
+    def _repr_html_(self) -> str:
+        # In a frame, so that the page's styles and the notebook's leave each other alone.
+        return (
+            f'<iframe title="{escape(self.title)}" srcdoc="{escape(self.html())}" '
+            'sandbox="allow-scripts" style="width: 100%; height: 42rem; border: 0"></iframe>'
+        )

@@ -2,10 +2,19 @@
 
 import re
 
-_SAME_NAME = "encoding|separator|header|layer|variable|id|xy|long|where|rank|snap|radius"
+_SAME_NAME = (
+    "encoding|separator|header|layer|variable|id|xy|long|where|rank|snap|radius|join|step|region|"
+    "regions|population|response|covariates|family|space|predict|transform|factors|latent|"
+    "permutations|lags"
+)
 _FLAGS = {
     r'missing="drop"': "--missing drop",
     r"nodata=[^(]*\((--nodata [^)]*) in a command\)": r"\1",
+    r"wide=False, [^(]*\((--step SIZE) in a command\)": r"\1",
+    r"\bjoin='": "--join '",
+    r"\b(space|family)=\"(\w+)\"": r"--\1 \2",
+    r"\bspace=None": "--space none",
+    r"(?<= )k=(?=[ .,;]|$)": "-k",
     r'spellings="(\w+)"': r"--spellings \1",
     r'\bid=""': "--id ''",
     r"\bdrop_diagonal=True": "--drop-diagonal",
@@ -14,7 +23,7 @@ _FLAGS = {
     r'where=\{"(.*)": "(.*)"\}': r"--where '\1=\2'",
     r"\bweights=False": "--binary",
     r"Link them with graph.with_edges, or use a wider graph": "A wider --graph would link them",
-    r"\b(header)=(\d+)": r"--\1 \2",
+    r"\b(header|permutations|rank)=(\d+)": r"--\1 \2",
     rf"(?<=[ (])({_SAME_NAME})=(?=[ .,;]|$)": r"--\1",
 }
 

@@ -1,1 +1,8 @@
-"""The work of each command, one file each: data and a graph in, a report out."""
+"""The work of each command, from Python: data and a graph in, a `Report` out.
+
+A report prints as its answers, shows as a page in a notebook, and writes its files with ``save``.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,63 @@
+"""Numbers, labels and tables as text for a reader."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_SHARES = ("explained", "held_out_explained", "share")
+
+
+def digits(value: float, significant: int = 3) -> str:
+    """A number for a sentence, with no exponent unless it is very small or very large.
+
+    >>> digits(0.21046), digits(1234.5), digits(2.0e-7)
+    ('0.21', '1,234', '2e-07')
+    """
+    if 10 ** (significant - 1) <= abs(value) < 1e9:
+        return f"{value:,.0f}"
+    return f"{value:.{significant}g}"
+
+
+def p_is(p: float) -> str:
+    """A p-value for a sentence.
+
+    >>> p_is(0.0312), p_is(0.001), p_is(1e-9)
+    ('p = 0.031', 'p = 0.001', 'p < 0.0001')
+    """
+    return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
+
+
+def sentence(words: str) -> str:
+    """The words with a capital, and the rest as it is."""
+    return words[:1].upper() + words[1:]
+
+
+def cells(frame: pd.DataFrame) -> list[list[str]]:
+    """A table as rows of text, headings first, with numbers rounded for reading."""
+    head = [" / ".join(str(name or "") for name in frame.index.names)]
+    rows = [head + [str(name).replace("_", " ") for name in frame.columns]]
+    for name, values in zip(readable(frame.index), frame.itertuples(index=False), strict=True):
+        rows.append([name, *map(_cell, values, frame.columns)])
+    return rows
+
+
+def readable(labels: pd.Index) -> list[str]:
+    """Labels as text. Dates lose their time of day where that tells none apart."""
+    if isinstance(labels, pd.DatetimeIndex) and labels.normalize().is_unique:
+        return list(labels.strftime("%Y-%m-%d"))
+    return [" / ".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in labels]
+
+
+def _cell(value: Any, column: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if pd.isna(value):
+        return "–"
+    if not isinstance(value, float):
+        return str(value)
+    if column in _SHARES:
+        return f"{value:.1%}"
+    if 1000 <= abs(value) < 1e9:
+        return f"{value:,.0f}"
+    return f"{value:.3f}" if 0.01 <= abs(value) < 1000 or value == 0 else f"{value:.3g}"

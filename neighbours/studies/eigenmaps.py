@@ -1,0 +1,67 @@
+"""The work of ``neighbours covariates``: eigenmaps to use in a regression."""
+
+import numpy as np
+
+from ..core.align import align
+from ..core.errors import InputError, counted
+from ..core.graph import Graph
+from ..core.types import Data, Missing
+from ..eigenmaps.moran import moran_eigenmaps
+from ..eigenmaps.selection import select_eigenmaps
+from ..report.page import Report
+from ..report.text import p_is
+from .transforms import Transform, note, transformed
+
+DEFAULT_MAPS = 20
+
+
+def covariates(
+    graph: Graph,
+    response: Data = None,
+    covariates: Data = None,
+    *,
+    k: int | None = None,
+    transform: Transform = None,
+    missing: Missing = "raise",
+    rng: int | None = 0,
+) -> Report:
+    """The k broadest eigenmaps or, with a response, those that help to explain it.
+
+    With `covariates`, only the maps that add to them are kept. The maps are ``tables["maps"]``.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> nb.studies.covariates(nb.datasets.irish().graph, k=3).tables["maps"].shape
+    (25, 3)
+    """
+    report = Report("Spatial covariates", scale=note(transform))
+    with report.listening():
+        if response is None:
+            if covariates is not None or transform is not None:
+                raise InputError("covariates= and transform= help to choose maps for a response=.")
+            k = k or min(DEFAULT_MAPS, np.count_nonzero(graph.degree) - 1)
+            eigenmaps = moran_eigenmaps(graph, k)
+            report.findings.append(f"The graph's {counted(k, 'broadest pattern')}, as covariates.")
+        else:
+            if transform is not None:
+                table = transformed(align(response, graph.ids, gaps=True)[0], transform)
+                response = table.like(table.values)
+            chosen = select_eigenmaps(
+                response, graph, covariates=covariates, k=k, rng=rng, missing=missing
+            )
+            eigenmaps, report.printed, report.results["selection"] = (
+                chosen.eigenmaps,
+                chosen.steps,
+                chosen,
+            )
+            test = f"(global {p_is(chosen.global_p)})"
+            report.findings.append(
+                f"{counted(len(chosen.steps), 'eigenmap')} chosen, with an adjusted R² of "
+                f"{chosen.adjusted_r2:.3f} {test}."
+                if len(chosen.steps)
+                else f"Nothing was found: no eigenmap helps to explain the response {test}."
+            )
+        report.results["eigenmaps"], report.where = eigenmaps, graph
+        report.maps["maps"] = report.tables["maps"] = eigenmaps.maps.reindex(graph.ids)
+        return report

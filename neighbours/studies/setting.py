@@ -1,0 +1,108 @@
+"""What the studies on a graph share: their sites and places, and the graph's part of the page."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import plot
+from ..core.errors import counted
+from ..core.graph import Graph
+from ..core.labels import Axis, label
+from ..core.types import Labelled
+from ..io.by_site import Places, arranged, is_placed
+from ..plot.canvas import MAX_LAYOUT
+from ..report.page import Report
+from ..report.text import readable
+
+LEVEL = 0.05
+"""What a study takes for significant."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A report in the making, for sites that are in the order of `graph`."""
+
+    report: Report
+    graph: Graph
+    sites: Axis
+    where: Any = None
+
+    @cached_property
+    def drawn(self) -> Graph:
+        """The graph, on the caller's shapes where it has no places of its own."""
+        if self.graph.coords is not None or self.where is None:
+            return self.graph
+        rows = self._places.dropna(subset="row").sort_values("row")
+        return self.graph.with_coords(self.where.iloc[rows["place"]].set_axis(self.graph.ids))
+
+    @cached_property
+    def names(self) -> pd.Series | None:
+        """The first column of words in `where` that tells most sites apart, such as their names."""
+        for _, column in self.where.items() if isinstance(self.where, pd.DataFrame) else ():
+            words = pd.api.types.infer_dtype(column) == "string"
+            if words and column.nunique() > len(column) / 2 and column.str.contains(r"\D").all():
+                rows = self._places.dropna(subset="row").sort_values("row")
+                return column.iloc[rows["place"]].set_axis(self.graph.ids)
+        return None
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """Each site as a reader knows it."""
+        ids = readable(self.graph.ids)
+        if self.names is None:
+            return ids
+        return [f"{name} ({each})" for name, each in zip(self.names, ids, strict=True)]
+
+    def table(self, values: Any, columns: Any) -> pd.DataFrame:
+        """Values by site for a CSV file, in the caller's order."""
+        columns = columns if isinstance(columns, Axis) else Axis(pd.Index(columns))
+        rows, columns = (Axis(axis.index, axis.order) for axis in (self.sites, columns))
+        return label(np.asarray(values), rows, columns)
+
+    def map(self, name: Any, values: Any, columns: Axis | None = None) -> None:
+        """Add values by site to the map file."""
+        self.report.maps[str(name)] = self.labelled(values, columns)
+
+    def labelled(self, values: Any, columns: Axis | None = None) -> Labelled:
+        values = np.asarray(values)
+        on_grid = self.sites.cells is not None and values.dtype.kind in "iu"
+        return label(values.astype(float) if on_grid else values, self.sites, columns)
+
+    def finish(self, graph_name: str = "") -> Report:
+        """The report, with its map file placed and its graph described."""
+        report, where = self.report, self.graph if self.where is None else self.where
+        on_grid = self.sites.cells is not None and self.sites.cells.ndim == 2
+        on_grid |= isinstance(where, Places) and where.step is not None
+        if report.maps and (on_grid or is_placed(where)):
+            report.where, report.map_file = where, "maps.nc" if on_grid else "maps.gpkg"
+            if self.names is not None:
+                report.maps = {str(self.names.name): self.labelled(self.names)} | report.maps
+        describe_graph(report, self.drawn, graph_name)
+        return report
+
+    @cached_property
+    def _places(self) -> pd.DataFrame:
+        """For each row of `where`: its position, and that of its site in the graph."""
+        row = pd.Series(np.arange(self.graph.n), self.graph.ids)
+        placed = arranged({"row": row}, self.where)[0]["row"]
+        return pd.DataFrame({"place": np.arange(len(placed)), "row": placed.to_numpy()})
+
+
+def describe_graph(report: Report, graph: Graph, name: str = "") -> None:
+    """The graph's size, pieces and map, among the report's methods."""
+    links, pieces = np.diff(graph.symmetric.indptr), graph.n_components
+    report.method.say(
+        f"The graph{f' {name}' if name else ''} says which sites are neighbours. It has "
+        f"{counted(graph.n, 'site')} and {counted(graph.n_edges, 'link')}, in "
+        f"{f'{pieces:,} separate pieces' if pieces > 1 else 'one piece'}. A site has from "
+        f"{links.min()} to {links.max()} neighbours, {links.mean():.1f} on average. The results "
+        "depend on this choice, so check that it matches what you know of the place."
+    )
+    if graph.coords is None:
+        report.method.say("The sites have no coordinates, so the maps only show how they link up.")
+    if graph.layout != "transect" and (graph.coords is not None or graph.n <= MAX_LAYOUT):
+        drawn = plot.graph(graph, labels=graph.n <= 40)
+        report.method.figure(drawn, "The sites and their links.")

@@ -1,0 +1,116 @@
+"""Surveys that sample new places each time, as one table of cells × dates."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.checks import number, require_memory
+from ..core.errors import InputError, counted
+from ..core.points import Points
+from ..core.samples import Samples, as_samples
+from ..core.table import Table
+from ..core.types import Metric
+from ..report.page import Report
+from .transforms import Transform, back, forward
+
+_FEWEST_CELLS = 8
+
+
+def common_cells(
+    samples: Any,
+    step: float,
+    value: Any = "value",
+    date: Any = "date",
+    xy: tuple[Any, Any] = ("x", "y"),
+    *,
+    transform: Transform = None,
+    metric: Metric | None = None,
+) -> tuple[pd.DataFrame, Points]:
+    """Each date's mean in each cell of a grid, and the cells' centres, to build a graph on.
+
+    Each sample counts in one cell only. Interpolation, as by `regrid`, shares a sample between
+    cells, and so makes even pure noise autocorrelated. A cell is NaN at a date with no sample in
+    it: pass ``missing="fill"`` to the study. Cells sampled on under a quarter of the dates are
+    left out.
+
+    Parameters
+    ----------
+    samples : DataFrame
+        One row per sample, with the columns named by `value`, `date` and `xy`.
+    step : float
+        The side of a cell, in the coordinates' units.
+    transform : {"log1p", "sqrt"}, optional
+        The study's own. Means are taken on its scale, and returned in the data's units.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> mites = nb.datasets.mites()
+    >>> cores = mites.points.assign(value=mites.data["LRUG"], date=np.arange(70) % 2)
+    >>> table, cells = nb.studies.common_cells(cores, step=1)
+    >>> table.shape
+    (26, 2)
+    """
+    rows = samples if isinstance(samples, Samples) else as_samples(samples, value, date, xy, metric)
+    step, dates = number("step", step, above=0), len(rows.dates)
+    if transform is not None and rows.values.min() < 0:
+        raise InputError(f"The {transform} transformation needs values that are never negative.")
+    corners = np.floor(rows.points.coords[:, :2] / step + 1e-9)
+    if rows.points.metric == "haversine" and np.ptp(corners[:, 0]) * step > 359:
+        corners[:, 0] = np.floor(rows.points.coords[:, 0] % 360 / step + 1e-9)
+    places, cell = np.unique(corners[:, ::-1], axis=0, return_inverse=True)
+    require_memory(24.0 * len(places) * dates, f"A step of {step:g}", "Use a larger one.")
+    slot, size = cell.ravel() * dates + rows.date, len(places) * dates
+    counts = np.bincount(slot, minlength=size).reshape(-1, dates)
+    sums = np.bincount(slot, forward(rows.values, transform), size).reshape(-1, dates)
+    kept = (counts > 0).mean(axis=1) >= 0.25
+    if kept.sum() < _FEWEST_CELLS:
+        raise InputError(
+            f"At a step of {step:g}, only {counted(kept.sum(), 'cell')} of {len(places):,} with a "
+            "sample have one on a quarter of the dates. Choose a step= at which a survey fills "
+            "about half of the cells."
+        )
+    ids = pd.RangeIndex(kept.sum(), name="cell")
+    means = back(sums[kept] / np.where(counts > 0, counts, np.nan)[kept], transform)
+    centres = (places[kept, ::-1] + 0.5) * step
+    return pd.DataFrame(means, ids, rows.dates), replace(rows.points, coords=centres, ids=ids)
+
+
+def fitting_step(samples: Samples) -> float:
+    """The smallest round step at which a survey has a sample in half of the cells that have any."""
+    coords, dates = samples.points.coords[:, :2], len(samples.dates)
+    largest = 10 ** np.floor(np.log10(np.ptp(coords, axis=0).max() or 1.0))
+    for step in (largest * np.outer(10.0 ** np.arange(-4, 0), (1, 2, 5))).ravel():
+        cell = np.unique(np.floor(coords / step), axis=0, return_inverse=True)[1].ravel()
+        if len(np.unique(cell * dates + samples.date)) >= max(dates / 2, 1.5) * (cell.max() + 1):
+            break
+    return float(step)
+
+
+def filled(table: Table, report: Report) -> Table:
+    """The table with each gap filled from its own site, so that no site borrows from another.
+
+    A gap gets its column's mean, plus what the site's other values say of its level. That is
+    shrunk by how well the columns agree.
+    """
+    values = np.asarray(table.values)
+    if not (gaps := np.isnan(values)).any():
+        return table
+    if (empty := gaps.all(axis=0)).any():
+        raise InputError(
+            f"'{table.columns.index[empty][0]}' has no value at any site. Leave it out."
+        )
+    mean, deviation = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+    z, seen = np.nan_to_num((values - mean) / np.where(deviation > 0, deviation, 1)), (~gaps).sum(1)
+    products = np.sum(z.sum(axis=1) ** 2 - (z**2).sum(axis=1))
+    agreement = np.clip(products / max(np.sum(seen * (seen - 1)), 1), 0, 1 - 1e-9)
+    level = agreement * z.sum(axis=1) / (1 + (seen - 1) * agreement)
+    report.cautions.append(
+        f"{gaps.mean():.0%} of the values are missing. For the factors, each was filled in from "
+        "its own site's other values. That invents no spatial pattern, but it favours what lasts "
+        "over what changes, and overstates its share of the variance. Larger cells leave fewer "
+        "gaps."
+    )
+    return replace(table, values=np.where(gaps, mean + deviation * level[:, None], values))

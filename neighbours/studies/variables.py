@@ -1,0 +1,98 @@
+"""The variables of a study as they are tested: transformed, or turned from counts into rates."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..autocorrelation.paired import align_both
+from ..autocorrelation.rates import align_counts, standardised_rates
+from ..core.align import align
+from ..core.dates import as_dates
+from ..core.errors import InputError, counted, listed, warn
+from ..core.graph import Graph, as_graph, require_edges
+from ..core.table import Table
+from ..core.types import Booleans, Data, Floats
+from ..report.text import readable
+from .transforms import Transform, scaled, transformed
+
+
+@dataclass(frozen=True)
+class Variables:
+    """`table` is what is tested, on `graph`. A column that `is_count` holds standardised rates.
+
+    `given` has the counts themselves, and `population` their denominators.
+    """
+
+    table: Table
+    graph: Graph
+    given: Table
+    is_count: Booleans
+    population: Floats | None = None
+    population_name: str = "population"
+    transform: Transform = None
+    units: str = ""
+
+    @property
+    def noun(self) -> str:
+        columns = self.table.columns.index
+        dated = columns.name in ("time", "date") or as_dates(columns) is not None
+        return "date" if dated and len(columns) > 1 else "variable"
+
+    @property
+    def names(self) -> list[str]:
+        unnamed = self.table.single and self.table.columns.index[0] == 0
+        return ["value"] if unnamed else readable(self.table.columns.index)
+
+    def subject(self, j: int) -> str:
+        """How a sentence refers to a column."""
+        name = self.names[j]
+        if self.is_count[j]:
+            return f"the rate of {name}"
+        return f"the map of {name}" if self.noun == "date" else scaled(name, self.transform)
+
+    def column(self, j: int) -> pd.Series:
+        """A column as it is tested, by the graph's ids."""
+        return pd.Series(np.asarray(self.table.values[:, j]), self.graph.ids, name=self.names[j])
+
+
+def variables(
+    data: Data, graph: Graph, population: Data | None, transform: Transform, missing: str
+) -> Variables:
+    """The data on their graph. With ``missing="fill"`` they keep their gaps."""
+    ids, units = as_graph(graph).ids, str(getattr(data, "attrs", {}).get("units", ""))
+    if population is None:
+        gaps = missing == "fill"
+        given, kept = align(data, ids, missing="raise" if gaps else missing, gaps=gaps, lazy=True)
+        table, size = transformed(given, transform), None
+        is_count = np.zeros(len(table.columns), bool)
+    else:
+        if transform is not None or missing == "fill":
+            raise InputError(
+                "Rates are made from the counts as they are, at sites that stay put. With "
+                "population=, leave out transform= and step=."
+            )
+        given, table, size, kept, is_count = _rates(data, population, ids, missing)
+    if missing == "drop" and not kept.all():
+        warn(f"Left out for their gaps: {counted(np.sum(~kept), 'site')} ({listed(ids[~kept])}).")
+    name = str(getattr(population, "name", None) or "population")
+    graph = require_edges(graph.take(kept))
+    return Variables(table, graph, given, is_count, size, name, transform, units)
+
+
+def _rates(data: Data, population: Data, ids: pd.Index, missing: Any) -> tuple[Any, ...]:
+    given, people, kept = align_both(data, population, ids, missing, "the graph")
+    is_count = ((given.values % 1 == 0) & (given.values >= 0)).all(axis=0)
+    if not is_count.any():
+        warn(
+            f"No column holds whole numbers, so {listed(given.columns.index, quote=True)} is taken "
+            "for a count of events all the same. If it is a rate already, leave out population=."
+        )
+        is_count = ~is_count
+    counts = pd.DataFrame(given.values[:, is_count], ids[kept], given.columns.index[is_count])
+    events, size, inhabited = align_counts(counts, people.values, ids[kept], missing)
+    given, kept[kept] = given.take_sites(inhabited), inhabited
+    values = given.values.copy()
+    values[:, is_count] = standardised_rates(events, size).values
+    return given, replace(given, values=values), size[:, 0], kept, is_count
