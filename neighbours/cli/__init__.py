@@ -8,6 +8,8 @@ import threading
 
 from .commands import app
 
+_LISTS = ("--columns", "--lags", "--response", "--covariates")
+
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input gives one message on standard error, and the status 2."""
@@ -38,6 +40,6 @@ def _spread(arguments: list[str]) -> list[str]:
     """``--columns a b`` as ``--columns a --columns b``, which is all that the parser knows."""
     spread: list[str] = []
     for argument in arguments:
-        listing = len(spread) > 1 and spread[-2] in ("--columns", "--lags", "--response")
+        listing = len(spread) > 1 and spread[-2] in _LISTS
         spread += [spread[-2], argument] if listing and not argument.startswith("-") else [argument]
     return spread

@@ -25,23 +25,30 @@ class Reading:
             help="CSV, Excel, Parquet, GeoPackage, shapefile, GeoJSON, NetCDF or Zarr.",
         ),
     ]
+    join: Annotated[
+        list[str] | None,
+        option("Add this file's columns or shapes, by id. Repeatable.", metavar="FILE[:COL]"),
+    ] = None
     id: Annotated[str | None, option("The column of site ids.", metavar="COL")] = None
     xy: Annotated[tuple[str, str] | None, option("The coordinate columns.", metavar="X Y")] = None
     lonlat: Annotated[
         bool | None,
         option("Whether coordinates are degrees; distances are then km.", "--lonlat/--planar"),
     ] = None
-    columns: Annotated[list[str] | None, option("Use only these variables.", metavar="COL...")] = (
-        None
-    )
+    columns: Annotated[
+        list[str] | None, option("Use only these variables, or this file's.", metavar="COL...")
+    ] = None
+    transform: Annotated[
+        str | None, option("Transform the variables first.", metavar="log1p|sqrt|hellinger")
+    ] = None
     long: Annotated[
         tuple[str, str] | None,
         option("The file has a row per site and date.", metavar="DATE VALUE"),
     ] = None
     where: Annotated[list[str] | None, option("Keep only these rows.", metavar="COL=VALUE")] = None
-    missing: Annotated[str, option("drop: leave out sites with gaps.", metavar="raise|drop")] = (
-        "raise"
-    )
+    missing: Annotated[
+        str, option("drop: leave out sites with gaps, or with no match.", metavar="raise|drop")
+    ] = "raise"
     nodata: Annotated[
         list[str] | None,
         option("A code for a gap, such as -9999; or none. Repeatable.", metavar="VALUE"),

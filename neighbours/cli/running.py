@@ -2,8 +2,9 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,24 +14,28 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from ..core.errors import GuessWarning, InputError
-from ..io.files import whole_folder
-from ..report.page import Report, cells
+from ..core.errors import GuessWarning, InputError, NeighboursWarning
+from ..io.files import refuse_inputs, whole_folder
+from ..report.page import Report
+from ..report.text import cells
+from ..report.wording import for_the_shell
 
 _PRINTED_ROWS = 70
 
+Work = Callable[[dict[str, str]], Report]
+"""A command's study. It notes how it read its files in the dict that it is given."""
 
-@contextmanager
-def reporting(
+
+def publish(
+    work: Work,
     title: str,
     command: str,
     out: Path,
     inputs: list[Path],
     overwrite: bool,
     scheduler: str | None = None,
-) -> Iterator[Report]:
-    """A report to fill. It is then written whole, and its gist is printed."""
-    matplotlib.use("Agg")
+) -> Report:
+    """Do the work, and write its report's folder whole."""
     page = out / "report.html"
     # Refuse before the work if possible. The same command again may well write the same files.
     if (
@@ -41,25 +46,48 @@ def reporting(
         raise InputError(
             f"'{out}' already holds a report. Choose another --out, or pass --overwrite."
         )
-    report = Report(title, command)
     with whole_folder(out, inputs, overwrite) as folder, _cluster(scheduler):
-        with listening(report):
-            yield report
+        report = replace(carry_out(work), title=title, command=command)
         report.write(folder)
-    tell(report)
-    print(f"Report: {page}")
+    return report
 
 
-@contextmanager
-def listening(report: Report) -> Iterator[None]:
-    """Keep the warnings for the report, but stop at a guess: `main` makes that a refusal."""
-    with report.listening():
+def publish_file(
+    work: Work,
+    write: Callable[[Report, Path], None],
+    out: Path,
+    inputs: list[Path],
+    overwrite: bool,
+) -> Report:
+    """Do the work, and write one file of it."""
+    refuse_inputs([out], inputs)
+    if out.exists() and not overwrite:
+        raise InputError(f"'{out}' exists. Choose another --out, or pass --overwrite.")
+    report = carry_out(work)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write(report, out)
+    return report
+
+
+def carry_out(work: Work) -> Report:
+    """The report, with every warning, and with advice that names flags. A guess stops it."""
+    matplotlib.use("Agg")
+    facts: dict[str, str] = {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         warnings.simplefilter("error", GuessWarning)
-        yield
+        report = work(facts)
+    own = (w.message for w in caught if issubclass(w.category, NeighboursWarning))
+    report.facts, report.warnings = facts, list(dict.fromkeys(map(for_the_shell, own)))
+    report.cautions = [for_the_shell(each) for each in report.cautions]
+    report.findings = [for_the_shell(each) for each in report.findings]
+    for section in report.sections:
+        section.left_out = section.left_out and for_the_shell(section.left_out)
+    return report
 
 
-def tell(report: Report) -> None:
-    """Print how the data were read, the main table, the findings and the warnings."""
+def tell(report: Report, last: str) -> None:
+    """Print how the data were read, the main table, the findings, the warnings and a last line."""
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
     console.print("; ".join(f"{name}: {fact}" for name, fact in report.facts.items()), style="dim")
     if report.printed is not None:
@@ -72,13 +100,13 @@ def tell(report: Report) -> None:
         if len(report.printed) > len(rows):
             table.caption = f"and {len(report.printed) - len(rows):,} more, in the CSV files"
         console.print(table, soft_wrap=False)
-    for finding in report.findings:
-        console.print(finding)
+    console.print(str(report))
     for warning in report.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     for section in report.sections:
         if section.left_out:
-            print(f"Left out: {section.title}. {section.left_out}", file=sys.stderr)
+            print(f"Left out: {section.title} {section.left_out}", file=sys.stderr)
+    print(last)
 
 
 def _cluster(address: str | None) -> AbstractContextManager[Any]:

@@ -1,10 +1,9 @@
 """A data file as a command needs it: variables, places, graphs or samples."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,27 +13,51 @@ from ..core.align import align, as_table
 from ..core.checks import one_of
 from ..core.crs import from_wkt
 from ..core.dates import as_dates
-from ..core.errors import InputError, listed
+from ..core.errors import InputError, counted, listed
 from ..core.graph import Graph
-from ..core.names import X_NAMES
+from ..core.names import X_NAMES, in_degrees, is_latitude
 from ..core.points import Points, as_points
 from ..core.samples import Samples
 from ..core.types import Metric
+from ..io.by_site import Places
+from ..io.join import split_name
 from ..io.tables import read_table
+from ..report.page import Report
+from ..studies.surveys import common_cells, fitting_step
+from ..studies.transforms import note
 from .options import Reading
 
 
 def inputs(reading: Reading, others: Sequence[Any]) -> list[Path]:
     """The files that a command reads."""
-    return [Path(name) for name in (reading.data, *others) if name and Path(name).exists()]
+    names = (reading.data, *(split_name(each)[0] for each in reading.join or []), *others)
+    return [Path(name) for name in names if name and Path(name).exists()]
 
 
 class Source:
-    """The table or cube in a file. What the reader detected is added to `facts`."""
+    """The table or cube in a command's files. What the reader detected is added to `facts`.
 
-    def __init__(self, reading: Reading, facts: dict[str, str], *, wide: bool = True) -> None:
-        self.reading, self.facts = reading, facts
-        one_of("--missing", reading.missing, ("raise", "drop"))
+    The `covariates` and the `population` are read beside the variables. With a `step`, the sites
+    are the cells of a grid, and each has its samples' mean at each date.
+    """
+
+    def __init__(
+        self,
+        reading: Reading,
+        facts: dict[str, str],
+        *,
+        wide: bool = True,
+        covariates: list[str] | None = None,
+        population: str | None = None,
+        step: float | None = None,
+    ) -> None:
+        self.reading, self.facts, self.cells = reading, facts, cast(Places | None, None)
+        self.missing: Any = one_of("--missing", reading.missing, ("raise", "drop"))
+        self.transform: Any = reading.transform
+        note(self.transform)
+        if step is not None and population is not None:
+            raise InputError("--step takes means, and those have no population. Leave one out.")
+        beside = [population] * bool(population) + (covariates or [])
         if odd := [each for each in reading.where or [] if "=" not in each]:
             raise InputError(f"--where takes COLUMN=VALUE, not '{odd[0]}'.")
         names = ("id", "xy", "long", "encoding", "separator", "decimal", "header", "dayfirst")
@@ -42,7 +65,10 @@ class Source:
             reading.data,
             columns=reading.columns or None,
             where=dict(each.split("=", 1) for each in reading.where or []),
-            wide=wide,
+            wide=wide and step is None,
+            join=reading.join,
+            missing=self.missing,
+            covariates=beside or None,
             nodata=reading.nodata or None,
             keep_skipped=True,
             lazy=True if reading.scheduler else None,
@@ -50,9 +76,18 @@ class Source:
         )
         self.found = self.table.attrs.pop("detected")
         self.is_cube = not isinstance(self.table, pd.DataFrame)
-        for name, fact in self.found.items():
-            if name != "variables" and fact not in (None, []):
-                facts[name] = listed(fact, 12) if isinstance(fact, list) else str(fact)
+        beside = self.found.pop("covariates", [])
+        self.population = self.table[beside.pop(0)] if population else None
+        self.covariates = pd.DataFrame(self.table[beside]) if beside else None
+        if covariates and not beside:
+            raise InputError(f"{listed(covariates, quote=True)} holds no other variables.")
+        if (xy := self.found.get("xy")) and is_latitude(xy[0]) and not is_latitude(xy[1]):
+            xy.reverse()
+        joined = self.found.pop("joined", {})
+        facts |= _in_words(self.found | {"covariates": beside})
+        for file, found in joined.items():
+            how = ", ".join(f"{k} {v}" for k, v in _in_words(found).items() if k != "matched")
+            facts[f"joined {file}"] = f"{found['matched']} ({how})"
         if self.is_cube and "time" not in self.table.dims:
             if self.table.ndim > 2:
                 self.table = self.table.rename({self.table.dims[0]: "time"})
@@ -63,6 +98,30 @@ class Source:
             raise InputError(
                 f"The cube has the dimensions {listed(self.table.dims)}. It needs time, and one or "
                 "two of space; select a level and save that."
+            )
+        if step is not None:
+            self._gather(step)
+        elif wide and reading.long and self.variables().isna().to_numpy().mean() > 0.4:
+            self._refuse_moving()
+
+    def _gather(self, step: float) -> None:
+        samples = self.samples()
+        self.table, cells = common_cells(samples, step, transform=self.transform)
+        self.cells, self.is_cube, self.missing = Places(cells, step=step), False, "fill"
+        self.found = {"variables": list(self.table.columns)}
+        self.facts["sites"] = (
+            f"{counted(len(cells), 'cell')} of side {step:g}, with the means of "
+            f"{counted(len(samples.date), 'sample')}"
+        )
+
+    def _refuse_moving(self) -> None:
+        complete = self.variables().notna().all(axis=1).mean()
+        if complete < 0.05 and (self.geometry is not None or self.found["xy"]):
+            raise InputError(
+                f"The surveys move: {complete:.0%} of the {len(self.table):,} places have every "
+                "date. Gather the samples into cells that the dates share, as with --step "
+                f"{fitting_step(self._wide_samples()):g} on analyse or compare; or map each date "
+                "with krige."
             )
 
     def variables(self) -> Any:
@@ -95,7 +154,7 @@ class Source:
         if self.reading.lonlat is not None:
             return "haversine" if self.reading.lonlat else "euclidean"
         xy = self.found.get("xy") if self.reading.xy or self.geometry is None else None
-        return "haversine" if xy and str(xy[1]).lower().startswith("lat") else None
+        return "haversine" if xy and is_latitude(xy[1]) else None
 
     @property
     def geometry(self) -> Any:
@@ -129,6 +188,8 @@ class Source:
 
     def points(self) -> Points | None:
         """Where the sites are, if the file says."""
+        if self.cells is not None:
+            return self.cells.points
         if self.is_cube and self.table.ndim == 3:
             return as_points(self.lattice())
         if self.is_cube:
@@ -144,34 +205,47 @@ class Source:
         self.facts["distances"] = "great-circle km" if points.metric == "haversine" else "planar"
         return points
 
+    def places(self) -> Any:
+        """What a map file is drawn on: the user's own shapes or points, with their names."""
+        if self.cells is not None or self.is_cube or (points := self.points()) is None:
+            return self.cells
+        import geopandas
+
+        shapes = self.geometry
+        if shapes is not None and (self.reading.lonlat or np.abs(points.coords[:, 1]).max() > 90):
+            shapes = self.shapes  # The file's own CRS cannot be true.
+        if shapes is None or (self.reading.xy and not self.has_polygons):
+            shapes = geopandas.GeoSeries.from_xy(
+                *points.coords.T[:2], index=points.ids, crs=self.crs
+            )
+        names = [c for c in self.found["skipped"] if c in self.table.columns]
+        return geopandas.GeoDataFrame(pd.DataFrame(self.table[names]), geometry=shapes.values)
+
     def _stations(self) -> Points | None:
         """The places of a cube that has one dimension of sites."""
         coords = self.table.isel(time=0, drop=True).coords
         frame = coords.to_dataset().to_dataframe()[
             [key for key in coords if coords[key].ndim and key not in coords.dims]
         ]
-        units = {str(coords[key].attrs.get("units")).lower(): key for key in frame}
-        east, north = (
-            [key for unit, key in units.items() if re.fullmatch(f"degrees?_?({ending})", unit)]
-            for ending in ("east|e", "north|n")
-        )
-        if east and north:
-            frame = frame[[east[0], north[0]]].set_axis(["lon", "lat"], axis=1)
-        return as_points(frame, self.metric or _named_metric(frame)) if frame.shape[1] > 1 else None
+        lon, lat = (in_degrees(self.table, which) for which in ("longitude", "latitude"))
+        if lon is not None and lat is not None:
+            degrees = pd.DataFrame({"lon": lon.values, "lat": lat.values}, frame.index)
+            return as_points(degrees, self.metric or "haversine")
+        return as_points(frame, self.metric) if frame.shape[1] > 1 else None
 
     def samples(self) -> Samples:
         """A row per place and date, from a long table or a wide one. Gaps are no samples."""
-        points = self.points()
-        if points is None:
-            raise InputError("Kriging needs coordinates. Name their columns with xy=.")
-        if self.reading.long:
-            date, value = self.found["long"]
-            table = as_table(self.table[value], missing=self.reading.missing)
-            known = self.table[value].notna().to_numpy()
-            codes, dates = pd.factorize(self.table[date][known], sort=True)
-            return Samples(
-                points.take(known), table.values[:, 0], codes, pd.Index(dates, name="date")
-            )
+        if not self.reading.long:
+            return self._wide_samples()
+        date, value = self.found["long"]
+        table = as_table(self.table[value], missing=self.missing)
+        known = self.table[value].notna().to_numpy()
+        codes, dates = pd.factorize(self.table[date][known], sort=True)
+        points = self._sampled().take(known)
+        return Samples(points, table.values[:, 0], codes, pd.Index(dates, name="date"))
+
+    def _wide_samples(self) -> Samples:
+        points = self._sampled()
         table, kept = align(self.variables(), points.ids, gaps=True)
         when, site = np.nonzero(~np.isnan(table.values.T))
         dates = table.columns.index
@@ -179,16 +253,29 @@ class Source:
         dates = dates.rename("date" if dated else "variable")
         return Samples(points.take(kept).take(site), table.values[site, when], when, dates)
 
-    def region(self, path: Path | None) -> Any:
-        """Polygons to clip a grid to, in the data's CRS."""
-        if path is None:
-            return None
-        shapes = read_table(path, id="", columns=[])
-        if not hasattr(shapes, "crs") or not shapes.geom_type.str.contains("Polygon").all():
-            raise InputError(f"--region needs polygons, and '{path.name}' holds something else.")
-        crs = "EPSG:4326" if self.metric == "haversine" else getattr(self.geometry, "crs", None)
-        return shapes.to_crs(crs) if crs and shapes.crs else shapes
+    def _sampled(self) -> Points:
+        if (points := self.points()) is None:
+            raise InputError("The samples need coordinates. Name their columns with xy=.")
+        return points
+
+    @property
+    def value_name(self) -> Any:
+        """What the dates are maps of."""
+        if self.is_cube:
+            return self.table.name or "value"
+        return self.found["long"][1] if self.reading.long else "value"
+
+    def with_cells(self, report: Report) -> Report:
+        """The report, with the table of the cells if the samples were gathered into some."""
+        if self.cells is not None:
+            centres = pd.DataFrame(self.cells.points.coords[:, :2], self.table.index, ["x", "y"])
+            report.tables["cells"] = pd.concat([centres, self.table], axis=1)
+        return report
 
 
-def _named_metric(frame: pd.DataFrame) -> Metric | None:
-    return "haversine" if any(str(name).lower().startswith("lat") for name in frame) else None
+def _in_words(found: dict[str, Any]) -> dict[str, str]:
+    return {
+        name: listed(fact, 12) if isinstance(fact, list) else str(fact)
+        for name, fact in found.items()
+        if name not in ("variables", "key") and fact not in (None, [])
+    }

@@ -1,18 +1,15 @@
 """From a ``--graph`` SPEC to a graph on the data's own sites."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .. import graphs
-from ..core.align import align
 from ..core.crs import as_wkt
-from ..core.errors import InputError, counted, listed, warn
+from ..core.errors import InputError
 from ..core.graph import Graph
 from ..core.points import Points
 from ..io.keys import graph_for_table
@@ -22,24 +19,11 @@ _NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
 _FROM_POINTS = ("delaunay", "gabriel", "relative", "spanning_tree")
 
 
-def on_graphs(
-    source: Source, specs: Sequence[str | None], snap: float, binary: bool
-) -> tuple[Any, list[Graph]]:
-    """The variables and each graph, less the sites with gaps where those are to be dropped."""
-    built = [build_graph(spec, source, snap, binary) for spec in specs]
-    data = source.variables()  # Only now, since a graph file may claim a column as its key.
-    if source.reading.missing == "raise":
-        return data, built
-    kept = align(data, built[0].ids, missing="drop", lazy=True)[1]
-    if not kept.all():
-        dropped = built[0].ids[~kept]
-        warn(f"Left out for their gaps: {counted(len(dropped), 'site')} ({listed(dropped)}).")
-    data = data.where(data.notnull().all("time")) if source.is_cube else data.dropna()
-    return data, [graph.subgraph(built[0].ids[kept]) for graph in built]
-
-
 def build_graph(spec: str | None, source: Source, snap: float, binary: bool) -> Graph:
-    """The graph that a SPEC names, or the default for this kind of data."""
+    """The graph that a SPEC names, or the default for this kind of data.
+
+    A graph file may claim a column as its key, so ask for the variables afterwards.
+    """
     on_grid = source.is_cube and source.table.ndim == 3
     spec = spec or ("grid" if on_grid else "queen" if source.has_polygons else "gabriel")
     name = spec.lower()

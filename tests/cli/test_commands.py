@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from playwright.sync_api import sync_playwright
 
 import neighbours as nb
 
@@ -14,7 +13,8 @@ IRISH, EDGES, MITES = map(nb.datasets.path, ["irish_counties.csv", "irish_edges.
 PARTS = [
     f"{m}_{p}" for m in ("moran_analysis", "maf", "eom") for p in ("maps", "amplitudes", "summary")
 ]
-FILES = {f"{name}.csv" for name in ["moran", "geary", "eigenmaps", *PARTS]} | {"report.html"}
+FILES = {f"{name}.csv" for name in ["moran", "geary", "clusters", "eigenmaps", *PARTS]}
+FILES |= {"report.html", "maps.gpkg"}
 
 
 def table(name):
@@ -27,7 +27,13 @@ def test_analyse_writes_what_the_library_gives_and_replaces_nothing(run, irish):
     assert set(os.listdir("out")) == FILES
     assert_allclose(table("out/geary.csv"), nb.geary(irish.data, irish.graph, rng=0))
     assert_allclose(table("out/maf_maps.csv"), nb.maf(irish.data, irish.graph).maps, atol=1e-9)
-    assert list(table("out/eom_summary.csv")) == ["eigenvalue", "explained", "autocorrelation"]
+    assert list(table("out/eom_summary.csv")) == [
+        "eigenvalue",
+        "explained",
+        "autocorrelation",
+        "p",
+        "real",
+    ]
     assert "--overwrite" in run(*command, "--seed", 1, status=2).err
     shutil.copy(IRISH, "out/moran.csv")
     assert "moran.csv" in run(*command, status=2).err
@@ -72,7 +78,7 @@ def test_a_step_that_cannot_apply_is_left_out_and_text_stays_text(run, rng, tmp_
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert "<script>" not in page
     assert "Pass --rank" in page
-    assert set(os.listdir("out")) == {name for name in FILES if not name.startswith(("maf", "eom"))}
+    assert set(os.listdir("out")) == {f for f in FILES if not f.startswith(("maf", "eom", "maps"))}
     assert table("out/moran.csv").index[1] == "'=cmd()"
 
 
@@ -132,9 +138,8 @@ def test_compare(run, mites):
         "a": nb.eom(mites.data, mites.graph),
         "b": nb.eom(mites.data, nb.graphs.knn(mites.points, 4)),
     }
-    assert_allclose(
-        table("out/comparison.csv")[:2], nb.compare(both, mites.points, k=6).table, atol=1e-5
-    )
+    expected = nb.compare(both, mites.points, k=6, data=mites.data).table
+    assert_allclose(table("out/comparison.csv")[:2], expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("factors", [[], ["--factors", 2]])
@@ -177,27 +182,22 @@ def test_krige_maps_one_species_of_the_acoustic_survey(run, external):
     assert 43 < peak.y < 47
 
 
-def test_the_report_in_a_browser_is_self_contained_and_fits_a_phone(run, tmp_path):
-    browser = (
-        os.environ.get("NEIGHBOURS_BROWSER")
-        or shutil.which("chromium")
-        or shutil.which("google-chrome")
-    )
-    if not browser:
-        pytest.skip("needs Chromium on PATH, or its path in NEIGHBOURS_BROWSER")
-    run("demo", "--out", "out")
-    with sync_playwright() as playwright:
-        page, requests = playwright.chromium.launch(executable_path=browser).new_page(), []
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(address := (tmp_path / "out/report.html").as_uri())
+def test_the_demo_runs_each_job_and_every_page_is_self_contained_and_fits_a_phone(
+    run, browser, tmp_path
+):
+    assert run("demo", "--out", "out").out.endswith(f"Open {os.path.join('out', 'index.html')}\n")
+    page, requests = browser.new_page(), []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(index := (tmp_path / "out/index.html").as_uri())
+    pages = page.evaluate("[...document.querySelectorAll('#pages a')].map(a => a.href)")
+    assert len(pages) == 4
+    for address in pages:
+        page.goto(address)
         for width in (360, 1200):
             page.set_viewport_size({"width": width, "height": 800})
             assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert (
-            page.evaluate("[...document.images].filter(i => i.naturalWidth && i.alt).length")
-            == page.locator("img").count()
-            > 20
-        )
+        shown = page.evaluate("[...document.images].filter(i => i.naturalWidth && i.alt).length")
+        assert shown == page.locator("img").count() > 0
         assert page.locator("pre").inner_text() == "neighbours demo --out out"
-        assert "0.342" in page.locator("tr", has_text="cow").inner_text()
-    assert [url for url in requests if not url.startswith("data:")] == [address]
+    assert "0.342" in page.locator("tr", has_text="cow").first.inner_text()
+    assert [url for url in requests if not url.startswith("data:")] == [index, *pages]

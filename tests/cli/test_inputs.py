@@ -31,7 +31,7 @@ def given(run, monkeypatch):
             seen.extend([data, graph])
             return Report("")
 
-        monkeypatch.setattr("neighbours.studies.analysis.analyse", study)
+        monkeypatch.setattr("neighbours.studies.analyse", study)
         run("analyse", *arguments, "--out", "out", "--overwrite")
         return seen
 
@@ -135,7 +135,9 @@ def test_a_no_data_code_is_refused_until_a_flag_settles_it(given, refusal, run):
     assert "--nodata" in run("covariates", *command, "--out", "m.csv", status=2).err
     assert os.listdir(".") == ["t.csv"]
     assert given(*command, "--nodata", "none")[0]["v"].min() == -999
-    assert_allclose(given(*command, "--nodata", -999, "--missing", "drop")[0]["v"], VALUES[1:])
+    assert_allclose(
+        given(*command, "--nodata", -999, "--missing", "drop")[0]["v"], [*VALUES[1:], np.nan]
+    )
 
 
 def test_doubtful_spellings_are_refused_until_a_flag_settles_them(given, refusal):
@@ -216,7 +218,7 @@ def test_the_crs_reaches_the_graph(given, spec):
 def test_overwrite_clears_away_the_earlier_run_and_nothing_else(run, monkeypatch):
     def analyse(source, names):
         report = Report("", tables={name: pd.DataFrame({"v": VALUES, "w": 1}) for name in names})
-        monkeypatch.setattr("neighbours.studies.analysis.analyse", lambda *_, **__: report)
+        monkeypatch.setattr("neighbours.studies.analyse", lambda *_, **__: report)
         run("analyse", source, "--graph", "transect", "--out", "out", "--overwrite")
 
     analyse(nb.datasets.path("mites.csv"), ["moran", "stale", "edited", "input"])
