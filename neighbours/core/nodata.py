@@ -32,7 +32,7 @@ def with_gaps(array: Any) -> Any:
     if rule.bounded and array.dtype.kind == "f" and "dtype" not in array.encoding:
         rule = _unless_outdated(rule, data, array.name)
     if not is_lazy(data):
-        data = rule.blank(data) if rule.gaps(data).any() else data
+        data = rule.blank(data) if rule.finds_any(data) else data
     elif rule.bounded or rule.fills:
         data = data.map_blocks(rule.blank, dtype=data.dtype)
     return array if data is array.data else array.copy(deep=False, data=data)
@@ -71,6 +71,16 @@ class GapRule:
                 near = np.abs(values - fill) < self.slack if self.slack else values == fill
                 found = found | near
         return found
+
+    def finds_any(self, values: Any) -> bool:
+        """``gaps(values).any()``. Most arrays are cleared by their largest value alone."""
+        if values.size == 0 or not (self.fills or self.bounded):
+            return False
+        if self.bounded or self.unsigned:
+            return bool(self.gaps(values).any())
+        least = min(self.fills) - self.slack
+        reached = float(np.fmax.reduce(values, axis=None)) >= least - 1e-6 * abs(least)
+        return reached and bool(self.gaps(values).any())
 
     def blank(self, values: Any) -> Floats:
         return np.where(self.gaps(values), np.nan, values)

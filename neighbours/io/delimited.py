@@ -58,8 +58,10 @@ def decode(path: Path, encoding: str | None = None) -> tuple[str, str]:
             continue
         if "\0" not in text:
             return text.lstrip("\ufeff").rstrip("\x1a"), name
+    odd = None if encoding or marked else re.search("[\0\ufffd]", raw.decode(errors="replace"))
+    where = "" if odd is None else f", from row {len(odd.string[: odd.end()].splitlines())}"
     raise InputError(
-        f"'{path.name}' is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}. "
+        f"'{path.name}' is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}{where}. "
         "Name its encoding with encoding=, or save it as UTF-8."
     )
 
@@ -123,6 +125,18 @@ def table_of(rows: Iterable[Row], header: int | None = None) -> tuple[pd.DataFra
     return frame.set_axis(list(cleaned(pd.Series(names, dtype=TEXT))), axis=1), heading
 
 
+def is_blank(row: str) -> bool:
+    """Whether a row's joined cells are empty, or only a rule of dashes or Markdown's fence."""
+    return not row.strip(" \t\r\n\xa0-") or row.startswith("```")
+
+
+def refuse_total(frame: pd.DataFrame) -> None:
+    """Refuse a table whose last row sums up the others."""
+    words = [cell for cell in frame.iloc[-1:, :2].to_numpy().ravel() if isinstance(cell, str)]
+    if any(re.fullmatch(r"(grand )?(totals?|totaux|sum|mean|average):?", w.lower()) for w in words):
+        raise InputError(f"The last row, {frame.index[-1]}, is a total and not a site. Delete it.")
+
+
 def _rows(text: str, separator: str) -> Iterator[Row]:
     lines: Iterable[str] = io.StringIO(text, newline="")
     if separator == " ":
@@ -130,7 +144,7 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
-            if (joined := "".join(cells)).strip(" \t\r\n\xa0-"):
+            if not is_blank(joined := "".join(cells)):
                 if "\n" in joined and joined.count(separator) >= len(cells):
                     raise csv.Error("a quote is left open, and swallows whole rows")
                 yield reader.line_num, cells

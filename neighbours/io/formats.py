@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..core.errors import InputError
-from .delimited import SEPARATORS, Row, decode, split, table_of
+from .delimited import SEPARATORS, Row, decode, is_blank, split, table_of
 from .files import choose, reading
 from .numbers import looks_numeric
 from .vectors import VECTOR, read_vector, without_undefined_crs
@@ -72,7 +72,8 @@ def _rows(sheet: Any) -> list[Row]:
     sheet.reset_dimensions()  # Some programs record the wrong size.
     cells = [[_excel_text(cell) for cell in row] for row in sheet.iter_rows()]
     width = max(map(len, cells), default=0)
-    return [(i, row + [""] * (width - len(row))) for i, row in enumerate(cells, 1) if any(row)]
+    rows = ((i, row) for i, row in enumerate(cells, 1) if not is_blank("".join(row)))
+    return [(i, row + [""] * (width - len(row))) for i, row in rows]
 
 
 def _has_numbers(rows: list[Row]) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,13 @@ import pandas as pd
 from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph
 from ..core.ids import find, require_distinct
-from .delimited import split
+from .delimited import refuse_total, split
 from .files import reading, write_csv
-from .numbers import TEXT, as_labels, cleaned, looks_numeric, parse_numbers
+from .numbers import MISSING, TEXT, as_labels, cleaned, looks_numeric, parse_numbers
 
 _ENDS = [("source", "target"), ("from", "to"), ("focal", "neighbor"), ("focal", "neighbour")]
 _OURS = "neighbours"
+_WHOLE = re.compile(r"(?!0\d)\d+(\.0+|(\.\d+)?[eE]\+\d\d?)?")
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,19 @@ class Listing:
         return self.announced or len(self.names)
 
 
+def _spelt_alike(*lists: list[str]) -> tuple[list[str], ...]:
+    """The lists of ids, with whole numbers in plain digits if all the ids are such.
+
+    pandas writes 7.0 in a column that has gaps, and R writes 1e+05.
+    """
+    names = set().union(*lists) - {""}
+    odd = [name for name in names if not (name.isascii() and name.isdigit())]
+    if not odd or not all(map(_WHOLE.fullmatch, names)):
+        return lists
+    plain = {name: f"{Decimal(name).normalize():f}" for name in odd}
+    return tuple([plain.get(name, name) for name in each] for each in lists)
+
+
 def _header(text: str, kind: str) -> tuple[int, list[str], str]:
     """The number of sites, the header's words and the rest. It is "n", or "0 n name id-column"."""
     first, _, rest = text.lstrip().replace("\r", "\n").partition("\n")
@@ -104,6 +119,7 @@ def read_gal(text: str) -> Listing:
         sites.append(site)
         source += [site] * int(count)
         target += words[at + 2 : (at := at + 2 + int(count))]
+    sites, source, target = _spelt_alike(sites, source, target)
     require_distinct(pd.Index(sites), "site")
     if len(sites) != n:
         raise InputError(f"The GAL file announces {counted(n, 'site')} and lists {len(sites):,}.")
@@ -118,12 +134,13 @@ def read_gwt(text: str, weighted: bool, kernel: bool) -> Listing:
     if odd := [" ".join(row) for row in rows if len(row) != 3]:
         raise InputError(f"Each line of a GWT file is two ids and a weight, not '{odd[0][:40]}'.")
     source, target, cells = ([row[column] for row in rows] for column in range(3))
+    source, target = _spelt_alike(source, target)
     values, sites = _weights(cells, range(2, len(rows) + 2)), list(dict.fromkeys(source + target))
     if _is_ours(header) and (unlinked := re.findall(r"[:,](\d+)=([^,]+)", header[2])):
         sites = list(dict.fromkeys(source))
         for position, name in unlinked:
             sites.insert(int(position), unquote(name))
-        sites = list(dict.fromkeys(sites + target))
+        sites = list(dict.fromkeys(_spelt_alike(sites + target)[0]))
     if len(sites) > n:
         raise InputError(f"The GWT file announces {counted(n, 'site')} and names {len(sites):,}.")
     sums = pd.Series(values).groupby(source).sum() if rows else pd.Series([1.0])
@@ -172,17 +189,28 @@ def read_edges(text: str, ids: pd.Index | None) -> Listing:
                     "Head the columns source and target."
                 )
             table = table.iloc[1:]
-    source, target = table.iloc[:, 0].tolist(), table.iloc[:, 1].tolist()
+    source, target = _ends(table.iloc[:, :2])
+    if target[-1:] == [""] and source[-1] not in {*source[:-1], *target}:
+        refuse_total(table)
     if "" in source:
         raise InputError(f"Row {table.index[source.index('')]} of the edge list has no source.")
     values = np.ones(len(table))
     if table.shape[1] == 3:
-        cells = table.iloc[:, 2].mask(table.iloc[:, 1] == "", "1")
+        cells = table.iloc[:, 2].mask([not name for name in target], "1")
         values = _weights(cells.tolist(), table.index)
     links = {(a, b) for a, b in zip(source, target, strict=True) if b}
     alone = [a for a, b in zip(source, target, strict=True) if not b]
     sites = alone if {end for link in links for end in link} <= set(alone) else None
     return Listing(sites, source, target, values, all((b, a) in links for a, b in links))
+
+
+def _ends(cells: pd.DataFrame) -> tuple[list[str], ...]:
+    """The sources and the targets. NA is an empty cell among numbers, and Namibia among names."""
+    names = set(cells.to_numpy().ravel())
+    gaps = {name for name in names if name.lower() in MISSING}
+    if names > gaps and all(map(looks_numeric, names - gaps)):
+        cells = cells.mask(cells.isin(gaps), "")
+    return _spelt_alike(cells.iloc[:, 0].tolist(), cells.iloc[:, 1].tolist())
 
 
 def _weights(cells: list[str], lines: Any) -> Any:

@@ -156,3 +156,23 @@ def test_no_site_in_our_gwt_is_its_own_neighbour_and_the_old_form_is_read(read, 
     assert (len(header.split()), header[:4], lines) == (4, "0 3 ", ["a c 1.0", "c a 1.0"])
     old = read("gwt", "0 3 neighbours id\na c 1.0\nb b 0.0\nc a 1.0\n")
     assert (list(old.ids), list(old.islands)) == (list("abc"), ["b"])
+
+
+@pytest.mark.parametrize(
+    ("suffix", "text"),
+    [
+        ("csv", "source,target\n1,2.0\n2,100000.0\n7,\n"),
+        ("csv", "from,to,weight\n1,2,1\n1e+05,2,1\n7,NA,NA\n"),
+        ("csv", "```csv\nsource,target\n1,2\n2,100000\n7,\n```\n"),
+        ("gal", "4\n1 1\n2\n2 2\n1 1e+05\n7 0\n\n100000 1\n2\n"),
+    ],
+)
+def test_a_number_is_one_site_however_pandas_or_r_spells_it(read, suffix, text):
+    graph = read(suffix, text)
+    assert (list(graph.ids), list(graph.degree)) == ([1, 2, 7, 100000], [1, 2, 0, 1])
+
+
+def test_na_among_names_is_a_site_and_a_total_is_not(read):
+    assert list(read("csv", "source,target\nZA,NA\nNA,AO\n").ids) == ["AO", "NA", "ZA"]
+    with pytest.raises(nb.InputError, match="4, is a total"):
+        read("csv", "source,target,weight\na,b,1\nb,c,2\nTotal,,3\n")

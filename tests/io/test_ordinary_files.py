@@ -198,3 +198,9 @@ def test_an_empty_coordinate_is_taken_from_the_sites_other_rows(read):
     assert_array_equal(read(text, long=("year", "v")), [[1, 2, 5, 6], [3, 4, 7, 8]])
     with pytest.raises(nb.InputError, match="'b' moves"):
         read(text.replace("b,3,4,2", "b,9,4,2"), long=("year", "v"))
+
+
+def test_a_damaged_byte_is_placed(tmp_path):
+    (tmp_path / "t.csv").write_bytes("site,v\nSète,1\n".encode() + b"Ag\xffde,2\n")
+    with pytest.raises(nb.InputError, match="from row 3"):
+        nb.read_table(tmp_path / "t.csv")
