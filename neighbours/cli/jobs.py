@@ -39,7 +39,7 @@ class Job:
         def work(facts: dict[str, str]) -> Report:
             source = Source(self.reading, facts, population=population, step=step)
             (graph,) = self._graphs(source)
-            shared = self._shared(source) | {"population": source.population}
+            shared = self._shared(source, population=source.population)
             return source.with_cells(
                 studies.analyse(source.variables(), graph, **shared, **options)
             )
@@ -58,7 +58,7 @@ class Job:
             reading = self._with_response(response)
             source = Source(reading, facts, covariates=covariates, population=population)
             (graph,) = self._graphs(source)
-            shared = self._shared(source) | {"population": source.population}
+            shared = self._shared(source, population=source.population)
             shared["predict"] = predict and new_sites(predict, source)
             data = source.variables()
             return studies.regress(data, source.covariates, graph, **shared, **options)
@@ -79,7 +79,7 @@ class Job:
     def krige(self, step: float | None, region: Path | None, **options: Any) -> None:
         def work(facts: dict[str, str]) -> Report:
             source = Source(self.reading, facts, wide=False)
-            shared = {"transform": source.transform, "rng": self.seed}
+            shared: dict[str, Any] = {"transform": source.transform, "rng": self.seed}
             shared["region"] = region and region_of(region, source)
             return studies.krige(source.samples(), step, source.value_name, **shared, **options)
 
@@ -121,8 +121,8 @@ class Job:
     def _graphs(self, source: Source) -> list[Graph]:
         return [build_graph(spec, source, self.snap, self.binary) for spec in self.specs]
 
-    def _shared(self, source: Source) -> dict[str, Any]:
-        options = {"transform": source.transform, "missing": source.missing}
+    def _shared(self, source: Source, **options: Any) -> dict[str, Any]:
+        options |= {"transform": source.transform, "missing": source.missing}
         return options | {"where": source.places(), "rng": self.seed}
 
     def _publish(self, work: Work, subject: str, other: Path | None = None) -> None:

@@ -24,7 +24,7 @@ from ..io.join import split_name
 from ..io.tables import read_table
 from ..report.page import Report
 from ..studies.surveys import common_cells, fitting_step
-from ..studies.transforms import note
+from ..studies.transforms import Transform, note
 from .options import Reading
 
 
@@ -52,12 +52,12 @@ class Source:
         step: float | None = None,
     ) -> None:
         self.reading, self.facts, self.cells = reading, facts, cast(Places | None, None)
-        self.missing: Any = one_of("--missing", reading.missing, ("raise", "drop"))
-        self.transform: Any = reading.transform
+        self.missing = cast(Any, one_of("--missing", reading.missing, ("raise", "drop")))
+        self.transform = cast(Transform, reading.transform)
         note(self.transform)
         if step is not None and population is not None:
             raise InputError("--step takes means, and those have no population. Leave one out.")
-        beside = [population] * bool(population) + (covariates or [])
+        beside = [name for name in (population, *(covariates or [])) if name]
         if odd := [each for each in reading.where or [] if "=" not in each]:
             raise InputError(f"--where takes COLUMN=VALUE, not '{odd[0]}'.")
         names = ("id", "xy", "long", "encoding", "separator", "decimal", "header", "dayfirst")

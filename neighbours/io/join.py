@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, counted, listed, warn
-from ..core.types import Booleans
+from ..core.types import Booleans, Integers
 from .columns import coordinate_columns, key_is_id
 from .files import PathLike, existing
 from .join_keys import Column, Key, find_key
@@ -89,7 +89,7 @@ def _with_one_more(
             "rows with where=, or, if there is a row per date, pass long=."
         )
     if repeats:
-        rights = np.flatnonzero(~spare)[np.argsort(key.in_left[~spare], kind="stable")]
+        rights: Integers = np.flatnonzero(~spare)[np.argsort(key.in_left[~spare], kind="stable")]
         lefts = key.in_left[rights]
     else:
         # A row with no place cannot be mapped, and one with no values can.

@@ -90,7 +90,8 @@ def numbers_of(
 
     if len(sheets) == 1:
         return parse(sheets[0], decimal)
-    numbers, used = {}, decimal is None
+    numbers: dict[str, Any] = {}
+    used = decimal is None
     for sheet in sheets:
         try:
             try:

@@ -86,10 +86,11 @@ def outlines(canvas: Canvas) -> dict[str, Any] | None:
     if canvas.graph.n > MAX_SITES:
         return None
     shapes = canvas.outlines()
-    corners = np.vstack([shape.vertices for shape in shapes]) * [1, -canvas.aspect]
+    flip = np.array([1, -canvas.aspect])
+    corners = np.vstack([shape.vertices for shape in shapes]) * flip
     low, size = corners.min(axis=0), np.ptp(corners, axis=0)
     unit = _SIDE / size.max()
-    paths = [_path(s, (s.vertices * [1, -canvas.aspect] - low) * unit) for s in shapes]
+    paths = [_path(s, (np.asarray(s.vertices) * flip - low) * unit) for s in shapes]
     if sum(map(len, paths)) > MAX_OUTLINE_BYTES:
         return None
     return {"paths": paths, "size": np.ceil(size * unit).astype(int).tolist()}

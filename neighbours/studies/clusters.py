@@ -44,7 +44,7 @@ def find(
     statistic = report.tables["moran"]["statistic"].to_numpy()
     varying = np.argsort(-statistic, kind="stable")[: np.isfinite(statistic).sum()]
     tested = np.sort(varying[: min(MAX_TESTED, max(MAX_VALUES // n, 1))])
-    rates = {j: _rates(found, j) for j in np.flatnonzero(found.is_count)}
+    rates = {j: _rates(found, j) for j in np.flatnonzero(found.is_count).tolist()}
     _report_rates(setting, found, rates)
     local: dict[int, pd.DataFrame] = {}
     with report.step("Where are the clusters?", _GUIDE) as section:

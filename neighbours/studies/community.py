@@ -41,7 +41,7 @@ def explain_community(
     table, _ = on_graph(table.like(table.values), graph, missing=missing)
     terms, kept = design(covariates, graph.ids, ids.isin(table.sites.index), missing=missing)
     if not kept.all():
-        warn(f"Left out for their gaps: {counted(np.sum(~kept), 'site')} ({listed(ids[~kept])}).")
+        warn(f"Left out for their gaps: {counted(len(ids[~kept]), 'site')} ({listed(ids[~kept])}).")
     table, graph = table.take_sites(table.sites.index.isin(ids[kept])), graph.take(kept)
     setting = Setting(report, graph, table.sites, where)
     response, environment = (

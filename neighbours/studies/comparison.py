@@ -194,9 +194,8 @@ def _answer(report: Report, results: dict[str, Factors], result: Comparison) -> 
                 )
     for method in dict.fromkeys(f.method for f in results.values()):
         rows = [f"'{name}'" for name, f in results.items() if f.method == method]
-        route = _ROUTES[method]
-        verb = "is" if len(rows) == 1 else "are"
-        report.findings.append(f"{' and '.join(rows)} {verb} the {route.name}. {route.seeks}.")
+        (route, seeks), verb = _ROUTES[method], "is" if len(rows) == 1 else "are"
+        report.findings.append(f"{' and '.join(rows)} {verb} the {route}. {seeks}.")
 
 
 def _sections(setting: Setting, results: dict[str, Factors], result: Comparison) -> None:

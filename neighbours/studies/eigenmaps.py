@@ -40,7 +40,7 @@ def covariates(
         if response is None:
             if covariates is not None or transform is not None:
                 raise InputError("covariates= and transform= help to choose maps for a response=.")
-            k = k or min(DEFAULT_MAPS, np.count_nonzero(graph.degree) - 1)
+            k = k or min(DEFAULT_MAPS, int(np.count_nonzero(graph.degree)) - 1)
             eigenmaps = moran_eigenmaps(graph, k)
             report.findings.append(f"The graph's {counted(k, 'broadest pattern')}, as covariates.")
         else:

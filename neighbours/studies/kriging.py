@@ -15,7 +15,7 @@ from ..core.labels import Axis
 from ..core.points import Points, as_targets
 from ..core.samples import Samples, as_samples
 from ..core.table import Table
-from ..core.types import Floats, Metric, Missing
+from ..core.types import Floats, Integers, Metric, Missing
 from ..geostat.factor_kriging import factor_diagnostics
 from ..geostat.kriging import CrossValidation
 from ..geostat.regrid import usual_gap
@@ -120,7 +120,8 @@ def _is_dated(samples: Samples) -> bool:
 
 def _transformed(samples: Samples, transform: Transform, name: Any) -> Samples:
     points = replace(samples.points, ids=pd.RangeIndex(len(samples.date)))
-    row, column, names = np.arange(len(points)), 0 * samples.date, pd.Index([name])
+    row: Integers = np.arange(len(points))
+    column, names = 0 * samples.date, pd.Index([name])
     if transform == "hellinger":  # It compares the columns at one place.
         row, column, names = points.places()[0], samples.date, samples.dates
     values = np.full((row.max() + 1, len(names)), np.nan)
@@ -147,7 +148,7 @@ def _targets(
         )
     if given:
         return Places(cells, np.asarray(region.geometry) if hasattr(region, "crs") else None), near
-    cells = cells.take(kept := near.any(axis=1))
+    cells = cells.take(kept := np.flatnonzero(near.any(axis=1)))
     return Places(replace(cells, ids=pd.RangeIndex(len(cells))), step=step), near[kept]
 
 

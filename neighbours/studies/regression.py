@@ -1,5 +1,6 @@
 """The work of ``neighbours regress``: does a covariate matter, once space is allowed for?"""
 
+import math
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -190,7 +191,7 @@ def _answer(
 
 def _effect(fit: Regression, term: str, row: pd.Series, name: str, spread: float | None) -> str:
     """A term's sentence, for a round step about as large as the covariate varies."""
-    step = 10.0 ** np.round(np.log10(spread)) if spread else 1.0
+    step = 10.0 ** round(math.log10(spread)) if spread else 1.0
     cause = f"An increase of {digits(step)} in {term}"
     for covariate, levels in fit.coding.items():
         for level in levels[1:]:

@@ -30,7 +30,7 @@ def test(setting: Setting, found: Variables, draws: int, rng: int | None) -> Int
     report.printed = pd.DataFrame(shown)
 
     passed = _discoveries(p)
-    stuck = np.flatnonzero(p == 1 / (1 + draws))[:_RETESTED] if draws else []
+    stuck = np.flatnonzero((p == 1 / (1 + draws)) & (draws > 0))[:_RETESTED]
     if len(stuck) and not passed.any() and (more := int(2 * len(p) / LEVEL)) > draws:
         # Among many variables, even the least p that these shuffles can give may be too large.
         p = p.copy()

@@ -75,7 +75,7 @@ def variables(
             )
         given, table, size, kept, is_count = _rates(data, population, ids, missing)
     if missing == "drop" and not kept.all():
-        warn(f"Left out for their gaps: {counted(np.sum(~kept), 'site')} ({listed(ids[~kept])}).")
+        warn(f"Left out for their gaps: {counted(len(ids[~kept]), 'site')} ({listed(ids[~kept])}).")
     name = str(getattr(population, "name", None) or "population")
     graph = require_edges(graph.take(kept))
     return Variables(table, graph, given, is_count, size, name, transform, units)
