@@ -54,6 +54,12 @@ class Job:
         predict: Path | None,
         **options: Any,
     ) -> None:
+        if (long := self.reading.long) and [r.lower() for r in response] != [long[1].lower()]:
+            raise InputError(
+                f"With --long, the responses are the columns that '{long[1]}' is spread into, so "
+                f"pass --response {long[1]}. For one date alone, use --where in place of --long."
+            )
+
         def work(facts: dict[str, str]) -> Report:
             reading = self._with_response(response)
             source = Source(reading, facts, covariates=covariates, population=population)

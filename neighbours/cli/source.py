@@ -131,7 +131,8 @@ class Source:
         if not self.found["variables"]:
             raise InputError(
                 f"'{self.reading.data.name}' has no column of numbers to analyse (skipped: "
-                f"{listed(self.found['skipped'], quote=True) or 'none'}). Check separator=."
+                f"{listed(self.found['skipped'], quote=True) or 'none'}). Add the file of values "
+                "with join=, or check separator=. To test a map of classes, use nb.join_counts."
             )
         return pd.DataFrame(self.table[self.found["variables"]])
 

@@ -10,6 +10,7 @@ from matplotlib.colors import to_hex
 from ..autocorrelation.local import NOT_SIGNIFICANT, local_moran
 from ..autocorrelation.rates import smooth_rates
 from ..core.errors import counted, listed
+from ..core.ids import is_default
 from ..core.table import Table
 from ..core.types import Integers
 from ..factors.regions import regions
@@ -118,7 +119,11 @@ def _per(rates: pd.DataFrame) -> tuple[float, int]:
 
 
 def _unit(found: Variables, per: int) -> str:
-    return f"per {per:,} {found.population_name}" if per > 1 else f"per {found.population_name}"
+    return (
+        f"per {per:,} {found.population_name}"
+        if per > 1
+        else f"per unit of {found.population_name}"
+    )
 
 
 def _report_rates(setting: Setting, found: Variables, rates: dict[Any, pd.DataFrame]) -> None:
@@ -137,7 +142,7 @@ def _report_rates(setting: Setting, found: Variables, rates: dict[Any, pd.DataFr
             for name in ("rate", "smoothed_rate")
         )
         report.findings.append(
-            f"There are {digits(per * whole)} {found.names[j]} {_unit(found, per)} overall. The "
+            f"Overall, {found.subject(j)} is {digits(per * whole)} {_unit(found, per)}. The "
             f"sites' raw rates run from {raw}; smoothed for the noise of small populations, from "
             f"{smooth}."
         )
@@ -207,11 +212,11 @@ def _answer(
     for kind, rows in local[j].reset_index(drop=True).iloc[order].groupby("cluster"):
         if kind != NOT_SIGNIFICANT:
             names = listed([setting.labels[row] for row in rows.index], 4)
-            on_grid = setting.sites.cells is not None or setting.graph.ids.dtype.kind == "i"
-            which = "" if on_grid and setting.names is None else f": {names}"
+            unnamed = setting.sites.cells is not None or is_default(setting.graph.ids)
+            which = "" if unnamed and setting.names is None else f": {names}"
             level = f"{_KINDS[kind]} values" if kind in _KINDS else f"the kind {kind}"
             parts.append(f"{counted(len(rows), 'site')} in clusters of {level}{which}")
-    others = f" {len(having):,} of the {found.noun}s have clusters." * (len(local) > 1)
+    others = f" There are clusters in {len(having):,} of the {found.noun}s." * (len(local) > 1)
     return f"In {found.subject(j)}, the local test puts {'; and '.join(parts)}.{others}"
 
 

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .. import plot
 from ..core.design import design
-from ..core.errors import InputError, counted, listed, warn
+from ..core.errors import InputError, counted, listed
 from ..core.graph import Graph, on_graph
 from ..core.labels import Axis
 from ..core.table import Table
@@ -18,7 +17,7 @@ from ..factors.rda import rda
 from ..factors.result import Factors
 from ..report.page import Report
 from ..report.text import p_is
-from .setting import LEVEL, Setting
+from .setting import LEVEL, Setting, warn_of_dropped
 from .summaries import MOST_MAPS, in_graph_order, keep
 
 
@@ -40,8 +39,7 @@ def explain_community(
     ids = table.sites.index if len(table.sites) == graph.n else graph.ids
     table, _ = on_graph(table.like(table.values), graph, missing=missing)
     terms, kept = design(covariates, graph.ids, ids.isin(table.sites.index), missing=missing)
-    if not kept.all():
-        warn(f"Left out for their gaps: {counted(len(ids[~kept]), 'site')} ({listed(ids[~kept])}).")
+    warn_of_dropped(ids, kept)
     table, graph = table.take_sites(table.sites.index.isin(ids[kept])), graph.take(kept)
     setting = Setting(report, graph, table.sites, where)
     response, environment = (

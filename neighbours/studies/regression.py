@@ -23,7 +23,7 @@ from ..report.linked import MAX_SITES, centred, graded
 from ..report.page import Report
 from ..report.text import digits, p_is
 from .community import explain_community
-from .setting import LEVEL, Setting
+from .setting import LEVEL, Setting, warn_of_dropped
 from .transforms import Transform, note, scaled, transformed
 
 SPACES = ("auto", "graph", "distance", "eigenmaps", "none")
@@ -113,6 +113,7 @@ def regress(
             plain = fit_regression(
                 response, covariates, graph, None, family, population, missing=missing
             )
+        warn_of_dropped(ids, ids.isin(fit.graph.ids))
         report.results |= {"regression": fit, "ordinary": plain}
         report.printed = report.tables["coefficients"] = fit.coefficients
         if predict is not None:
@@ -196,7 +197,7 @@ def _effect(fit: Regression, term: str, row: pd.Series, name: str, spread: float
     for covariate, levels in fit.coding.items():
         for level in levels[1:]:
             if term == f"{covariate}[{level}]":
-                cause = f"A {covariate} of {level}, in place of {levels[0]},"
+                cause = f"Having {covariate} '{level}', in place of '{levels[0]}',"
     values = step * row[["estimate", "lower", "upper"]].to_numpy(float)
     if fit.family == "gaussian":
         estimate, lower, upper = map(digits, values)

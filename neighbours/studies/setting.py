@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from .. import plot
-from ..core.errors import counted
+from ..core.errors import counted, listed, warn
 from ..core.graph import Graph
 from ..core.labels import Axis, label
-from ..core.types import Labelled
+from ..core.types import Booleans, Labelled
 from ..io.by_site import Places, arranged, is_placed
 from ..plot.canvas import MAX_LAYOUT
 from ..report.page import Report
@@ -89,6 +89,12 @@ class Setting:
         row = pd.Series(np.arange(self.graph.n), self.graph.ids)
         placed = arranged({"row": row}, self.where)[0]["row"]
         return pd.DataFrame({"place": np.arange(len(placed)), "row": placed.to_numpy()})
+
+
+def warn_of_dropped(ids: pd.Index, kept: Booleans) -> None:
+    """Name the sites that were left out for their gaps."""
+    if len(dropped := ids[~kept]):
+        warn(f"Left out for their gaps: {counted(len(dropped), 'site')} ({listed(dropped)}).")
 
 
 def describe_graph(report: Report, graph: Graph, name: str = "") -> None:

@@ -10,11 +10,12 @@ from ..autocorrelation.paired import align_both
 from ..autocorrelation.rates import align_counts, standardised_rates
 from ..core.align import align
 from ..core.dates import as_dates
-from ..core.errors import InputError, counted, listed, warn
+from ..core.errors import InputError, listed, warn
 from ..core.graph import Graph, as_graph, require_edges
 from ..core.table import Table
 from ..core.types import Booleans, Data, Floats
 from ..report.text import readable
+from .setting import warn_of_dropped
 from .transforms import Transform, scaled, transformed
 
 
@@ -74,8 +75,8 @@ def variables(
                 "population=, leave out transform= and step=."
             )
         given, table, size, kept, is_count = _rates(data, population, ids, missing)
-    if missing == "drop" and not kept.all():
-        warn(f"Left out for their gaps: {counted(len(ids[~kept]), 'site')} ({listed(ids[~kept])}).")
+    if missing == "drop":
+        warn_of_dropped(ids, kept)
     name = str(getattr(population, "name", None) or "population")
     graph = require_edges(graph.take(kept))
     return Variables(table, graph, given, is_count, size, name, transform, units)
