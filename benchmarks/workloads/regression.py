@@ -26,7 +26,7 @@ def survey(n: float, family: str = "gaussian") -> tuple:
 
 
 def regress_graph(scale: int) -> Workload:
-    """The two models of the error differ, so the gap in the slopes is in their standard errors."""
+    """The two model the error differently. They agree if spreg's slopes are in our intervals."""
     y, x, graph = survey(5000 * scale)
     weights = graph.row_standardised().to_libpysal().to_W()
 
@@ -40,7 +40,7 @@ def regress_graph(scale: int) -> Workload:
         slopes = ours.coefficients.iloc[1:]
         return float((np.abs(slopes["estimate"] - theirs.betas[1:4, 0]) / slopes["error"]).max())
 
-    return Workload(lambda: nb.regress(y, x, graph, "graph"), "spreg", peer, gap, agreement=1.0)
+    return Workload(lambda: nb.regress(y, x, graph, "graph"), "spreg", peer, gap, agreement=1.96)
 
 
 def alone(n: int, space: str, family: str = "gaussian"):
