@@ -44,7 +44,8 @@ class Plan(NamedTuple):
 
 def plan(pattern: sparse.csr_array, width: int = 1) -> Plan:
     """The plan for a symmetric pattern with sorted indices and a full diagonal."""
-    n, indptr, indices = pattern.shape[0], *map(np.int64, (pattern.indptr, pattern.indices))
+    n = pattern.shape[0]
+    indptr, indices = pattern.indptr.astype(np.int64), pattern.indices.astype(np.int64)
     order = _minimum_degree(pattern)
     parent, below = _elimination_tree(indptr, indices, order, np.argsort(order))
     needed = 24.0 * width**2 * below.sum()

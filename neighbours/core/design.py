@@ -69,7 +69,7 @@ class Design:
                 f"The same at every site, like the intercept: {listed(constant, quote=True)}. "
                 "Leave that out of the covariates."
             )
-        r = np.linalg.qr(z / np.sqrt(n), mode="r")
+        r: Any = np.linalg.qr(z / np.sqrt(n), mode="r")
         for j in np.flatnonzero(np.abs(np.diag(r)) < COLLINEAR)[:1]:
             partners = self.terms[:j][np.abs(np.linalg.solve(r[:j, :j], r[:j, j])) > 1e-4]
             raise InputError(

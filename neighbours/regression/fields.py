@@ -227,5 +227,5 @@ def _diameter(graph: Graph) -> float:
     links = sparse.csr_array(graph.symmetric, copy=True)
     for _ in range(2):
         steps = dijkstra(links, indices=ends, unweighted=True, min_only=True)
-        ends = np.where(np.isfinite(steps), steps, 0).argmax(keepdims=True)
+        ends = np.array([np.where(np.isfinite(steps), steps, 0).argmax()])
     return float(steps[ends[0]])

@@ -156,10 +156,10 @@ def _residual_test(
         m = fit.system.explain(probes / root)[2] / root
         ms, sm = fit.system.explain(s @ probes / root)[2] / root, s @ m
         sums += [np.vdot(*pair) for pair in ((probes, m), (probes, sm), (m, m), (m, sm), (ms, sm))]
-    m, sm, mm, smm, smsm = sums
-    squares, expected = residuals @ residuals, sm / m
+    trace, s_trace, mm, smm, smsm = sums.tolist()
+    squares, expected = residuals @ residuals, s_trace / trace
     statistic = residuals @ (s @ residuals) / squares if squares > 1e-12 else np.nan
-    variance = 2 * (smsm - 2 * expected * smm + expected**2 * mm) / (m**2 + 2 * mm)
+    variance = 2 * (smsm - 2 * expected * smm + expected**2 * mm) / (trace**2 + 2 * mm)
     variance = variance if variance > 1e-9 / n else np.nan
     z = (statistic - expected) / np.sqrt(variance)
     moments = {"statistic": statistic, "expected": expected, "variance": variance}

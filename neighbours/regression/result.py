@@ -10,16 +10,16 @@ import pandas as pd
 
 from ..core.align import keyed
 from ..core.design import Coding, coded_like
-from ..core.errors import InputError, counted, listed, warn
+from ..core.errors import InputError, counted, listed
 from ..core.graph import Graph
-from ..core.ids import find, is_default, match
 from ..core.labels import Axis, label
-from ..core.points import Points, as_points, as_targets
+from ..core.points import Points
 from ..core.result import Result
 from ..core.types import Data, Floats, Integers, Labelled, Missing
 from ..eigenmaps.moran import Eigenmaps
 from .families import Family, expectation
 from .inputs import population_at
+from .placement import place
 from .terms import Terms, variances
 
 _SCALES = {"poisson": "log rate", "binomial": "log odds"}
@@ -167,27 +167,7 @@ class Regression(Result):
         whole = self.whole_graph or self.graph
         covariates, population, points = keyed(whole.ids, covariates, population, points)
         spatial = field and self.space is not None
-        targets = rows = None
-        if spatial and points is None:
-            targets = self._with_dropped_sites(covariates)
-        if points is not None:
-            if spatial and self.graph.coords is None:
-                raise InputError(
-                    "To predict at new points, the fit needs its sites' coordinates. "
-                    "Fit it on graph.with_coords(points)."
-                )
-            targets = as_targets(points, as_points(self.graph)) if spatial else as_points(points)
-        ids = _labels(covariates, targets, self.sites)
-        if targets is not None and not isinstance(points, np.ndarray | list | tuple):
-            order = match(targets.ids, ids, ("the points", "the covariates"))
-            targets = targets if order is None else targets.take(order)
-        elif targets is not None and len(targets) != len(ids):
-            raise InputError(
-                f"The covariates have {counted(len(ids), 'row')}, for "
-                f"{counted(len(targets), 'point')}. Give one row per point."
-            )
-        if spatial and targets is None:
-            ids, rows = self._own_sites(covariates, ids)
+        ids, rows, targets = place(covariates, points, self.graph, whole, self.sites, spatial)
         owner = "the prediction"
         design, known = coded_like(covariates, self.coding, ids, owner, missing)
         values = np.full((len(ids), len(design.terms)), np.nan)
@@ -195,56 +175,25 @@ class Regression(Result):
         size = population_at(population, ids, known, missing, owner)[0]
         if size is not None and (size < 0).any():
             raise InputError(f"The population is negative at {listed(ids[size < 0])}.")
-        maps, u, spread, smooth = self._spatial_term(len(ids), rows, targets if spatial else None)
+        maps, u, spread, smooth = self._spatial_term(len(ids), rows, targets)
         basis = Terms(**self.terms).basis_at(np.hstack([values, maps]))
         eta, variance = basis @ self.beta + u, spread + variances(basis - smooth, self.covariance)
         mean, error = self._response(eta, spread, variance, 1.0 if size is None else size, noise)
         return pd.DataFrame({"mean": mean, "error": error}, ids)
 
-    def _with_dropped_sites(self, covariates: Data) -> Points | None:
-        """The rows' places, if they are sites of the caller's graph and some were not fitted."""
-        whole = self.whole_graph
-        if whole is None or whole.coords is None or covariates is None:
-            return None
-        if isinstance(covariates, pd.Series | pd.DataFrame):
-            ids = covariates.index
-            if is_default(ids) and len(ids) != whole.n:
-                return None
-        elif hasattr(covariates, "dims") or (
-            len(np.atleast_1d(covariates)) == whole.n and self.sites.order is None
-        ):
-            ids = whole.ids
-        else:
-            return None
-        rows, own = find(whole.ids, ids), find(self.graph.ids, ids) >= 0
-        return as_points(whole).take(rows) if (rows >= 0).all() and not own.all() else None
-
-    def _own_sites(self, covariates: Data, ids: pd.Index) -> tuple[pd.Index, Integers | None]:
-        """The labels of rows that are the fit's sites, and their positions in the graph."""
-        own = _labels(None, None, self.sites)
-        if covariates is None or hasattr(covariates, "dims"):
-            return own, find(self.graph.ids, own)
-        rows, numbered = find(self.graph.ids, ids), is_default(ids)
-        labelled = isinstance(covariates, pd.Series | pd.DataFrame)
-        if labelled and (rows >= 0).all() and (len(ids) == len(own) or not numbered):
-            return ids, rows
-        if not labelled and len(ids) == len(own):
-            return own, find(self.graph.ids, own)
-        warn(
-            "These rows are not the fit's own sites, so the spatial term is left out of the "
-            "prediction. Pass points= to say where they are, or field=False if that is meant."
-        )
-        return ids, None
-
-    def _spatial_term(self, n: int, rows: Integers | None, targets: Any) -> tuple[Any, ...]:
+    def _spatial_term(
+        self, n: int, rows: Integers | None, targets: Points | None
+    ) -> tuple[Any, ...]:
         """The maps; and the field's mean, its variance given β, and its share of the basis."""
         posterior, (_, count) = self.posterior, self.map_values.shape
         maps = np.zeros((n, count)) if rows is None else self.map_values[rows]
         if posterior is None:
             if targets is not None and count:
                 names = Axis.numbered("map", range(count))
-                parts = {"names": names, "map_values": self.map_values, "spectrum": np.ones(count)}
-                maps = Eigenmaps(graph=self.graph, weights="uniform", **parts).extend(targets)
+                parts: dict[str, Any] = {"map_values": self.map_values, "spectrum": np.ones(count)}
+                maps = Eigenmaps(graph=self.graph, weights="uniform", names=names, **parts).extend(
+                    targets
+                )
             return maps, 0.0, np.zeros(n), 0.0
         if rows is not None:
             return maps, *(posterior[part][rows] for part in ("mean", "variance", "smooth"))
@@ -311,14 +260,3 @@ class Regression(Result):
 
 def _p(p: float, sign: str = "") -> str:
     return "< 0.0001" if p < 1e-4 else f"{sign}{p:.4f}"
-
-
-def _labels(covariates: Data, targets: Any, sites: Axis) -> pd.Index:
-    """The rows of a prediction: those of its covariates, else its points', else the fit's."""
-    if isinstance(covariates, pd.Series | pd.DataFrame | dict):
-        return pd.DataFrame(covariates).index
-    if targets is not None:
-        return targets.ids
-    if covariates is None:
-        return sites.index if sites.order is None else sites.index[sites.order]
-    return pd.RangeIndex(len(np.atleast_1d(covariates)))

@@ -1,6 +1,7 @@
 """The search for the field, and the parameters, of greatest restricted likelihood."""
 
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -86,13 +87,12 @@ def _as_step(move: Floats) -> Floats:
 
 
 def race(
-    fields: list[Field], boxes: list[Floats], basis: Floats, response: Floats | Counts
+    fields: Sequence[Field], boxes: list[Floats], basis: Floats, response: Floats | Counts
 ) -> tuple[Ascent, list[Ascent]]:
     """The best field's search, and all of them. They go in step, and the hopeless ones stop."""
     each: Any = parallel if len(basis) >= _LARGE else map
     fine = _ROUGH if len(basis) >= _LARGE else _FINE
-    entries = list(zip(fields, boxes, strict=True))
-    runners = list(each(lambda entry: Ascent(*entry, basis, response), entries))
+    runners = list(each(lambda i: Ascent(fields[i], boxes[i], basis, response), range(len(fields))))
     for _ in track(range(MAX_STEPS), "Fitting the field", 0):
         leader = max(runners, key=lambda runner: runner.best.value)
         behind = [leader.best.value - runner.best.value for runner in runners]

@@ -146,6 +146,27 @@ def test_gaps_are_named_or_dropped_and_then_predicted(survey, tmp_path):
     assert_frame_equal(fit.predict(x, missing="drop").dropna(), filled.drop("s07"))
 
 
+def test_rows_that_are_only_numbered_are_predicted_as_they_were_fitted(survey):
+    y, x = (table.reset_index(drop=True) for table in (survey.y.gaussian, survey.x))
+    with pytest.warns(nb.NeighboursWarning, match="by position"):
+        fit = nb.regress(y, x, survey.graph, "graph")
+    with pytest.warns(nb.NeighboursWarning, match="by position"):
+        alone = nb.regress(y, None, survey.graph, "graph")
+    assert_allclose(alone.predict(None)["mean"], alone.fitted)
+    assert_allclose(fit.predict(x)["mean"], fit.fitted)
+    numbered = nb.graphs.gabriel(survey.points.to_numpy())
+    fit = nb.regress(y.mask(y.index == 4).to_numpy(), x.depth.to_numpy(), numbered, missing="drop")
+    for rows in (x.depth.to_numpy(), x.depth.rename("x1")):
+        assert_allclose(fit.predict(rows)["mean"].drop(4), fit.fitted, atol=1e-4)
+
+
+def test_new_rows_may_repeat_a_label(survey):
+    fit, twice = survey.fit(), survey.x.iloc[[3, 3, 5]]
+    expected = fit.predict(survey.x).iloc[[3, 3, 5]]
+    assert_frame_equal(fit.predict(twice), expected)
+    assert_frame_equal(fit.predict(twice, survey.points.iloc[[3, 3, 5]]), expected, atol=1e-4)
+
+
 def test_a_raster_comes_back_as_a_raster(rng):
     cells = {"y": np.arange(8.0)[::-1], "x": np.arange(9.0)}
     depth = xr.DataArray(rng.normal(size=(8, 9)), cells, name="depth")
@@ -154,6 +175,7 @@ def test_a_raster_comes_back_as_a_raster(rng):
     fit = nb.regress(y, depth.to_dataset(), nb.graphs.grid(y.notnull()))
     assert (fit.field.isnull() == y.isnull()).all()
     assert xr.corr(fit.field, wave) > 0.9
+    assert_allclose(fit.predict(depth)["mean"], fit.fitted.to_series().dropna())
 
 
 def test_with_no_covariates_there_is_an_intercept_and_a_map(survey):
