@@ -11,6 +11,7 @@ from .errors import InputError, counted, listed
 from .gaps import count_gaps
 from .ids import find, is_default, match, require_distinct
 from .labels import Axis
+from .names import in_degrees
 from .nodata import with_gaps
 from .table import Table
 from .types import Integers
@@ -62,7 +63,11 @@ def rows_of(table: Table, ids: pd.Index, owner: str) -> Integers:
         levels = [cells.get_index(name) for name in ids.names]
         for level in levels:
             require_distinct(level, f"step of '{level.name}'")
-        steps = [find(levels[d], ids.levels[d])[ids.codes[d]] for d in range(ids.nlevels)]
+        cyclic = getattr(in_degrees(cells, "longitude"), "name", None)
+        steps = [
+            _steps(level, wanted, level.name == cyclic)[codes]
+            for level, wanted, codes in zip(levels, ids.levels, ids.codes, strict=True)
+        ]
         absent = np.any(np.array(steps) < 0, axis=0)
         if absent.any():
             raise InputError(
@@ -77,6 +82,21 @@ def rows_of(table: Table, ids: pd.Index, owner: str) -> Integers:
         rows = rows[count_gaps(table.values)[0] < len(table.columns)]
     order = match(index[rows], ids, ("the cube", owner))
     return rows if order is None else rows[order]
+
+
+def _steps(axis: pd.Index, wanted: pd.Index, cyclic: bool) -> Integers:
+    """`find` along an axis, up to the rounding of single precision, and modulo 360 if `cyclic`."""
+    found = find(axis, wanted)
+    if (found >= 0).all() or len(axis) < 2 or not {axis.dtype.kind, wanted.dtype.kind} <= {*"iuf"}:
+        return found
+    have, sought = axis.to_numpy(float), wanted.to_numpy(float)
+    order = np.argsort(have)
+    rounding = 1e-6 * max(np.abs(have).max(), 360 * cyclic)
+    slack = min(rounding, 0.01 * np.diff(have[order]).min())
+    if cyclic:
+        sought = sought - (sought - have.min() + slack) // 360 * 360
+    near = pd.Index(have[order]).get_indexer(sought, "nearest", tolerance=slack)
+    return np.where(found >= 0, found, np.r_[order, -1][near])
 
 
 def _axis(cube: xr.DataArray, dims: list[Any]) -> Axis:

@@ -50,9 +50,13 @@ def find(ids: pd.Index, wanted: pd.Index) -> Integers:
     """The position in `ids` of each wanted id, or −1. The number 7 finds "7" and "007"."""
     if ids.nlevels != wanted.nlevels:
         ids, wanted = ids.to_flat_index(), wanted.to_flat_index()
-    positions = ids.get_indexer(wanted)
-    if (positions >= 0).any() or ids.nlevels > 1:
+    positions = ids.get_indexer(wanted := _in_order_of(ids, wanted))
+    if (positions >= 0).any():
         return positions
+    if isinstance(ids, pd.MultiIndex) and isinstance(wanted, pd.MultiIndex):
+        levels = zip(ids.levels, wanted.levels, wanted.codes, strict=True)
+        codes = [np.r_[find(own, other), -1][steps] for own, other, steps in levels]
+        return pd.MultiIndex.from_arrays(ids.codes).get_indexer(pd.MultiIndex.from_arrays(codes))
     ids, wanted = _plain(ids), _plain(wanted)
     if (ids.dtype.kind in "iuf") != (wanted.dtype.kind in "iuf"):
         numbers, sought = as_numbers(ids), as_numbers(wanted)
@@ -60,6 +64,13 @@ def find(ids: pd.Index, wanted: pd.Index) -> Integers:
             return numbers.get_indexer(sought)
     text = ids.astype(str)
     return text.get_indexer(wanted.astype(str)) if text.is_unique else positions
+
+
+def _in_order_of(ids: pd.Index, other: pd.Index) -> pd.Index:
+    """The other ids, with their levels in the order of `ids` if they have the same names."""
+    names = list(ids.names)
+    alike = len(set(names) - {None}) == other.nlevels > 1 and set(names) == set(other.names)
+    return other.reorder_levels(names) if alike else other
 
 
 def as_numbers(ids: pd.Index) -> pd.Index | None:
@@ -96,7 +107,7 @@ def match(
     The same set of ids is matched by label. Otherwise, if one side has only 0 … n − 1 and the
     lengths agree, by position. Anything else is an error that lists the odd ids.
     """
-    if have.equals(want):
+    if have.equals(_in_order_of(have, want)):
         return None
     if len(have) == len(want):
         if have.is_unique and want.is_unique and ((rows := find(have, want)) >= 0).all():

@@ -12,6 +12,7 @@ from .checks import number
 from .edges import both_ways, check_weights
 from .errors import InputError
 from .ids import as_ids, is_default, match
+from .nodata import with_gaps
 from .types import Floats
 
 
@@ -55,7 +56,7 @@ def _square(matrix: Any) -> tuple[Floats, pd.Index | None]:
         )
     labels = None
     if hasattr(matrix, "dims") and matrix.ndim == 2:
-        matrix = matrix.to_pandas()
+        matrix = with_gaps(matrix).to_pandas()
     if isinstance(matrix, pd.DataFrame):
         if matrix.shape[1] == len(matrix) + 1 and is_default(matrix.index):
             matrix = matrix.set_index(matrix.columns[0])  # As read_csv leaves the row names.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -236,6 +237,9 @@ def _require_same_crs(targets: Any, sites: Points) -> None:
         crs = declared(getattr(targets, "crs", None))
     elif hasattr(targets, "adjacency"):
         crs = from_wkt(getattr(targets, "crs", None))
+    elif isinstance(targets, pd.DataFrame) and isinstance(targets.attrs.get("crs"), str):
+        with suppress(RuntimeError):  # Another program's note, which pyproj cannot read.
+            _warn_of_other_crs(from_wkt(targets.attrs["crs"]), sites.crs)
     if crs is None and was_converted(sites.crs) and not isinstance(targets, Points):
         warn(
             "The sites' CRS is not in degrees, and the targets have none, so they are read as "
@@ -247,3 +251,14 @@ def _require_same_crs(targets: Any, sites: Points) -> None:
             raise InputError(
                 "The targets and the points have different CRS. Convert one, with to_crs."
             )
+
+
+def _warn_of_other_crs(noted: Any, own: Any) -> None:
+    """Only a warning, since a table keeps its attrs when its numbers are converted by hand."""
+    if own is not None and not (
+        (own.is_geographic and noted.is_geographic) or own.equals(noted, True)
+    ):
+        warn(
+            f"The targets were made in the CRS '{noted.name}', and the points are in '{own.name}'. "
+            "Convert the region with to_crs before making its grid."
+        )

@@ -8,6 +8,7 @@ import shapely
 from shapely.affinity import translate
 
 from ..core.checks import number, one_of
+from ..core.crs import as_wkt, declared
 from ..core.errors import InputError
 from ..core.names import is_latitude, north_first
 from ..core.points import as_points
@@ -23,6 +24,8 @@ def target_grid(
     region: Any, step: float | tuple[float, float], *, metric: Metric | None = None
 ) -> pd.DataFrame:
     """The centres of a regular grid's cells inside a region, as the columns x and y.
+
+    The region's CRS, if it has one, is kept as text in ``attrs["crs"]``.
 
     Parameters
     ----------
@@ -41,6 +44,7 @@ def target_grid(
     """
     steps = np.array([number("step", side, above=0) for side in np.resize(step, 2)])
     one_of("metric", metric, ("euclidean", "haversine", None))
+    crs = as_wkt(declared(region.crs)) if hasattr(region, "to_crs") else None
     region = _outline(region, steps.min() / 2, metric)
     if region.is_empty:
         raise InputError("The region is empty.")
@@ -57,7 +61,9 @@ def target_grid(
         raise InputError(
             f"No cell of a grid of step {steps[0]:g} is in the region. Use a smaller one."
         )
-    return pd.DataFrame({"x": axes[0][column], "y": axes[1][row]})
+    grid = pd.DataFrame({"x": axes[0][column], "y": axes[1][row]})
+    grid.attrs = {} if crs is None else {"crs": crs}
+    return grid
 
 
 def _outline(region: Any, margin: float, metric: Metric | None) -> Any:

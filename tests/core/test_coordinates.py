@@ -129,3 +129,11 @@ def test_directions_are_from_north_though_north_comes_first(xy):
     swapped = pd.DataFrame(xy[:, ::-1], columns=["UTM_N", "UTM_E"])
     graphs = [nb.graphs.distance_band(points, 4, direction=20) for points in (xy, swapped)]
     assert graphs[0].edges().equals(graphs[1].edges())
+
+
+def test_a_grid_of_targets_remembers_the_crs_of_its_region(xy):
+    degrees = located(xy, 4326)
+    metres = degrees.to_crs(3857)
+    nb.krige(xy[:, 0], metres, nb.target_grid(metres, 2e5), MODEL)
+    with pytest.warns(nb.NeighboursWarning, match="made in the CRS 'WGS 84'"):
+        nb.krige(xy[:, 0], metres, nb.target_grid(degrees, 2), MODEL)

@@ -152,3 +152,12 @@ def test_two_files_of_data_and_points_are_matched_by_the_column_that_they_share(
 def test_groups_that_can_only_go_by_position_get_a_warning(sites):
     with pytest.warns(nb.NeighboursWarning, match="groups are matched .* by position"):
         nb.graphs.knn(sites, 2, groups=as_read(sites).x > 0.5)
+
+
+def test_the_levels_of_ids_are_matched_by_name_and_across_numbers_and_text(rng):
+    steps = pd.Index(range(1, 6))
+    graph = nb.graphs.product(nb.graphs.transect(steps), nb.graphs.circle(steps))
+    values = pd.Series(rng.normal(size=25), graph.ids, name="v")
+    as_text = values.reset_index().astype({"site": str})[::-1]
+    for given in (values.swaplevel(), values.swaplevel().sort_index(), as_text):
+        assert_allclose(statistic(given, graph), statistic(values, graph))

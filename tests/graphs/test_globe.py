@@ -170,3 +170,17 @@ def test_a_target_grid_across_the_maps_edge_is_the_small_one(middle, convention,
     assert cells(geopandas.GeoSeries(halves, crs=4326)) == cells(
         shapely.box(middle - 4, 0, middle + 4, 3)
     )
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("lon", [np.arange(-0.3, 0.4, 0.1), np.arange(179.7, 180.4, 0.1)])
+def test_a_cube_matches_its_graph_in_the_other_convention_and_precision(lon, dtype, rng):
+    cube = mask_on(lon) * rng.normal(size=(4, len(lon)))
+    graph = nb.graphs.grid(cube.notnull())
+    for convention in CONVENTIONS:
+        moved = cube.assign_coords(lon=convention(lon).astype(dtype)).sortby("lon")
+        assert_allclose(
+            nb.moran(moved, graph, 0)["statistic"], nb.moran(cube, graph, 0)["statistic"]
+        )
+    with pytest.raises(nb.InputError, match="The cube lacks"):
+        nb.moran(cube.assign_coords(lon=lon + 0.01), graph, 0)

@@ -13,6 +13,7 @@ from neighbours.core.errors import GuessWarning
 pytestmark = pytest.mark.filterwarnings("ignore::xarray.SerializationWarning")
 
 PACKED = {"scale_factor": 0.5, "add_offset": 200.0}
+UNSIGNED = {"_Unsigned": "true", "_FillValue": np.int8(1)}
 # The stored type, what stands in a gap, and the attributes. The data are 10 … 99, as stored.
 WAYS = {
     "default float": ("f4", netCDF4.default_fillvals["f4"], {}),
@@ -28,7 +29,7 @@ WAYS = {
     "real range, packed": ("i2", 250, {"valid_range": np.float32([10, 99]), **PACKED}),
     "minimum": ("f4", -5, {"valid_min": np.float32(0)}),
     "maximum, packed": ("i4", 100, {"valid_max": np.int32(99), **PACKED}),
-    "unsigned range": ("i1", -3, {"_Unsigned": "true", "valid_range": np.int8([0, -56])}),
+    "unsigned range": ("i1", -3, {**UNSIGNED, "valid_range": np.int8([0, -56])}),
 }
 DIMS = ("time", "y", "x")
 
