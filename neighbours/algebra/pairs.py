@@ -32,7 +32,8 @@ def pair_forms(
     tree = build_tree(cartesian, 32, WIDTH)
     (leaves, size), rows = tree.rows.shape, tree.rows.ravel()
     z = aligned_zeros((len(rows), -(-p // WIDTH) * WIDTH), float)
-    z[rows < n, :p] = (values - np.median(values, axis=0))[rows[rows < n]]
+    z[:n, :p] = values.take(rows[:n], axis=0)
+    z[:n, :p] -= np.median(z[: n : n // 128 + 1, :p], axis=0)  # A large mean then costs no digits.
     turn = math.radians(direction or 0)
     sector = -1.0 if direction is None else math.radians(tolerance)
     cone = np.array([math.sin(turn), math.cos(turn), math.cos(sector), math.sin(sector)])
@@ -49,15 +50,20 @@ def pair_forms(
 
     products, lengths = np.zeros((p, classes * z.shape[1])), np.zeros(classes)
     degrees = np.zeros((leaves, size * classes), np.int32)
-    step = int(np.clip(2**20 // (classes * z.shape[1] * size), 1, 8))
+    step = int(np.clip(2**20 // (classes * z.shape[1] * size), 1, 16))
     for product, length, met, counts in parallel(of_piece, slices(leaves, step), "Walking pairs"):
         products += product
         lengths += length
         degrees[met] += counts
 
     # Zᵀ L Z = Zᵀ D Z − Zᵀ W Z, and each pair gave one of its two terms of Zᵀ W Z.
-    degree, columns = degrees.reshape(-1, classes).T, np.ascontiguousarray(z[:, :p].T)
-    own = np.array(list(parallel(lambda d: columns * d @ columns.T, list(degree))))
+    degree = degrees.reshape(-1, classes).T
+
+    def weighted(rows: slice) -> Floats:
+        columns = np.ascontiguousarray(z[rows, :p].T)
+        return np.array([columns * d @ columns.T for d in degree[:, rows].astype(float)])
+
+    own = sum(parallel(weighted, slices(n, max(2**16 // p, 512))))
     half = own / 2 - products.reshape(p, classes, -1).transpose(1, 0, 2)[:, :, :p]
     pairs = degree.sum(axis=1) // 2
     each = np.where(pairs > 0, pairs, np.nan)

@@ -16,7 +16,7 @@ class Tree(NamedTuple):
     xyz : array, leaves × 3 × points in a leaf
         Leaf j is node ``leaves + j``. Spare places are at infinity.
     rows : array, leaves × points in a leaf
-        Each point's position in the input; spare places hold n or more.
+        Each point's position in the input; spare places come last, and hold n or more.
     boxes : array, nodes × 2 × 3
         The low and high corners of each node.
     """
@@ -34,27 +34,58 @@ def in_three_dimensions(cartesian: Floats) -> Floats:
 
 
 def build_tree(cartesian: Floats, leaf_size: int, multiple: int = 1) -> Tree:
-    """Halve the points along their widest axis, a whole level at a time, down to `leaf_size`.
+    """Halve the points along their widest axis, again and again, down to `leaf_size`.
 
     The number of places in a leaf is rounded up to a `multiple`.
     """
     n = len(cartesian)
     leaves = 1 << (-(-n // leaf_size) - 1).bit_length()
-    rows: Integers = np.arange(leaves * multiple * -(-n // (leaves * multiple)))
-    padded = np.full((3, len(rows)), np.nan)  # NaN sorts last, and fmin and fmax pass over it.
-    padded[:, :n] = in_three_dimensions(cartesian).T
-    boxes, nodes = np.zeros((2 * leaves, 2, 3)), 1
-    while True:
-        rows = rows.reshape(nodes, -1)
-        xyz = padded.take(rows, axis=1)
-        low, high = np.fmin.reduce(xyz, axis=2).T, np.fmax.reduce(xyz, axis=2).T
-        boxes[nodes : 2 * nodes] = np.nan_to_num(np.stack([low, high], axis=1), nan=1e150)
-        if nodes == leaves:
-            xyz[np.isnan(xyz)] = np.inf
-            return Tree(np.ascontiguousarray(xyz.transpose(1, 0, 2)), rows, boxes)
-        along = xyz[np.nan_to_num(high - low).argmax(axis=1), np.arange(nodes)]
-        rows = np.take_along_axis(rows, along.argpartition(rows.shape[1] // 2, axis=1), axis=1)
-        nodes *= 2
+    size = multiple * -(-n // (leaves * multiple))
+    xyz, rows = np.full((3, leaves * size), np.inf), np.arange(leaves * size)
+    xyz[:, :n] = in_three_dimensions(cartesian).T
+    boxes = np.full((2 * leaves, 2, 3), 1e150)  # An empty node is far from everything.
+    _halve(xyz, rows, n, boxes)
+    by_leaf = xyz.reshape(3, leaves, size).transpose(1, 0, 2)
+    return Tree(np.ascontiguousarray(by_leaf), rows.reshape(leaves, size), boxes)
+
+
+@kernel
+def _halve(xyz: Floats, rows: Integers, n: int, boxes: Floats) -> None:
+    """Find each node's box, and order its points so that the first half are its first child's."""
+    level, width = 1, len(rows)
+    for node in range(1, len(boxes)):
+        if node == 2 * level:
+            level, width = node, width // 2
+        start = (node - level) * width
+        stop, widest, extent = min(start + width, n), 0, -1.0
+        for d in range(3 if start < stop else 0):
+            low = high = xyz[d, start]
+            for i in range(start, stop):
+                low, high = min(low, xyz[d, i]), max(high, xyz[d, i])
+            boxes[node, 0, d], boxes[node, 1, d] = low, high
+            if high - low > extent:
+                widest, extent = d, high - low
+        if 2 * node < len(boxes) and start + width // 2 < stop:
+            _select(xyz, rows, widest, start, stop - 1, start + width // 2)
+
+
+@kernel
+def _select(xyz: Floats, rows: Integers, axis: int, low: int, high: int, middle: int) -> None:
+    """Hoare's selection: afterwards no point before `middle` is farther along than one after."""
+    while low < high:
+        # A scattered choice, so that no usual order of the points is a slow one.
+        pivot, i, j = xyz[axis, low + (low + high) * 2654435761 % (high - low + 1)], low, high
+        while i <= j:
+            while xyz[axis, i] < pivot:
+                i += 1
+            while xyz[axis, j] > pivot:
+                j -= 1
+            if i <= j:
+                rows[i], rows[j] = rows[j], rows[i]
+                for d in range(3):
+                    xyz[d, i], xyz[d, j] = xyz[d, j], xyz[d, i]
+                i, j = i + 1, j - 1
+        low, high = i if j < middle else low, j if middle < i else high
 
 
 @kernel

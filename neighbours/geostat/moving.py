@@ -1,5 +1,7 @@
 """Kriging in a moving neighbourhood: a search and a system for each target."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -51,7 +53,7 @@ def with_nearby_samples(problem: Problem, hood: Neighbourhood) -> tuple[Floats, 
     estimate, variance = np.empty((len(targets), *values.shape[1:])), np.empty((len(targets), p))
 
     def of_piece(rows: Integers) -> None:
-        here = targets.take(rows)
+        here = replace(targets, coords=targets.coords.take(rows, axis=0))
         centres, axes = in_three_dimensions(here.cartesian), compass(here)
         skipped = rows if given is None else np.full(len(rows), -1)
         found = np.empty((p, len(rows), most), np.int64)

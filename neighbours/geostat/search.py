@@ -7,8 +7,6 @@ from ..core.types import Floats, Integers
 from ..runtime.compiled import kernel
 
 _NONE = 2**62
-_GROUP = 32
-"""Loops of this length vectorise whole."""
 
 
 @kernel
@@ -25,7 +23,7 @@ def search(
     skipped: Integers,
     found: Integers,
 ) -> None:
-    """Fill each row of `found` with a target's samples, nearest first, then −1.
+    """Fill each row of `found` with a target's samples, then −1.
 
     `sectors` is 1 or 4, `compass` holds each target's east and north, `reach` is a squared length,
     and `skipped` is the sample that each target may not use, or −1. It is quickest where each
@@ -34,7 +32,7 @@ def search(
     leaves, _, size = xyz.shape
     best, who = np.empty((sectors, per_sector)), np.empty((sectors, per_sector), np.int64)
     stack, heads, last = np.empty(64, np.int64), np.empty(sectors, np.int64), per_sector - 1
-    room = -(-4 * per_sector // _GROUP) * _GROUP + _GROUP
+    room = 2 * per_sector + 2 * size
     squares, within = np.empty(room), np.empty(room, np.int64)
     for t in range(len(targets)):
         x, y, z = targets[t, 0], targets[t, 1], targets[t, 2]
@@ -42,7 +40,7 @@ def search(
             bound = min(reach, _farthest(samples, found, skipped, t, x, y, z))
             count = _within(xyz, rows, boxes, x, y, z, bound, skipped[t], stack, squares, within)
             if count >= 0:
-                _rank(squares, within, count, found, t)
+                _keep_nearest(squares, within, count, found, t)
                 continue
         best.fill(reach)
         who.fill(_NONE)
@@ -139,19 +137,19 @@ def _within(
 
 
 @kernel
-def _rank(squares: Floats, within: Integers, count: int, found: Integers, t: int) -> None:
-    """Put each sample in its place by counting the nearer ones, which takes no branch."""
-    padded = -(-count // _GROUP) * _GROUP
-    for j in range(count, padded):
-        squares[j] = np.inf
+def _keep_nearest(squares: Floats, within: Integers, count: int, found: Integers, t: int) -> None:
+    """Drop the farthest samples until the rest fit. They are few, so that is quicker than a sort."""
+    while count > found.shape[1]:
+        far, last, chosen = 0.0, -1, 0
+        for j in range(count):
+            far = max(far, squares[j])
+        for j in range(count):
+            if squares[j] == far and within[j] > last:
+                last, chosen = within[j], j
+        count -= 1
+        squares[chosen], within[chosen] = squares[count], within[count]
     for place in range(found.shape[1]):
-        found[t, place] = -1
-    for i in range(count):
-        d, row, place = squares[i], within[i], 0
-        for j in range(padded):
-            place += (squares[j] < d) | ((squares[j] == d) & (within[j] < row))
-        if place < found.shape[1]:
-            found[t, place] = row
+        found[t, place] = within[place] if place < count else -1
 
 
 @kernel
