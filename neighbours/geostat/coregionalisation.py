@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..algebra.eigen import generalised_eigh
+from ..algebra.eigen import descending_eigh, generalised_eigh
 from ..algebra.forms import project
 from ..core.align import as_table
 from ..core.checks import number
@@ -117,13 +117,15 @@ class Coregionalisation(Result):
         They solve 2 Γ(lag) φ = λ C φ, smoothest first, where C = Σ Bₛ. With two structures they
         are the same at any lag, and under the model they are uncorrelated at every distance. In
         the data they are only nearly so: ``explained`` is what each adds to those before it.
+        Factors that the model cannot tell apart, such as several with no nugget, share an
+        eigenvalue. Among them, the one with most variance in the data comes first.
 
         Parameters
         ----------
         data : array, DataFrame or DataArray
             Sites × the model's columns.
         lag : float, optional
-            By default, half the distance at which the shortest structure reaches its sill.
+            By default, a tenth of the distance at which the shortest structure reaches its sill.
         standardise, missing
             As in `maf`. The maps do not depend on `standardise`.
 
@@ -148,6 +150,7 @@ class Coregionalisation(Result):
             names = listed(self.columns[kept[flat]], quote=True)
             raise InputError(f"The model gives no variance to {names}, which varies. Fit it again.")
         eigenvalues, phi = generalised_eigh(2 * gamma, c)
+        phi = _ties_by_variance(eigenvalues, phi, z)
         maps = np.asarray(project(z, phi))
         spread = maps.std(axis=0)
         if (real := spread > 1e-7 * spread.max()).sum() < len(c):
@@ -178,7 +181,7 @@ class Coregionalisation(Result):
 
     def _usual_lag(self) -> float:
         used = [s for model, b in self.terms if b.values.any() for s in model.structures if s.range]
-        return min((s.range * RANGES_TO_SILL[s.kind] for s in used), default=2.0) / 2
+        return min((s.range * RANGES_TO_SILL[s.kind] for s in used), default=1.0) / 10
 
     def _headline(self) -> str:
         return f"Coregionalisation of {counted(len(self.columns), 'column')}, with the sills"
@@ -242,6 +245,20 @@ def _refit(f: Factors, data: pd.DataFrame, _: Booleans, points: Points | None) -
         again = [variogram(data, sites, *sector) for sector in how["sectors"]]
         model = fit_coregionalisation(again, how["structures"])
     return model.factors(data, lag=how["lag"], standardise=how["standardise"])
+
+
+def _ties_by_variance(eigenvalues: Floats, phi: Floats, z: Floats) -> Floats:
+    """Φ, with the factors of each repeated eigenvalue made uncorrelated in the data too.
+
+    The model gives them one variogram, so the one that varies most in the data is the smoothest.
+    """
+    phi = phi.copy()
+    for tied in np.split(
+        np.arange(len(eigenvalues)), np.flatnonzero(np.diff(eigenvalues) > 1e-6) + 1
+    ):
+        maps = z @ phi[:, tied]
+        phi[:, tied] = phi[:, tied] @ descending_eigh(maps.T @ maps)[1]
+    return phi
 
 
 def _is_term(term: Any) -> bool:

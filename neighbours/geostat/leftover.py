@@ -1,5 +1,7 @@
 """The variance that the first k factors leave of each date, which kriging them cannot see."""
 
+from typing import Any
+
 import numpy as np
 
 from ..core.errors import InputError
@@ -15,15 +17,14 @@ from .variogram import Variogram, variogram
 
 
 def leftover_variance(
-    factors: Factors, k: int | None, sites: Points, block: Floats | None, lags: object
+    factors: Factors, k: int | None, sites: Points, block: Floats | None, lags: Any
 ) -> Floats:
     """For each column, the mean square of the data less `reconstruct(k)`, or of its block means."""
     whole = factors.terms()
     later = _without(whole, factors.terms(k))
-    fields, loadings = np.asarray(later.fields), later.loadings
     squares = _mean_squares(later)
     if block is not None and later.names:
-        level = (loadings @ fields.mean(axis=0)) ** 2
+        level = (later.loadings @ later.fields.mean(axis=0)) ** 2
         squares = level + (squares - level) * _block_share(later, sites, block, lags)
     return squares.clip(0) + _not_kept(factors, whole)
 
@@ -60,7 +61,7 @@ def _not_kept(factors: Factors, whole: Terms) -> Floats:
     return lost.clip(0) * scaling.deviation**2 * (1 if totals is None else np.mean(totals**2))
 
 
-def _block_share(later: Terms, sites: Points, block: Floats, lags: object) -> Floats:
+def _block_share(later: Terms, sites: Points, block: Floats, lags: Any) -> Floats:
     """The share of each column's variance that is left in a block's mean, by its own variogram."""
     try:
         v = variogram(later.fields, sites, lags)

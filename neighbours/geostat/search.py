@@ -138,7 +138,7 @@ def _within(
 
 @kernel
 def _keep_nearest(squares: Floats, within: Integers, count: int, found: Integers, t: int) -> None:
-    """Drop the farthest samples until the rest fit. They are few, so that is quicker than a sort."""
+    """Drop the farthest samples until the rest fit. They are few, so that beats a sort."""
     while count > found.shape[1]:
         far, last, chosen = 0.0, -1, 0
         for j in range(count):

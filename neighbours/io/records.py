@@ -11,7 +11,7 @@ from ..factors.result import Factors
 from ..factors.scaling import Scaling
 from ..factors.smooth_eof import SmoothEOFs
 from ..geostat.coregionalisation import Coregionalisation
-from ..geostat.models import Model
+from ..geostat.models import Anisotropic, Model, Structure
 from ..regression.result import Regression
 
 RESULTS = (
@@ -32,6 +32,8 @@ PARTS = (
     Axis,
     Scaling,
     Anomalies,
+    Structure,
+    Anisotropic,
 )
 """What those hold, besides arrays, pandas and xarray."""
 

@@ -7,6 +7,8 @@ from scipy.optimize import minimize
 import neighbours as nb
 from benchmarks.accuracy import geostat as studies
 from benchmarks.accuracy.truths import smooth_fields
+from neighbours.core.points import as_points
+from neighbours.factors.result import REFITS
 from neighbours.geostat.models import exponential, gaussian, nugget, spherical
 from neighbours.geostat.sills import definite_least_squares
 from neighbours.geostat.variogram import Variogram
@@ -108,7 +110,8 @@ def test_pairwise_variograms_are_those_of_each_two_columns(survey, rng):
     data = data.mask(rng.random((300, 3)) < [0.5, 0, 0.2]).assign(d=lambda t: t.a**2)
     v = nb.variogram(data, points, studies.LAGS, missing="pairwise")
     for i, j in np.ndindex(4, 4):
-        two = nb.variogram(data.to_numpy()[:, [i, j]], points, studies.LAGS, missing="drop")
+        both = data.iloc[:, [i, j]].notna().all(axis=1)
+        two = nb.variogram(data.to_numpy()[both][:, [i, j]], points[both], studies.LAGS)
         assert_allclose(v.gamma[:, i, j], two.gamma[:, 0, 1], atol=1e-12)
         assert_array_equal(v.cross_pairs[:, i, j], two.pairs)
         assert_allclose(v.cross_distance[:, i, j], two.distance)
@@ -164,3 +167,73 @@ def test_the_models_factors_are_uncorrelated_under_it_and_give_the_data_back(sur
     assert_allclose(f.transform(data), f.maps, atol=1e-12)
     assert_allclose(f.reconstruct(), data, atol=1e-12)
     assert f.explained.sum() == pytest.approx(1)
+
+
+def test_factors_that_the_model_cannot_tell_apart_do_not_depend_on_units_or_order(survey):
+    data, units = survey[0], pd.Series([1e-5, 1, 1e5], NAMES)
+    terms = [(nugget(1), pd.DataFrame(0.2, NAMES, NAMES)), (exponential(1, 0.1), B1)]
+    f = nb.Coregionalisation(terms).factors(data)
+    other = nb.Coregionalisation([(m, b * np.outer(units, units)) for m, b in terms])
+    assert f.eigenvalues["MAF1"] == pytest.approx(f.eigenvalues["MAF2"])
+    assert_allclose(other.factors((data * units).iloc[:, ::-1]).maps, f.maps, atol=1e-8)
+
+
+@pytest.mark.parametrize("directions", [[None], [0, 60, 120]])
+def test_a_refit_knows_nothing_of_the_sites_left_out(survey, directions):
+    data, points = survey
+    kept = points[:, 0] < 0.7
+
+    def factors(rows):
+        around = [nb.variogram(data[rows], points[rows], studies.LAGS, d, 30) for d in directions]
+        return nb.fit_coregionalisation(around, ("nugget", "exponential")).factors(data[rows])
+
+    f, inside = factors(slice(None)), data[kept].reset_index(drop=True)
+    again = REFITS[f.method](f, inside, kept, as_points(points[kept]))
+    assert_allclose(again.maps, factors(kept).maps, atol=1e-9)
+    assert not np.allclose(again.coefficients, f.coefficients, atol=0.01)
+
+
+def test_both_routes_find_the_same_factors_and_are_scored_on_held_out_sites(survey):
+    data, points = survey
+    fitted = nb.fit_coregionalisation(nb.variogram(data, points), ("nugget", "exponential"))
+    routes = {"graph": nb.maf(data, nb.graphs.knn(points, 6))}
+    routes |= {"fitted": fitted.factors(data), "true": MODEL.factors(data)}
+    # The first two are 14% and 20% nugget: 300 points settle their plane, and not their order.
+    table = nb.compare(routes, data=data, k=2, rng=0).table
+    assert (table["largest_angle"] < 20).all()
+    assert (table["held_out_autocorrelation"] > 0.3).all()
+
+
+def test_models_and_their_factors_save_and_load(survey, tmp_path):
+    data, points = survey
+    around = [nb.variogram(data, points, direction=d) for d in (0, 60, 120)]
+    fitted, path = nb.fit_coregionalisation(around), tmp_path / "saved.nc"
+
+    def again(x):
+        nb.save(x, path)
+        return nb.load(path)
+
+    model = nugget(0.1) + spherical(1, 2) + gaussian(1, 3, direction=20, ratio=0.5)
+    assert again(model) == model
+    assert repr(again(model)) == repr(model)
+    graph = nb.maf(data, nb.graphs.knn(points, 6))
+    for joint in (MODEL, fitted):
+        assert again(joint).models == joint.models
+        assert all(map(pd.DataFrame.equals, again(joint).sills, joint.sills))
+        routes = {
+            "graph": graph,
+            "before": joint.factors(data),
+            "after": again(joint.factors(data)),
+        }
+        table = nb.compare(routes, data=data, k=1, folds=3, rng=0).table
+        assert_allclose(table.loc["after"].astype(float), table.loc["before"].astype(float))
+
+
+def test_the_figure_draws_each_direction_and_each_cross_variogram():
+    h, streaks = np.linspace(1, 20, 15), spherical(1, 12, direction=30, ratio=0.3)
+    truth = nb.Coregionalisation([(nugget(1), B0), (streaks, B1)])
+    around = [exact(truth(h, d), h, direction=d, tolerance=0) for d in (10, 100)]
+    panel = nb.plot.variograms(around, truth).axes[1]
+    assert panel.get_title() == "a × b"
+    for line, direction in zip(panel.lines, (10, 100), strict=False):
+        assert_allclose(line.get_ydata(), truth(line.get_xdata(), direction)[:, 0, 1])

@@ -219,3 +219,17 @@ def test_factors_that_were_not_kept_leave_their_variance_too(mites):
 
 def test_the_intervals_of_kriged_factors_cover():
     assert all(0.88 < share < 0.995 for share in factor_kriging_coverage(3, ("shared",)).values())
+
+
+@pytest.mark.parametrize("n", [1, 1500])
+def test_a_target_does_not_depend_on_the_others_or_on_the_threads(n, rng, monkeypatch):
+    points = np.unique(rng.integers(30, size=(n, 2)), axis=0) / 32
+    values, targets = rng.normal(size=len(points)), rng.integers(64, size=(9000, 2)) / 64
+    given, results = (MODEL, nb.Neighbourhood(7)), []
+    for threads in "13":
+        monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
+        results.append(nb.krige(values, points, targets, *given).estimate)
+    assert results[0].equals(results[1])
+    for t in range(0, 9000, 200):
+        alone = nb.krige(values, points, targets[[t]], *given).estimate.item()
+        assert results[0][t] == pytest.approx(alone, abs=1e-12)
