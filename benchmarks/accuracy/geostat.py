@@ -108,6 +108,43 @@ def cokriging_coverage(runs: int = 30, noises: tuple = ("normal", "heavy", "shar
     return found
 
 
+def _partly_sampled(tables: list, points: np.ndarray, rng) -> dict:
+    """The first column is kept at a third of the points, and cokriged at the others."""
+    scores = []
+    for truth in tables:
+        data, hidden = truth.copy(), rng.random(len(points)) > 1 / 3
+        data[hidden, 0] = np.nan
+        v = nb.variogram(data, points, missing="pairwise")
+        with warnings.catch_warnings(action="ignore", category=nb.NeighboursWarning):
+            joint = nb.fit_coregionalisation(v)
+        both = nb.krige(data, points, points[hidden], joint)
+        one = nb.krige(data[:, :1], points, points[hidden], joint)
+        errors = [np.mean((k.estimate[0] - truth[hidden, 0]) ** 2) for k in (both, one)]
+        scores.append([covered(truth[hidden, 0], both.estimate[0], both.variance[0]), *errors])
+    cover, together, apart = np.transpose(scores)
+    return {
+        "coverage": cover.mean(),
+        "least coverage": cover.min(),
+        "RMSE / kriging's": (together.mean() / apart.mean()) ** 0.5,
+    }
+
+
+def cokriging_of_close_partners(runs: int = 40) -> dict:
+    """Two skewed columns, correlated at about 0.95, at 150 points: a fit near its constraint."""
+    rng = np.random.default_rng(5)
+    points = rng.random((150, 2))
+    fields = smooth_fields(points, 0.15, 2 * runs, rng) + 0.4 * rng.normal(size=(150, 2 * runs))
+    pairs = np.exp(0.3 * fields.reshape(150, runs, 2) @ [[1, 1], [0, 0.3]])
+    return _partly_sampled(list(pairs.swapaxes(0, 1)), points, rng)
+
+
+def meuse_cokriging(folder: Path) -> dict:
+    """Log zinc from 40 random thirds of the Meuse samples, with log lead at all of them."""
+    meuse = pd.read_csv(folder / "meuse.csv")
+    tables = [meuse[["log_zinc", "log_lead"]].to_numpy()] * 40
+    return _partly_sampled(tables, meuse[["x", "y"]].to_numpy(), np.random.default_rng(6))
+
+
 def drift_coverage(runs: int = 30, noises: tuple = ("normal", "heavy")) -> dict:
     """300 points to 200 others, some beyond them, with the model fitted to the residuals."""
     rng, found = np.random.default_rng(3), {}
@@ -187,7 +224,8 @@ STUDIES = [
     coregionalisation_recovery,
     anisotropy_recovery,
     cokriging_coverage,
+    cokriging_of_close_partners,
     drift_coverage,
     factor_kriging_coverage,
 ]
-SURVEYS = [pcod_by_factors]
+SURVEYS = [pcod_by_factors, meuse_cokriging]

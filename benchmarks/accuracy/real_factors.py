@@ -115,16 +115,16 @@ def for_graph(rng):
 
 
 def for_variogram(rng):
-    """Clustered samples: neighbours share their cluster's own effect, which goes no further.
+    """Clustered samples: neighbours share their cluster's own effects, which go no further.
 
-    The variogram's classes start beyond the clusters, and so see the noisy gradient behind them.
+    The variogram's classes start beyond the clusters, and so see the noisy gradients behind them.
     """
-    cluster = np.repeat(np.arange(100), 5)
-    points = rng.random((100, 2))[cluster] + rng.normal(0, 0.003, (500, 2))
-    broad = waves(points, 2).sum(axis=1) + rng.normal(size=500)
-    sources = np.column_stack([broad, rng.normal(size=100)[cluster], rng.normal(size=500)])
-    data, graph = sources @ rng.normal(size=(3, 3)), nb.graphs.gabriel(points)
-    return graph_and_variogram(data, points, graph, 1, np.linspace(0.03, 0.6, 11))
+    cluster = np.repeat(np.arange(80), 10)
+    points = rng.random((80, 2))[cluster] + rng.normal(0, 0.003, (800, 2))
+    broad = waves(points, 2) + rng.normal(0, 0.8, (800, 2))
+    sources = np.column_stack([2 * broad, rng.normal(size=(80, 2))[cluster]])
+    data, graph = sources @ rng.normal(size=(4, 4)), nb.graphs.gabriel(points)
+    return graph_and_variogram(data, points, graph, 2, np.linspace(0.03, 0.6, 11))
 
 
 def verdict_on_noise(runs: int = 60) -> dict:

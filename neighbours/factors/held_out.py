@@ -16,8 +16,9 @@ from ..core.ids import find, match
 from ..core.points import Points
 from ..core.types import Booleans, Data, Floats, Integers
 from ..runtime.progress import track
+from .eof import EOFs, eof
 from .extension import blocks_of, extend
-from .result import REFITS, Factors
+from .result import REFITS, Factors, refits
 
 SCORES = ["held_out_autocorrelation", "held_out_explained"]
 
@@ -67,12 +68,20 @@ class _Side:
         self.rows = _positions(reference.sites.index, factors.sites.index, "site")
         self.columns = _positions(reference.columns.index, factors.columns.index, "column")
         maps = np.asarray(factors.map_values[:, 0])
-        again = np.asarray(factors.transform(values[np.ix_(self.rows, self.columns)]))[:, 0]
+        again = self.maps(factors, np.ones(len(values), bool))[self.rows, 0]
         if np.abs(again - maps)[maps != 0].max(initial=0) > 1e-3 * np.abs(maps).max():
             warn(
                 f"'{name}' was not made from these data, so its held-out scores are those of other "
                 "factors. Pass the table that was factorised, with the same transformation."
             )
+
+    def maps(self, fit: Factors, where: Booleans) -> Floats:
+        """The maps of a fit at some of the sites, in the reference's order."""
+        values = self.values[np.ix_(where, self.columns)]
+        if isinstance(self.factors, EOFs):  # Their `transform` takes new dates, not new sites.
+            own: Any = np.argsort(self.rows)[where]
+            return self.factors.anomalies.of(values, own) @ fit.coefficient_values
+        return np.asarray(fit.transform(values))
 
     def fitted(self, kept: Booleans, points: Points | None, k: int) -> tuple[Floats, ...]:
         """From the kept sites alone: k maps at the others, and the fields and their loadings."""
@@ -90,18 +99,24 @@ class _Side:
                 f"'{self.name}' cannot be fitted to the {counted(len(rows), 'site')} that one fold "
                 f"leaves; more folds would leave more. {error}"
             ) from None
-        maps = np.asarray(again.transform(self.values[np.ix_(~kept, self.columns)]))[:, :k]
-        terms = again.terms(min(k, again.k))
+        maps, terms = self.maps(again, ~kept)[:, :k], again.terms(min(k, again.k))
         return maps, terms.fields[np.argsort(rows)], terms.loadings[np.argsort(self.columns)]
+
+
+@refits("eof")
+def _refit_eof(f: Any, data: pd.DataFrame, kept: Booleans, _: Points | None) -> Factors:
+    step, rotated = f.anomalies, f.errors.isna().all()
+    how = (bool((step.scale != 1).any()), step.weights[kept], step.time is not None)
+    return eof(data, f.k if rotated else None, *how, rotate="varimax" if rotated else None)
 
 
 def _require_recipe(name: Any, f: Factors) -> None:
     if f.method not in REFITS:
         raise InputError(
             f"'{name}' is from {f.method}, which cannot be scored on held-out sites. "
-            "Use pca in its place, or leave out data=."
+            "Use eof or pca in its place, or leave out data=."
         )
-    if f.recipe is None:
+    if f.recipe is None and not isinstance(f, EOFs):
         raise InputError(
             f"'{name}' does not say how it was made, as factors saved by an earlier version do "
             f"not. Make it again with {f.method}, or leave out data=."

@@ -33,9 +33,12 @@ def error_inflation(series: Floats) -> Floats:
 
     It is √((1 + φ²) / (1 − φ²)), over the share of the variance that is left once the sample's
     mean is removed. It is 1 where the lag-1 correlation is within the ±2 / √n of independent dates.
+    φ is taken one standard error farther from 0, because a stretch of a series that happens to vary
+    little, and so most needs a wide error, also looks less persistent than it is.
     """
     n = len(series)
     phi = persistence(series) * (np.abs(lag_one(series)) > 2 / np.sqrt(n))
+    phi = np.tanh(np.arctanh(phi) + np.sign(phi) / np.sqrt(n * (1 - phi**2)))
     left = 1 - 2 * phi.clip(0) / (1 - phi) / (n - 1)
     return np.minimum(np.sqrt((1 + phi**2) / (1 - phi**2)) / left.clip(0.5), np.sqrt(n / 2))
 

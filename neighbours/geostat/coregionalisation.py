@@ -202,8 +202,9 @@ def fit_coregionalisation(
     ----------
     v : Variogram, or a list of them
         Of several columns. Where not all were sampled at every point, use
-        ``variogram(..., missing="pairwise")``. A list, in three directions or more, also fits an
-        anisotropy that the structures share.
+        ``variogram(..., missing="pairwise")``: see `Variogram.consistent`. The cross-sills are then
+        lowered by 1%, so that no column is taken for an exact copy of another. A list, in three
+        directions or more, also fits an anisotropy that the structures share.
     structures : sequence of {"nugget", "spherical", "exponential", "gaussian"}
         The result has them in this order. Those of one kind have rising ranges.
 

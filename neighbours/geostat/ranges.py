@@ -75,7 +75,7 @@ def as_classes(v: Variograms) -> Classes:
         raise InputError(
             f"A model needs pairs in at least 2 distance classes{which}. Choose other lags."
         )
-    gamma = np.where(pairs > 0, np.concatenate([each.gamma for each in given])[used], 0.0)
+    gamma = np.where(pairs > 0, np.concatenate([each.consistent() for each in given])[used], 0.0)
     distance = np.where(pairs > 0, distance, np.nanmax(distance, axis=(1, 2), keepdims=True))
     return Classes(gamma, distance, pairs, angles, given[0].metric == "haversine", given[0].columns)
 

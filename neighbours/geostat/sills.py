@@ -8,6 +8,11 @@ from .models import Term
 from .ranges import Classes, Ranges
 
 MAX_STEPS = 2000
+WITH_GAPS = 0.99
+"""What cross-sills are multiplied by where the columns were not all sampled together.
+
+A fit that ends on a correlation of 1 would let one column stand in for another without error.
+"""
 
 
 def fit_terms(classes: Classes, kinds: list[str]) -> tuple[list[Term], Floats]:
@@ -37,6 +42,8 @@ def fit_terms(classes: Classes, kinds: list[str]) -> tuple[list[Term], Floats]:
     if len(theta) and (first := misfit(theta, sills_at(theta))) > 1e-20:
         options = {"maxfun": 60, "ftol": 1e-10}
         theta = minimize(relative, theta, jac=True, bounds=ranges.bounds, options=options).x
+    if classes.pairs.shape[1] > 1:
+        scale = scale * np.where(np.eye(len(scale)), 1, WITH_GAPS)
     return ranges.terms(theta, ranges.unit), sills_at(theta) * scale
 
 

@@ -32,6 +32,8 @@ class Variogram(Result):
         As they were asked for.
     cross_pairs, cross_distance : array, classes × p × p, or None
         Where the data have gaps: `pairs` and `distance` for each entry of `gamma`.
+    cross_simple : array, classes × p × p, or None
+        Where the data have gaps: [i, j] is column i's own variogram at the points that have j too.
     """
 
     gamma: Floats
@@ -44,12 +46,25 @@ class Variogram(Result):
     metric: Metric = "euclidean"
     cross_pairs: Integers | None = None
     cross_distance: Floats | None = None
+    cross_simple: Floats | None = None
 
     def by_columns(self) -> tuple[Integers, Floats]:
         """The numbers of pairs and their mean distances, in a shape that broadcasts to `gamma`."""
         if self.cross_pairs is None or self.cross_distance is None:
             return self.pairs[:, None, None], self.distance[:, None, None]
         return self.cross_pairs, self.cross_distance
+
+    def consistent(self) -> Floats:
+        """`gamma`, with each cross-variogram on the scale of its two simple variograms.
+
+        With gaps, the three come from different points, and may imply a correlation beyond 1. So
+        the correlation of the increments is taken from the points that have both columns.
+        """
+        if self.cross_simple is None:
+            return self.gamma
+        shared, own = self.cross_simple, np.einsum("cii->ci", self.gamma)[:, :, None]
+        ratio = np.divide(own, shared, out=np.ones_like(shared), where=shared > 1e-12 * abs(own))
+        return self.gamma * np.sqrt(np.abs(ratio * ratio.transpose(0, 2, 1)))
 
     @property
     def simple(self) -> pd.DataFrame:
@@ -136,17 +151,18 @@ def variogram(
 
 
 def _pairwise(values: Floats, classes: int, among: Callable[..., Any]) -> list[Any]:
-    """γ, pairs and distance for every two columns, in one pass for each two patterns of gaps."""
+    """γ and the `cross_` fields of a `Variogram`, in one pass for each two patterns of gaps."""
     patterns, group = np.unique(~np.isnan(values.T), axis=0, return_inverse=True)
     shape, group = (classes, len(group), len(group)), group.ravel()
-    results = [np.full(shape, np.nan), np.zeros(shape, int), np.full(shape, np.nan)]
+    results = [np.full(shape, empty) for empty in (np.nan, 0, np.nan, np.nan)]
     # A pattern's own pass comes last, and replaces what its passes with the others wrote.
     passes = combinations_with_replacement(range(len(patterns)), 2)
     for a, b in sorted(passes, key=lambda pair: pair[0] == pair[1]):
         rows, columns = patterns[a] & patterns[b], np.flatnonzero((group == a) | (group == b))
         if rows.any():
-            for result, part in zip(results, among(values[rows][:, columns], rows), strict=True):
-                result[:, columns[:, None], columns] = (
-                    part if part.ndim > 1 else part[:, None, None]
-                )
+            gamma, pairs, distance = among(values[rows][:, columns], rows)
+            simple = np.einsum("cii->ci", gamma)[:, :, None]
+            parts = (gamma, pairs[:, None, None], distance[:, None, None], simple)
+            for result, part in zip(results, parts, strict=True):
+                result[:, columns[:, None], columns] = part
     return results

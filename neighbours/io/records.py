@@ -4,6 +4,7 @@ from ..core.graph import Graph
 from ..core.labels import Axis
 from ..eigenmaps.moran import Eigenmaps
 from ..factors.anomalies import Anomalies
+from ..factors.compare import Comparison
 from ..factors.eof import EOFs
 from ..factors.latent.result import SparseEOFs
 from ..factors.multivariate import MultivariateEOFs
@@ -25,6 +26,7 @@ RESULTS = (
     Coregionalisation,
     Model,
     SmoothEOFs,
+    Comparison,
 )
 """What `save` takes."""
 

@@ -175,6 +175,12 @@ def factor_titles(factors: Factors, gap: str = " ") -> list[str]:
     return [f"{name}{gap}({NOT_REAL})" if doubtful else name for name, doubtful in pairs]
 
 
+def factor_notes(factors: Factors) -> list[str]:
+    """Each factor's share of the variance, with the same caution."""
+    pairs = zip(factors.explained, _doubtful(factors), strict=True)
+    return [f"{share:.1%}" + (f", {NOT_REAL}" if doubtful else "") for share, doubtful in pairs]
+
+
 def _doubtful(result: Any) -> Any:
     """Which factors were tested and not shown to be real; none, of anything else."""
     count = len(getattr(result, "eigenvalues", result))

@@ -10,7 +10,7 @@ from scipy.cluster import hierarchy
 from ..core.checks import whole_number
 from ..factors.classify import Classification
 from ..factors.result import Factors, as_factors
-from .factors import factor_titles
+from .factors import factor_notes
 from .spatial import maps
 from .style import GREY, INK, axes, expect, series_style, text, zero_line
 
@@ -39,7 +39,7 @@ def factorial_plane(
             ax.annotate(
                 text(names[i]), xy[i], (0, 4), textcoords="offset points", ha="center", size=7
             )
-    titles = [f"{factor_titles(factors)[j]} ({factors.explained.iloc[j]:.1%})" for j in pair]
+    titles = [f"{factors.names.index[j]} ({factor_notes(factors)[j]})" for j in pair]
     ax.set(xlabel=titles[0], ylabel=titles[1])
     ax.margins(0.1)
     if groups is not None:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import detrend
 from scipy.sparse.csgraph import connected_components
 
 import neighbours as nb
@@ -126,8 +127,8 @@ def test_what_cannot_be_fitted_again_is_refused_by_name(irish, mites):
     with pytest.raises(nb.InputError, match="Make it again with moran_analysis"):
         nb.compare({"a": old, "b": old}, data=old.reconstruct(), folds=2)
     both = routes(irish.data, irish.graph)
-    with pytest.raises(nb.InputError, match="'eof' is from eof"):
-        nb.compare(both | {"eof": nb.eof(irish.data)}, data=irish.data)
+    with pytest.raises(nb.InputError, match="'eof' is from smooth_eof"):
+        nb.compare(both | {"eof": nb.smooth_eof(irish.data, irish.graph, 2)}, data=irish.data)
     with pytest.raises(nb.InputError, match=r"'maf' cannot be fitted to the 12 sites.*rank="):
         nb.compare(both, data=irish.data, folds=2)
     with pytest.raises(nb.InputError, match="folds must be"):
@@ -146,3 +147,27 @@ def test_a_tie_at_the_top_names_who_is_behind():
     )
     sentence = "The data cannot tell 'a' and 'b' apart on held-out sites; 'c' did worse."
     assert verdict(folds) == (None, sentence)
+
+
+@pytest.mark.parametrize("how", [{}, {"standardise": True, "detrend": True, "rotate": "varimax"}])
+def test_eofs_are_scored_by_the_amplitudes_of_the_other_sites(mites, rng, how):
+    data, graph = np.log1p(mites.data.iloc[:, :8]) + rng.random((70, 8)), mites.graph
+    weights = pd.Series(rng.uniform(1, 2, 70), data.index)
+    modes = nb.eof(data.sample(frac=1, random_state=0), 2, weights=weights, **how)
+    result = nb.compare({"maf": nb.maf(data, graph), "eof": modes}, data=data)
+    inside = blocks_of(graph, as_points(graph), 5) == 2
+    series = nb.eof(data[~inside], 2, weights=weights[~inside], **how).amplitudes.to_numpy()
+    z = detrend(data[inside], type="linear" if how else "constant")
+    maps = (z / z.std(axis=1, keepdims=True) if how else z) @ series
+    moran = nb.moran(maps, graph.subgraph(graph.ids[inside]), 0).statistic
+    score = result.folds.loc[("eof", 3), "held_out_autocorrelation"]
+    assert score == pytest.approx(moran.mean() + 1 / 13)
+
+
+def test_a_verdict_saves_and_loads(irish, tmp_path):
+    result = nb.compare(routes(irish.data, irish.graph), irish.points, k=3, data=irish.data)
+    nb.save(result, tmp_path / "verdict.nc")
+    again = nb.load(tmp_path / "verdict.nc")
+    assert again.verdict == result.verdict
+    for name in ("table", "matches", "angles", "cross_variograms", "folds"):
+        pd.testing.assert_frame_equal(getattr(again, name), getattr(result, name))

@@ -231,6 +231,12 @@ def test_the_intervals_of_cokriging_cover_and_it_beats_kriging():
     assert found["heavy: RMSE / kriging's"] < 0.95
 
 
+def test_a_close_partner_is_not_taken_for_an_exact_copy():
+    found = studies.cokriging_of_close_partners(10)
+    assert found["coverage"] > 0.87
+    assert found["RMSE / kriging's"] < 0.6
+
+
 def test_the_intervals_of_a_drift_cover_and_it_beats_ordinary_kriging():
     found = studies.drift_coverage(4, ("heavy",))
     for name in ("linear", "external"):

@@ -115,6 +115,9 @@ def test_pairwise_variograms_are_those_of_each_two_columns(survey, rng):
         assert_allclose(v.gamma[:, i, j], two.gamma[:, 0, 1], atol=1e-12)
         assert_array_equal(v.cross_pairs[:, i, j], two.pairs)
         assert_allclose(v.cross_distance[:, i, j], two.distance)
+        assert_allclose(v.cross_simple[:, i, j], two.gamma[:, 0, 0], atol=1e-12)
+        scale = v.simple.iloc[:, [i, j]].prod(axis=1) / two.simple.prod(axis=1)
+        assert_allclose(v.consistent()[:, i, j], two.gamma[:, 0, 1] * scale**0.5, atol=1e-12)
     apart = data.assign(b=data.b.where(data.a.isna()))
     with pytest.raises(nb.InputError, match="'a', 'b' were sampled together"):
         nb.fit_coregionalisation(nb.variogram(apart, points, missing="pairwise"))
