@@ -1,6 +1,7 @@
 """Semivariances by distance class, for variograms and for the comparison of factors."""
 
 from ..algebra.pairs import pair_forms
+from ..core.names import north_first
 from ..core.points import EARTH_RADIUS, Points
 from ..core.types import Floats, Integers
 
@@ -16,5 +17,7 @@ def class_variograms(
     squares = points.chord(limits + points.slack(limits)) ** 2
     squares[1:] *= 1 + 1e-15  # Antipodes are exactly a diameter apart.
     radius = EARTH_RADIUS if points.metric == "haversine" else 0.0
+    if direction is not None and not radius and north_first(points.axes):
+        direction = 90 - direction
     space = (points.cartesian, squares, radius, float(points.rounding))
     return pair_forms(values, *space, direction, tolerance)

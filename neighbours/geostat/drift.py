@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.align import align, as_table, following, keyed
+from ..core.align import align, as_table, keyed
 from ..core.checks import one_of
 from ..core.errors import InputError, listed
 from ..core.gaps import screen
 from ..core.ids import find, is_default
-from ..core.points import Points, as_points
+from ..core.points import Points, points_beside
 from ..core.table import Table
 from ..core.types import Data, Floats, Metric
 
@@ -22,9 +22,7 @@ def sampled(
 
     `gaps` lets NaN through in the data, unless `missing` says to drop those sites.
     """
-    if isinstance(data, pd.Series | pd.DataFrame):
-        (points,) = keyed(data.index, points)
-    sites, covariates = as_points(following(points, data), metric), None
+    sites, covariates = points_beside(data, points, metric), None
     data, given = keyed(sites.ids, data, drift[0] if _is_pair(drift) else drift)
     table, kept = align(data, sites.ids, owner="the points", gaps=True)
     if isinstance(drift, str):

@@ -77,7 +77,10 @@ def _in_strips(points: Points) -> Integers:
     """An order in which most points are near the one before."""
     x, y = (along - along.min() for along in points.coords[:, :2].T)
     side = max(x.max(), y.max()) or 1.0
-    return np.argsort(np.floor(y / side * len(x) ** 0.5) + x / (2 * side))
+    across = int(len(x) ** 0.5) + 1
+    cell = (y * (across / side)).astype(np.int64) * (across + 1) + (x * (across / side)).astype(int)
+    # Sorting one number that holds both the cell and the row is several times quicker than argsort.
+    return np.sort(cell * len(x) + np.arange(len(x))) % len(x)
 
 
 def _most_in_reach(samples: Points, targets: Points, reach: float) -> int:

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from ..algebra.eigen import NULL_VARIANCE
 from ..core.errors import warn
+from ..core.names import north_first
 from ..core.points import Points
 from ..core.types import Floats
 from .models import SHAPES, Model, Structure, Term, along_arcs
@@ -116,7 +117,7 @@ def within_blocks(term: Term, support: Floats, space: Points, axes: Floats) -> F
 def compass(points: Points) -> Floats:
     """Points × (east, north) × 3."""
     if points.metric == "euclidean":
-        return np.tile(np.eye(2, 3), (len(points), 1, 1))
+        return np.tile(np.eye(2, 3)[:: -1 if north_first(points.axes) else 1], (len(points), 1, 1))
     lon, lat = np.radians(points.coords).T
     east = [-np.sin(lon), np.cos(lon), 0 * lon]
     north = [-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)]

@@ -242,3 +242,13 @@ def test_the_intervals_of_a_drift_cover_and_it_beats_ordinary_kriging():
     for name in ("linear", "external"):
         assert 0.9 < found[f"{name}, heavy: coverage"] < 0.99
     assert found["external, heavy: RMSE / ordinary"] < 0.8
+
+
+@pytest.mark.parametrize("hood", [None, nb.Neighbourhood(12)])
+def test_directions_are_from_the_north_even_where_its_column_comes_first(mites, hood):
+    water, points = mites.environment["water"], mites.points.set_axis(["E", "N"], axis=1)
+    model, found = nugget(1) + spherical(5, 4, direction=20, ratio=0.3), []
+    for each in (points, points[["N", "E"]]):
+        kriged = nb.krige(water, each, points[:9] + 0.0123, model, hood).estimate
+        found.append([*kriged, *nb.variogram(water, each, direction=20).gamma.ravel()])
+    assert_allclose(*found)
