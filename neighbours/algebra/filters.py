@@ -5,8 +5,8 @@ polynomial spreads it out at the cost of a few dozen sparse products, with no fi
 wide or a long, thin graph the degree would run into hundreds, but there a factorisation is cheap.
 """
 
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,89 +18,106 @@ from ..core.types import Floats
 from ..runtime.compiled import kernel
 from ..runtime.lanes import WIDTH, add_times, aligned_zeros, load, store, times
 from ..runtime.threads import run, slices
+from .basis import BLOCK
+from .chebyshev import chebyshev
 from .lanczos import Operator
 
-GAIN = 3e4
-"""How much the polynomial amplifies the leading eigenvector over the unwanted ones."""
+GAIN = 50
+"""How much the polynomial amplifies the last wanted eigenvector over the unwanted ones."""
 
-MAX_DEGREE = 100
+RANGE = 3e5
+"""How much more, at most, it amplifies the first: what float32 can bear."""
+
+MAX_DEGREE = 170
 """Beyond this the graph is so wide, and its separators so short, that factorising it is quicker."""
 
-_CACHE_BYTES = 6e6
+_POLISH_DEGREE = 11
 
 
 class Spectrum(NamedTuple):
-    """Estimates of a spectrum's ends, and a `cut` that is below the wanted eigenvalues."""
+    """Estimates of a spectrum's ends, of its `last` wanted eigenvalue, and of two cuts below that.
+
+    The wanted eigenvalues are all but sure to lie above `cut`, and likely to lie above `close_cut`.
+    Unless the survey has `resolved` them, the ends alone mean anything.
+    """
 
     bottom: float
     cut: float
+    close_cut: float
+    last: float
     top: float
     resolved: bool
 
-    @property
-    def degree(self) -> int:
-        """That of the polynomial. Odd, so that anything below `bottom` stays at the far end."""
-        top = 1 + 2 * (self.top - self.cut) / (self.cut - self.bottom)
-        return int(np.arccosh(GAIN) / np.arccosh(top)) | 1
+    def degree(self, cut: float, gain: float = GAIN) -> int:
+        """That of a polynomial. Odd, so that anything below `bottom` stays at the far end."""
+        heights = (np.array([self.last, self.top]) - cut) / (cut - self.bottom)
+        last, top = np.arccosh(1 + 2 * heights)  # The logarithms of their gains for each degree.
+        return int(1 / max(last / np.log(2 * gain), (top - last) / np.log(RANGE))) | 1
 
 
-def survey(a: sparse.csr_array, u: Floats, k: int, rng: np.random.Generator) -> Spectrum:
-    """Locate the k leading eigenvalues of A, among vectors orthogonal to u.
+class Filter(NamedTuple):
+    """An operator in its precision. It keeps the order of the eigenvalues above `floor`."""
+
+    operator: Operator
+    dtype: Any = np.float64
+    floor: float = -np.inf
+    polish: Operator | None = None
+    """For float32: damps, in float64, the rounding that it leaves in the eigenvectors."""
+
+
+def filters(
+    a: sparse.csr_array, u: Floats, k: int, bound: float, rng: np.random.Generator
+) -> Iterator[Filter]:
+    """Filters for the k leading eigenvectors of H A H, from the quickest to the surest."""
+    spectrum = survey(a, k, rng)
+    bottom, cut, close, *_ = spectrum
+    if spectrum.resolved and (degree := spectrum.degree(close)) <= MAX_DEGREE:
+        polynomial = partial(chebyshev, a, u, bottom)
+        # Rounding is spread over the whole spectrum, and a lower cut damps most of it sooner.
+        low = cut - 0.02 * (cut - bottom)
+        polish = polynomial(low, min(_POLISH_DEGREE, spectrum.degree(low, 1e4)), np.float64)
+        yield Filter(polynomial(close, degree, np.float32), np.float32, close, polish)
+        yield Filter(polynomial(cut, degree, np.float64), floor=cut)
+    elif spectrum.resolved:
+        yield Filter(shift_invert(a, u, spectrum, bound))
+    yield Filter(shift_invert(a, u, spectrum._replace(resolved=False), bound))
+
+
+def survey(a: sparse.csr_array, k: int, rng: np.random.Generator) -> Spectrum:
+    """Locate the k leading eigenvalues of A.
 
     Lanczos from one random vector is a Gauss quadrature of the spectrum. Its weights above a node,
     times n, estimate from below how many eigenvalues lie above that node.
     """
-    n = len(u)
-    previous, v = np.zeros(n), rng.standard_normal(n)
-    v -= u * (u @ v)
+    n = a.shape[0]
+    a = sparse.csr_array((a.data.astype(np.float32), *sparse.safely_cast_index_arrays(a)), a.shape)
+    previous, v = np.zeros(n, np.float32), rng.standard_normal(n, np.float32)
     v /= np.linalg.norm(v)
-    alphas, betas, check = [], [0.0], 24
+    # The margin on k is six standard deviations of the estimate, or more.
+    alphas, betas, check, enough = [], [0.0], 24, 1.5 * k + 40
     while True:
         w = a @ v
-        alphas.append(w @ v)
-        previous *= betas[-1]
-        w -= previous
+        w -= betas[-1] * previous
+        alphas.append(float(w @ v))
         w -= alphas[-1] * v
-        w -= u * (u @ w)
-        betas.append(np.sqrt(w @ w))
-        exhausted = betas[-1] < 1e-8 * max(betas)
+        betas.append(float(np.sqrt(w @ w)))
+        exhausted = betas[-1] < 1e-5 * max(betas)
         if exhausted or len(alphas) == check:
             nodes, vectors = eigh_tridiagonal(alphas, betas[1:-1])
-            above = n * np.cumsum(vectors[0, ::-1] ** 2)[::-1]
-            # The margin on k is six standard deviations of the estimate, or more.
-            cut = nodes[max(np.count_nonzero(above >= 1.5 * k + 40) - 2, 0)]
-            width = nodes[-1] - nodes[0]
+            nodes, counts = nodes[::-1], n * vectors[0, ::-1] ** 2
+            above = np.cumsum(counts) - counts / 2
+            j = min(np.searchsorted(np.cumsum(counts), enough) + 1, len(nodes) - 1)
+            top, cut, width = nodes[0], nodes[j], nodes[0] - nodes[-1]
             # Near the top, node j lies about (jπ / 2m)² of the width down; the cut needs a few.
-            resolved = nodes[-1] - cut > 50 * width / check**2 and cut > nodes[0]
-            if resolved or exhausted or check > max(np.sqrt(n), 150):
-                return Spectrum(nodes[0] - 0.01 * width, cut, nodes[-1], resolved)
-            check = check * 5 // 4
+            resolved = top - cut > 50 * width / check**2 and cut > nodes[-1]
+            # A few eigenvalues far above the rest pass that test early, with far too low a cut.
+            tight = resolved and above[j] < 1.8 * enough
+            if tight or exhausted or check > max(np.sqrt(n), 150):
+                last, close = np.interp([k, enough], above, nodes)
+                close = max(close, cut) if tight else cut
+                return Spectrum(nodes[-1] - 0.01 * width, cut, close, last, top, resolved)
+            check = check * 9 // 8
         previous, v = v, w / betas[-1]
-
-
-def chebyshev(a: sparse.csr_array, u: Floats, spectrum: Spectrum) -> Operator:
-    """A polynomial of H A H, for H = I − u uᵀ, that is within ±1 up to the cut and then rises."""
-    n = len(u)
-    middle, half = (spectrum.cut + spectrum.bottom) / 2, (spectrum.cut - spectrum.bottom) / 2
-    degree = spectrum.degree
-    # For x ⊥ u, H A H x = A x − u (gᵀ x). Where u is an eigenvector, g is 0 and rows are local.
-    g = a @ u - u * (u @ (a @ u))
-    local = np.linalg.norm(g) < 1e-10
-    rows = np.repeat(np.arange(n), np.diff(a.indptr))
-    band = max(int(np.abs(a.indices - rows).max()), 256) if local else n
-    depth = int(np.clip(_CACHE_BYTES // (band * (128 + 12 * a.nnz / n)), 1, degree))
-    matrix = (a.indptr.astype(np.uint64), a.indices.astype(np.uint32), a.data * (2 / half))
-    terms = (-2 * middle / half, -u, g * (2 / half), not local)
-    spare = _spare_lanes(n)
-
-    def apply(block: Floats, result: Floats) -> None:
-        def of_lanes(lanes: slice) -> None:
-            pair = spare(lanes.start)
-            _recur(*matrix, *terms, block[lanes], result[lanes], pair, degree, band, depth)
-
-        run(of_lanes, slices(len(block), WIDTH))
-
-    return apply
 
 
 def shift_invert(a: sparse.csr_array, u: Floats, spectrum: Spectrum, bound: float) -> Operator:
@@ -136,16 +153,16 @@ def shift_invert(a: sparse.csr_array, u: Floats, spectrum: Spectrum, bound: floa
     def apply(block: Floats, result: Floats) -> None:
         def of_lanes(lanes: slice) -> None:
             for source in (block, result)[: 1 + spectrum.resolved]:
-                _solve(*matrix, *terms, source[lanes], result[lanes], spare(lanes.start)[0])
+                _solve(*matrix, *terms, source[:, lanes], result[:, lanes], spare(lanes.start))
 
-        run(of_lanes, slices(len(block), WIDTH))
+        run(of_lanes, slices(BLOCK, WIDTH))
 
     return apply
 
 
 def _spare_lanes(n: int) -> Callable[[int], Floats]:
     """Each thread's 2 × n × 8 work space."""
-    return cache(lambda _: aligned_zeros((2, n, WIDTH), np.float64))
+    return cache(lambda _: aligned_zeros((n, WIDTH), np.float64))
 
 
 @kernel
@@ -165,7 +182,7 @@ def _solve(
     n, one = len(u), np.uint64(1)
     for i in range(n):
         for lane in range(WIDTH):
-            y[order[i], lane] = x[lane, i]
+            y[order[i], lane] = x[i, lane]
     for j in range(np.uint64(n)):
         known = times(-1.0, load(y, j))
         for link in range(indptr[j], indptr[j + one]):
@@ -182,55 +199,4 @@ def _solve(
             along[lane] += u[i] * y[order[i], lane]
     for i in range(n):
         for lane in range(WIDTH):
-            out[lane, i] = y[order[i], lane] - along[lane] * response[i]
-
-
-@kernel
-def _recur(
-    indptr: Any,
-    indices: Any,
-    data: Floats,
-    diagonal: float,
-    u: Floats,
-    g: Floats,
-    coupled: bool,
-    x: Floats,
-    out: Floats,
-    pair: Floats,
-    degree: int,
-    band: int,
-    depth: int,
-) -> None:
-    """Chebyshev's recurrence yₖ₊₁ = M yₖ − yₖ₋₁ on eight vectors, for M = data + diagonal + u gᵀ.
-
-    A row needs only the rows within `band` of it, so `depth` degrees move down the matrix together
-    as a wave, each a band behind the last, while their rows are still in cache.
-    """
-    n = len(u)
-    dots = np.zeros((degree + 1, WIDTH))
-    for i in range(n):
-        for lane in range(WIDTH):
-            pair[0, i, lane], pair[1, i, lane] = x[lane, i], 0.0
-            dots[0, lane] += g[i] * x[lane, i]
-    for first in range(0, degree, depth):
-        for front in range(-(-n // band) + depth):
-            for k in range(first, min(first + depth, degree, first + front + 1)):
-                start = (front - (k - first)) * band
-                y, older = pair[k % 2], pair[1 - k % 2]
-                dot, next_dot = load(dots, k), load(dots, k + 1)
-                # Unsigned, so that numba adds no test for negative indices.
-                for i in range(np.uint64(start), np.uint64(min(start + band, n))):
-                    total = add_times(times(-1.0, load(older, i)), diagonal, load(y, i))
-                    for link in range(indptr[i], indptr[i + np.uint64(1)]):
-                        total = add_times(total, data[link], load(y, indices[link]))
-                    if coupled:
-                        total = add_times(total, u[i], dot)
-                    if k == 0:
-                        total = times(0.5, total)
-                    if coupled:
-                        next_dot = add_times(next_dot, g[i], total)
-                    store(older, i, total)
-                store(dots, k + 1, next_dot)
-    for i in range(n):
-        for lane in range(WIDTH):
-            out[lane, i] = pair[degree % 2, i, lane]
+            out[i, lane] = y[order[i], lane] - along[lane] * response[i]

@@ -2,7 +2,8 @@
 
 numba vectorises long loops only; a loop over a few columns is unrolled into scalar code. These
 operations hand LLVM the vector directly, and it maps that on to whatever the CPU has.
-Arrays are C-contiguous, with `WIDTH` columns of float64 or `SINGLE_WIDTH` of float32.
+Arrays are C-contiguous, with `WIDTH` columns of float64 or `SINGLE_WIDTH` of float32;
+`loader` and `prefetcher` serve other widths.
 """
 
 from typing import Any
@@ -20,15 +21,15 @@ _LINE_BYTES = 64
 
 
 class _Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        super().__init__(f"Lanes({dtype})")
+    def __init__(self, dtype: Any, count: int | None = None) -> None:
         self.dtype = dtype
+        self.count = count or (SINGLE_WIDTH if dtype == types.float32 else WIDTH)
+        super().__init__(f"Lanes({dtype}, {self.count})")
 
     @property
     def vector(self) -> Any:
-        if self.dtype == types.float32:
-            return ir.VectorType(ir.FloatType(), SINGLE_WIDTH)
-        return ir.VectorType(ir.DoubleType(), WIDTH)
+        number = ir.FloatType() if self.dtype == types.float32 else ir.DoubleType()
+        return ir.VectorType(number, self.count)
 
 
 @register_model(_Lanes)
@@ -48,8 +49,8 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array, vector = signature.args[0], _Lanes(signature.args[0].dtype).vector
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: Any) -> Any:
+    array, vector = signature.args[0], lanes.vector
     data = context.make_array(array)(context, builder, arguments[0]).data
     row = context.cast(builder, arguments[1], signature.args[1], types.intp)
     start = builder.gep(data, [builder.mul(row, cgutils.intp_t(vector.count))])
@@ -64,16 +65,24 @@ def _product(builder: Any, factor: Any, lanes: Any) -> Any:
     return builder.fmul(factor, lanes, flags=["contract"])
 
 
-@_intrinsic
-def load(_: Any, array: Any, row: Any) -> Any:
-    """``array[row]``."""
-    lanes = _Lanes(array.dtype)
+def loader(count: int | None = None) -> Any:
+    """`load`, for rows of `count` columns in either precision."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
-        return builder.load(address, align=4, typ=lanes.vector)
+    @_intrinsic
+    def load(_: Any, array: Any, row: Any) -> Any:
+        """``array[row]``."""
+        lanes = _Lanes(array.dtype, count)
 
-    return lanes(array, row), emit
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            address = _address(context, builder, signature, arguments, lanes)
+            return builder.load(address, align=4, typ=lanes.vector)
+
+        return lanes(array, row), emit
+
+    return load
+
+
+load = loader()
 
 
 @_intrinsic
@@ -81,7 +90,8 @@ def store(_: Any, array: Any, row: Any, lanes: Any) -> Any:
     """``array[row] = lanes``."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+        address = _address(context, builder, signature, arguments, lanes)
+        builder.store(arguments[2], address, align=4)
 
     return types.void(array, row, lanes), emit
 
@@ -106,17 +116,27 @@ def add_times(_: Any, total: Any, factor: Any, lanes: Any) -> Any:
     return lanes(total, lanes if factor == lanes else lanes.dtype, lanes), emit
 
 
-@_intrinsic
-def prefetch(_: Any, array: Any, row: Any) -> Any:
-    """Ask the cache for ``array[row]``, and do not wait."""
-    size = _Lanes(array.dtype).vector.count * array.dtype.bitwidth // 8
+def prefetcher(count: int | None = None) -> Any:
+    """`prefetch`, for rows of `count` columns in either precision."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        start = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for offset in range(0, size, _LINE_BYTES):
-            line = builder.gep(start, [cgutils.intp_t(offset)])
-            builder.call(function, [line, *map(cgutils.int32_t, (0, 3, 1))])  # Read, to L1, data.
+    @_intrinsic
+    def prefetch(_: Any, array: Any, row: Any) -> Any:
+        """Ask the cache for ``array[row]``, and do not wait."""
+        lanes = _Lanes(array.dtype, count)
+        size = lanes.count * array.dtype.bitwidth // 8
 
-    return types.void(array, row), emit
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            address = _address(context, builder, signature, arguments, lanes)
+            start = builder.bitcast(address, cgutils.voidptr_t)
+            kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+            function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+            for offset in range(0, size, _LINE_BYTES):
+                line = builder.gep(start, [cgutils.intp_t(offset)])
+                builder.call(function, [line, *map(cgutils.int32_t, (0, 3, 1))])  # Read, L1, data.
+
+        return types.void(array, row), emit
+
+    return prefetch
+
+
+prefetch = prefetcher()

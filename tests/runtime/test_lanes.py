@@ -1,0 +1,28 @@
+import numba
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from neighbours.runtime import lanes
+from neighbours.runtime.lanes import add_times, store, times
+
+
+@pytest.mark.parametrize(
+    ("dtype", "count", "width"),
+    [(np.float64, None, 8), (np.float32, None, 32), (np.float32, 8, 8), (np.float64, 16, 16)],
+)
+def test_rows_in_registers_do_numpys_arithmetic(dtype, count, width):
+    load, prefetch = lanes.loader(count), lanes.prefetcher(count)
+
+    @numba.njit
+    def compute(x):
+        prefetch(x, 1)
+        total = add_times(times(2.0, load(x, 0)), 3.0, load(x, 1))
+        store(x, 2, add_times(total, load(x, 0), load(x, 3)))
+
+    x = lanes.aligned_zeros((4, width), dtype)
+    assert x.ctypes.data % 64 == 0
+    x[:] = np.random.default_rng(0).random(x.shape)
+    expected = np.array([x[0], x[1], 2 * x[0] + 3 * x[1] + x[0] * x[3], x[3]])
+    compute(x)
+    assert_allclose(x, expected, rtol=1e-6)
