@@ -4,43 +4,81 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import eigsh
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 import neighbours as nb
 
-from .base import Workload, apart, random_points
+from .base import Peer, Workload, apart, random_points
+
+MAPS = 100
+SHIFT = 1 + 1e-4
 
 
-def _eigenmaps(graph: nb.Graph, weights: str = "degree") -> Workload:
-    root = np.sqrt(graph.degree.to_numpy())
+def _normalised(graph: nb.Graph, weights: str = "degree") -> tuple[Any, np.ndarray]:
+    """The symmetric matrix whose eigenvectors are the maps times `root`, and `root`."""
+    root = np.sqrt(graph.site_weights(weights))
+    scale = sparse.diags_array(1 / root / np.sqrt(graph.symmetric.sum()))
+    return scale @ graph.symmetric @ scale, root
 
-    def operator() -> Any:
-        return sparse.diags_array(1 / root) @ graph.adjacency @ sparse.diags_array(1 / root)
+
+def _residual(eigenmaps: Any) -> float:
+    a, root = _normalised(eigenmaps.graph, eigenmaps.weights)
+    v = eigenmaps.maps.to_numpy() * root[:, None]
+    residual = a @ v - v * eigenmaps.eigenvalues.to_numpy()
+    return np.linalg.norm(residual - np.outer(root, root @ residual), axis=0).max()
+
+
+def _by_degree(graph: nb.Graph) -> Workload:
+    def on_cholmod() -> Any:
+        from sksparse.cholmod import cholesky
+
+        a = _normalised(graph)[0]
+        factor = cholesky(sparse.csc_matrix(SHIFT * sparse.eye_array(graph.n) - a))
+        inverse = LinearOperator(a.shape, lambda x: -factor(x), dtype=float)
+        return eigsh(a, MAPS + 1, sigma=SHIFT, OPinv=inverse)
+
+    def on_superlu() -> Any:
+        return eigsh(_normalised(graph)[0].tocsc(), MAPS + 1, sigma=SHIFT)
 
     def gap(ours: Any, theirs: Any) -> float:
-        v = ours.maps.to_numpy() * root[:, None] / np.linalg.norm(root)
-        residual = np.linalg.norm(operator() @ v - v * ours.eigenvalues.to_numpy(), axis=0).max()
-        return max(residual, apart(ours.eigenvalues, np.sort(theirs[0])[-2::-1]))
+        return max(_residual(ours), apart(ours.eigenvalues, np.sort(theirs[0])[-2::-1]))
 
-    def ours() -> Any:
-        return nb.moran_eigenmaps(graph, 100, weights=weights)
+    return Workload(
+        lambda: nb.moran_eigenmaps(graph, MAPS),
+        "eigsh on CHOLMOD's factor",
+        on_cholmod,
+        gap,
+        more_peers=(Peer("eigsh", on_superlu, gap),),
+    )
 
-    if weights != "degree":
-        return Workload(ours)
-    return Workload(ours, "eigsh", lambda: eigsh(operator().tocsc(), 101, sigma=1 + 1e-4), gap)
+
+def _uniform(graph: nb.Graph, k: int = MAPS) -> Workload:
+    """The two weights have different maps, so each answer is held to its own equation."""
+    return Workload(
+        lambda: nb.moran_eigenmaps(graph, k, weights="uniform"),
+        "the same under degree weights",
+        lambda: nb.moran_eigenmaps(graph, k),
+        lambda *both: max(map(_residual, both)),
+        grows=False,
+    )
+
+
+def _delaunay(scale: int) -> nb.Graph:
+    return nb.graphs.delaunay(random_points(100_000 * scale))
+
+
+def _queen(scale: int) -> nb.Graph:
+    return nb.graphs.grid((round(316 * scale**0.5),) * 2, "queen")
+
+
+def _band(scale: int) -> nb.Graph:
+    n = 100_000 * scale
+    return nb.graphs.distance_band(random_points(n), (50 / np.pi / n) ** 0.5)
 
 
 WORKLOADS = {
-    "eigenmaps": lambda scale: _eigenmaps(nb.graphs.delaunay(random_points(100_000 * scale))),
-    "eigenmaps_uniform": lambda scale: _eigenmaps(
-        nb.graphs.delaunay(random_points(100_000 * scale)), "uniform"
-    )._replace(grows=False),
-    "eigenmaps_queen": lambda scale: _eigenmaps(
-        nb.graphs.grid((round(316 * scale**0.5),) * 2, "queen")
-    )._replace(grows=False),
-    "eigenmaps_band": lambda scale: _eigenmaps(
-        nb.graphs.distance_band(
-            random_points(100_000 * scale), (50 / np.pi / 100_000 / scale) ** 0.5
-        )
-    )._replace(grows=False),
+    "eigenmaps": lambda scale: _by_degree(_delaunay(scale)),
+    "eigenmaps_uniform": lambda scale: _uniform(_delaunay(scale)),
+    "eigenmaps_queen": lambda scale: _by_degree(_queen(scale))._replace(grows=False),
+    "eigenmaps_band": lambda scale: _by_degree(_band(scale))._replace(grows=False),
 }
