@@ -133,7 +133,8 @@ def _fits(labels: pd.Index, ids: pd.Index) -> bool:
 
 
 def _covers(labels: pd.Index, wanted: pd.Index) -> bool:
-    return len(labels) >= len(wanted) and labels.is_unique and (find(labels, wanted) >= 0).all()
+    enough = len(labels) >= len(wanted) and labels.is_unique
+    return enough and bool((find(labels, wanted) >= 0).all())
 
 
 def _numbers_rows(index: pd.Index) -> bool:

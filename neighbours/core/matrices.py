@@ -66,7 +66,7 @@ def _square(matrix: Any) -> tuple[Floats, pd.Index | None]:
         matrix = matrix if order is None else matrix.iloc[:, order]
     try:
         numbers = matrix.astype(float) if isinstance(matrix, pd.DataFrame) else matrix
-        d = np.ma.filled(np.ma.array(numbers, dtype=float, copy=True), np.nan)
+        d: Any = np.ma.filled(np.ma.array(numbers, dtype=float, copy=True), np.nan)
     except (TypeError, ValueError):
         raise InputError("The distances must all be numbers.") from None
     if d.ndim == 1 and math.isqrt(8 * len(d) + 1) ** 2 == 8 * len(d) + 1:

@@ -33,7 +33,8 @@ class Cells:
         −1 stands for an edge or a break. An axis that closes ends with its own first position.
         """
         along_x = axis == self.x_axis
-        order, closed = np.arange(self.x.shape[axis]), False
+        order: Integers = np.arange(self.x.shape[axis])
+        closed = False
         if self.metric == "haversine" and len(order) > 2:
             lines = np.moveaxis(self.x if along_x else self.y, axis, 1)
             if np.allclose(lines, lines[0], rtol=0, atol=1e-4):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import listed, warn
-from ..core.points import X_NAMES, Y_NAMES
+from ..core.names import coordinate_pairs, may_name_axis, names_axis
 from .numbers import as_labels
 
 _ID_NAME = re.compile(
@@ -23,13 +23,6 @@ _CODE_NAME = re.compile(
     r"|.*[a-z](ID|Id|Code)"
 )
 _KEY_NAME = re.compile(r".*_|(?i:(.*[_. ]|area)?key|(area|neig|rec|site|station|plot)_?(no|num).*)")
-_UNIT = r"([ _.]*[(\[]?(k?m|deg|degrees|dd|°|utm|coord|wgs84)[)\]]?)?"
-_CENTRE = r"(centroid|center|centre|cent|coords?|point|utm|intpt|decimal)[_. ]?"
-_AXES = [
-    re.compile(rf"({_CENTRE})?({long}){_UNIT}|{_CENTRE}{short}|({short}|{long})[_. ]?{_CENTRE}")
-    for short, long in [("x", "lon|lng|longitude?|easting"), ("y", "lat|latitude|northing")]
-]
-_PERHAPS_AN_AXIS = re.compile(rf"(x|y|e|n|east|north|long){_UNIT}")
 _WKT = re.compile(
     r"(SRID=(\d+);)?\s*(MULTI)?(POINT|POLYGON|LINESTRING)\s*(Z|M|ZM)?\s*\(", re.IGNORECASE
 )
@@ -38,14 +31,7 @@ _ROW_COUNTERS = ("fid", "ogc_fid", "objectid", "gid", "row_number")
 
 def coordinate_columns(frame: pd.DataFrame) -> list[str]:
     """The first columns named like x and y, whatever unit follows: ``X (km)``, ``lat_dd``."""
-    pairs = [("x", "y"), ("easting", "northing"), ("|".join(X_NAMES[1:5]), "|".join(Y_NAMES[1:3]))]
-    for pair in pairs:
-        named = [
-            [c for c in frame.columns if re.fullmatch(f"({p}){_UNIT}", c.lower())] for p in pair
-        ]
-        if all(named):
-            return [named[0][0], named[1][0]]
-    return []
+    return next(iter(coordinate_pairs(frame.columns).values()), [])
 
 
 def with_shapes(frame: pd.DataFrame) -> pd.DataFrame:
@@ -115,11 +101,11 @@ def is_row_counter(name: str) -> bool:
 def not_variables(table: pd.DataFrame, numeric: list[str], coordinates: list[str]) -> set[str]:
     """The numeric columns that are codes, row numbers, or the sites' coordinates over again."""
     codes = {name for name in numeric if _is_code(table, name)}
-    axes = [[name for name in numeric if axis.fullmatch(name.lower())] for axis in _AXES]
+    axes = [[name for name in numeric if names_axis(name, axis)] for axis in (0, 1)]
     if not coordinates and not hasattr(table, "geom_type"):
         return codes.union(*axes) if all(axes) else codes
     # These may as well be a response, a count or a current, so their values must tell.
-    unsure = [name for name in numeric if _PERHAPS_AN_AXIS.fullmatch(name.lower())]
+    unsure = [name for name in numeric if may_name_axis(name)]
     if unsure:
         place = _places(table, coordinates)
         unsure = [name for name in unsure if _follows(table[name].astype(float), place)]

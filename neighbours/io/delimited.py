@@ -178,7 +178,8 @@ def _starts_with_units(body: list[Row]) -> bool:
     """Whether the first row has words over the columns of numbers, and is no site."""
     if len(body) < 2 or any(map(_NUMBER_FIRST.match, body[0][1])):
         return False
-    words, labels = [], []
+    words: list[str] = []
+    labels: list[str] = []
     for j, cell in enumerate(cell.strip().lower() for cell in body[0][1]):
         below = [
             c for _, row in body[1:9] for c in row[j : j + 1] if c.strip().lower() not in MISSING

@@ -40,7 +40,8 @@ def one_name_each(
     for name in ids.dropna().unique():
         plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(". ")
         alike.setdefault(plain, []).append(name)
-    merged, doubts = {}, []
+    merged: dict[str, str] = {}
+    doubts = []
     for names in (names for names in alike.values() if len(names) > 1):
         rows = table[ids.isin(names)]
         spots = len(_plain(rows, places).dropna().drop_duplicates()) if places else 0

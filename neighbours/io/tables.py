@@ -1,5 +1,6 @@
 """The one reader of tables: from a file to sites, coordinates and numeric columns."""
 
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -11,12 +12,12 @@ from ..core.checks import one_of
 from ..core.errors import InputError, listed
 from ..core.ids import require_distinct
 from ..core.types import Missing
+from .codes import as_codes, is_code, warn_of_codes
 from .columns import coordinate_columns, id_column, is_row_counter, key_is_id, not_variables
 from .cubes import CUBE, read_cube
 from .files import PathLike, existing
 from .join import joined, side_by_side, split_name
 from .long import as_dates_column, one_name_each, refuse_mixtures, to_wide, with_places_filled
-from .nodata import as_codes, is_code, warn_of_codes
 from .numbers import MISSING, as_labels, iso_dates
 from .sheets import Sheet, column_named, filtered, numbers_of, read_sheets
 
@@ -97,7 +98,9 @@ def read_table(
     ['core', ['density', 'water'], ['substrate', 'shrubs', 'topo']]
     """
     source = existing(path)
-    joins = [split_name(each) for each in ([join] if isinstance(join, str | Path) else join or [])]
+    joins = [
+        split_name(each) for each in ([join] if isinstance(join, str | os.PathLike) else join or [])
+    ]
     paths = [source, *(file for file, _ in joins)]
     if any(file.suffix.lower() in CUBE for file in paths):
         if any(option is not None for option in (id, xy, columns, long, covariates)) or where:
@@ -140,8 +143,8 @@ def read_table(
         raise InputError(
             f"{listed(clash, quote=True)} cannot be both a variable and an id or coordinate."
         )
-    if clash := set(chosen) & set(beside):
-        raise InputError(f"{listed(clash, quote=True)} cannot be on both sides of a model.")
+    if both := set(chosen) & set(beside):
+        raise InputError(f"{listed(both, quote=True)} cannot be on both sides of a model.")
 
     free = [c for c in free if c not in (id, *keys)]
     offered_beside = [c for c in free if c in offered_beside and c not in offered]

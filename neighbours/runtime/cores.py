@@ -37,9 +37,9 @@ def cpu_quota(root: Path = Path("/")) -> int | None:
     groups = {PurePosixPath("/")}
     with suppress(OSError, ValueError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
+            _, controllers, path = line.split(":", 2)
             if not controllers or "cpu" in controllers.split(","):
-                groups |= {PurePosixPath(group), *PurePosixPath(group).parents}
+                groups |= {PurePosixPath(path), *PurePosixPath(path).parents}
     quotas = []
     for group in groups:
         for files in (["{}/cpu.max"], ["cpu/{}/cpu.cfs_quota_us", "cpu/{}/cpu.cfs_period_us"]):

@@ -39,7 +39,8 @@ def warn_of_codes(values: Floats, names: Sequence[Any]) -> None:
     """Warn if a column holds a usual no-data code, far from all its other values."""
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     odd = is_code(low, _LOW) | is_code(high, _HIGH) | (np.fmax(-low, high) >= 0.999 * _HUGE)
-    found = {names[j]: codes for j in np.flatnonzero(odd) if (codes := _outlying(values[:, j]))}
+    columns = np.flatnonzero(odd).tolist()
+    found = {names[j]: far for j in columns if (far := _outlying(values[:, j]))}
     if found:
         codes = [f"{code:.7g}" for code in sorted({c for each in found.values() for c in each})]
         argument = codes[0] if len(codes) == 1 else f"[{', '.join(codes)}]"
