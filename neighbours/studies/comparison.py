@@ -34,7 +34,9 @@ class Route(NamedTuple):
     seeks: str
 
 
-_SMOOTHEST = "the mixes of the columns whose variogram between linked sites is least"
+_SMOOTHEST = (
+    "the mixes of the columns with the least variogram, or squared difference, between linked sites"
+)
 _ROUTES = {
     "moran_analysis": Route(
         "graph route",
@@ -184,8 +186,9 @@ def _answer(report: Report, results: dict[str, Factors], result: Comparison) -> 
         )
         if result.verdict is not None:
             route = "" if result.winner is None else _ROUTES[results[result.winner].method].name
+            verdict = result.verdict[0].lower() + result.verdict[1:]
             report.findings.append(
-                f"The verdict: {result.verdict}" + f" That is the {route}." * bool(route)
+                f"The verdict: {verdict}" + f" That is the {route}." * bool(route)
             )
             if max(counts) < len(result.angles):
                 report.cautions.append(
