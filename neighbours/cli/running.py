@@ -1,5 +1,6 @@
 """What surrounds a command's work: the cluster, the output folder and the terminal."""
 
+import re
 import sys
 import warnings
 from collections.abc import Callable
@@ -89,7 +90,10 @@ def carry_out(work: Work) -> Report:
 def tell(report: Report, last: str) -> None:
     """Print how the data were read, the main table, the findings, the warnings and a last line."""
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-    console.print("; ".join(f"{name}: {fact}" for name, fact in report.facts.items()), style="dim")
+    if not console.is_terminal:
+        console.width = 200  # A pipe has no edge to fold a table at.
+    facts = "; ".join(f"{name}: {fact}" for name, fact in report.facts.items())
+    console.print(re.sub("; (?=joined |graph: )", "\n", facts), style="dim")
     if report.printed is not None:
         head, *rows = cells(report.printed.head(_PRINTED_ROWS))
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)

@@ -1,5 +1,6 @@
 """The package's exceptions and warning, and the phrases that their messages share."""
 
+import contextlib
 import sys
 import warnings
 from collections.abc import Collection
@@ -7,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 from types import FrameType
 
-_PACKAGE = str(Path(__file__).parent.parent / "_")[:-1]
+_INNER = (str(Path(__file__).parent.parent / "_")[:-1], contextlib.__file__)
 
 
 class InputError(ValueError):
@@ -30,7 +31,7 @@ def warn(message: str, category: type[NeighboursWarning] = NeighboursWarning) ->
     """Warn at the caller's own line, however deep in the package the cause was found."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_INNER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

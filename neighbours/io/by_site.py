@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.crs import from_wkt
 from ..core.errors import InputError
 from ..core.graph import Graph
 from ..core.ids import find, is_default
@@ -97,16 +98,23 @@ def site_dims(parts: Parts) -> list[Any]:
     return (dims or shared)[-2:]
 
 
-def cube_places(parts: Parts) -> Places | None:
-    """Every cell of a cube, by its own coordinates."""
+def cube_places(parts: Parts, where: Any) -> Places | None:
+    """Every cell of a cube, by its own coordinates. If they have no CRS, a graph may lend it."""
+    points = _cube_points(parts)
+    if points is not None and points.crs is None and isinstance(where, Graph):
+        points = replace(points, crs=from_wkt(where.crs))
+    return None if points is None else Places(points)
+
+
+def _cube_points(parts: Parts) -> Points | None:
     first, dims = next(iter(parts.values())), site_dims(parts)
     cells = first.isel({d: 0 for d in first.dims if d not in dims}, drop=True).transpose(*dims)
     if len(dims) == 2:
-        return Places(as_points(grid(cells.copy(data=np.ones(cells.shape, bool)))))
+        return as_points(grid(cells.copy(data=np.ones(cells.shape, bool))))
     along = {name: c for name, c in cells.coords.items() if c.ndim == 1 and c.dtype.kind == "f"}
     frame = pd.DataFrame(along, cells.get_index(dims[0]))
     globe = any(map(is_latitude, frame))
-    return Places(as_points(frame, "haversine" if globe else None)) if len(along) > 1 else None
+    return as_points(frame, "haversine" if globe else None) if len(along) > 1 else None
 
 
 def flat(parts: Parts) -> pd.DataFrame:

@@ -80,7 +80,7 @@ def _is_cube(parts: Parts) -> bool:
 def _table(parts: Parts, where: Any, every_cell: bool) -> tuple[pd.DataFrame, Places | None]:
     table = flat(parts)
     if _is_cube(parts):
-        own = cube_places(parts)
+        own = cube_places(parts, where)
         if own is not None and (table.index.nlevels > 1 or not is_placed(where)):
             kept = table.select_dtypes(exclude="bool").notna().any(axis=1).to_numpy() | every_cell
             return table[kept], Places(own.points.take(kept))
@@ -163,7 +163,7 @@ def _no_timestamp() -> Iterator[None]:
 def _netcdf(parts: Parts, where: Any, path: Path) -> None:
     from .cf import from_cubes, from_pandas
 
-    own = cube_places(parts) if _is_cube(parts) else None
+    own = cube_places(parts, where) if _is_cube(parts) else None
     if _is_cube(parts) and (own is not None or not is_placed(where)):
         dataset = from_cubes(parts, own)
     else:

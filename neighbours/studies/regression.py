@@ -186,7 +186,8 @@ def _answer(
         report.findings.append(
             f"What the covariates leave is {'' if moran['p'] <= LEVEL else 'not clearly '}"
             f"autocorrelated {structure}. The intervals here are {ratio.median():.1f} times as "
-            "wide as those of an ordinary regression, which ignores space."
+            "wide as those of an ordinary regression, which ignores space"
+            + ("." if fit.family == "gaussian" else " and any noise beyond that of counting.")
         )
 
 

@@ -43,7 +43,8 @@ class Setting:
         """The first column of words in `where` that tells most sites apart, such as their names."""
         for _, column in self.where.items() if isinstance(self.where, pd.DataFrame) else ():
             words = pd.api.types.infer_dtype(column) == "string"
-            if words and column.nunique() > len(column) / 2 and column.str.contains(r"\D").all():
+            words = words and column.str.contains(r"[^\d\s.,eE+−-]", na=False).all()
+            if words and column.nunique() > len(column) / 2:
                 rows = self._places.dropna(subset="row").sort_values("row")
                 return column.iloc[rows["place"]].set_axis(self.graph.ids)
         return None

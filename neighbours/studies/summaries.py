@@ -136,7 +136,8 @@ def _show(setting: Setting, section: Section, name: str, factors: Factors, dated
     else:
         words = counted(real.k, "real factor"), f"{real.explained.sum():.0%}"
     verb = "explains" if real.k == 1 else "explain"
-    report.findings.append(f"{title}: {words[0]} {verb} {words[1]} of the variance.")
+    untested = ", though some of that may be noise" * (factors.n_real is None)
+    report.findings.append(f"{title}: {words[0]} {verb} {words[1]} of the variance{untested}.")
     for column, values in in_graph_order(setting, real).iloc[:, :10].items():
         setting.map(column, values)
     kind = "" if factors.n_real is None else "real "

@@ -6,6 +6,7 @@ import geopandas
 import numpy as np
 import pandas as pd
 import pytest
+import rioxarray
 import xarray as xr
 from numpy.testing import assert_allclose
 
@@ -212,6 +213,17 @@ def test_latitude_named_first_is_still_the_latitude(run, mites):
     layer = geopandas.read_file("out/maps.gpkg")
     assert layer.crs == "EPSG:4326"
     assert_allclose(layer.get_coordinates(), degrees)
+
+
+def test_a_projected_cube_keeps_its_crs_and_a_spare_number_is_no_name(run, rng, carolina):
+    axes = {"y": 6.5e6 - 1e3 * np.arange(6), "x": 5e5 + 1e3 * np.arange(7)}
+    cube = xr.DataArray(rng.normal(size=(6, 7)), axes, name="depth")
+    cube.rio.write_crs(2154).to_netcdf("t.nc")
+    run("analyse", "t.nc", "--out", "out")
+    assert rioxarray.open_rasterio("netcdf:out/maps.nc:depth").rio.crs.to_epsg() == 2154
+    carolina.polygons[["geometry"]].to_file("t.gpkg")
+    run("analyse", "t.gpkg", "--join", SIDS, "--columns", "deaths", "--out", "o")
+    assert list(geopandas.read_file("o/maps.gpkg"))[:2] == ["fips", "deaths"]
 
 
 def test_the_cod_trawls(run, external):

@@ -49,6 +49,14 @@ def test_a_chessboard_is_not_passed_over(no_figures):
     assert "chessboard" in nb.analyse(board, nb.graphs.grid((8, 8))).findings[1]
 
 
+def test_a_warning_points_at_the_callers_line_and_stays_on_the_page(irish, no_figures):
+    with pytest.warns(nb.NeighboursWarning, match="Cork") as caught:
+        page = nb.analyse(
+            irish.data["cow"].drop("Cork").reindex(irish.graph.ids), irish.graph, missing="drop"
+        )
+    assert (caught[0].filename, page.warnings[0]) == (__file__, str(caught[0].message))
+
+
 def test_covariates(irish):
     maps = nb.studies.covariates(irish.graph, k=3).tables["maps"]
     assert_allclose(maps, nb.moran_eigenmaps(irish.graph, 3).maps)
