@@ -97,8 +97,8 @@ def whole_folder(path: PathLike, inputs: Iterable[Path], overwrite: bool) -> Ite
         differing = [n for n in taken if not filecmp.cmp(new / n, folder / n, shallow=False)]
         if any((folder / name).is_dir() for name in taken) or (differing and not overwrite):
             raise InputError(
-                f"'{path}' already holds {listed(differing)}. Choose another --out, or pass "
-                "--overwrite."
+                f"'{path}' already holds {listed(differing)}. Choose another folder, or pass "
+                "overwrite=True."
             )
         earlier = written_earlier(folder, names) if overwrite and PAGE in names else []
         stale = [file.name for file in earlier if not any(map(file.samefile, sources))]

@@ -8,6 +8,7 @@ _SAME_NAME = (
     "permutations|lags"
 )
 _FLAGS = {
+    r"another folder, or pass overwrite=True": "another --out, or pass --overwrite",
     r'missing="drop"': "--missing drop",
     r"nodata=[^(]*\((--nodata [^)]*) in a command\)": r"\1",
     r"wide=False, [^(]*\((--step SIZE) in a command\)": r"\1",

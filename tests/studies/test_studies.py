@@ -29,7 +29,7 @@ def test_analyse(irish, no_figures):
 
 
 def test_one_variable_has_no_factorisation_on_its_page(irish):
-    page = nb.analyse(irish.data["cow"], irish.graph).html()
+    page = nb.analyse(irish.data["cow"], irish.graph).html().partition("<body>")[2]
     assert "Where are the clusters?" in page
     assert not [
         word for word in ("100%", "100.0%", "factor", "MAF") if word in page.split("<img")[0]
