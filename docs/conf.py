@@ -37,14 +37,10 @@ html_css_files = ["style.css"]
 html_copy_source = False
 html_show_copyright = False
 html_context = {"default_mode": "light"}  # The figures are drawn on white.
-html_sidebars = {"[!gm]*": [], "glossary": []}
+html_sidebars = {"[!m]*": []}
 html_theme_options = {
     "navbar_end": [],
-    "secondary_sidebar_items": {
-        "[!ag]*": ["page-toc"],
-        "architecture": ["page-toc"],
-        "gallery/0*": ["page-toc"],
-    },
+    "secondary_sidebar_items": ["page-toc"],
     "footer_start": [],
     "footer_end": [],
 }

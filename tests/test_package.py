@@ -87,8 +87,9 @@ for call in (
 def test_the_wheel_carries_the_data_the_template_and_the_types(tmp_path):
     python(f"from hatchling.build import build_wheel; build_wheel({str(tmp_path)!r})", cwd=ROOT)
     shutil.unpack_archive(next(tmp_path.glob("*.whl")), tmp_path, "zip")
-    for name in ("py.typed", "__init__.pyi", "report/page.html", "data/README.md"):
-        assert (tmp_path / "neighbours" / name).is_file()
+    assert (tmp_path / "neighbours/data/README.md").is_file()
+    for path in ROOT.glob("neighbours/**/*.*"):
+        assert "__pycache__" in path.parts or (tmp_path / path.relative_to(ROOT)).is_file(), path
     program = (
         "import neighbours as nb; print(nb.datasets.mites().graph.n_edges, nb.datasets.path(''))"
     )
