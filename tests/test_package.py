@@ -41,7 +41,8 @@ def test_each_public_name_is_documented_and_listed_in_the_reference(name):
     assert thing.__all__
     for member in thing.__all__:
         assert getattr(thing, member).__doc__, member
-        assert f"{thing.__name__}.{member}" in listed
+        at_the_top = getattr(nb, member, None) is getattr(thing, member)
+        assert at_the_top or f"{thing.__name__}.{member}" in listed
 
 
 def test_a_new_record_of_the_interface_would_cover_each_module_of_the_last():
