@@ -37,7 +37,7 @@ html_css_files = ["style.css"]
 html_copy_source = False
 html_show_copyright = False
 html_context = {"default_mode": "light"}  # The figures are drawn on white.
-html_sidebars = {"[!m]*": []}
+html_sidebars = {"**": []}
 html_theme_options = {
     "navbar_end": [],
     "secondary_sidebar_items": ["page-toc"],
@@ -71,6 +71,13 @@ def link_to_gallery(app, page, source):
     source[0] = re.sub(r"\((?:\.\./)+tutorials/(\w+)\.py\)", r"(/gallery/\1.rst)", source[0])
 
 
+def link_to_reference(app, page, source):
+    """A function's name is a link, but not on pages where it may be a command's or a peer's."""
+    if page == "index" or page.startswith("methods"):
+        names = "|".join(neighbours.__all__)
+        source[0] = re.sub(rf"(?<!}})`({names})`", r"{py:obj}`~neighbours.\1`", source[0])
+
+
 def link_public_name(app, env, node, text):
     """In any docstring, `moran` means `neighbours.moran`, and `Kriged` the class of that name."""
     python, name = env.domains["py"], node["reftarget"]
@@ -87,4 +94,5 @@ def link_public_name(app, env, node, text):
 
 def setup(app):
     app.connect("source-read", link_to_gallery)
+    app.connect("source-read", link_to_reference)
     app.connect("missing-reference", link_public_name)

@@ -44,7 +44,7 @@ def run_command(program, *arguments):
         return
     for name in EXTERNAL.intersection(arguments):
         if not (external := os.environ.get("NEIGHBOURS_TEST_DATA")):
-            return
+            return  # The page's other commands still run.
         shutil.copy(Path(external, name), name)
     with pytest.raises(SystemExit) as stop:
         cli.main(list(arguments))
