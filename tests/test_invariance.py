@@ -67,10 +67,8 @@ def assert_same(result, expected, rtol=1e-6):
     assert_allclose(result.loc[expected.index, expected.columns], expected, rtol=rtol, atol=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("name", "keyed"),
-    [(m, k) for m in METHODS for k in (False, True) if not (k and m in ON_POINTS)],
-)
+@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("keyed", [False, True])
 def test_rows_and_columns_may_come_in_any_order(name, keyed):
     for seed in range(2):
         table, rng = survey(seed), np.random.default_rng(seed)

@@ -22,6 +22,14 @@ def from_wkt(text: str | None) -> Any:
     return pyproj.CRS(text)
 
 
+def grid_mappings(cube: Any) -> dict[Any, dict[str, Any]]:
+    """The attributes of each coordinate in which CF or rioxarray keeps a cube's CRS, by name."""
+    marks = {"crs_wkt", "spatial_ref", "grid_mapping_name"}
+    return {
+        key: dict(c.attrs) for key, c in cube.coords.items() if not c.ndim and marks & {*c.attrs}
+    }
+
+
 def declared(crs: Any) -> Any:
     """The CRS, or None for the placeholders that a GeoPackage has in place of none."""
     name = "" if crs is None else crs.name.lower().replace("_", " ")

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ..runtime.lazy import as_matrix, is_lazy
+from .crs import grid_mappings
 from .errors import InputError, counted, listed
 from .gaps import count_gaps
 from .ids import find, is_default, match, require_distinct
@@ -48,7 +49,7 @@ def flatten(cube: Any, ids: pd.Index | None, dim: Any) -> Table:
     column_dims = [name for name in cube.dims if name not in site_dims]
     if set(column_dims) == set(column_names):
         column_dims = column_names
-    sites = _axis(cube, site_dims)
+    sites = _axis(cube, site_dims, grid_mappings(cube))
     columns = _axis(cube, column_dims) if column_dims else Axis(pd.Index([cube.name or 0]))
     data = with_gaps(cube).transpose(*site_dims, *column_dims).data
     if is_lazy(data):
@@ -99,11 +100,12 @@ def _steps(axis: pd.Index, wanted: pd.Index, cyclic: bool) -> Integers:
     return np.where(found >= 0, found, np.r_[order, -1][near])
 
 
-def _axis(cube: xr.DataArray, dims: list[Any]) -> Axis:
+def _axis(cube: xr.DataArray, dims: list[Any], mappings: dict[Any, Any] | None = None) -> Axis:
     indexes = [cube.get_index(name) for name in dims]
     index = indexes[0] if len(dims) == 1 else pd.MultiIndex.from_product(indexes, names=dims)
     along = [key for key, c in cube.coords.items() if c.dims and set(c.dims) <= set(dims)]
     coords = cube.coords.to_dataset().drop_vars(set(cube.coords) - set(along)).compute().coords
     rows = np.arange(len(index)).reshape([cube.sizes[name] for name in dims])
     cells = xr.DataArray(rows, coords, dims, attrs={"cube_dims": list(cube.dims)})
+    cells = cells.assign_coords({key: ((), 0, notes) for key, notes in (mappings or {}).items()})
     return Axis(index, cells=cells.transpose(*[name for name in cube.dims if name in dims]))

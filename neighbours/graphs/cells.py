@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.crs import declared, from_wkt, with_degrees
+from ..core.crs import declared, from_wkt, grid_mappings, with_degrees
 from ..core.errors import warn
 from ..core.names import X_NAMES, Y_NAMES, counts_cells, in_degrees
 from ..core.nodata import with_gaps
@@ -100,12 +100,12 @@ def _places_cells(cube: Any, lon: Any, lat: Any) -> bool:
 
 def _grid_mapping(cube: Any) -> Any:
     """The CRS that rioxarray or CF keeps in a coordinate."""
-    for values in cube.coords.values():
-        if text := values.attrs.get("crs_wkt") or values.attrs.get("spatial_ref"):
+    for name, notes in grid_mappings(cube).items():
+        if text := notes.get("crs_wkt") or notes.get("spatial_ref"):
             try:
                 return declared(from_wkt(text))
             except RuntimeError:  # pyproj's CRSError
-                warn(f"The CRS in '{values.name}' cannot be read, so the graph has none.")
+                warn(f"The CRS in '{name}' cannot be read, so the graph has none.")
     return None
 
 

@@ -196,7 +196,7 @@ def read_edges(text: str, ids: pd.Index | None) -> Listing:
         raise InputError(f"Row {table.index[source.index('')]} of the edge list has no source.")
     values = np.ones(len(table))
     if table.shape[1] == 3:
-        cells = table.iloc[:, 2].mask([not name for name in target], "1")
+        cells = table.iloc[:, 2].mask(np.array([not name for name in target], bool), "1")
         values = _weights(cells.tolist(), table.index)
     links = {(a, b) for a, b in zip(source, target, strict=True) if b}
     alone = [a for a, b in zip(source, target, strict=True) if not b]

@@ -113,3 +113,9 @@ def test_dropping_most_sites_names_the_emptiest_column(rng):
     data.loc[4:, "rare"] = np.nan
     with pytest.warns(nb.NeighboursWarning, match="4 of 84 sites.*'rare', with 80 gaps"):
         nb.moran(data, nb.graphs.transect(84), 0, missing="drop")
+
+
+def test_a_fill_value_is_no_distance():
+    distances = xr.DataArray([[0, 1, 99], [1, 0, 1], [99, 1, 0]], attrs={"_FillValue": 99})
+    with pytest.raises(nb.InputError, match="from '0' to '2' is nan"):
+        nb.Graph.from_distances(distances)

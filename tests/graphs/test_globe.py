@@ -184,3 +184,14 @@ def test_a_cube_matches_its_graph_in_the_other_convention_and_precision(lon, dty
         )
     with pytest.raises(nb.InputError, match="The cube lacks"):
         nb.moran(cube.assign_coords(lon=lon + 0.01), graph, 0)
+
+
+def test_results_on_a_raster_keep_its_crs(rng, tmp_path):
+    mapping = xr.DataArray(0, attrs={"crs_wkt": pyproj.CRS(2154).to_wkt()})
+    mask = mask_on([3.0, 4, 5]).rename(lat="y", lon="x").assign_coords(spatial_ref=mapping)
+    cube = mask.expand_dims(time=5) * rng.normal(size=(5, 4, 3))
+    nb.save(nb.eof(cube, 2), tmp_path / "modes.nc")
+    modes, graph = nb.load(tmp_path / "modes.nc"), nb.graphs.grid(mask)
+    for result in (modes.maps, modes.reconstruct(), nb.local_moran(cube[0], graph, 0)):
+        assert result["spatial_ref"].attrs == mapping.attrs
+    assert "spatial_ref" not in getattr(modes.amplitudes, "coords", ())

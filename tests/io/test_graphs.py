@@ -174,5 +174,7 @@ def test_a_number_is_one_site_however_pandas_or_r_spells_it(read, suffix, text):
 
 def test_na_among_names_is_a_site_and_a_total_is_not(read):
     assert list(read("csv", "source,target\nZA,NA\nNA,AO\n").ids) == ["AO", "NA", "ZA"]
+    with pytest.raises(nb.InputError, match="names no site"):
+        read("csv", "source,target,weight\n")
     with pytest.raises(nb.InputError, match="4, is a total"):
         read("csv", "source,target,weight\na,b,1\nb,c,2\nTotal,,3\n")

@@ -2,6 +2,7 @@ import dataclasses
 import datetime
 from pathlib import Path
 
+import geopandas
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from scipy import sparse
 
 import neighbours as nb
 from benchmarks.accuracy.latent import simulated_survey
+from neighbours.io.records import RESULTS
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 TABLE = pd.DataFrame(
@@ -40,15 +42,40 @@ def results():
     }
 
 
+def later_results():
+    """One of each kind that came after those, or that has gained fields."""
+    graph = nb.graphs.contiguity(geopandas.GeoSeries(SQUARES, crs=2154))
+    y, x = TABLE["w"][::-1], TABLE[["x"]].assign(kind=list("ababababa"))
+    counts, sills = (10 * y).round().astype(int), TABLE[["w", "x"]].cov()
+    model = nb.models.nugget(0.1) + nb.models.spherical(1, 2, direction=40, ratio=0.4)
+    linked = nb.Coregionalisation([(nb.models.nugget(1), sills), (nb.models.gaussian(1, 2), sills)])
+    maps = nb.moran_eigenmaps(graph, 2).maps
+    return [
+        *(nb.regress(y, x, graph, space) for space in (None, maps, "graph", "distance")),
+        nb.regress(counts, None, graph, "graph", "poisson", 100 * TABLE["z"]),
+        nb.regress(CUBE[0], None, nb.graphs.grid(CUBE[0].notnull()), None),
+        nb.rda(TABLE[["w", "y"]], x, TABLE[["z"]], permutations=9, rng=0),
+        nb.maf(TABLE, graph, permutations=9, rng=0),
+        nb.smooth_eof(CUBE, nb.graphs.grid(CUBE[0].notnull()), 1),
+        nb.eof(CUBE, 2),
+        nb.compare({"MAF": nb.maf(TABLE, graph), "EOM": nb.eom(TABLE, graph)}, k=2),
+        model,
+        linked,
+        linked.factors(TABLE[["w", "x"]]),
+        nb.graphs.product(graph, nb.graphs.transect(CUBE["time"])),
+    ]
+
+
 def assert_same(a, b):
     assert type(a) is type(b) or isinstance(a, np.generic)
     if dataclasses.is_dataclass(a):
         for field in dataclasses.fields(a):
             assert_same(getattr(a, field.name), getattr(b, field.name))
     elif isinstance(a, dict):
-        assert list(a) == list(b)
-        for key in a:
-            assert_same(a[key], b[key])
+        assert_same(list(a.items()), list(b.items()))
+    elif isinstance(a, tuple | list):
+        for pair in zip(a, b, strict=True):
+            assert_same(*pair)
     elif isinstance(a, pd.Index):
         pd.testing.assert_index_equal(a, b, exact=False)
     elif hasattr(a, "equals"):
@@ -62,9 +89,21 @@ def trip(x, tmp_path):
     return nb.load(tmp_path / "x.nc")
 
 
+@pytest.mark.filterwarnings("ignore::neighbours.NeighboursWarning")  # Nine sites are few.
 def test_every_kind_of_result_comes_back_whole(tmp_path):
-    for result in results().values():
-        assert_same(result, trip(result, tmp_path))
+    made = [*results().values(), *later_results()]
+    assert set(map(type, made)) == set(RESULTS)
+    for result in made:
+        assert_same(result, loaded := trip(result, tmp_path))
+        assert repr(loaded) == repr(result)
+
+
+@pytest.mark.parametrize("space", [None, "graph", "distance"])
+def test_a_loaded_regression_predicts_as_the_original(mites, space, tmp_path):
+    covariates = mites.environment[["density", "topo"]]
+    fit = nb.regress(mites.environment["water"], covariates, mites.graph, space)
+    new = covariates[:5], mites.points[:5] + 0.01
+    pd.testing.assert_frame_equal(trip(fit, tmp_path).predict(*new), fit.predict(*new))
 
 
 @pytest.mark.parametrize(
