@@ -47,10 +47,14 @@ def rate_levels(trials: int = 2000) -> dict:
 
 def adjusted_levels(trials: int = 2000) -> dict:
     """How often noise has any of ten lags, or any of ten variables, significant."""
-    noise = np.random.default_rng(0).exponential(size=(225, trials))
+    rng = np.random.default_rng(0)
+    noise = rng.exponential(size=(225, trials))
     graph = nb.graphs.grid((15, 15))
     lags = nb.correlogram(noise, graph, 10, rng=1).groupby("variable").min()
     figures = {"lags, raw": rejected(lags), "lags, adjusted": rejected(lags, "p_adjusted")}
+    fields = smooth_fields(graph.coords, 1.0, trials // 4, rng) + noise[:, : trials // 4]
+    lags = nb.correlogram(fields, graph, 10, rng=1).groupby("variable").min()
+    figures["lags, adjusted, a field in as much noise (power)"] = rejected(lags, "p_adjusted")
     for test in (nb.moran, nb.geary):
         tens = enumerate(np.split(noise, trials // 10, axis=1))
         smallest = [test(ten, graph, rng=seed)["p_adjusted"].min() for seed, ten in tens]

@@ -1,6 +1,7 @@
 """The power and the false discoveries of the local tests."""
 
 import numpy as np
+from scipy.stats import rankdata
 
 import neighbours as nb
 
@@ -8,9 +9,13 @@ SIDES = (20, 50, 100, 200)
 
 TESTS = {
     "moran": nb.local_moran,
+    "moran of ranks": lambda x, graph, **options: nb.local_moran(rankdata(x), graph, **options),
     "getis_ord": lambda x, graph, **options: nb.getis_ord(x - x.min(), graph, **options),
     "geary": nb.local_geary,
+    "geary of three": nb.local_geary,
+    "lee": lambda x, graph, **options: nb.local_lee(*x.T, graph, **options),
 }
+COLUMNS = {"geary of three": 3, "lee": 2}
 
 
 def lattice(side: int, contiguity: str = "queen") -> tuple[nb.Graph, np.ndarray]:
@@ -45,30 +50,78 @@ def block_found(test: str, setting: str, side: int, rise: float, runs: int) -> t
     graph, block = place(side)
     far, shares = ~block & (graph.adjacency @ block == 0), []
     for _ in range(runs):
-        x = getattr(rng, noise)(graph.n) + rise * block
+        x = getattr(rng, noise)((graph.n, COLUMNS.get(test, 1))) + rise * block[:, None]
         found = (TESTS[test](x, graph, rng=rng)["cluster"] != "not significant").to_numpy()
         shares.append([found[block].mean(), found[far].sum() / max(found.sum(), 1)])
     return tuple(np.mean(shares, axis=0))
 
 
-def planted_clusters(runs: int = 20) -> dict:
-    """`block_found` for each test, graph, noise and size."""
+def _at_each_size(test: str, setting: str, rise: float, runs: int) -> str:
+    found = (
+        block_found(test, setting, side, rise, runs * (10 if side == 20 else 1)) for side in SIDES
+    )
+    return ", ".join(f"{share:.2f} ({false:.3f})" for share, false in found)
+
+
+def planted_clusters(runs: int = 10) -> dict:
+    """`block_found` for each test, graph and noise: found (false) at 400 to 40,000 sites."""
     rises = [("moran", 3), ("getis_ord", 3), ("moran", 10), ("getis_ord", 10), ("geary", 10)]
     return {
-        f"{test}, {rise} sd, {setting}: found (false) at 400 to 40,000 sites": ", ".join(
-            "{:.2f} ({:.3f})".format(
-                *block_found(test, setting, side, rise, runs * 5 if side == 20 else runs // 2)
-            )
-            for side in SIDES
-        )
+        f"{test}, {rise} sd, {setting}": _at_each_size(test, setting, rise, runs)
         for test, rise in rises
         for setting in SETTINGS
     }
 
 
+def planted_in_ranks(runs: int = 10) -> dict:
+    """The same at 3 sd, for the local Moran of the values' ranks."""
+    settings = ("Delaunay, normal", "Delaunay, exponential")
+    return {setting: _at_each_size("moran of ranks", setting, 3, runs) for setting in settings}
+
+
+def planted_in_several_variables(runs: int = 20) -> dict:
+    """`block_found` at 2,500 sites, where the block is raised in each of two or three variables."""
+    return {
+        f"{test}, {rise} sd, {setting}: found (false)": "{:.2f} ({:.3f})".format(
+            *block_found(test, setting, 50, rise, runs)
+        )
+        for test in COLUMNS
+        for rise in (3, 10)
+        for setting in ("queen, normal", "Delaunay, exponential")
+    }
+
+
+def local_rates(runs: int = 400) -> dict:
+    """How often North Carolina's births give any cluster, and how much of a tripled risk is found.
+
+    The risk is tripled in one county and in those within two steps of it.
+    """
+    rng, carolina = np.random.default_rng(0), nb.datasets.north_carolina()
+    graph, people = carolina.graph, carolina.data["births"].to_numpy()
+    near = graph.adjacency + graph.adjacency @ graph.adjacency
+
+    def found(risk: np.ndarray | float) -> np.ndarray:
+        events = rng.poisson(risk * people)
+        raw = nb.local_moran(events / people, graph, rng=rng)
+        standardised = nb.local_moran(events, graph, rng=rng, population=people)
+        return np.array([raw["p_fdr"], standardised["p_fdr"]]) <= 0.05
+
+    patches = (near[[site]].toarray()[0] > 0 for site in rng.integers(graph.n, size=runs // 4))
+    rows = {
+        "one risk": [found(0.002).any(axis=1) for _ in range(runs)],
+        "one small risk": [found(0.0002).any(axis=1) for _ in range(runs)],
+        "tripled, found": [found(0.002 + 0.004 * on)[:, on].mean(axis=1) for on in patches],
+    }
+    return {
+        f"{truth}, {way}": share
+        for truth, each in rows.items()
+        for way, share in zip(("raw", "standardised"), np.mean(each, axis=0), strict=True)
+    }
+
+
 def null_discoveries(test: str, setting: str, side: int, runs: int) -> float:
     """The share of maps of pure noise with any discovery."""
-    rng, (place, noise) = np.random.default_rng([side, list(TESTS).index(test)]), SETTINGS[setting]
+    rng, (place, noise) = np.random.default_rng([side, len(test)]), SETTINGS[setting]
     graph = place(side)[0]
     results = (TESTS[test](getattr(rng, noise)(graph.n), graph, rng=rng) for _ in range(runs))
     return np.mean([result["p_fdr"].min() <= 0.05 for result in results])
@@ -77,7 +130,7 @@ def null_discoveries(test: str, setting: str, side: int, runs: int) -> float:
 def null_maps(runs: tuple[int, ...] = (600, 300, 150, 50)) -> dict:
     """`null_discoveries` at each size, and over all the sizes."""
     figures = {}
-    for test in TESTS:
+    for test in ("moran", "getis_ord", "geary"):
         for setting in ("queen, normal", "Delaunay, exponential"):
             shares = [
                 null_discoveries(test, setting, *size) for size in zip(SIDES, runs, strict=True)
@@ -115,4 +168,11 @@ def local_levels(runs: int = 400) -> dict:
     return figures
 
 
-STUDIES = [planted_clusters, null_maps, local_levels]
+STUDIES = [
+    planted_clusters,
+    planted_in_ranks,
+    planted_in_several_variables,
+    null_maps,
+    local_levels,
+    local_rates,
+]
