@@ -39,7 +39,7 @@ def explained(basis: Floats, y: Floats) -> float:
 
 def narrowed(y: Floats) -> Floats:
     """A table no wider than it is long, which every model of the rows explains as it does y."""
-    return y if y.shape[1] <= len(y) else np.linalg.qr(y.T, mode="r").T
+    return y if y.shape[1] <= len(y) else np.transpose(np.linalg.qr(y.T, mode="r"))
 
 
 def adjusted_r2(r2: Any, n: int, terms: Any) -> Any:

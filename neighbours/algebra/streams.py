@@ -61,16 +61,16 @@ def samples(drawn: Any, count: int, taken: Any, seed: Any, first: int) -> None:
         for earlier in range(j):
             for t in range(count):
                 repeats[t] |= drawn[j, t] == drawn[earlier, t]
-    for t in np.flatnonzero(repeats):
-        state, j = states[t], 0
+    for again in np.flatnonzero(repeats):
+        state, j = states[again], 0
         while j < width:
             state += STEP
             site = _below(_mix(state), n)
             if not taken[site]:
-                taken[site], drawn[j, t] = True, site
+                taken[site], drawn[j, again] = True, site
                 j += 1
         for j in range(width):
-            taken[drawn[j, t]] = False
+            taken[drawn[j, again]] = False
 
 
 @kernel

@@ -130,7 +130,7 @@ def correlation_test(
     x, y = following(x, y), following(y, x)
     if isinstance(graph, Eigenmaps):
         columns = [on_eigenmaps(each, graph) for each in keyed(graph.graph.ids, x, y)]
-        graph, bases = graph.graph, [_uniform_maps(graph, k)]
+        bases, graph = [_uniform_maps(graph, k)], graph.graph
     else:
         first, second, kept = align_both(x, y, as_graph(graph).ids, missing)
         graph = require_edges(graph.take(kept))

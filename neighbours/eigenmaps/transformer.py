@@ -93,7 +93,7 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
         frame = _as_frame(X)
         self._columns = pd.RangeIndex(points.coords.shape[1]) if frame is None else frame.columns
         self.n_features_in_ = len(self._columns)
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(name, str) for name in self._columns):
             self.feature_names_in_ = np.asarray(self._columns, object)
         others = [] if frame is None else _other_columns(frame, points)

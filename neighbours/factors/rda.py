@@ -130,7 +130,7 @@ def rda(
 
     scores, lengths, axes = np.linalg.svd(new.T @ z, full_matrices=False)
     lengths *= lengths**2 > NULL_VARIANCE * (n * scaling.variances @ axes.T**2)
-    k = max(np.count_nonzero(lengths), 1)
+    k = int(np.count_nonzero(lengths)) or 1
     return Factors.signed(
         new @ (scores * lengths)[:, :k],
         axes[:k].T,

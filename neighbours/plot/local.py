@@ -38,7 +38,7 @@ def significance(local: Any, where: Any = None, *, ax: Axes | None = None) -> Ax
     >>> irish = nb.datasets.irish()
     >>> ax = nb.plot.significance(nb.local_moran(irish.data["cow"], irish.graph), irish.graph)
     """
-    ax = class_map(significance_codes(local), SIGNIFICANCE_COLOURS, where, ax)
+    ax = class_map(significance_codes(local), SIGNIFICANCE_COLOURS, 4, where, ax)
     ax.set_title(verdict(local), fontsize="medium")
     return ax
 

@@ -27,6 +27,7 @@ from ..eigenmaps.moran import Eigenmaps
 from ..factors.regions import Regions
 from ..factors.result import Factors
 from .canvas import Canvas, as_place, place_of_cells
+from .factors import factor_notes
 from .style import BLUE, INK, RED, axes, panels, text
 
 MAX_EDGES_DRAWN = 200_000
@@ -149,7 +150,7 @@ def clusters(local: Any, where: Any = None, *, ax: Axes | None = None) -> Axes:
     where : Graph, points or polygons, optional
         By default the Dataset's grid.
     """
-    ax = class_map(cluster_codes(local), CLUSTER_COLOURS, where, ax)
+    ax = class_map(cluster_codes(local), CLUSTER_COLOURS, len(CLUSTER_COLOURS) - 1, where, ax)
     if note := verdict(local):
         ax.set_title(note, fontsize="medium")
     return ax
@@ -172,12 +173,24 @@ def verdict(local: Any) -> str:
     return f"No cluster: the smallest adjusted p is {float(local['p_fdr'].min()):.2g}"
 
 
-def class_map(codes: Labelled, colours: dict[str, str], where: Any, ax: Axes | None) -> Axes:
-    """A map of positions in `colours`, with a legend of those that occur."""
+def class_map(
+    codes: Labelled, colours: dict[str, str], findings: int, where: Any, ax: Axes | None
+) -> Axes:
+    """A map of positions in `colours`, with a legend of those that occur.
+
+    The first few colours are `findings`. On a crowded map those get a dot large enough to be seen.
+    """
     canvas, column, _ = placed(codes, where, 1)
     ax = axes(ax, (6.5, 4 * min(canvas.shape, 1.3) + 0.5))
     scale = ListedColormap(list(colours.values()))
-    canvas.paint(ax, column[:, 0], cmap=scale, norm=Normalize(-0.5, len(colours) - 0.5))
+    style: dict[str, Any] = {"cmap": scale, "norm": Normalize(-0.5, len(colours) - 0.5)}
+    canvas.paint(ax, column[:, 0], **style)
+    found, n = column[:, 0] < findings, len(column)
+    dotted = canvas.paths is None and canvas.cell is None and canvas.graph.layout is None
+    crowded = n > (600 if dotted else 20_000) and canvas.graph.layout in (None, "grid")
+    if crowded and 0 < found.sum() < min(n / 10, 2000):
+        x, y = canvas.xy[found].T
+        ax.scatter(x, y, 12, column[found, 0], linewidths=0, zorder=3, **style)
     handles = [
         Patch(facecolor=colour, edgecolor=INK, label=name.replace(", ", ",\n"))
         for code, (name, colour) in enumerate(colours.items())
@@ -195,7 +208,7 @@ def placed(values: Any, where: Any, k: int) -> tuple[Canvas, Floats, list[str]]:
     if isinstance(values, Factors | Eigenmaps):
         where = values.graph if where is None else where
         if isinstance(values, Factors):
-            notes = [f"{share:.1%}" for share in values.explained[:k]]
+            notes = factor_notes(values)[:k]
             some = label(
                 np.asarray(values.map_values[:, :k]),
                 values.sites,

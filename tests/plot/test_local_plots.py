@@ -63,3 +63,12 @@ def test_a_correlogram_is_marked_by_the_adjusted_p(irish):
     result = nb.correlogram(irish.data["cow"], irish.graph, 3, rng=0)
     result["p_permutation"], result["p_adjusted"] = 0.02, [0.06, 0.04, 0.06]
     assert nb.plot.correlogram(result).lines[-1].get_xdata().tolist() == [2]
+
+
+def test_a_cluster_on_a_crowded_map_gets_dots_that_can_be_seen(rng):
+    points = rng.random((2500, 2))
+    graph, inside = nb.graphs.delaunay(points), np.hypot(*(points - (0.3, 0.8)).T) < 0.07
+    local = nb.local_moran(rng.normal(size=2500) + 5 * inside, graph, rng=0)
+    dots = nb.plot.clusters(local, graph).collections[-1]
+    assert_allclose(dots.get_offsets(), points[local["cluster"] != "not significant"])
+    assert dots.get_sizes().min() > 10
