@@ -4,6 +4,8 @@ It is blocks × sites × 16, so that a block's values at one site fill a vector 
 twice as long over products this thin.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -60,13 +62,14 @@ def orthonormalise(
     last `coupled` blocks, go first. Directions that vanish, as when an operator has few distinct
     eigenvalues, are replaced at random.
     """
-    n = len(block)
+    n, pieces = len(block), _shares(len(block))
     overlaps, factor = np.zeros((len(basis) * BLOCK, BLOCK)), np.eye(BLOCK)
-    overlaps[-coupled * BLOCK :] = _remove(block, basis[-coupled:])
+    near = np.sum(list(parallel(partial(_overlaps_at, basis[-coupled:], block), pieces)), axis=0)
+    overlaps[-coupled * BLOCK :] = near
     for _ in range(8):
-        removed = _remove(block, basis)
-        overlaps += removed @ factor
-        squares, axes = np.linalg.eigh(sum(parallel(lambda s: _gram(block[s]), _shares(n))))
+        removed = _subtract(block, basis, near, then=partial(_overlaps_at, basis, block))
+        squares, axes = np.linalg.eigh(_subtract(block, basis, removed, then=partial(_gram, block)))
+        overlaps, near = overlaps + removed @ factor, near[:0]
         lengths = np.sqrt(np.maximum(squares, 1e-15 * squares[-1] + 1e-60))
         # Long directions are kept apart from short ones, which their rounding would drown. So axes
         # of much the same length are turned back, lest they mix what an earlier round has parted.
@@ -81,19 +84,28 @@ def orthonormalise(
     raise ConvergenceError("The search for eigenmaps lost the orthogonality of its basis.")
 
 
-def _remove(block: Floats, basis: Floats) -> Floats:
-    """Subtract from `block` its projection on `basis`, and return the coefficients."""
-    pieces = _shares(len(block))
-    overlaps = sum(parallel(lambda s: _overlaps(basis, block, s.start, s.stop), pieces))
-    opposite = -overlaps.astype(block.dtype)
-    run(lambda s: _add(block, basis, opposite, s.start, s.stop), pieces)
-    return overlaps.reshape(-1, BLOCK)
+def _overlaps_at(basis: Floats, block: Floats, sites: slice) -> Floats:
+    return _overlaps(basis, block, sites.start, sites.stop).reshape(-1, BLOCK)
 
 
-def _gram(rows: Floats) -> Floats:
+def _subtract(
+    block: Floats, basis: Floats, coefficients: Floats, then: Callable[[slice], Floats]
+) -> Floats:
+    """Subtract a combination of the basis's last blocks; in the same pass, add up `then(sites)`."""
+    opposite = -coefficients.astype(block.dtype).reshape(-1, BLOCK, BLOCK)
+
+    def of_piece(sites: slice) -> Floats:
+        _add(block, basis[len(basis) - len(opposite) :], opposite, sites.start, sites.stop)
+        return then(sites)
+
+    return np.sum(list(parallel(of_piece, _shares(len(block)))), axis=0)
+
+
+def _gram(block: Floats, sites: slice) -> Floats:
     """In float64, since it squares the lengths."""
+    rows = block[sites]
     exact = (rows[s].astype(float, copy=False) for s in slices(len(rows), _SITES))
-    return sum(x.T @ x for x in exact)
+    return np.sum([x.T @ x for x in exact], axis=0)
 
 
 def _rotate(block: Floats, rotation: Floats) -> None:

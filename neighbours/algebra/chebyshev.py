@@ -29,7 +29,7 @@ def chebyshev(
 
     It is Chebyshev's of the fourth kind: yₖ₊₁ = M yₖ − yₖ₋₁ from y₀ = −y₋₁, where M maps that range
     to ±2. It is ±1 at `low`, and within the range it is nowhere larger than at `high`. The vectors
-    must be orthogonal to u.
+    must be orthogonal to u, and their images may overwrite them.
     """
     n, middle, scale = len(u), (high + low) / 2, 4 / (high - low)
     starts, columns, entries, reach = _interleave(a.indptr, a.indices, a.data)
@@ -46,7 +46,7 @@ def chebyshev(
         direction = np.pad(u, (0, padded - n)).astype(dtype)
         forecasts = _forecasts(
             lambda y: scale * (a @ y - middle * y - g * (u @ y)), -scale * g, depth
-        ).astype(dtype)
+        ).astype(dtype, order="C")
     sweeps = -(-degree // depth)
     spare = SimpleQueue[Floats]()
 
@@ -60,8 +60,7 @@ def chebyshev(
             now, steps = first % 2, stop - first
             dots = np.zeros((steps, WIDTH), dtype)
             if direction is not None:
-                both = sum(forecasts[:, s] @ pair[:, s] for s in slices(n, 4096))
-                dots[:] = both[now, 1 : steps + 1] - both[1 - now, :steps]
+                dots[:] = _dots(forecasts, steps, pair[now], pair[1 - now])
             _sweep(*matrix, direction, dots, pair[now], pair[1 - now])
         _copy(pair[degree % 2], result)
         spare.put(pair)
@@ -73,14 +72,28 @@ def chebyshev(
 
 
 def _forecasts(transposed: Callable[[Floats], Floats], g: Floats, depth: int) -> Floats:
-    """The rows f for which gᵀ yₖ₊ⱼ = fⱼ₊₁ᵀ yₖ − fⱼᵀ yₖ₋₁, given the product with Mᵀ.
+    """The columns f for which gᵀ yₖ₊ⱼ = fⱼ₊₁ᵀ yₖ − fⱼᵀ yₖ₋₁, given the product with Mᵀ.
 
     A wave needs each degree's gᵀ y before it has finished that y.
     """
-    rows = [np.zeros(len(g)), g]
-    while len(rows) <= depth:
-        rows.append(transposed(rows[-1]) - rows[-2])
-    return np.array(rows)
+    columns = [np.zeros(len(g)), g]
+    while len(columns) <= depth:
+        columns.append(transposed(columns[-1]) - columns[-2])
+    return np.array(columns).T
+
+
+@kernel
+def _dots(f: Floats, steps: int, newer: Floats, older: Floats) -> Floats:
+    """``(f[:, 1:].T @ newer - f[:, :-1].T @ older)[:steps]``, with short sums added in float64."""
+    total, part = np.zeros((steps, WIDTH)), np.empty((steps, WIDTH), newer.dtype)
+    for first in range(0, len(f), 1024):
+        part[:] = 0
+        for i in range(np.uint64(first), np.uint64(min(first + 1024, len(f)))):
+            y, z = _load(newer, i), times(-1.0, _load(older, i))
+            for j in range(steps):
+                store(part, j, add_times(add_times(_load(part, j), f[i, j + 1], y), f[i, j], z))
+        total += part
+    return total
 
 
 @kernel

@@ -59,7 +59,9 @@ class Filter(NamedTuple):
     """An operator in its precision. It keeps the order of the eigenvalues above `floor`."""
 
     operator: Operator
-    dtype: Any = np.float64
+    dtype: Any
+    tolerance: float
+    """The residual, relative to an eigenvalue of the operator, at which a search may stop."""
     floor: float = -np.inf
     polish: Operator | None = None
     """For float32: damps, in float64, the rounding that it leaves in the eigenvectors."""
@@ -71,16 +73,17 @@ def filters(
     """Filters for the k leading eigenvectors of H A H, from the quickest to the surest."""
     spectrum = survey(a, k, rng)
     bottom, cut, close, *_ = spectrum
+    fine = 1e-8 / max(bound, 1)  # The check is on absolute residuals, which grow with the matrix.
     if spectrum.resolved and (degree := spectrum.degree(close)) <= MAX_DEGREE:
         polynomial = partial(chebyshev, a, u, bottom)
         # Rounding is spread over the whole spectrum, and a lower cut damps most of it sooner.
         low = cut - 0.02 * (cut - bottom)
         polish = polynomial(low, min(_POLISH_DEGREE, spectrum.degree(low, 1e4)), np.float64)
-        yield Filter(polynomial(close, degree, np.float32), np.float32, close, polish)
-        yield Filter(polynomial(cut, degree, np.float64), floor=cut)
+        yield Filter(polynomial(close, degree, np.float32), np.float32, 2e-6, close, polish)
+        yield Filter(polynomial(cut, degree, np.float64), np.float64, fine, cut)
     elif spectrum.resolved:
-        yield Filter(shift_invert(a, u, spectrum, bound))
-    yield Filter(shift_invert(a, u, spectrum._replace(resolved=False), bound))
+        yield Filter(shift_invert(a, u, spectrum, bound), np.float64, fine)
+    yield Filter(shift_invert(a, u, spectrum._replace(resolved=False), bound), np.float64, fine)
 
 
 def survey(a: sparse.csr_array, k: int, rng: np.random.Generator) -> Spectrum:

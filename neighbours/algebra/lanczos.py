@@ -15,8 +15,6 @@ Operator = Callable[[Floats, Floats], None]
 """Writes the image of sites × vectors into its second argument."""
 
 MAX_STEPS = 3000
-TOLERANCE = {np.float32: 2e-6, np.float64: 1e-8}
-"""The residual at which a Ritz pair has converged, relative to its value."""
 
 
 def basis_size(k: int) -> int:
@@ -25,11 +23,17 @@ def basis_size(k: int) -> int:
 
 
 def leading_vectors(
-    operator: Operator, dtype: Any, k: int, excluded: Floats, rng: np.random.Generator
+    operator: Operator,
+    dtype: Any,
+    tolerance: float,
+    k: int,
+    excluded: Floats,
+    rng: np.random.Generator,
 ) -> Floats:
     """The k leading eigenvectors of a symmetric operator, orthogonal to the `excluded` columns.
 
-    At most `BLOCK` copies of a repeated eigenvalue are sure to be among them.
+    Each has a residual below `tolerance` times its value. At most `BLOCK` copies of a repeated
+    eigenvalue are sure to be among them.
     """
     n, size, skip = len(excluded), basis_size(k), -(-excluded.shape[1] // BLOCK)
     everything = new_basis(excluded, size // BLOCK + 1, dtype)
@@ -51,7 +55,7 @@ def leading_vectors(
             continue
         # Rounding leaves the matrix a little short of symmetric. Its lower half is read.
         values, ritz = descending_eigh(projected[:m, :m])
-        allowed = TOLERANCE[dtype] * np.abs(values[:k]) + 1e-15 * np.abs(values).max()
+        allowed = tolerance * np.abs(values[:k]) + 1e-15 * np.abs(values).max()
         excess = (np.linalg.norm(remainder @ ritz[last, :k], axis=0) / allowed).max()
         if excess <= 1:
             wanted = _corrected(projected[:m, :m], values, ritz, k)

@@ -1,10 +1,13 @@
 """The leading eigenpairs of a sparse matrix: found through a filter, and checked on the matrix."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
 from ..core.errors import ConvergenceError
 from ..core.types import Booleans, Floats
+from ..runtime.compiled import kernel
 from ..runtime.threads import parallel, run, slices
 from .basis import BLOCK
 from .eigen import generalised_eigh
@@ -14,7 +17,7 @@ from .lanczos import leading_vectors
 RESIDUAL = 5e-8
 """No eigenvector is returned with ‖A v − λ v‖ above this."""
 
-_SITES = 1024
+_SITES = 4096
 
 
 def leading_pairs(
@@ -25,17 +28,18 @@ def leading_pairs(
     They are orthogonal to the columns of `excluded`: first u, and then any eigenvectors.
     """
     rng = np.random.default_rng(0)
+    failure = ConvergenceError(
+        f"Some of the {k} eigenmaps kept a residual above {RESIDUAL:g}, so none is returned. "
+        "Weights that span many orders of magnitude can cause this."
+    )
     for each in filters(a, excluded[:, 0], k, bound, rng):
         try:
             if pairs := _collect(each, a, excluded, k, bound, rng):
                 return pairs
-        except ConvergenceError:
+        except ConvergenceError as error:
             if each.dtype == np.float64:
-                raise
-    raise ConvergenceError(
-        f"Some of the {k} eigenmaps kept a residual above {RESIDUAL:g}, so none is returned. "
-        "Weights that span many orders of magnitude can cause this."
-    )
+                failure = ConvergenceError(*error.args)  # Its traceback would hold on to the basis.
+    raise failure
 
 
 def _collect(
@@ -73,7 +77,7 @@ def _search(
     through: Filter, a: sparse.csr_array, known: Floats, k: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Booleans]:
     """k values and vectors from one run of Lanczos, and which of them pass the check."""
-    vectors = leading_vectors(through.operator, through.dtype, k, known, rng)
+    vectors = leading_vectors(through.operator, through.dtype, through.tolerance, k, known, rng)
     for _ in range(3 if through.polish else 1):
         if through.polish:
             through.polish(vectors, vectors)
@@ -98,23 +102,48 @@ def _rayleigh_ritz(a: sparse.csr_array, v: Floats, known: Floats) -> tuple[Float
 
     Returns their values, descending, and their residuals under H A H. u is the first of `known`.
     """
-    u, pieces = known[:, 0], slices(len(v), _SITES)
-    rows = {sites.start: a[sites] for sites in pieces}
+    u, pieces = known[:, 0].copy(), slices(len(v), _SITES)
+    matrix = (a.indptr.astype(np.uint64), a.indices.astype(np.uint32), a.data)
     along = sum(parallel(lambda s: known[s].T @ v[s], pieces))
     run(lambda s: np.subtract(v[s], np.dot(known[s], along), out=v[s]), pieces)
+    au, zeros = a @ u, np.zeros(v.shape[1])
 
     def forms(s: slice) -> Floats:
-        return np.array([v[s].T @ (rows[s.start] @ v), v[s].T @ v[s]])
+        image = _residuals(*matrix, v, zeros, u, zeros, s.start, s.stop)
+        return np.vstack([v[s].T @ image, v[s].T @ v[s], au[s] @ v[s]])
 
-    values, rotation = generalised_eigh(*sum(parallel(forms, pieces)))
-    values, rotation = values[::-1], rotation[:, ::-1].copy()
+    projected, gram, lost = np.split(sum(parallel(forms, pieces)), [len(zeros), -1])
+    values, rotation = generalised_eigh(projected, gram)
+    values, rotation = values[::-1].copy(), rotation[:, ::-1].copy()
     run(lambda s: np.copyto(v[s], v[s] @ rotation), pieces)
-    lost = (a @ u) @ v
 
     def squares(s: slice) -> Floats:
-        residual = rows[s.start] @ v
-        residual -= v[s] * values
-        residual -= np.outer(u[s], lost)
-        return np.einsum("ij,ij->j", residual, residual)
+        residuals = _residuals(*matrix, v, values, u, lost[0] @ rotation, s.start, s.stop)
+        return np.einsum("ij,ij->j", residuals, residuals)
 
     return values, np.sqrt(sum(parallel(squares, pieces)))
+
+
+@kernel
+def _residuals(
+    indptr: Any,
+    indices: Any,
+    data: Floats,
+    v: Floats,
+    values: Floats,
+    u: Floats,
+    lost: Floats,
+    start: int,
+    stop: int,
+) -> Floats:
+    """``(a @ v - v * values - np.outer(u, lost))[start:stop]``."""
+    out = np.empty((stop - start, len(values)))
+    for i in range(start, stop):
+        row, own = out[i - start], v[i]
+        for j in range(len(row)):
+            row[j] = -own[j] * values[j] - u[i] * lost[j]
+        for link in range(indptr[i], indptr[i + 1]):
+            entry, other = data[link], v[indices[link]]
+            for j in range(len(row)):
+                row[j] += entry * other[j]
+    return out

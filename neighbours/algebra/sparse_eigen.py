@@ -68,7 +68,10 @@ def _sparse(
     from .leading import leading_pairs
 
     order = _cache_order(a)
-    a, u = a[order][:, order], u[order]
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(u))
+    a, u = a[order], u[order]
+    a = sparse.csr_array((a.data, rank[a.indices], a.indptr), a.shape)
     values, vectors = np.empty(0), np.empty((len(u), 0))
     if top:
         values, vectors = leading_pairs(a, u[:, None], top, bound)
@@ -76,7 +79,7 @@ def _sparse(
         # One eigenvalue may be repeated so often that it reaches both ends, so these exclude those.
         lowest, rough = leading_pairs(-a, np.c_[u, vectors], bottom, bound)
         values, vectors = np.r_[values, -lowest[::-1]], np.c_[vectors, rough[:, ::-1]]
-    maps, rank = np.empty(vectors.shape), np.argsort(order)
+    maps = np.empty(vectors.shape)
     run(lambda s: vectors.take(rank[s], 0, maps[s], "clip"), slices(len(u), _SITES))
     return values, maps
 
@@ -84,7 +87,8 @@ def _sparse(
 def _cache_order(a: sparse.csr_array) -> Integers:
     """Neighbours close together, and rows of one length in runs, which the CPU can predict."""
     order = reverse_cuthill_mckee(a.copy(), symmetric_mode=True)
-    return order[np.lexsort((np.diff(a.indptr)[order], np.arange(len(order)) // 128))]
+    lengths = np.diff(a.indptr)[order]
+    return order[np.argsort(np.arange(len(order)) // 128 * len(order) + lengths, kind="stable")]
 
 
 def _settle_repeats(values: Floats, vectors: Floats, bound: float) -> None:

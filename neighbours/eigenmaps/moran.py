@@ -169,8 +169,9 @@ def solve(graph: Graph, k: int | None, negative: int, weights: SiteWeights) -> E
             "Lower k, or leave it out to get them all."
         )
     w, root = graph.take(weighed).symmetric, np.sqrt(d[weighed])
-    scale = sparse.diags_array(1 / root / np.sqrt(w.data.sum()), format="csr")
-    a = scale @ w @ scale
+    scale = 1 / root / np.sqrt(w.data.sum())
+    entries = w.data * np.repeat(scale, np.diff(w.indptr)) * scale[w.indices]
+    a = sparse.csr_array((entries, w.indices, w.indptr), w.shape)
     bound = 1.0 if weights == "degree" else float(a.sum(axis=1).max())
     values, maps = eigenpairs(a, root, top, bottom, bound)
     maps /= root[:, None]

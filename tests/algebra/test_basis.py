@@ -49,6 +49,7 @@ def test_lanczos_restarts_until_it_has_the_leading_vectors_that_are_not_excluded
     def operator(block, result):
         steps.append(np.multiply(values, block, out=result))
 
-    found = lanczos.leading_vectors(operator, dtype, 5, np.eye(1500, 2), np.random.default_rng(0))
+    tolerance, rng = 2e-6 if dtype == np.float32 else 1e-8, np.random.default_rng(0)
+    found = lanczos.leading_vectors(operator, dtype, tolerance, 5, np.eye(1500, 2), rng)
     assert len(steps) > lanczos.basis_size(5) // BLOCK
     assert_allclose(np.abs(found), np.eye(1500, 7)[:, 2:], atol=error**0.5)

@@ -21,6 +21,12 @@ def points(n, dimensions=2):
     return np.random.default_rng(0).random((n, dimensions))
 
 
+def uneven(graph, spread):
+    links = sparse.triu(graph.adjacency, format="csr")
+    links.data = np.random.default_rng(0).lognormal(0, spread, links.nnz)
+    return nb.Graph.from_sparse(links + links.T)
+
+
 def assert_solved(eigenmaps):
     graph, v, values = eigenmaps.graph, eigenmaps.maps.to_numpy(), eigenmaps.eigenvalues.to_numpy()
     d = graph.site_weights(eigenmaps.weights)
@@ -34,6 +40,7 @@ def assert_solved(eigenmaps):
 GRAPHS = {
     "delaunay": lambda: nb.graphs.delaunay(points(1300)),
     "gabriel, by rows": lambda: nb.graphs.gabriel(points(1101)).row_standardised(),
+    "weights of every size": lambda: uneven(nb.graphs.delaunay(points(1100)), 6),
     "circle": lambda: nb.graphs.circle(1200),
     "square grid": lambda: nb.graphs.grid((35, 35)),
     "queen grid": lambda: nb.graphs.grid((35, 35), "queen"),
@@ -129,3 +136,13 @@ def test_every_count_of_threads_gives_the_same_bits(weights, most_degree, monkey
         monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
         maps.append(nb.moran_eigenmaps(graph, 12, weights=weights).maps)
     assert maps[0].equals(maps[1])
+
+
+def test_the_check_reports_the_true_residuals_of_rough_vectors():
+    a, rng = nb.graphs.gabriel(points(4500)).adjacency, np.random.default_rng(0)
+    u, v = np.full(4500, 4500**-0.5), rng.normal(size=(4500, 7))
+    values, residuals = leading._rayleigh_ritz(a, v, u[:, None])
+    image = a @ v - np.outer(u, u @ (a @ v))
+    assert_allclose(np.c_[u, v].T @ np.c_[u, v], np.eye(8), atol=1e-12)
+    assert_allclose(v.T @ image, np.diag(values), atol=1e-12)
+    assert_allclose(residuals, np.linalg.norm(image - v * values, axis=0))
