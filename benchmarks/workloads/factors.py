@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 import xarray as xr
 
 import neighbours as nb
@@ -62,6 +63,51 @@ def maf_large(scale: int) -> Workload:
     )
 
 
+def maf_scipy(scale: int) -> Workload:
+    side = round(1000 * scale**0.5)
+    graph, values = nb.graphs.grid((side, side), "queen"), random_table(side * side, 60)
+    laplacian = graph.laplacian
+
+    def peer() -> Any:
+        z = values - values.mean(axis=0)
+        eigenvalues, coefficients = scipy.linalg.eigh(z.T @ (laplacian @ z), z.T @ z)
+        return z @ coefficients, eigenvalues
+
+    def ours() -> Any:
+        f = nb.maf(values, graph)
+        return f.maps, f.eigenvalues
+
+    def gap(a: Any, b: Any) -> float:
+        maps = apart(np.abs(a[0].iloc[::100]), np.abs(b[0][::100]) * side)
+        return max(maps, apart(a[1], b[1] * 2 * graph.n / graph.degree.sum()))
+
+    return Workload(ours, "SciPy", peer, gap, values.nbytes)
+
+
+def eof_sklearn(scale: int) -> Workload:
+    values = random_table(100_000 * scale, 500)
+    values[:, :12] *= np.linspace(9, 4, 12)
+    # EOFs centre the sites and PCA the dates. With both done already, the answers are the same.
+    values -= values.mean(axis=0)
+    values -= values.mean(axis=1, keepdims=True)
+
+    def peer() -> Any:
+        from sklearn.decomposition import PCA
+
+        model = PCA(10, svd_solver="covariance_eigh")
+        return model.fit_transform(values), model.singular_values_**2
+
+    def ours() -> Any:
+        f = nb.eof(values, 10)
+        return f.maps, f.eigenvalues
+
+    def gap(a: Any, b: Any) -> float:
+        maps = apart(np.abs(a[0]), np.abs(b[0]) / np.sqrt(b[1] / len(values)))
+        return max(maps, apart(a[1] * 499 / b[1], 1))
+
+    return Workload(ours, "scikit-learn", peer, gap, values.nbytes)
+
+
 def eof(scale: int) -> Workload:
     rng, n = np.random.default_rng(0), 100_000 * scale
     values = rng.standard_normal((500, n))
@@ -111,7 +157,9 @@ WORKLOADS = {
     "moran_analysis": moran_analysis,
     "maf_small": maf_small,
     "maf_large": maf_large,
+    "maf_scipy": maf_scipy,
     "eof": eof,
+    "eof_sklearn": eof_sklearn,
     "smooth_eof": smooth_eof,
     "real_factors": real_factors,
 }

@@ -1,28 +1,24 @@
 """The quadratic forms, and the few other passes over a whole table.
 
 Each is a sum over blocks of sites, so a method that meets its table only here runs on Dask too.
+`moments`, `centred` and `standardised` also take a sparse table. Its Z is a `Centred`, which
+`column_forms`, `fourth_moments`, `project` and `survey.forms_of` take.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..core.types import Floats, Matrix
 from ..runtime import lazy
-from ..runtime.blocks import map_blocks, over_blocks, row_blocks, sum_blocks
+from ..runtime.blocks import map_blocks, row_blocks, sum_blocks
 from ..runtime.threads import run
-
-NEAR_TIE = 1e-6
-
-
-class Moments(NamedTuple):
-    """Each column's mean, its standard deviation, and the digits of the mean that float64 drops."""
-
-    mean: Floats
-    deviation: Floats
-    remainder: Floats
+from .centred import FAR, Centred, Operator
+from .centred import Moments as Moments
+from .maps import Extent, make_maps
+from .maps import signs as signs
+from .steps import Step
 
 
 def rescale(values: Matrix, mean: Floats, remainder: Floats, factor: Floats) -> Matrix:
@@ -49,12 +45,15 @@ def moments(values: Matrix, weights: Floats) -> Moments:
 
     A column that varies by no more than its own rounding has a deviation of exactly 0.
     """
+    if sparse.issparse(values):
+        return _sparse_moments(values, weights)
 
     def of_block(block: Floats, rows: slice) -> Floats:
-        z = block - origin
-        first = weights[rows] @ z
-        z *= z
-        return np.array([first, weights[rows] @ z])
+        with np.errstate(invalid="ignore"):  # A gap leaves NaN in the sums, where it is found.
+            z = block - origin
+            first = weights[rows] @ z
+            z *= z
+            return np.array([first, weights[rows] @ z])
 
     # Measuring from the weightiest site keeps every digit of a small spread around a large mean.
     origin = lazy.fetch(values[int(weights.argmax())])
@@ -62,17 +61,32 @@ def moments(values: Matrix, weights: Floats) -> Moments:
     if (mean**2 > 0.999 * square).any():  # That site is an outlier, so measure from the mean.
         origin = origin + mean
         mean, square = sum_blocks(of_block, values)
-    deviation = np.sqrt(np.maximum(square - mean**2, 0))
-    deviation[deviation <= 2 * np.spacing(np.abs(origin))] = 0
-    remainder = mean - ((origin + mean) - origin)
-    return Moments(origin + mean, deviation, remainder * (np.abs(remainder) > 1e-15 * deviation))
+    return Moments.about(origin, mean, square)
 
 
-def standardised(values: Floats, weights: Floats | None = None) -> Floats:
+def centred(values: Matrix, found: Moments, factor: Floats) -> Matrix:
+    """(values − their means) · factor. That of a sparse table is not written out."""
+    if sparse.issparse(values):
+        return Centred.of(values, found, factor)
+    return rescale(values, found.mean, found.remainder, factor)
+
+
+def standardised(values: Matrix, weights: Floats | None = None) -> Matrix:
     """Columns of mean 0 and mean square 1, under uniform weights by default; 0 where constant."""
-    weights = np.full(len(values), 1 / len(values)) if weights is None else weights
-    mean, deviation, remainder = moments(values, weights)
-    return rescale(values, mean, remainder, 1 / np.where(deviation > 0, deviation, np.inf))
+    n = values.shape[0]
+    found = moments(values, np.full(n, 1 / n) if weights is None else weights)
+    return centred(values, found, 1 / np.where(found.deviation > 0, found.deviation, np.inf))
+
+
+def fourth_moments(z: Matrix) -> Floats:
+    """The mean of z⁴ in each column."""
+    n = z.shape[0]
+    if not isinstance(z, Centred):
+        return sum_blocks(lambda block, _: np.einsum("ij,ij->j", *[block * block] * 2), z) / n
+    from .sparse_forms import power_sums
+
+    (m1, m2, m3, m4), s = power_sums(z.values, np.full(n, 1 / n), z.factor), z.shift * z.factor
+    return m4 - 4 * s * m3 + 6 * s**2 * m2 - 4 * s**3 * m1 + s**4
 
 
 def covariance(z: Matrix, weights: Floats) -> Floats:
@@ -94,25 +108,51 @@ def quadratic_form(z: Matrix, operator: sparse.csr_array) -> Floats:
 
 def column_forms(z: Matrix, operator: sparse.csr_array) -> Floats:
     """The diagonal of Zᵀ M Z: one number per column."""
-    return _sum_with_lag(lambda block, lag: np.einsum("ij,ij->j", block, lag), z, operator)
+    if not isinstance(z, Centred):
+        return _sum_with_lag(lambda block, lag: np.einsum("ij,ij->j", block, lag), z, operator)
+    from . import sparse_forms
+
+    totals = Operator.of(operator).totals()
+    form = sparse_forms.column_forms(z.values, operator)
+    lagged_ones = sparse_forms.power_sums(z.values, totals)[0]
+    return (form - 2 * z.shift * lagged_ones + z.shift**2 * totals.sum()) * z.factor**2
 
 
-def project(z: Matrix, coefficients: Floats, *, overwrite: bool = False) -> Matrix:
+def project(z: Matrix, coefficients: Floats) -> Matrix:
     """Z · coefficients."""
-    coefficients, width = np.ascontiguousarray(coefficients), coefficients.shape[1]
-    return map_blocks(lambda block, _: block @ coefficients, z, width, overwrite=overwrite)
+    k = coefficients.shape[1]
+    if not isinstance(z, Centred):
+        coefficients = np.ascontiguousarray(coefficients)
+        return map_blocks(lambda block, _: block @ coefficients, z, k)
+    step, weighted, offset = _folded(z, coefficients)
+    return map_blocks(lambda block, _: step.times(block, weighted) - offset, z.values, k)
 
 
-def signs(maps: Matrix) -> Floats:
-    """±1 for each map, to make its entry of largest magnitude positive (the first of near ties)."""
-    extremes = np.array(list(over_blocks(lambda b, _: (b.max(axis=0), b.min(axis=0)), maps)))
-    top, bottom = extremes[:, 0].max(axis=0), -extremes[:, 1].min(axis=0)
-    sign = np.where(top >= bottom, 1.0, -1.0)
-    threshold = np.maximum(top, bottom) * (1 - NEAR_TIE)
-    for j in np.flatnonzero((np.minimum(top, bottom) >= threshold) & (threshold > 0)):
-        column = lazy.fetch(maps[:, j])
-        sign[j] = np.sign(column[np.argmax(np.abs(column) >= threshold[j])])
-    return sign
+def scores(z: Centred, coefficients: Floats, weights: Floats) -> tuple[Matrix, Extent]:
+    """Z · coefficients, with 0 at the sites that have no weight, and the extent of those maps."""
+    step, weighted, offset = _folded(z, coefficients)
+
+    def write(block: Floats, rows: slice, out: Floats) -> Floats:
+        return step.write(block, weighted, offset, weights[rows], out)
+
+    return make_maps(write, z.values, len(offset))
+
+
+def _folded(z: Centred, coefficients: Floats) -> tuple[Step, Floats, Floats]:
+    """Z · coefficients as (values − origin) · weighted − offset."""
+    weighted = np.ascontiguousarray(coefficients * z.factor[:, None])
+    return Step(z.origin if z.origin.any() else None), weighted, z.shift @ weighted
+
+
+def _sparse_moments(x: sparse.csr_array, weights: Floats) -> Moments:
+    from .sparse_forms import moved, power_sums
+
+    first, square = power_sums(x, weights)[:2]
+    far = first**2 > FAR**2 * (square - first**2)
+    origin = first * far
+    if far.any():
+        first[far], square[far] = power_sums(moved(x, origin, far), weights)[:2]
+    return Moments.about(origin, first, square)
 
 
 def _sum_with_lag(
@@ -120,8 +160,8 @@ def _sum_with_lag(
 ) -> Floats:
     """The sum over blocks of ``function(Z[rows], (M Z)[rows])``, up to an antisymmetric part."""
     if lazy.is_lazy(z):
-        return lazy.sum_with_lag(function, z, operator)
+        return lazy.totals(lazy.lag_terms(function, z, operator))[0]
     from .lags import upper_lag
 
-    z = np.ascontiguousarray(z)
-    return sum_blocks(lambda block, rows: function(block, upper_lag(operator, z, rows)), z)
+    z, origin, m = np.ascontiguousarray(z), np.zeros(z.shape[1]), Operator.of(operator)
+    return sum_blocks(lambda block, rows: function(block, upper_lag(m, z, origin, rows)), z)

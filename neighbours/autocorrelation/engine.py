@@ -13,11 +13,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..algebra.permutation import TIE
+from ..algebra.streams import shuffle
 from ..core.types import Floats, Integers
 from ..runtime.compiled import kernel
 from ..runtime.lanes import SINGLE_WIDTH, add_times, aligned_zeros, load, prefetch, store, times
 from ..runtime.threads import parallel, slices
-from .streams import shuffle
 
 RAYS = 4
 AHEAD = 32

@@ -4,14 +4,16 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from ..algebra.forms import column_forms, standardised
+from ..algebra.forms import column_forms, fourth_moments, standardised
 from ..algebra.permutation import ALTERNATIVES, counted_p, holm, normal_p
+from ..core.align import align
 from ..core.checks import generator, one_of, whole_number
 from ..core.errors import InputError, listed, warn
-from ..core.graph import Graph, on_graph
+from ..core.graph import Graph, as_graph, require_edges
 from ..core.table import Table
-from ..core.types import Alternative, Data, Floats, Missing, Seed
+from ..core.types import Alternative, Data, Floats, Matrix, Missing, Seed
 from ..runtime.blocks import over_columns
 from .partial import residual_table, with_covariates
 from .rates import rates_on_graph
@@ -36,8 +38,8 @@ def moran(
 
     Parameters
     ----------
-    data : array, Series, DataFrame or DataArray
-        Sites × variables.
+    data : array, Series, DataFrame, DataArray, sparse matrix or AnnData
+        Sites × variables. The last two go with neither `population` nor `covariates`.
     graph : Graph
         Its weights are used as given; ``graph.row_standardised()`` is spdep's and esda's default.
     permutations : int
@@ -76,7 +78,10 @@ def moran(
     if covariates is not None:
         table, basis, graph = with_covariates(data, population, covariates, graph, missing)
         return residual_table(table, basis, graph, permutations, alternative, rng)
-    table, graph = rates_on_graph(data, population, graph, missing, lazy=True)
+    if population is None:
+        table, graph = any_on_graph(data, graph, missing)
+    else:
+        table, graph = rates_on_graph(data, population, graph, missing)
     tests = warn_of_gaps(index_table("moran", table, graph, permutations, alternative, rng))
     return tests.assign(p_adjusted=holm(best_p(tests)))
 
@@ -102,9 +107,15 @@ def geary(
     >>> nb.geary([-2, -1, 0, 1, 2], graph, permutations=0)["statistic"].round(2).tolist()
     [0.44]
     """
-    table, graph = on_graph(data, graph, missing=missing, lazy=True)
+    table, graph = any_on_graph(data, graph, missing)
     tests = warn_of_gaps(index_table("geary", table, graph, permutations, alternative, rng))
     return tests.assign(p_adjusted=holm(best_p(tests)))
+
+
+def any_on_graph(data: Data, graph: Graph, missing: Missing) -> tuple[Table, Graph]:
+    """`on_graph`, for a method that keeps a lazy table lazy and a sparse one sparse."""
+    table, kept = align(data, as_graph(graph).ids, missing=missing, lazy=True, sparse=True)
+    return table, require_edges(graph.take(kept))
 
 
 def index_table(
@@ -124,14 +135,17 @@ def index_table(
 
         stars = as_stars(operator)
 
-    def of_panel(values: Floats) -> Floats:
+    def of_panel(values: Matrix) -> Floats:
         z = standardised(values)
-        form, kurtosis = column_forms(z, operator), np.mean((z * z) ** 2, axis=0)
+        form, kurtosis = column_forms(z, operator), fourth_moments(z)
         form[kurtosis == 0] = np.nan
         counts = count_extremes(z, stars, form, permutations, seed) if permutations else (form,) * 2
         return np.column_stack([form, kurtosis, *counts])
 
-    form, kurtosis, above, below = over_columns(of_panel, table.values, "Testing").T
+    if sparse.issparse(table.values) and not permutations:
+        form, kurtosis, above, below = of_panel(table.values).T
+    else:  # Shuffles need a few columns at a time to be dense.
+        form, kurtosis, above, below = over_columns(of_panel, table.values, "Testing").T
     if index == "moran":
         statistic, expected, sign = form, -1 / (n - 1), 1
     else:

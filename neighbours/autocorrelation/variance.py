@@ -5,10 +5,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..algebra.forms import column_forms, moments, rescale
+from ..algebra.forms import centred, column_forms, moments
 from ..core.checks import one_of
-from ..core.graph import Graph, on_graph
+from ..core.graph import Graph
 from ..core.types import Data, Missing
+from .indices import any_on_graph
 
 
 def variance_split(
@@ -39,11 +40,9 @@ def variance_split(
     0    2.0   0.44    1.56
     """
     by_degree = one_of("method", method, ("degree", "pairs")) == "degree"
-    table, graph = on_graph(data, graph, missing=missing)
-    mean, deviation, remainder = moments(
-        table.values, graph.site_weights("degree" if by_degree else "uniform")
-    )
-    z, total = rescale(table.values, mean, remainder, np.sign(deviation)), deviation**2
+    table, graph = any_on_graph(data, graph, missing)
+    found = moments(table.values, graph.site_weights("degree" if by_degree else "uniform"))
+    z, total = centred(table.values, found, np.sign(found.deviation)), found.deviation**2
     if by_degree:
         local = column_forms(z, graph.laplacian) / graph.symmetric.data.sum()
     else:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 
 from ..runtime.lazy import as_matrix, is_lazy, unmasked
 from .errors import InputError, counted, listed
@@ -13,6 +14,7 @@ from .ids import find, is_default, require_distinct
 from .keys import keyed as keyed
 from .keys import rows_for
 from .labels import Axis
+from .sparse_tables import as_rows, contents, is_anndata, refusal, refuse_sparse_chunks
 from .table import Table
 from .types import Booleans, Data
 
@@ -20,7 +22,13 @@ _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "boolean", "decim
 
 
 def as_table(
-    data: Data, *, missing: str = "raise", dim: Any = "time", gaps: bool = False, lazy: bool = False
+    data: Data,
+    *,
+    missing: str = "raise",
+    dim: Any = "time",
+    gaps: bool = False,
+    lazy: bool = False,
+    sparse: bool = False,
 ) -> Table:
     """The table of a method that has no graph.
 
@@ -34,9 +42,10 @@ def as_table(
         Let NaN through, for a method that deals with it.
     lazy : bool
         Keep a Dask array lazy, for a method that can work in blocks.
+    sparse : bool
+        Take a sparse matrix, as CSR, or an AnnData. Otherwise both are refused.
     """
-    table = _unlabel(data, None, dim, lazy)
-    table, kept = screen(table, missing, gaps)
+    table, kept = screen(unscreened(data, dim=dim, lazy=lazy, sparse=sparse), missing, gaps)
     return table.take_sites(kept)
 
 
@@ -49,18 +58,38 @@ def align(
     dim: Any = "time",
     gaps: bool = False,
     lazy: bool = False,
+    sparse: bool = False,
 ) -> tuple[Table, Booleans]:
     """The table with its rows in the order of `ids`, and which of those ids it kept.
 
     `owner` names what the ids belong to, in messages. The other arguments are `as_table`'s.
     """
+    table = unscreened(data, ids, owner=owner, dim=dim, lazy=lazy, sparse=sparse)
+    table, kept = screen(table, missing, gaps)
+    return table.take_sites(kept), kept
+
+
+def unscreened(
+    data: Data,
+    ids: pd.Index | None = None,
+    *,
+    owner: str = "the graph",
+    dim: Any = "time",
+    lazy: bool = False,
+    sparse: bool = False,
+) -> Table:
+    """`align`, or `as_table` if there are no `ids`, before any look for gaps."""
+    if not sparse and (issparse(data) or is_anndata(data)):
+        raise refusal(data)
+    if ids is None:
+        return _unlabel(data, None, dim, lazy)
     (data,) = keyed(ids, _as_frame(data) if isinstance(data, dict) else data)
     table = _unlabel(data, ids, dim, lazy)
     if table.sites.cells is not None:
         from .cubes import rows_of
 
         table = table.take_sites(rows_of(table, ids, owner))
-    elif isinstance(data, pd.DataFrame | pd.Series):
+    elif isinstance(data, pd.DataFrame | pd.Series) or is_anndata(data):
         rows = rows_for(table.sites.index, ids, ("the data", owner))
         table = table if rows is None else table.take_sites(rows)
     elif len(table.sites) == len(ids):
@@ -70,8 +99,7 @@ def align(
             f"The data have {counted(len(table.sites), 'row')}, and {owner} has "
             f"{counted(len(ids), 'site')}. Give one row per site, and one column per variable."
         )
-    table, kept = screen(table, missing, gaps)
-    return table.take_sites(kept), kept
+    return table
 
 
 def following(companion: Any, data: Data) -> Any:
@@ -90,7 +118,7 @@ def select_columns(data: Data, columns: Axis, needed: Booleans) -> Table:
         require_distinct(data.columns, "column")
         data = data.iloc[:, np.isin(np.arange(data.shape[1]), find(data.columns, wanted))]
         data = data if data.shape[1] else pd.DataFrame({"": [0.0]})
-    table = as_table(data, dim=list(columns.index.names), lazy=True)
+    table = as_table(data, dim=list(columns.index.names), lazy=True, sparse=True)
     have = table.columns.index
     positions = find(have, wanted)
     if is_default(have) and not (isinstance(data, pd.DataFrame) and (positions >= 0).all()):
@@ -109,7 +137,10 @@ def select_columns(data: Data, columns: Axis, needed: Booleans) -> Table:
 
 
 def _unlabel(data: Data, ids: pd.Index | None, dim: Any, lazy: bool) -> Table:
-    if hasattr(data, "dims"):
+    if is_anndata(data):
+        matrix, sites, columns = contents(data)
+        table = Table(_from_array(matrix).values, Axis(sites), Axis(columns))
+    elif hasattr(data, "dims"):
         from .cubes import flatten
 
         table = flatten(data, ids, dim)
@@ -126,7 +157,7 @@ def _unlabel(data: Data, ids: pd.Index | None, dim: Any, lazy: bool) -> Table:
         raise InputError(f"The data must be real numbers, not {values.dtype}.")
     if lazy and is_lazy(values):
         values = as_matrix(values, 1)
-    else:
+    elif not issparse(values):
         values = np.asarray(values, dtype=np.float64)
     return Table(values, table.sites, table.columns, table.single)
 
@@ -159,21 +190,29 @@ def _from_pandas(data: pd.DataFrame | pd.Series | dict[Any, Any]) -> Table:
 
 
 def _from_array(data: Data) -> Table:
-    try:
-        if np.ma.isMaskedArray(data):
-            data = np.ma.filled(data.astype(float), np.nan)
-        values = unmasked(data) if is_lazy(data) else np.asarray(data)
-        values = values.astype(float) if values.dtype == object else values
-    except (TypeError, ValueError):
-        raise InputError(
-            f"Expected a table of numbers with a row per site, not {type(data).__name__}."
-        ) from None
+    refuse_sparse_chunks(data)
+    values = data if issparse(data) else _dense(data)
     if values.ndim not in (1, 2):
         raise InputError(
             f"The data must be sites × columns, and have the shape {values.shape}. "
             "Give a cube as an xarray DataArray."
         )
     single = values.ndim == 1
-    values = values[:, None] if single else values
+    if issparse(values):
+        values = as_rows(values.reshape((values.shape[0], 1)) if single else values)
+    elif single:
+        values = values[:, None]
     n, p = values.shape
     return Table(values, Axis(pd.RangeIndex(n)), Axis(pd.RangeIndex(p)), single)
+
+
+def _dense(data: Data) -> Any:
+    try:
+        if np.ma.isMaskedArray(data):
+            data = np.ma.filled(data.astype(float), np.nan)
+        values = unmasked(data) if is_lazy(data) else np.asarray(data)
+        return values.astype(float) if values.dtype == object else values
+    except (TypeError, ValueError):
+        raise InputError(
+            f"Expected a table of numbers with a row per site, not {type(data).__name__}."
+        ) from None

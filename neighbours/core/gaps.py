@@ -1,20 +1,32 @@
 """Missing and infinite values: finding them, and refusing or dropping their sites."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from ..runtime.blocks import over_blocks
+from ..runtime.lazy import fetch, is_lazy
 from .checks import one_of
 from .errors import InputError, counted, listed, warn
 from .table import Table
 from .types import Booleans, Floats, Integers, Matrix
+
+R = TypeVar("R")
 
 
 def count_gaps(values: Matrix) -> tuple[Integers, Integers, Integers]:
     """The number of NaN at each site and in each column, and of infinities in each column."""
     n, p = values.shape
     by_site, by_column, infinite = np.zeros(n, int), np.zeros(p, int), np.zeros(p, int)
+    if sparse.issparse(values):
+        if values.dtype.kind == "f" and not np.isfinite(values.data).all():
+            gaps = np.flatnonzero(np.isnan(values.data))
+            by_site += np.diff(np.searchsorted(gaps, values.indptr))
+            by_column += np.bincount(values.indices[gaps], minlength=p)
+            infinite += np.bincount(values.indices[np.isinf(values.data)], minlength=p)
+        return by_site, by_column, infinite
 
     def count(block: Floats, rows: slice) -> Any:
         if np.isfinite(block).all():
@@ -59,9 +71,44 @@ def screen(table: Table, missing: str, gaps: bool) -> tuple[Table, Booleans]:
     return table, kept
 
 
+def without_gaps(fit: Callable[[Table, Booleans], R], table: Table, missing: str) -> R:
+    """``fit(table, kept)`` on what `screen` keeps, without a pass of its own if that is all.
+
+    `fit` is tried on the table as it is. It must raise an `InputError`, before it warns of
+    anything in the values, if its first sums are not finite. Only then are the gaps looked for.
+    """
+    one_of("missing", missing, ("raise", "drop"))
+    failure = None
+    if missing == "raise" and not _may_be_masked(table):
+        try:
+            return fit(table, np.ones(len(table.sites), bool))
+        except InputError as error:
+            failure = error
+    screened, kept = screen(table, missing, False)
+    if failure is not None and screened is table and kept.all():
+        raise failure
+    return fit(screened.take_sites(kept), kept)
+
+
+def require_finite(sums: Floats) -> None:
+    """Refuse sums that a gap has spoilt, which `without_gaps` then names, or an overflow."""
+    if not np.isfinite(sums).all():
+        raise InputError("The values are too large to square. Give them in larger units.")
+
+
+def _may_be_masked(table: Table) -> bool:
+    """Whether a first look finds a cube's empty cells, such as land in a map of the sea."""
+    if table.sites.cells is None:
+        return False
+    values = table.values.blocks[0] if is_lazy(table.values) else table.values
+    return bool(np.isnan(fetch(values[:, 0])).any())
+
+
 def _gap_error(table: Table, counts: Integers, test: Any, fault: str, advice: str) -> InputError:
     first, *others = np.flatnonzero(counts)
-    sites = table.sites.index[np.asarray(test(table.values[:, first]))]
+    column = table.values[:, first : first + 1]
+    column = column.toarray() if sparse.issparse(column) else np.asarray(column)
+    sites = table.sites.index[test(column[:, 0])]
     more = (
         f" The same goes for {listed(table.columns.index[others], quote=True)}." if others else ""
     )

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from scipy import sparse
+
 from ..runtime.lazy import take_rows
 from .ids import is_default
 from .labels import Axis, label
@@ -41,4 +43,7 @@ class Table:
         columns = self.columns.take(which)
         if columns is self.columns:
             return self
-        return Table(self.values[:, which], self.sites, columns, self.single)
+        values = self.values[:, which]
+        if sparse.issparse(values):
+            values.sort_indices()
+        return Table(values, self.sites, columns, self.single)

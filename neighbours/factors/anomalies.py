@@ -1,15 +1,17 @@
 """The reversible step between each site's series and its anomalies."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..algebra.steps import Step
 from ..core.align import align
 from ..core.checks import one_of
 from ..core.dates import time_axis
 from ..core.errors import InputError, counted, listed, warn
+from ..core.gaps import require_finite
 from ..core.ids import is_default
 from ..core.labels import Axis
 from ..core.names import in_degrees, is_latitude
@@ -41,12 +43,16 @@ class Anomalies:
 
     def of(self, block: Floats, rows: slice, time: Floats | None = None) -> Floats:
         """Z at some sites, for the dates that were analysed or for others at `time`."""
-        z = block - self.mean[rows, None]
-        if self.time is not None:
-            z -= np.outer(self.slope[rows], self.time if time is None else time)
-        if (self.scale[rows] != 1).any():
-            z /= self.scale[rows, None]
-        return z
+        step = self.at(rows)
+        return (step if time is None else step._replace(time=time)).of(block)
+
+    def at(self, rows: slice, *, weighted: bool = False) -> Step:
+        """The step to Z at some sites or, if `weighted`, to Z times their weights."""
+        weight = (self.weights[rows] if weighted else 1) / self.scale[rows]
+        slope = None if self.time is None else self.slope[rows]
+        return Step(
+            None, self.mean[rows], slope, self.time, weight if (weight != 1).any() else None
+        )
 
     def terms(self, terms: Terms) -> Terms:
         """The series in their own units, from the terms of Z."""
@@ -74,36 +80,58 @@ class Anomalies:
         return (both[len(analysed) :] - old.mean()) * (np.ptp(self.time) / np.ptp(old))
 
 
+class Removal(NamedTuple):
+    """What is to be taken from each site's series, before any of them is read."""
+
+    standardise: bool
+    weights: Floats
+    time: Floats | None
+
+    @classmethod
+    def of(cls, table: Table, standardise: bool, weights: Any, detrend: bool) -> "Removal":
+        dates = len(table.columns)
+        if dates < 2 + detrend:
+            raise InputError(f"EOFs need at least {2 + detrend} dates, and there are {dates}.")
+        time = time_axis(table.columns.index) if detrend else None
+        time = np.arange(float(dates)) if time is None else time
+        weights = _weights(weights, table.sites)
+        return cls(standardise, weights, time - time.mean() if detrend else None)
+
+    def from_block(self, block: Floats, rows: slice) -> tuple[Floats, Step]:
+        """Some sites' means, slopes and scales (0 where constant), and the step to weighted Z."""
+        dates, time = block.shape[1], self.time
+        trend = np.zeros(dates) if time is None else time / (time @ time)
+        with np.errstate(invalid="ignore"):  # A gap is found by the NaN that it leaves.
+            # Measured from the first date, so that a constant series is exactly 0.
+            fit = np.column_stack([np.full(dates, 1 / dates), trend])
+            mean, slope = Step(level=block[:, 0]).times(block, fit).T
+            mean, scale = block[:, 0] + mean, np.ones(len(block))
+            step = Step(level=mean, slope=slope, time=time)
+            if self.standardise:
+                z = step.of(block)
+                scale = np.sqrt(np.einsum("ij,ij->i", z, z) / (dates - 1))
+                scale[scale <= 8 * np.spacing(np.abs(block).max(axis=1))] = 0
+        weight = self.weights[rows] / np.where(scale > 0, scale, np.inf)
+        return np.array([mean, slope, scale]), step._replace(weight=weight)
+
+    def anomalies(self, table: Table, removed: list[Floats]) -> Anomalies:
+        """The whole step, from what `from_block` took out of each block."""
+        mean, slope, scale = np.hstack(removed)
+        require_finite(mean)
+        if (flat := scale == 0).any():
+            ids = table.sites.index[flat]
+            sites = f"{counted(len(ids), 'site')} ({listed(ids)})"
+            warn(f"Constant in time, so 0 in every map: {sites}.")
+            span = 0 if self.time is None else np.ptp(self.time)
+            scale[flat] = np.maximum(np.abs(mean[flat]) + np.abs(slope[flat]) * span, 1) * 1e3
+        return Anomalies(mean, slope, scale, self.weights, self.time)
+
+
 def anomalies_of(table: Table, standardise: bool, weights: Any, detrend: bool) -> Anomalies:
     """Each site's mean, trend, scale and weight."""
-    dates = len(table.columns)
-    if dates < 2 + detrend:
-        raise InputError(f"EOFs need at least {2 + detrend} dates, and there are {dates}.")
-    time = time_axis(table.columns.index) if detrend else None
-    time = np.arange(float(dates)) if time is None else time
-    time = time - time.mean()
-
-    def of_block(block: Floats, _: slice) -> Floats:
-        # Measured from the first date, so that a constant series is exactly 0.
-        z = block - block[:, :1]
-        mean, slope = z.mean(axis=1), np.zeros(len(z))
-        if detrend or standardise:
-            z -= mean[:, None]
-        if detrend:
-            slope = z @ time / (time @ time)
-            z -= np.outer(slope, time)
-        scale = np.ones(len(z))
-        if standardise:
-            scale = np.sqrt(np.einsum("ij,ij->i", z, z) / (dates - 1))
-            scale[scale <= 8 * np.spacing(np.abs(block).max(axis=1))] = 0
-        return np.array([block[:, 0] + mean, slope, scale])
-
-    mean, slope, scale = np.hstack(list(over_blocks(of_block, table.values)))
-    if (flat := scale == 0).any():
-        ids = table.sites.index[flat]
-        warn(f"Constant in time, so 0 in every map: {counted(len(ids), 'site')} ({listed(ids)}).")
-        scale[flat] = np.maximum(np.abs(mean[flat]) + np.abs(slope[flat]) * np.ptp(time), 1) * 1e3
-    return Anomalies(mean, slope, scale, _weights(weights, table.sites), time if detrend else None)
+    removal = Removal.of(table, standardise, weights, detrend)
+    removed = over_blocks(lambda block, rows: removal.from_block(block, rows)[0], table.values)
+    return removal.anomalies(table, list(removed))
 
 
 def _weights(weights: Any, sites: Axis) -> Floats:

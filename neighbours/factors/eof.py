@@ -8,22 +8,24 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..algebra.eigen import NULL_VARIANCE, descending_eigh, principal_axes
-from ..algebra.forms import moments, project
-from ..core.align import align, as_table
-from ..core.checks import generator, one_of, require_memory, whole_number
+from ..algebra.forms import moments
+from ..algebra.maps import Extent, make_maps
+from ..core.align import align, as_table, unscreened
+from ..core.checks import generator, one_of, whole_number
 from ..core.errors import ConvergenceError, InputError, listed
+from ..core.gaps import without_gaps
 from ..core.ids import find
 from ..core.labels import Axis, label
 from ..core.table import Table
-from ..core.types import Data, Floats, Labelled, Matrix, Seed
-from ..runtime.blocks import map_blocks, sum_blocks
+from ..core.types import Booleans, Data, Floats, Labelled, Matrix, Seed
+from ..runtime.blocks import multiplied, sum_blocks
 from ..runtime.progress import track
-from .anomalies import Anomalies, anomalies_of
+from .anomalies import Anomalies
 from .filling import fill
 from .result import Factors
 from .scaling import Scaling, Terms
 from .serial import error_inflation, time_order
+from .spectrum import Spectrum, anomalies_and_spectrum, spectrum_of
 
 Scale = Literal["rms", "std"]
 
@@ -76,7 +78,7 @@ class EOFs(Factors):
         if isinstance(data, pd.DataFrame | pd.Series) and len(data) > len(ids):
             rows = find(data.index, ids) if data.index.is_unique else np.array([-1])
             data = data.iloc[rows] if (rows >= 0).all() else data
-        elif hasattr(data, "dims") and "time" in data.coords and "time" not in data.dims:
+        elif hasattr(data, "dims") and "time" in data.coords and data["time"].ndim == 0:
             data = data.expand_dims("time")
         table, kept = align(data, ids, owner="the EOFs", lazy=True)
         if not kept.all():
@@ -146,19 +148,22 @@ def eof(
     ([0.49, 0.129, 0.071], [False, True, True])
     """
     filling = one_of("missing", missing, ("raise", "drop", "fill")) == "fill"
-    rng, rank, rmse = generator(rng), None, None
+    rng, most = generator(rng), None if k is None or bootstrap else whole_number("k", k)
+
+    def fit(table: Table, _: Booleans | None = None) -> EOFs:
+        anomalies, spectrum = anomalies_and_spectrum(table, standardise, weights, detrend, most)
+        return decompose(table, anomalies, k, scale, rotate, bootstrap, rng, spectrum=spectrum)
+
+    if filling:
+        table, rank, rmse = as_table(data, dim=dim, gaps=True), None, None
+        if np.isnan(table.values).any():
+            table, rank, rmse = fill(table, rng)
+        return replace(fit(table), fill_rank=rank, fill_error=rmse)
     try:
-        table = as_table(
-            data, missing="raise" if filling else missing, dim=dim, gaps=filling, lazy=not filling
-        )
+        return without_gaps(fit, unscreened(data, dim=dim, lazy=True), missing)
     except InputError as error:
         advice = 'Pass missing="fill" to estimate them, or missing="drop"'
         raise InputError(str(error).replace('Fill them, or pass missing="drop"', advice)) from None
-    if filling and np.isnan(table.values).any():
-        table, rank, rmse = fill(table, rng)
-    anomalies = anomalies_of(table, standardise, weights, detrend)
-    modes = decompose(table, anomalies, k, scale, rotate, bootstrap, rng)
-    return replace(modes, fill_rank=rank, fill_error=rmse)
 
 
 def decompose(
@@ -171,12 +176,13 @@ def decompose(
     rng: Seed = None,
     *,
     at_most: bool = False,
+    spectrum: Spectrum | None = None,
 ) -> EOFs:
     """The EOFs of a table's anomalies: k of them or, with `at_most`, all if there are fewer."""
     one_of("scale", scale, ("rms", "std"))
     one_of("rotate", rotate, ("varimax", None))
     n, dates = table.values.shape
-    squares, series = principal_series(table.values, anomalies)
+    squares, series, total = spectrum or spectrum_of(table.values, anomalies)
     k = len(squares) if k is None or (at_most and k > len(squares)) else k
     k = whole_number("k", k, 1, len(squares))
     variances = squares / (dates - 1)
@@ -186,34 +192,32 @@ def decompose(
     errors = errors * error_inflation(series[time_order(table.columns.index)])
     touching = -np.diff(variances) < errors[:-1] + errors[1:]
     degenerate = np.r_[touching, False] | np.r_[False, touching]
-    total, variances, errors, series = variances.sum(), variances[:k], errors[:k], series[:, :k]
-
-    maps = map_blocks(lambda block, rows: anomalies.of(block, rows) @ series, table.values, k)
+    variances, errors, series = variances[:k], errors[:k], series[:, :k]
     if rotate:
-        rotation = _varimax(np.asarray(maps) * anomalies.weights[:, None])
-        rotation = rotation[:, np.argsort(-(variances @ rotation**2), kind="stable")]
-        maps, series, variances = (
-            project(maps, rotation),
-            series @ rotation,
-            variances @ rotation**2,
+        rotation = _varimax(
+            np.asarray(_maps(table, anomalies, series)[0]) * anomalies.weights[:, None]
         )
+        rotation = rotation[:, np.argsort(-(variances @ rotation**2), kind="stable")]
+        series, variances = series @ rotation, variances @ rotation**2
         errors, degenerate = np.full(k, np.nan), np.zeros(k, bool)
-    mean, deviation, _ = moments(maps, np.full(n, 1 / n))
-    size = np.hypot(mean, deviation) if scale == "rms" else deviation
-    if (size <= 1e-10 * np.abs(mean)).any():
-        raise InputError('A map is uniform, so it has no standard deviation. Use scale="rms".')
-    maps /= size
+    maps, extent = _maps(table, anomalies, series)
+    size = np.sqrt(extent.square)
+    if scale == "std":
+        mean, size, _ = moments(maps, np.full(n, 1 / n))
+        if (size <= 1e-10 * np.abs(mean)).any():
+            raise InputError('A map is uniform, so it has no standard deviation. Use scale="rms".')
     return EOFs.signed(
-        maps,
+        multiplied(maps, 1 / size),
         series * size,
         series / size,
+        extent=extent.times(1 / size),
         method="eof",
         sites=table.sites,
         columns=table.columns,
         names=Axis.numbered("EOF", range(k)),
         statistics={
             "eigenvalue": variances,
-            "explained": variances / total,
+            "explained": variances * (dates - 1) / total,
             "error": errors,
             "degenerate": degenerate[:k],
         },
@@ -224,30 +228,16 @@ def decompose(
 
 def principal_series(values: Matrix, anomalies: Anomalies) -> tuple[Floats, Floats]:
     """The squared singular values of the weighted anomalies, and their orthonormal series."""
-    n, dates = values.shape
-    what = f"The EOFs of {n:,} sites and {dates:,} dates"
-    require_memory(48.0 * min(n, dates) ** 2, what, "Average the dates or the cells first.")
-    weighed = (anomalies.weights != 1).any()
+    return spectrum_of(values, anomalies)[:2]
 
-    def gram(block: Floats, rows: slice) -> Floats:
-        z = anomalies.of(block, rows)
-        if weighed:
-            z *= anomalies.weights[rows, None]
-        return z.T @ z
 
-    if dates > n:
-        squares, series = principal_axes(
-            map_blocks(anomalies.of, values, dates), anomalies.weights**2
-        )
-    else:
-        squares, series = descending_eigh(sum_blocks(gram, values))
-    # What the rounding of the values themselves leaves, once means and trends are removed.
-    level = np.abs(anomalies.mean) + np.abs(anomalies.slope) * dates
-    rounding = dates * np.sum((np.spacing(level) * anomalies.weights / anomalies.scale) ** 2)
-    kept = squares > max(NULL_VARIANCE * squares.max(initial=0), 4 * rounding)
-    if not kept.any():
-        raise InputError("Nothing varies in time, once the means and any trends are removed.")
-    return squares[kept], series[:, kept]
+def _maps(table: Table, anomalies: Anomalies, series: Floats) -> tuple[Matrix, Extent]:
+    (n, _), k = table.values.shape, series.shape[1]
+
+    def write(block: Floats, rows: slice, out: Floats) -> Floats:
+        return anomalies.at(rows).write(block, series, np.zeros(k), np.full(len(out), 1 / n), out)
+
+    return make_maps(write, table.values, k)
 
 
 def _bootstrap(scores: Floats, draws: int, rng: Seed) -> Floats:

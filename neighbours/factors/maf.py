@@ -1,25 +1,29 @@
 """Min/max autocorrelation factors, and the empirical orthogonal maps that reorder them."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..algebra.eigen import generalised_eigh, principal_axes
-from ..algebra.forms import covariance, project, quadratic_form
+from ..algebra.centred import Centred, Operator
+from ..algebra.eigen import extreme_eigh, generalised_eigh, not_null, row_space
+from ..algebra.forms import covariance, project, quadratic_form, scores
 from ..algebra.sequential import findings, sequential_test
-from ..core.align import align
+from ..algebra.survey import forms_of
+from ..core.align import unscreened
 from ..core.checks import generator, require_memory, whole_number
 from ..core.errors import InputError, counted, warn
+from ..core.gaps import without_gaps
 from ..core.graph import Graph, as_graph, require_edges, same_sites
 from ..core.labels import Axis
 from ..core.points import Points
 from ..core.table import Table
 from ..core.types import Booleans, Data, Floats, Integers, Matrix, Missing, Seed, SiteWeights
-from ..runtime.lazy import fetch
+from ..runtime.lazy import fetch, is_lazy
 from .result import Factors, refits
-from .scaling import RowStep, centre, row_step
+from .scaling import RowStep, centred_forms, row_step, scaling_of
 
 
 def maf(
@@ -43,7 +47,7 @@ def maf(
 
     Parameters
     ----------
-    data : array, DataFrame or DataArray
+    data : array, DataFrame, DataArray, sparse matrix or AnnData
         Sites × columns. For MAF along time, the dates are the sites of a transect:
         ``nb.maf(cube, nb.graphs.transect(cube.time), rank=10)``.
     graph : Graph, or a list of them
@@ -117,7 +121,13 @@ def eom(
 
 def increment_covariance(z: Matrix, graph: Graph) -> Floats:
     """Γ = 2 Zᵀ L Z / ΣW: the covariance of the differences along the edges, none of them listed."""
-    return 2 * quadratic_form(z, graph.laplacian) / graph.symmetric.data.sum()
+    return quadratic_form(z, _increments(graph).matrix())
+
+
+def _increments(graph: Graph) -> Operator:
+    """2 L / ΣW, whose form is Γ."""
+    degree = graph.degree.to_numpy()
+    return Operator.laplacian(graph.symmetric, degree, 2 / degree.sum())
 
 
 def _factorise(
@@ -134,17 +144,44 @@ def _factorise(
     rng: Seed = None,
 ) -> Factors:
     permutations = whole_number("permutations", permutations, 0)
-    table, graphs = _on_graphs(data, graph, missing)
+    given: Any = graph if isinstance(graph, list | tuple) and graph else [graph]
+    first, *others = same_sites(given)
+
+    def fit(table: Table, kept: Booleans) -> Factors:
+        graphs = same_sites([require_edges(first.take(kept)), *(g.take(kept) for g in others)])
+        return _solve(
+            method, table, graphs, k, standardise, weights, rank, anomalies, permutations, rng
+        )
+
+    return without_gaps(fit, unscreened(data, first.ids, lazy=True, sparse=True), missing)
+
+
+def _solve(
+    method: str,
+    table: Table,
+    graphs: list[Graph],
+    k: int | None,
+    standardise: bool,
+    weights: SiteWeights,
+    rank: int | None,
+    anomalies: bool,
+    permutations: int,
+    rng: Seed,
+) -> Factors:
     d = graphs[0].site_weights(weights)
     rows: RowStep = "anomaly" if anomalies else "none"
     values, row_means = row_step(table, rows)
-    z, scaling = centre(table, values, d, standardise, rows, row_means)
+    operators = [Operator.weighing(d), *map(_increments, graphs)]
+    scale = partial(scaling_of, table, standardise, rows, row_means)
+    y, scaling, forms = centred_forms(
+        values, d, operators if rank is None else operators[:1], scale
+    )
     del values
-    axes = _leading_axes(z, d, rank)
-    y = z if axes is None else project(z, axes)
+    if (axes := _leading_axes(y, d, forms, rank)) is not None:
+        y = Centred.already(project(y, axes))
+        forms = forms_of(y, operators)
 
-    c = covariance(y, d)
-    gammas = np.array([increment_covariance(y, each) for each in graphs])
+    c, gammas = forms[0], np.array(forms[1:])
     eigenvalues, phi = generalised_eigh(gammas[0], c)
     _warn_of_rank(len(eigenvalues), len(c) - (anomalies and axes is None), int(np.count_nonzero(d)))
     if len(graphs) > 1:
@@ -162,13 +199,14 @@ def _factorise(
         p = _p_values(project(y, phi), eigenvalues, graphs[0], weights, permutations, rng)
         test = findings(p[kept], permutations)
     eigenvalues, phi, amplitudes = eigenvalues[kept].clip(0), phi[:, kept], amplitudes[:, kept]
-    maps = project(y, phi, overwrite=True)
-    if not d.all():
-        maps *= (d > 0)[:, None]
+    if not is_lazy(y.values):
+        require_memory(8 * len(d) * k, counted(k, "map"), "Keep fewer, with k= or rank=.")
+    maps, extent = scores(y, phi, d)
     return Factors.signed(
         maps,
         amplitudes if axes is None else axes @ amplitudes,
         phi if axes is None else axes @ phi,
+        extent=extent,
         method=method,
         sites=table.sites,
         columns=table.columns,
@@ -229,19 +267,11 @@ def _p_values(
     return test.p[np.argsort(turn)]
 
 
-def _on_graphs(
-    data: Data, graph: Graph | Sequence[Graph], missing: Missing
-) -> tuple[Table, list[Graph]]:
-    """The table and its graphs, all with the sites of the first in its order."""
-    given: Any = graph if isinstance(graph, list | tuple) and graph else [graph]
-    first, *others = same_sites(given)
-    table, kept = align(data, first.ids, missing=missing, lazy=True)
-    graphs = [require_edges(first.take(kept)), *(other.take(kept) for other in others)]
-    return table, same_sites(graphs)
+def _leading_axes(z: Centred, d: Floats, forms: list[Floats], rank: int | None) -> Floats | None:
+    """The principal axes that `rank` keeps, or None to work on the columns themselves.
 
-
-def _leading_axes(z: Matrix, d: Floats, rank: int | None) -> Floats | None:
-    """The principal axes that `rank` keeps, or None to work on the columns themselves."""
+    `forms` starts with Z's covariance, unless Z is too wide to have any.
+    """
     n, p = int(np.count_nonzero(d)), z.shape[1]
     if n < 3:
         raise InputError(f"MAF needs at least 3 sites, and there are {n}.")
@@ -251,14 +281,17 @@ def _leading_axes(z: Matrix, d: Floats, rank: int | None) -> Floats | None:
             "graph's own eigenmaps, whatever the data. Pass rank= to keep a few principal "
             f"components, well below {n - 1}."
         )
-    require_memory(48 * min(n, p) ** 2, f"A table of {n:,} × {p:,}", "Use fewer columns.")
     if rank is None:
         return None
     rank = whole_number("rank", rank, 1, min(p, n - 2))
-    axes = principal_axes(z, d)[1]
+    if forms:
+        axes = not_null(*extreme_eigh(forms[0], rank))[1]
+    else:
+        space = row_space(z, d, rank)
+        axes = space.axes @ np.eye(len(space.variances))
     if axes.shape[1] < rank:
         warn(f"The columns are collinear: they span {axes.shape[1]} dimensions, not rank={rank}.")
-    return axes[:, :rank]
+    return axes
 
 
 def _warn_of_rank(found: int, expected: int, sites: int) -> None:

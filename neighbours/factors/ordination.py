@@ -1,28 +1,33 @@
 """Ordinations: the orthonormal axes of a quadratic form of the table, with a graph or without."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..algebra.eigen import NULL_VARIANCE, descending_eigh, principal_axes
-from ..algebra.forms import covariance, moments, project, quadratic_form
+from ..algebra.centred import Centred, Moments, Operator
+from ..algebra.eigen import NULL_VARIANCE, extreme_eigh, row_space
+from ..algebra.forms import scores
 from ..algebra.permutation import p_values
 from ..algebra.sequential import findings, sequential_test
-from ..core.align import as_table
+from ..algebra.survey import forms_of
+from ..core.align import as_table, unscreened
 from ..core.checks import generator, one_of, require_memory, whole_number
 from ..core.errors import InputError, counted
-from ..core.graph import Graph, on_graph, require_edges
+from ..core.gaps import without_gaps
+from ..core.graph import Graph, as_graph, require_edges
 from ..core.labels import Axis
 from ..core.points import Points
 from ..core.table import Table
 from ..core.types import Booleans, Data, Floats, Integers, Matrix, Missing, Seed, SiteWeights
-from ..runtime.blocks import map_blocks, sum_blocks
-from ..runtime.lazy import take_rows
+from ..runtime.blocks import multiplied
+from ..runtime.lazy import is_lazy, take_rows
 from .result import Factors, refits
-from .scaling import RowStep, Scaling, centre, row_step
+from .scaling import RowStep, Scaling, centred_forms, row_step, scaling_of
 
 Ordination = Literal["pca", "ca"]
 
@@ -41,7 +46,7 @@ def pca(
 
     Parameters
     ----------
-    data : array, DataFrame or DataArray
+    data : array, DataFrame, DataArray, sparse matrix or AnnData
         Sites × columns.
     standardise : bool
         Divide each column by its standard deviation.
@@ -58,8 +63,7 @@ def pca(
     >>> nb.pca(nb.datasets.irish().data).explained.round(2).tolist()[:2]
     [0.43, 0.16]
     """
-    table = as_table(data, missing=missing, dim=dim, lazy=True)
-    return _ordinate("pca", table, None, k, 0, "uniform", standardise, "pca")
+    return _without_graph("pca", data, k, standardise, missing, dim)
 
 
 def ca(
@@ -76,8 +80,7 @@ def ca(
     >>> nb.ca(nb.datasets.mites().data).eigenvalues.round(2).tolist()[:2]
     [0.53, 0.23]
     """
-    counts = as_table(table, missing=missing, dim=dim, lazy=True)
-    return _ordinate("ca", counts, None, k, 0, "uniform", False, "ca")
+    return _without_graph("ca", table, k, False, missing, dim)
 
 
 def moran_analysis(
@@ -100,7 +103,7 @@ def moran_analysis(
 
     Parameters
     ----------
-    data : array, DataFrame or DataArray
+    data : array, DataFrame, DataArray, sparse matrix or AnnData
         Sites × columns.
     graph : Graph
     k, negative : int, optional
@@ -127,11 +130,12 @@ def moran_analysis(
     ([2.741, 0.897], 0.01)
     """
     permutations = whole_number("permutations", permutations, 0)
-    table, graph = on_graph(data, graph, missing=missing, lazy=True)
-    result = _ordinate(
-        "moran_analysis", table, graph, k, negative, weights, standardise, ordination
-    )
-    return _tested(result, table, graph, permutations, rng) if permutations else result
+
+    def fit(table: Table, graph: Graph) -> Factors:
+        f = _ordinate("moran_analysis", table, graph, k, negative, weights, standardise, ordination)
+        return _tested(f, table, graph, permutations, rng) if permutations else f
+
+    return _on_graph(fit, data, graph, missing)
 
 
 def local_analysis(
@@ -156,8 +160,27 @@ def local_analysis(
     >>> round(float(nb.local_analysis(irish.data, irish.graph).eigenvalues.sum()), 3)
     8.421
     """
-    table, graph = on_graph(data, graph, missing=missing, lazy=True)
-    return _ordinate("local_analysis", table, graph, k, 0, weights, standardise, ordination)
+
+    def fit(table: Table, graph: Graph) -> Factors:
+        return _ordinate("local_analysis", table, graph, k, 0, weights, standardise, ordination)
+
+    return _on_graph(fit, data, graph, missing)
+
+
+def _without_graph(
+    method: Ordination, data: Data, k: int | None, standardise: bool, missing: Missing, dim: str
+) -> Factors:
+    def fit(table: Table, _: Booleans) -> Factors:
+        return _ordinate(method, table, None, k, 0, "uniform", standardise, method)
+
+    return without_gaps(fit, unscreened(data, dim=dim, lazy=True, sparse=True), missing)
+
+
+def _on_graph(
+    fit: Callable[[Table, Graph], Factors], data: Data, graph: Graph, missing: Missing
+) -> Factors:
+    table = unscreened(data, as_graph(graph).ids, lazy=True, sparse=True)
+    return without_gaps(lambda t, kept: fit(t, require_edges(graph.take(kept))), table, missing)
 
 
 def _ordinate(
@@ -172,22 +195,26 @@ def _ordinate(
 ) -> Factors:
     rows: RowStep = "profile" if one_of("ordination", ordination, ("pca", "ca")) == "ca" else "none"
     values, totals = row_step(table, rows)
-    d, operator = _site_weights_and_links(len(table.sites), totals, graph, weights)
-    z, scaling = centre(table, values, d, standardise, rows, totals)
-    del values
+    d, links = _site_weights_and_links(len(table.sites), totals, graph, weights)
+    operator = Operator.weighing(d) if links is None else Operator.of(links)
     if method == "local_analysis":
-        operator = sparse.diags_array(operator.sum(axis=1), format="csr") - operator
+        operator = Operator.laplacian(links, operator.totals(), 1.0)
 
-    form, basis = _form(z, d, operator, scaling)
-    eigenvalues, axes = descending_eigh(form)
-    kept = _ends(len(eigenvalues), k, negative)
-    eigenvalues, axes = eigenvalues[kept], axes[:, kept] if basis is None else basis @ axes[:, kept]
-    maps = project(z, axes, overwrite=True)
-    variances = sum_blocks(lambda block, rows: d[rows] @ block**2, maps)
+    scale = partial(scaling_of, table, standardise, rows, totals)
+    z, scaling, form, basis = _form(values, d, operator, scale)
+    top, bottom = _ends(len(form), k, negative)
+    kept = np.r_[:top, len(form) - bottom : len(form)]
+    if not is_lazy(values):
+        require_memory(8 * len(d) * len(kept), counted(len(kept), "map"), "Keep fewer, with k=.")
+    eigenvalues, axes = extreme_eigh(form, top, bottom)
+    del form
+    axes = axes if basis is None else basis @ axes
+    maps, extent = scores(z, axes, d)
     # Collinear columns leave axes along which the table is only rounding.
+    variances = extent.square
     real = variances > NULL_VARIANCE * (scaling.variances @ axes**2)
-    if not (real.all() and d.all()):
-        maps = map_blocks(lambda b, rows: b * real * (d[rows, None] > 0), maps, len(kept))
+    if not real.all():
+        maps, extent = multiplied(maps, real), extent.times(real)
     statistics = {
         "eigenvalue": eigenvalues * real,
         "explained": variances * real / scaling.variances.sum(),
@@ -199,6 +226,7 @@ def _ordinate(
         maps,
         axes,
         axes,
+        extent=extent,
         method=method,
         sites=table.sites,
         columns=table.columns,
@@ -242,54 +270,54 @@ def _site_weights_and_links(
 
 
 def _form(
-    z: Matrix, d: Floats, operator: sparse.csr_array | None, scaling: Scaling
-) -> tuple[Floats, Floats | None]:
-    """The form to diagonalise, and the basis of the columns that it is in, if it needs one."""
-    n, p = z.shape
-    require_memory(40 * min(n, p) ** 2, f"A table of {n:,} × {p:,}", "Use fewer columns or sites.")
-    basis = None
-    if p >= n:
-        basis = principal_axes(z, d)[1]
-        z = project(z, basis)
-    form = covariance(z, d) if operator is None else quadratic_form(z, operator)
+    values: Matrix, d: Floats, operator: Operator, scale: Callable[[Moments], Scaling]
+) -> tuple[Centred, Scaling, Floats, Any]:
+    """Z, its scaling, the form to diagonalise, and the basis that it is in, if it needs one."""
+    z, scaling, forms = centred_forms(values, d, [operator], scale)
+    basis: Any = None
+    if not forms:
+        _, components, basis = row_space(z, d)
+        forms = forms_of(Centred.already(components), [operator])
+    (form,) = forms
     if basis is None and scaling.rows == "profile":
         # Profiles sum to 1, so the direction √c is null by construction and is no factor.
         basis = np.linalg.svd(scaling.scale[scaling.varying][None])[2][1:].T
         form = basis.T @ form @ basis
-    return form, basis
+    return z, scaling, form, basis
 
 
-def _ends(available: int, k: int | None, negative: int) -> np.ndarray:
-    """The positions of the first k and the last `negative` of a spectrum; all if k is None."""
+def _ends(available: int, k: int | None, negative: int) -> tuple[int, int]:
+    """How many to keep from the top of a spectrum and from its bottom; all if k is None."""
     negative = whole_number("negative", negative, 0)
     if k is None:
-        return np.arange(available)
+        return available, 0
     if whole_number("k", k, 0 if negative else 1) + negative > available:
         raise InputError(
             f"{counted(k + negative, 'factor')} were asked for, and this table has only "
             f"{available}. Lower k, or leave it out to get them all."
         )
-    return np.r_[:k, available - negative : available]
+    return k, negative
 
 
 def _tested(f: Factors, table: Table, graph: Graph, permutations: int, rng: Seed) -> Factors:
     """The factors with `test`, and with the sequential test of the leading ones."""
     how: Any = f.recipe
     values, totals = row_step(table, f.scaling.rows)
-    values = values[:, f.scaling.varying]
+    values = values if f.scaling.varying.all() else values[:, f.scaling.varying]
     leading = f.k if how["k"] is None else how["k"]
     fixed = _site_weights_and_links(graph.n, None, graph, how["weights"])
 
+    def scale(found: Moments) -> Scaling:
+        mean, deviation, remainder = found
+        size = np.sqrt(mean) if totals is not None else deviation if how["standardise"] else 1.0
+        return Scaling(mean, np.where(deviation > 0, size, np.inf), remainder, deviation)
+
     def form(order: Integers) -> Floats:
-        d, operator = fixed
+        d, links = fixed
         if totals is not None:
-            d, operator = _site_weights_and_links(graph.n, totals[order], graph, how["weights"])
+            d, links = _site_weights_and_links(graph.n, totals[order], graph, how["weights"])
         # Weighted means change with the order, so each shuffle is centred and scaled anew.
-        shuffled = take_rows(values, order)
-        mean, deviation, remainder = moments(shuffled, d)
-        scale = np.sqrt(mean) if totals is not None else deviation if how["standardise"] else 1.0
-        rescaling = Scaling(mean, np.where(deviation > 0, scale, np.inf), remainder, deviation)
-        matrix, basis = _form(rescaling.apply(shuffled), d, operator, rescaling)
+        *_, matrix, basis = _form(take_rows(values, order), d, Operator.of(links), scale)
         axes = f.coefficient_values[:, :leading]
         turn = np.linalg.qr(axes if basis is None else basis.T @ axes, mode="complete")[0]
         return turn.T @ matrix @ turn

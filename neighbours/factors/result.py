@@ -9,16 +9,19 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..algebra.forms import project, signs
+from ..algebra.forms import project
+from ..algebra.maps import Extent, signs
 from ..core.align import select_columns
 from ..core.checks import whole_number
 from ..core.errors import InputError, counted
 from ..core.graph import Graph
 from ..core.ids import find, match
+from ..core.keys import keyed, rows_for
 from ..core.labels import Axis, label
 from ..core.points import Points, as_points
 from ..core.result import Result
 from ..core.types import Booleans, Data, Floats, Labelled, Matrix, Metric
+from ..runtime.blocks import multiplied
 from .scaling import Scaling, Terms, row_step
 
 
@@ -56,12 +59,19 @@ class Factors(Result):
     recipe: dict[str, Any] | None = None
 
     @classmethod
-    def signed(cls, maps: Matrix, amplitudes: Floats, coefficients: Floats, **fields: Any) -> Self:
-        """The factors under the sign rule. `maps` is changed in place."""
-        sign = signs(maps)
-        maps *= sign
+    def signed(
+        cls,
+        maps: Matrix,
+        amplitudes: Floats,
+        coefficients: Floats,
+        *,
+        extent: Extent | None = None,
+        **fields: Any,
+    ) -> Self:
+        """The factors under the sign rule. `maps` changes in place. `extent` saves a pass."""
+        sign = signs(maps, extent)
         return cls(
-            map_values=maps,
+            map_values=multiplied(maps, sign),
             amplitude_values=amplitudes * sign,
             coefficient_values=coefficients * sign,
             **fields,
@@ -154,8 +164,8 @@ class Factors(Result):
         whole_rows = self.scaling.rows != "none"
         table = select_columns(data, self.columns, varying | whole_rows)
         values, _ = row_step(table, self.scaling.rows)
-        z = self.scaling.apply(values[:, varying] if whole_rows else values)
-        return label(project(z, self.coefficient_values), table.sites, self.names, "maps")
+        maps = project(self.scaling.centred(values), self.coefficient_values)
+        return label(maps, table.sites, self.names, "maps")
 
     def _headline(self) -> str:
         real = {None: "", 0: "; none beats shuffled rows", 1: "; 1 beats shuffled rows"}
@@ -210,11 +220,15 @@ def located(factors: Factors, points: Any, metric: Metric | None = None) -> Poin
     """The points of a factorisation's sites, in its order. They default to its graph's."""
     if points is None and factors.graph is None:
         raise InputError("These factors have no graph to take coordinates from. Pass points=.")
-    sites, ids = as_points(factors.graph if points is None else points, metric), factors.sites.index
+    ids = factors.sites.index
+    if isinstance(points, pd.DataFrame):
+        (points,) = keyed(ids, points)
+    sites = as_points(factors.graph if points is None else points, metric)
     labelled = not isinstance(points, np.ndarray | list | tuple)
     rows = find(sites.ids, ids) if labelled and sites.ids.is_unique else np.array([-1])
     if (rows < 0).any():  # Not by label, so in the order of the caller's table.
-        match(sites.ids, ids, ("the points", "the factors"))
+        check = rows_for if isinstance(points, pd.DataFrame) else match
+        check(sites.ids, ids, ("the points", "the factors"))
         order = factors.sites.order
         rows = np.arange(len(ids)) if order is None else np.argsort(order)
     return replace(sites.take(rows), ids=ids)

@@ -1,15 +1,22 @@
 """The reversible step between a table in its own units and the matrix Z that is factorised."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from ..algebra.centred import Centred, Moments, Operator
 from ..algebra.forms import moments, rescale
+from ..algebra.survey import forms_of, moments_and_forms, scaled
+from ..core.checks import require_memory
 from ..core.errors import InputError, counted, listed, warn
+from ..core.gaps import require_finite
 from ..core.table import Table
 from ..core.types import Booleans, Floats, Matrix
 from ..runtime.blocks import map_blocks, over_blocks
+from ..runtime.lazy import is_lazy
 
 RowStep = Literal["none", "profile", "anomaly"]
 
@@ -23,7 +30,10 @@ class Terms(NamedTuple):
     offset: Floats
 
     def table(self) -> Matrix:
-        width = len(self.offset)
+        n, width = self.fields.shape[0], len(self.offset)
+        if not is_lazy(self.fields):
+            what = f"A dense table of {n:,} × {width:,}"
+            require_memory(8 * n * width, what, "Multiply the maps by some rows of the amplitudes.")
         return map_blocks(
             lambda block, _: block @ self.loadings.T + self.offset, self.fields, width
         )
@@ -69,6 +79,13 @@ class Scaling:
         """Those of Z's columns."""
         return (self.deviation[self.varying] / self.scale[self.varying]) ** 2
 
+    def centred(self, values: Matrix) -> Centred:
+        """Z, not written out, from all the columns or the varying ones, after their row step."""
+        given = slice(None) if values.shape[1] == len(self.scale) else self.varying
+        found = Moments(self.mean[given], self.deviation[given], self.remainder[given])
+        factor = 1 / np.where(self.varying, self.scale, np.inf)
+        return Centred.of(values, found, factor[given], self.varying[given])
+
     def apply(self, values: Matrix) -> Matrix:
         """Z, from the values of the varying columns after their row step."""
         kept = self.varying
@@ -98,10 +115,18 @@ def row_step(table: Table, rows: RowStep) -> tuple[Matrix, Floats | None]:
     if rows == "none":
         return table.values, None
     p = len(table.columns)
-    parts = over_blocks(lambda block, _: (block.sum(axis=1), block.min(axis=1)), table.values)
-    total, least = map(np.concatenate, zip(*parts, strict=True))
+    if sparse.issparse(values := table.values):
+        if rows == "anomaly":
+            raise InputError(
+                "anomalies=True would fill every zero of a sparse table. Leave it out, or pass a "
+                "dense table."
+            )
+        total, least = values @ np.ones(p), values.min(axis=1).toarray().ravel()
+    else:
+        total, least = np.hstack(list(over_blocks(_total_and_least, values)))
+    require_finite(total)
     if rows == "anomaly":
-        return map_blocks(lambda b, r: b - total[r, None] / p, table.values, p), total / p
+        return map_blocks(lambda b, r: b - total[r, None] / p, values, p), total / p
     for bad, fault in ((least < 0, "a negative value"), (total == 0, "nothing but zeros")):
         if bad.any():
             raise InputError(
@@ -109,7 +134,16 @@ def row_step(table: Table, rows: RowStep) -> tuple[Matrix, Floats | None]:
                 f"{counted(bad.sum(), 'site')} ({listed(table.sites.index[bad])}). "
                 "Leave those sites out, or use PCA."
             )
-    return map_blocks(lambda b, r: b / total[r, None], table.values, p), total
+    if sparse.issparse(values):
+        shares = np.repeat(total, np.diff(values.indptr))
+        np.divide(values.data, shares, out=shares)
+        return sparse.csr_array((shares, values.indices, values.indptr), values.shape), total
+    return map_blocks(lambda b, r: b / total[r, None], values, p), total
+
+
+def _total_and_least(block: Floats, _: slice) -> Floats:
+    with np.errstate(invalid="ignore", over="ignore"):  # `require_finite` follows.
+        return np.array([block.sum(axis=1), block.min(axis=1)])
 
 
 def centre(
@@ -120,19 +154,56 @@ def centre(
     rows: RowStep = "none",
     row_values: Floats | None = None,
 ) -> tuple[Matrix, Scaling]:
-    """Z under the site weights, and the way back from it.
+    """Z under the site weights, written out, and the way back from it."""
+    scaling = scaling_of(table, standardise, rows, row_values, moments(values, weights))
+    return scaling.apply(values if scaling.varying.all() else values[:, scaling.varying]), scaling
 
-    `values` and `row_values` come from `row_step`. Profiles take the χ² scaling of correspondence
-    analysis. Constant columns are left out, with a warning.
+
+def centred_forms(
+    values: Matrix,
+    weights: Floats,
+    operators: Sequence[Operator],
+    scale: Callable[[Moments], Scaling],
+) -> tuple[Centred, Scaling, list[Floats]]:
+    """Z under the site weights, the way back from it, and its form Zᵀ M Z for each operator.
+
+    `scale` gives the scaling from the moments. A Z with as many columns as sites gets no forms,
+    since it is solved in the other dimension. Any other dense table is read once.
     """
-    mean, deviation, remainder = moments(values, weights)
+    n, p = values.shape
+    if p < n and not sparse.issparse(values):
+        _require_room(n, p, 5 + len(operators))
+        found, forms = moments_and_forms(values, weights, operators)
+        kept = (scaling := scale(found)).varying
+        z = scaling.centred(values)
+        return z, scaling, [scaled(form[np.ix_(kept, kept)], z.factor) for form in forms]
+    with np.errstate(invalid="ignore", over="ignore"):
+        found = moments(values, weights)
+    require_finite(found.deviation)
+    z = (scaling := scale(found)).centred(values)
+    _require_room(*z.shape, 5 if z.shape[1] >= n else 1 + len(operators))
+    return z, scaling, forms_of(z, operators) if z.shape[1] < n else []
+
+
+def _require_room(n: int, p: int, squares: int) -> None:
+    what = f"A table of {n:,} × {p:,}"
+    require_memory(8 * squares * min(n, p) ** 2, what, "Use fewer columns or sites.")
+
+
+def scaling_of(
+    table: Table, standardise: bool, rows: RowStep, row_values: Floats | None, found: Moments
+) -> Scaling:
+    """The scaling of a table, from its moments after `row_step`, which gives `row_values`.
+
+    Profiles take the χ² scaling of correspondence analysis. Constant columns are left out, with a
+    warning.
+    """
+    mean, deviation, remainder = found
     varying = deviation > 0
     if not varying.any():
         raise InputError("Every column is constant over the sites, so there is nothing to analyse.")
     if not varying.all():
         constant = listed(table.columns.index[~varying], quote=True)
         warn(f"Left out as constant over the sites: {constant}.")
-        values = values[:, varying]
     scale = np.sqrt(mean) if rows == "profile" else deviation if standardise else 1.0
-    scaling = Scaling(mean, scale * varying, remainder, deviation, rows, row_values)
-    return scaling.apply(values), scaling
+    return Scaling(mean, scale * varying, remainder, deviation, rows, row_values)

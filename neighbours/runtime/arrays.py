@@ -11,7 +11,10 @@ Integers: TypeAlias = NDArray[np.integer[Any]]
 Booleans: TypeAlias = NDArray[np.bool_]
 
 Matrix: TypeAlias = Any
-"""Sites × columns of float64: a NumPy array, or a Dask array in blocks of whole rows."""
+"""Sites × columns of float64: a NumPy array, or a Dask array in blocks of whole rows.
+
+Where a function says so, it may also be SciPy's CSR, of any real type.
+"""
 
 
 def frozen(array: Any) -> Any:

@@ -10,15 +10,19 @@ import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from functools import reduce
 from itertools import pairwise
+from operator import add
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .arrays import Booleans, Floats, Integers, Matrix
+from .progress import on_terminal, reporting, track
 
 BLOCK_BYTES = 48e6
+READING = "Reading the table"
 
 
 def is_lazy(values: Any) -> bool:
@@ -73,17 +77,29 @@ def fetch(values: Matrix) -> Floats:
 
 
 def over_blocks(function: Callable[[Floats, slice], Any], z: Matrix) -> list[Any]:
-    return _compute(_tasks(function, z))
+    return _compute(block_terms(function, z))
 
 
-def sum_blocks(function: Callable[[Floats, slice], Floats], z: Matrix) -> Floats:
-    return _total(_tasks(function, z))
+def block_terms(function: Callable[[Floats, slice], Any], z: Matrix) -> list[Any]:
+    """The tasks ``function(z[rows], rows)``, for `totals`."""
+    shared = _task(_Shared(function))
+    return [_task(_call)(shared, block, rows) for block, rows in _blocks(z)]
+
+
+def totals(*sums: list[Any]) -> list[Any]:
+    """The total of each list of tasks, in one computation: a block that they share is read once."""
+    results = []
+    for terms in sums:
+        while len(terms) > 1:
+            terms = [_task(_added)(terms[start : start + 8]) for start in range(0, len(terms), 8)]
+        results += terms
+    return _compute(results, sums[0])
 
 
 def map_blocks(function: Callable[[Floats, slice], Floats], z: Matrix, width: int) -> Matrix:
     import dask.array as da
 
-    sized = zip(_tasks(function, z), z.chunks[0], strict=True)
+    sized = zip(block_terms(function, z), z.chunks[0], strict=True)
     return da.concatenate([da.from_delayed(task, (n, width), np.float64) for task, n in sized])
 
 
@@ -93,10 +109,10 @@ def over_columns(function: Callable[[Floats], Floats], z: Matrix, most: int) -> 
     return np.vstack(_compute([_task(_call)(shared, p) for p in panels.to_delayed().ravel()]))
 
 
-def sum_with_lag(
+def lag_terms(
     function: Callable[[Floats, Floats], Floats], z: Matrix, operator: sparse.csr_array
-) -> Floats:
-    """Each block's own term, plus twice that of each pair of blocks that the graph links.
+) -> list[Any]:
+    """For `totals`: each block's own term, and twice that of each pair that the graph links.
 
     Only the rows on either side of such a link travel, so a block is freed as soon as it is read.
     """
@@ -114,7 +130,7 @@ def sum_with_lag(
             links = strip[:, columns]
             i, j = np.flatnonzero(np.diff(links.indptr)), np.unique(links.indices)
             tasks.append(_task(term)(block[i], _task(2 * links[i][:, j]), other[j]))
-    return _total(tasks)
+    return tasks
 
 
 class _Shared:
@@ -151,25 +167,55 @@ def _blocks(z: Matrix) -> list[tuple[Any, slice]]:
     return list(zip(blocks, spans, strict=True))
 
 
-def _tasks(function: Callable[[Floats, slice], Any], z: Matrix) -> list[Any]:
-    shared = _task(_Shared(function))
-    return [_task(_call)(shared, block, rows) for block, rows in _blocks(z)]
+def _added(terms: list[Any]) -> Any:
+    return reduce(add, terms)
 
 
-def _total(tasks: list[Any]) -> Floats:
-    while len(tasks) > 1:
-        tasks = [_task(sum)(tasks[start : start + 8]) for start in range(0, len(tasks), 8)]
-    return _compute(tasks)[0]
+def _compute(tasks: list[Any], steps: list[Any] | None = None) -> list[Any]:
+    """The tasks' results. The bar counts `steps`: the tasks, or some that they depend on."""
+    from dask.base import get_scheduler
 
-
-def _compute(tasks: list[Any]) -> list[Any]:
+    whole, client = _task(list)(tasks), getattr(get_scheduler(), "__self__", None)
     _settle()
     with warnings.catch_warnings():
         # The neighbourhood graph rides in the task graph on purpose; see the module's docstring.
         warnings.filterwarnings("ignore", "Sending large graph")
-        results = _task(list)(tasks).compute()
+        if not on_terminal():
+            results = whole.compute()
+        elif hasattr(client, "scheduler_info"):
+            results = _watched_on_cluster(whole, steps or tasks, client)
+        else:
+            results = _watched_here(whole)
     _settle()
     return results
+
+
+def _watched_here(whole: Any) -> Any:
+    from dask.callbacks import Callback
+
+    def finished(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
+        done = len(state["finished"])
+        report(done, done + sum(len(state[stage]) for stage in ("ready", "waiting", "running")))
+
+    with reporting(READING) as report, Callback(posttask=finished):
+        return whole.compute()
+
+
+def _watched_on_cluster(whole: Any, steps: list[Any], client: Any) -> Any:
+    from distributed import as_completed
+
+    # To hold a step's own future would keep its result on a worker, so each has an empty mark.
+    result, *marks = client.compute([whole, *map(_task(_mark), steps)])
+    finishing = as_completed(marks)
+    del marks  # A mark that was still held when its worker was lost would be made again.
+    for mark in track(finishing, READING, len(steps)):
+        if mark.status == "error":
+            break
+    return result.result()
+
+
+def _mark(_: Any) -> None:
+    return None
 
 
 def _settle() -> None:

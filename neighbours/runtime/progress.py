@@ -2,8 +2,8 @@
 
 import threading
 import time
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -18,25 +18,43 @@ def track(items: Iterable[T], description: str, total: int | None = None) -> Ite
     """Yield the items, with a bar on standard error. `total` defaults to their length, if any."""
     if total is None and hasattr(items, "__len__"):
         total = len(items)  # type: ignore[arg-type]
-    started, bar = time.monotonic(), None
-    with ExitStack() as stack:
+    with reporting(description) as report:
         for done, item in enumerate(items):
-            late = time.monotonic() - started > PATIENCE
-            if bar is None and late and _one_bar.acquire(blocking=False):
-                from rich.console import Console
-                from rich.progress import Progress
-
-                stack.callback(_one_bar.release)
-                console = Console(stderr=True)
-                bar = Progress(
-                    console=console,
-                    transient=True,
-                    redirect_stdout=False,
-                    disable=not console.is_terminal,
-                )
-                task = bar.add_task(description, total=total)
-                if not bar.disable:
-                    stack.enter_context(bar)
-            if bar is not None:
-                bar.update(task, completed=done)
+            report(done, total)
             yield item
+
+
+@contextmanager
+def reporting(description: str) -> Iterator[Callable[[int, int | None], None]]:
+    """A function to call with the steps done and their total, for work that is not a loop."""
+    started, bar = time.monotonic(), None
+
+    def report(done: int, total: int | None) -> None:
+        nonlocal bar
+        late = time.monotonic() - started > PATIENCE
+        if bar is None and late and _one_bar.acquire(blocking=False):
+            from rich.console import Console
+            from rich.progress import Progress
+
+            stack.callback(_one_bar.release)
+            bar = Progress(
+                console=Console(stderr=True),
+                transient=True,
+                redirect_stdout=False,
+                disable=not on_terminal(),
+            )
+            bar.add_task(description, total=total)
+            if not bar.disable:
+                stack.enter_context(bar)
+        if bar is not None:
+            bar.update(bar.task_ids[0], completed=done, total=total)
+
+    with ExitStack() as stack:
+        yield report
+
+
+def on_terminal() -> bool:
+    """Whether a bar would be seen."""
+    from rich.console import Console
+
+    return Console(stderr=True).is_terminal

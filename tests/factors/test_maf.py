@@ -58,7 +58,7 @@ def test_as_many_dates_as_sites_needs_a_rank(irish, rng):
         nb.maf(wide, irish.graph)
     assert_allclose(
         nb.maf(wide, irish.graph, rank=5).maps,
-        nb.maf(nb.pca(wide, k=5).maps, irish.graph).maps,
+        nb.maf(nb.pca(wide, k=5).maps.to_numpy(), irish.graph).maps,
         atol=1e-9,
     )
 
@@ -131,7 +131,8 @@ def test_joint_lags_get_most_of_both_on_the_octopus(external):
 def test_classification_finds_planted_groups(mites, rng):
     kind = np.array([0, 1, 1, 0, 2, 2, 0, 1, 2, 1])
     data = pd.DataFrame(
-        smooth_fields(mites.points, 3, 3, rng)[:, kind] + rng.normal(5, 0.2, (70, 10))
+        smooth_fields(mites.points, 3, 3, rng)[:, kind] + rng.normal(5, 0.2, (70, 10)),
+        mites.graph.ids,
     )
     f = nb.eom(data, mites.graph)
     groups = nb.classify(f, groups=3)

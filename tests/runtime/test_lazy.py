@@ -1,12 +1,16 @@
+import re
+from contextlib import nullcontext
+
 import dask.array as da
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
+from scipy import sparse
 
 import neighbours as nb
 from neighbours.cli import main
-from neighbours.runtime import lazy
+from neighbours.runtime import lazy, progress
 
 CHUNKINGS = [{"time": 7}, {"latitude": 4, "longitude": 11}, {"time": 20, "latitude": 1}]
 METHODS = {
@@ -80,3 +84,59 @@ def test_the_command_line_reads_zarr_on_a_cluster(cluster, sst, tmp_path):
     written = nb.read_table(tmp_path / "out/eom_summary.csv")
     assert_allclose(written["explained"], nb.eom(sst.data[:12], sst.graph).explained, atol=1e-8)
     assert "<dd>lazy</dd>" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+def counting(values, reads):
+    """The table in ten chunks, each of which adds its number to `reads` whenever it is read."""
+
+    def read(block, block_id):
+        reads.append(block_id[0])
+        return block
+
+    return da.from_array(values, (90, -1)).map_blocks(read, meta=values[:0, :0])
+
+
+@pytest.mark.parametrize(
+    ("method", "passes"),
+    [
+        (lambda x, _: nb.pca(x, k=3), 2),
+        (lambda x, _: nb.eof(x, 3, standardise=True, detrend=True), 2),
+        (lambda x, graph: nb.moran_analysis(x, graph, 3), 2),
+        (lambda x, graph: nb.maf(x, [graph, graph.order(2)], 3), 2),
+        (lambda x, graph: nb.eom(x, graph, 3, rank=6), 3),
+    ],
+)
+def test_a_factorisation_reads_its_table_for_the_forms_and_for_the_signs(rng, method, passes):
+    graph, values, reads = nb.graphs.grid((30, 30)), rng.normal(1e6, 1, (900, 40)), []
+    factors = method(counting(values, reads), graph)
+    first, *others = np.bincount(reads)
+    assert others == [passes] * 9
+    assert first <= passes + 1  # It also gives a first guess of the means.
+    assert_same_factors(factors, method(values, graph))
+    assert reads.count(9) == passes + 1
+
+
+@pytest.mark.parametrize("on_cluster", [False, True])
+def test_a_terminal_shows_a_bar_and_errors_come_through(
+    request, rng, monkeypatch, capsys, on_cluster
+):
+    graph, values = nb.graphs.grid((30, 30)), rng.normal(size=(900, 40))
+    client = Client(request.getfixturevalue("cluster")) if on_cluster else nullcontext()
+    monkeypatch.setattr(progress, "PATIENCE", 0)
+    with client:
+        table = da.from_array(values, (90, -1))
+        quiet = nb.maf(table, graph, 3)
+        assert lazy.READING not in capsys.readouterr().err
+        for name in ("FORCE_COLOR", "TTY_COMPATIBLE"):
+            monkeypatch.setenv(name, "1")
+        monkeypatch.setenv("TERM", "xterm")
+        assert_same_factors(nb.maf(table, graph, 3), quiet)
+        assert re.search(rf"{lazy.READING}.*[1-9]\d+%", capsys.readouterr().err)
+        with pytest.raises(ZeroDivisionError):
+            lazy.over_blocks(lambda _, rows: 1 // (rows.start - 90), table)
+
+
+def test_sparse_chunks_are_refused():
+    table = da.from_array(np.eye(9), 3).map_blocks(sparse.csr_matrix)
+    with pytest.raises(nb.InputError, match="chunks of this Dask array are sparse"):
+        nb.pca(table)

@@ -1,0 +1,130 @@
+"""`Step`'s methods, compiled. Z is made a few rows at a time, and multiplied while in cache.
+
+A block is read as lines of adjacent values: its rows or, as in a DataFrame or a cube with time
+first, its columns. The step has the same form either way, so one loop serves both.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from ..core.types import Floats
+from ..runtime.arrays import frozen
+from ..runtime.compiled import kernel
+from .blas import PLAIN, TRANSPOSED, gemm
+
+
+def stepped(step: Any, block: Floats, dtype: type) -> tuple[Floats, float]:
+    """Z in `dtype`, and its sum of squares before it is rounded to that."""
+    source = _source(step, block)
+    z: Floats = np.empty(block.size, dtype)
+    total = _fill(source, 0, len(block), z)
+    return z.reshape(block.shape, order="F" if source[2] else "C"), total
+
+
+def write(
+    step: Any, block: Floats, coefficients: Floats, offset: Floats, weights: Floats, out: Floats
+) -> Floats:
+    """See `Step.write`."""
+    extent = np.zeros((3, out.shape[1]))
+    extent[0], extent[1] = -np.inf, np.inf
+    _write(_source(step, block), *map(_plain, (coefficients, offset, weights)), out, extent)
+    return extent
+
+
+def gram_times(step: Any, block: Floats, coefficients: Floats) -> Floats:
+    """See `Step.gram_times`."""
+    product = np.zeros(coefficients.shape[::-1])
+    _gram_times(_source(step, block), _plain(coefficients), len(block), product)
+    return product.T
+
+
+def _plain(array: Floats) -> Floats:
+    """One signature for all callers, so that each kernel is compiled once."""
+    return frozen(np.ascontiguousarray(array, np.float64))
+
+
+def _source(step: Any, block: Floats) -> tuple[Any, ...]:
+    """The block's memory, the stride of its lines, whether they are columns, and the terms."""
+    n, p = block.shape
+    if block.dtype != np.float64 or min(block.strides) != 8 or max(block.strides) % 8:
+        block = np.array(block, np.float64, order="C")
+    by_column = block.strides[1] != 8
+    lead = block.strides[1 if by_column else 0] // 8
+    size = lead * (p - 1) + n if by_column else lead * (n - 1) + p
+    rows, columns = np.zeros((3, n)), np.zeros((3, p))
+    rows[2] = columns[2] = 1
+    terms = (step.level, step.slope, step.weight, step.origin, step.time)
+    for line, term in zip((*rows, *columns[:2]), terms, strict=True):
+        if term is not None:
+            line[:] = term
+    return as_strided(block, (size,), (8,), writeable=False), lead, by_column, rows, columns
+
+
+@kernel
+def _fill(source: Any, first: int, count: int, z: Any) -> float:
+    """Write `count` rows of Z, in the block's own order. Returns their sum of squares."""
+    x, lead, by_column, rows, columns = source
+    p, total = columns.shape[1], 0.0
+    outer, inner = (columns, rows) if by_column else (rows, columns)
+    lines, length = (p, count) if by_column else (count, p)
+    top, left = (0, first) if by_column else (first, 0)
+    for line in range(lines):
+        less, slope, factor = outer[0, top + line], outer[1, top + line], outer[2, top + line]
+        # Unsigned numbers spare each look-up its test for a negative index.
+        read, written = np.uint64((top + line) * lead), np.uint64(line * length)
+        for step in range(np.uint64(length)):
+            at = np.uint64(left) + step
+            value = x[read + at] - (less + inner[0, at]) - slope * inner[1, at]
+            value *= factor * inner[2, at]
+            z[written + step] = value
+            total += value * value
+    return total
+
+
+@kernel
+def _multiply(source: Any, first: int, count: int, coefficients: Floats, z: Any, out: Any) -> None:
+    (p, k), by_column = coefficients.shape, source[2]
+    _fill(source, first, count, z)
+    way, lead = (TRANSPOSED, count) if by_column else (PLAIN, p)
+    gemm(PLAIN, way, k, count, p, 1.0, coefficients, k, z, lead, 0.0, out, k)
+
+
+@kernel
+def _part(p: int, k: int) -> int:
+    """The rows to take at once. BLAS is quickest on a thin product if it is also small."""
+    return 128 if p * k < 7800 else 512
+
+
+@kernel
+def _write(
+    source: Any, coefficients: Floats, offset: Floats, weights: Floats, out: Floats, extent: Floats
+) -> None:
+    n, (p, k) = len(out), coefficients.shape
+    size = min(_part(p, k), n)
+    z = np.empty(size * p)
+    for first in range(0, n, size):
+        count = min(size, n - first)
+        _multiply(source, first, count, coefficients, z, out[first:])
+        for i in range(first, first + count):
+            weight = weights[i]
+            for j in range(k):
+                out[i, j] = out[i, j] - offset[j] if weight else 0.0
+            for j in range(k):
+                value = out[i, j]
+                extent[0, j] = value if value > extent[0, j] else extent[0, j]
+                extent[1, j] = value if value < extent[1, j] else extent[1, j]
+                extent[2, j] += weight * value * value
+
+
+@kernel
+def _gram_times(source: Any, coefficients: Floats, n: int, product: Floats) -> None:
+    (p, k), by_column = coefficients.shape, source[2]
+    size = min(_part(p, k), n)
+    z, maps = np.empty(size * p), np.empty((size, k))
+    for first in range(0, n, size):
+        count = min(size, n - first)
+        _multiply(source, first, count, coefficients, z, maps)
+        way, lead = (TRANSPOSED, count) if by_column else (PLAIN, p)
+        gemm(way, TRANSPOSED, p, k, count, 1.0, z, lead, maps, k, 1.0, product, p)

@@ -1,5 +1,0 @@
-"""The shuffle of the global tests."""
-
-from ..algebra.streams import shuffle
-
-__all__ = ["shuffle"]
