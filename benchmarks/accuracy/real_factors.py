@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import neighbours as nb
+from neighbours.studies.surveys import common_cells
 
 from .truths import pcod, smooth_fields
 
@@ -155,8 +156,11 @@ def _survey(data: pd.DataFrame, points: pd.DataFrame, graph: nb.Graph) -> dict:
         for method in (nb.maf, nb.moran_analysis)
     }
     result = graph_and_variogram(data, points, graph, max(real["real, maf"], 1))
-    scores = result.table.filter(like="held_out").stack().to_dict()
-    return real | scores | {"verdict": result.verdict}
+    return real | _scores(result)
+
+
+def _scores(result) -> dict:
+    return result.table.filter(like="held_out").stack().to_dict() | {"verdict": result.verdict}
 
 
 def irish_verdict(_: Path) -> dict:
@@ -173,16 +177,14 @@ def octopus_verdict(folder: Path) -> dict:
 
 
 def pcod_verdict(folder: Path) -> dict:
-    """The same, for log(1 + density) at sites 12 km apart, each from its nearest trawl."""
-    trawls, grid = pcod(folder)
-    sites, logs = (
-        grid[(grid % 12 == 0).all(axis=1)],
-        trawls.assign(density=np.log1p(trawls.density)),
-    )
-    with warnings.catch_warnings(action="ignore", category=nb.NeighboursWarning):
-        table = nb.regrid(logs, sites, "density", "year", method="nearest").dropna()
-        sites = sites.loc[table.index]
-        return _survey(table, sites, nb.graphs.distance_band(sites, 12))
+    """What `neighbours compare` finds in the means of log(1 + density) in cells of 10 km."""
+    trawls = pcod(folder)[0]
+    table, cells = common_cells(trawls, 10, "density", "year", transform="log1p")
+    graphs = {"gabriel": nb.graphs.gabriel(cells), "band:15": nb.graphs.distance_band(cells, 15)}
+    page = nb.studies.compare(table, graphs, transform="log1p", missing="fill")
+    result = page.results["comparison"]
+    real = page.tables["routes"]["real_factors"].dropna().add_prefix("real, ").to_dict()
+    return {"cells": len(table)} | real | _scores(result)
 
 
 STUDIES = [real_factors_of_noise, real_factors_counted, verdict_on_noise, verdict_on_built_cases]
