@@ -93,11 +93,14 @@ def _walk(
     loop is long, and has no branch.
     """
     leaves, _, size = xyz.shape
-    classes, vectors, pairs = len(squares) - 1, z.shape[1] // WIDTH, size * size
+    classes, pairs = len(squares) - 1, size * size
     square, length, lag = np.empty(pairs), np.empty(pairs), np.empty(pairs, np.int32)
     kept, stack = np.empty(pairs + 1, np.uint32), np.empty((64, 2), np.int64)
+    sources, targets = np.empty(pairs, np.uint8), np.empty(pairs, np.uint32)
     own = (np.arange(pairs) % size).astype(np.uint8)
     other = (np.arange(pairs) // size).astype(np.uint8)
+    # Eight home sites meet the whole of the other leaf in turn, so that their sums stay in cache.
+    order = np.arange(pairs).reshape(size, -1, WIDTH).transpose(1, 0, 2).ravel().astype(np.uint16)
     lengths = np.zeros(size * classes)
     for home in range(first, last):
         stack[0, 0], stack[0, 1], top = 1, leaves, int(xyz[home, 0].min() < np.inf)
@@ -123,24 +126,36 @@ def _walk(
             for e in range(pairs if leaf == home else 0):
                 lag[e] = lag[e] if own[e] < other[e] else -1
             count = np.uint64(0)
-            for e in range(pairs):
-                kept[count] = e
-                count += np.uint64(lag[e] >= 0)
+            for pair in order:
+                kept[count] = pair
+                count += np.uint64(lag[pair] >= 0)
             for k in range(np.int64(count) if radius else 0):
                 length[kept[k]] = 2 * radius * math.asin(min(length[kept[k]] / (2 * radius), 1.0))
             here, there = counts[home], counts[leaf]
-            sources, targets = leaf * size * vectors, (home - first) * size * classes * vectors
             for k in range(np.int64(count)):
                 e = kept[k]
                 slot = np.uint64(own[e] * classes + lag[e])
                 here[slot] += 1
                 there[np.uint64(other[e] * classes + lag[e])] += 1
                 lengths[slot] += length[e]
-                source, target = sources + other[e] * vectors, targets + np.int64(slot) * vectors
-                for v in range(vectors):
-                    total = add_times(load(sums, target + v), 1.0, load(z, source + v))
-                    store(sums, target + v, total)
+                sources[k], targets[k] = other[e], slot
+            _add_rows(z[leaf * size :], sources[:count], sums[(home - first) * size :], targets)
     return lengths.reshape(size, classes).sum(axis=0)
+
+
+@kernel
+def _add_rows(z: Floats, sources: Integers, sums: Floats, targets: Integers) -> None:
+    """Add each source row of z to its target, where `sums` is cut into rows as wide as those of z.
+
+    Two vectors of every row go at a time, since a short inner loop would cost more than the sums.
+    """
+    vectors = z.shape[1] // WIDTH
+    for v in range(0, vectors, 2):
+        for k in range(len(sources)):
+            i, j = targets[k] * vectors + v, sources[k] * vectors + v
+            store(sums, i, add_times(load(sums, i), 1.0, load(z, j)))
+            if v + 1 < vectors:
+                store(sums, i + 1, add_times(load(sums, i + 1), 1.0, load(z, j + 1)))
 
 
 @kernel
