@@ -120,8 +120,8 @@ class Points:
         place[order] = new.cumsum() - 1
         return place, order[new]
 
-    def cell(self) -> Floats | None:
-        """The sides (dx, dy) of a cell, if the points fill a fair part of a regular grid."""
+    def cell(self, share: float = 0.15) -> Floats | None:
+        """The sides (dx, dy) of a cell, if the points fill over this share of a regular grid."""
         sides = []
         for along in self.coords[:, :2].T:
             gaps = np.diff(np.unique(along))
@@ -133,7 +133,7 @@ class Points:
                 return None
             sides.append(np.ptp(along) / np.round(gaps / gaps.min()).sum())
         cells = np.prod(np.ptp(self.coords[:, :2], axis=0) / sides + 1)
-        return np.array(sides) if len(self) > 0.15 * cells else None
+        return np.array(sides) if len(self) > share * cells else None
 
     def take(self, rows: Integers | Booleans) -> Points:
         return replace(self, coords=self.coords[rows], ids=self.ids[rows])

@@ -35,15 +35,18 @@ class Lattice(NamedTuple):
         return out
 
 
-def lattice_of(points: Points, step: float | None = None) -> Lattice | None:
-    """The regular grid that the points lie on, one to a cell, with both axes rising."""
+def lattice_of(points: Points, step: float | None = None, share: float = 0.15) -> Lattice | None:
+    """The regular grid that the points lie on, one to a cell, with both axes rising.
+
+    Without its `step`, they must fill that `share` of it, since any rounded points lie on a grid.
+    """
     names = ("lat", "lon") if points.metric == "haversine" else ("y", "x")
     if points.metric == "haversine":  # Whichever of the two conventions keeps the map in one piece.
         lon = points.coords[:, 0]
         turns = [lon, lon % 360, (lon + 180) % 360 - 180]
         lon = min(turns, key=lambda each: np.ptp(each).round(6))
         points = replace(points, coords=np.column_stack([lon, points.coords[:, 1]]))
-    if (sides := points.cell() if step is None else np.full(2, step)) is None:
+    if (sides := points.cell(share) if step is None else np.full(2, step)) is None:
         return None
     low = points.coords[:, :2].min(axis=0)
     column, row = np.rint((points.coords[:, :2] - low) / sides).astype(int).T

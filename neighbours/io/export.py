@@ -184,7 +184,7 @@ def _geotiff(table: pd.DataFrame, places: Places | None, path: Path) -> None:
     from .cf import as_flags, lattice_of
 
     places = _required(places, path)
-    if (lattice := lattice_of(places.points, places.step)) is None:
+    if (lattice := lattice_of(places.points, places.step, share=0.02)) is None:
         raise InputError(
             "A GeoTIFF needs sites on a regular grid. Write a .gpkg, or krige to a target_grid."
         )

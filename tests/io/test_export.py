@@ -6,6 +6,7 @@ import pandas as pd
 import pyproj
 import pytest
 import rasterio
+import rioxarray
 import shapely
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -178,3 +179,11 @@ def test_the_same_values_give_the_same_bytes(irish, suffix, tmp_path):
         nb.export(irish.data, path := tmp_path / f"m.{suffix}", irish.polygons)
         files.append(path.read_bytes())
     assert files[0] == files[1]
+
+
+def test_a_narrow_strip_of_cells_along_a_coast_makes_a_raster(tmp_path):
+    along, across = np.divmod(np.arange(90), 3)
+    cells = pd.DataFrame({"x": 10.0 * along, "y": 10.0 * (along + across)})
+    nb.export(cells.x + 1000 * cells.y, tmp_path / "strip.tif", cells)
+    raster = rioxarray.open_rasterio(tmp_path / "strip.tif").squeeze()
+    assert (raster.count(), raster.sel(x=50, y=60)) == (90, 60050)
