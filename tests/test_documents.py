@@ -1,5 +1,7 @@
 """The README, the manual and the tutorials run as they are written."""
 
+import contextlib
+import io
 import os
 import re
 import runpy
@@ -29,8 +31,13 @@ pytestmark = pytest.mark.filterwarnings(
 
 
 def blocks(page):
-    """Each block of Python or of shell commands, with its language."""
-    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.M)
+    """Each block of Python or of shell commands: its language, itself, and any output under it."""
+    pattern = r"^```(python|sh)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?"
+    return re.findall(pattern, page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def numbers(text):
+    return [float(number) for number in re.findall(r"-?\d+(?:\.\d+)?", text)]
 
 
 def commands(block):
@@ -56,12 +63,15 @@ def run_page(page):
     for folder in (".", "data"):
         shutil.copytree(nb.datasets.path(""), folder, dirs_exist_ok=True)
     names = {}
-    for language, block in blocks(page):
-        if language == "python":
-            exec(block, names)
-        else:
-            for words in commands(block):
-                run_command(*words)
+    for language, block, shown in blocks(page):
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            if language == "python":
+                exec(block, names)
+            else:
+                for words in commands(block):
+                    run_command(*words)
+        if shown:  # Its last digits depend on the machine.
+            assert numbers(printed.getvalue()) == pytest.approx(numbers(shown), rel=0.02)
 
 
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
