@@ -14,9 +14,12 @@ from ..core.types import Booleans, Floats
 from ..runtime.arrays import frozen
 from ..runtime.blocks import row_blocks
 from ..runtime.compiled import kernel
-from ..runtime.lanes import WIDTH, add_times, aligned_zeros, load, store
+from ..runtime.lanes import WIDTH, add_times, aligned_zeros, load, prefetcher, store
 from ..runtime.threads import parallel, run, slices
 
+prefetch = prefetcher(WIDTH)
+
+AHEAD = 12
 VECTORS = 4
 STRIP = VECTORS * WIDTH
 """The columns of Xᵀ M X that are summed at once. For 2,000 columns, they take half a megabyte."""
@@ -40,7 +43,7 @@ def quadratic_form(x: sparse.csr_array, matrix: sparse.csr_array) -> Floats:
 
     def fill(strip: slice) -> None:
         below = aligned_zeros((p - strip.start, STRIP), np.float64)
-        _strip(_arrays(x), links, strip.start, below.reshape(-1, WIDTH))
+        _strip(_arrays(x), links, strip.start, _cut(x, strip.start), below.reshape(-1, WIDTH))
         width = strip.stop - strip.start
         form[strip.start :, strip], form[strip, strip.start :] = below[:, :width], below.T[:width]
         form[strip, strip] = (below[:width, :width] + below[:width, :width].T) / 2
@@ -59,6 +62,15 @@ def moved(x: sparse.csr_array, origin: Floats, columns: Booleans) -> sparse.csr_
     out = (np.zeros(x.shape[0] + 1, index), np.empty(size, index), data)
     _move(_arrays(x), origin, filled, np.where(columns, position, -1), out)
     return sparse.csr_array(out[::-1], (x.shape[0], int(columns.sum())))
+
+
+def _cut(x: sparse.csr_array, first: int) -> tuple[Any, ...]:
+    """Where each row of X reaches the column `first`, and that strip's (column, value) by row."""
+    # NumPy allocates these, since its large pages make their random reading much quicker.
+    begin, own_starts = np.empty(x.shape[0], np.int64), np.zeros(x.shape[0] + 1, np.int64)
+    _locate(_arrays(x), first, begin, own_starts)
+    _copy(_arrays(x), first, begin, own_starts, own := np.empty((own_starts[-1], 2)))
+    return begin, own_starts, own
 
 
 def _arrays(matrix: sparse.csr_array) -> tuple[Any, ...]:
@@ -105,6 +117,15 @@ def _column_forms(x: Any, matrix: Any, first: int, stop: int, sums: Floats) -> N
     (starts, columns, data), (links, sites, weights) = x, matrix
     own = np.zeros(len(sums))
     for i in range(first, stop):
+        # The neighbours' rows lie anywhere in the table, so those of the next sites are sent for.
+        for link in _span(links, min(i + 2, stop - 1)):
+            prefetch(starts, sites[link] // WIDTH)
+        for link in _span(links, min(i + 1, stop - 1)):
+            if sites[link] > i:
+                start = starts[sites[link]] // WIDTH
+                for line in range(start, min(starts[sites[link] + 1] // WIDTH + 1, start + 16)):
+                    prefetch(columns, line)
+                    prefetch(data, line)
         for entry in _span(starts, i):
             own[np.uint64(columns[entry])] = data[entry]
         for link in _span(links, i):
@@ -119,16 +140,19 @@ def _column_forms(x: Any, matrix: Any, first: int, stop: int, sums: Floats) -> N
 
 
 @kernel
-def _strip(x: Any, matrix: Any, first: int, below: Floats) -> None:
+def _strip(x: Any, matrix: Any, first: int, cut: Any, below: Floats) -> None:
     """Add X[:, first:]ᵀ (M X)[:, first : first + STRIP] to `below`, which has `WIDTH` columns."""
     (starts, columns, data), (links, sites, weights) = x, matrix
-    begin, own_starts, own_columns, own_data = _cut(x, first)
-    lag = np.zeros(STRIP)
+    begin, own_starts, own = cut
+    lag, last = np.zeros(STRIP), len(sites) - 1
     for i in range(len(begin)):
         found = 0
         for link in _span(links, i):
+            # Neighbours lie anywhere in the strip: send for their starts, then their values.
+            prefetch(own_starts, sites[min(np.int64(link) + 2 * AHEAD, last)] // WIDTH)
+            prefetch(own, own_starts[sites[min(np.int64(link) + AHEAD, last)]] * 2 // WIDTH)
             for entry in _span(own_starts, sites[link]):
-                lag[own_columns[entry]] += weights[link] * own_data[entry]
+                lag[np.uint64(own[entry, 0])] += weights[link] * own[entry, 1]
                 found += 1
         if found:
             a, b, c, d = load(lag, 0), load(lag, 1), load(lag, 2), load(lag, 3)
@@ -143,23 +167,23 @@ def _strip(x: Any, matrix: Any, first: int, below: Floats) -> None:
 
 
 @kernel
-def _cut(x: Any, first: int) -> Any:
-    """Where each row of X reaches the column `first`, and the strip that starts there as CSR."""
-    starts, columns, data = x
-    n = len(starts) - 1
-    begin, own_starts = np.empty(n, np.int64), np.zeros(n + 1, np.int64)
-    for i in range(n):
+def _locate(x: Any, first: int, begin: Any, own_starts: Any) -> None:
+    starts, columns, _ = x
+    for i in range(len(begin)):
         before = inside = 0
         for entry in _span(starts, i):  # Counting is quicker than a search that must guess.
             before += columns[entry] < first
             inside += columns[entry] < first + STRIP
         begin[i], own_starts[i + 1] = starts[i] + before, own_starts[i] + inside - before
-    own_columns, own_data = np.empty(own_starts[n], np.uint8), np.empty(own_starts[n])
-    for i in range(n):
+
+
+@kernel
+def _copy(x: Any, first: int, begin: Any, own_starts: Any, own: Floats) -> None:
+    _, columns, data = x
+    for i in range(len(begin)):
         for step in range(own_starts[i + 1] - own_starts[i]):
-            own_columns[own_starts[i] + step] = columns[begin[i] + step] - first
-            own_data[own_starts[i] + step] = data[begin[i] + step]
-    return begin, own_starts, own_columns, own_data
+            own[own_starts[i] + step, 0] = columns[begin[i] + step] - first
+            own[own_starts[i] + step, 1] = data[begin[i] + step]
 
 
 @kernel

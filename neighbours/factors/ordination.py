@@ -207,12 +207,12 @@ def _ordinate(
     if not is_lazy(values):
         require_memory(8 * len(d) * len(kept), counted(len(kept), "map"), "Keep fewer, with k=.")
     eigenvalues, axes = extreme_eigh(form, top, bottom)
-    del form
     axes = axes if basis is None else basis @ axes
+    del form, basis
     maps, extent = scores(z, axes, d)
     # Collinear columns leave axes along which the table is only rounding.
     variances = extent.square
-    real = variances > NULL_VARIANCE * (scaling.variances @ axes**2)
+    real = variances > NULL_VARIANCE * np.einsum("i,ij,ij->j", scaling.variances, axes, axes)
     if not real.all():
         maps, extent = multiplied(maps, real), extent.times(real)
     statistics = {

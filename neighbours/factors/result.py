@@ -70,10 +70,11 @@ class Factors(Result):
     ) -> Self:
         """The factors under the sign rule. `maps` changes in place. `extent` saves a pass."""
         sign = signs(maps, extent)
+        signed = amplitudes * sign
         return cls(
             map_values=multiplied(maps, sign),
-            amplitude_values=amplitudes * sign,
-            coefficient_values=coefficients * sign,
+            amplitude_values=signed,
+            coefficient_values=signed if coefficients is amplitudes else coefficients * sign,
             **fields,
         )
 
