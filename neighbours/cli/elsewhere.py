@@ -7,7 +7,7 @@ from typing import Any
 from ..core.errors import InputError
 from ..core.names import is_latitude
 from ..io.tables import read_table
-from .source import Source
+from .source import Source, are_areas
 
 
 def new_sites(path: Path, source: Source) -> Any:
@@ -21,9 +21,10 @@ def region_of(path: Path, source: Source) -> Any:
     """Polygons to fill with a grid, or the targets themselves."""
     table = _read(path, source, [[]], "")
     if hasattr(table, "geom_type"):
-        kinds = set(table.geom_type.str.removeprefix("Multi"))
-        if kinds in ({"Polygon"}, {"Point"}):
-            return table if kinds == {"Polygon"} else _read(path, source, [[]], None)
+        if are_areas(table.geometry):
+            return table
+        if (table.geom_type == "Point").all():
+            return _read(path, source, [[]], None)
     elif "x" in table.columns:
         return _read(path, source, [[]], None)[["x", "y"]]
     raise InputError(f"--region needs polygons or points, and '{path.name}' holds neither.")

@@ -7,11 +7,12 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from .. import graphs
 from ..core.align import align, as_table
 from ..core.checks import one_of
-from ..core.crs import from_wkt
+from ..core.crs import from_wkt, grid_mappings
 from ..core.dates import as_dates
 from ..core.errors import InputError, counted, listed
 from ..core.graph import Graph
@@ -101,8 +102,6 @@ class Source:
             )
         if step is not None:
             self._gather(step)
-        elif wide and reading.long and self.variables().isna().to_numpy().mean() > 0.4:
-            self._refuse_moving()
 
     def _gather(self, step: float) -> None:
         samples = self.samples()
@@ -114,14 +113,17 @@ class Source:
             f"{counted(len(samples.date), 'sample')}"
         )
 
-    def _refuse_moving(self) -> None:
-        complete = self.variables().notna().all(axis=1).mean()
-        if complete < 0.05 and (self.geometry is not None or self.found["xy"]):
+    def _refuse_moving(self, table: pd.DataFrame) -> None:
+        """Where the gaps would stop the study anyway, and are those of surveys that move."""
+        complete = table.notna().all(axis=1)
+        stopped = self.missing == "raise" or (self.missing == "drop" and complete.sum() < 3)
+        moving = complete.mean() < 0.05 and table.isna().to_numpy().mean() > 0.4
+        if stopped and moving and self.points() is not None:
             raise InputError(
-                f"The surveys move: {complete:.0%} of the {len(self.table):,} places have every "
+                f"The surveys move: {complete.sum():,} of the {len(table):,} places have every "
                 "date. Gather the samples into cells that the dates share, as with --step "
-                f"{fitting_step(self._wide_samples()):g} on analyse or compare; or map each date "
-                "with krige."
+                f"{fitting_step(self._spread_out(table)):g} on analyse or compare; or map each "
+                "date with krige."
             )
 
     def variables(self) -> Any:
@@ -134,7 +136,10 @@ class Source:
                 f"{listed(self.found['skipped'], quote=True) or 'none'}). Add the file of values "
                 "with join=, or check separator=. To test a map of classes, use nb.join_counts."
             )
-        return pd.DataFrame(self.table[self.found["variables"]])
+        table = pd.DataFrame(self.table[self.found["variables"]])
+        if self.reading.long:
+            self._refuse_moving(table)
+        return table
 
     def lattice(self, rule: Any = "rook") -> Graph:
         """The grid of a cube's cells that have a value."""
@@ -174,7 +179,7 @@ class Source:
         """The CRS for what is written: the file's own, or WGS 84 for bare degrees, or None."""
         own = None
         if self.is_cube:
-            notes = (c.attrs for c in self.table.coords.values() if c.ndim == 0)
+            notes = grid_mappings(self.table).values()
             texts = (each.get("crs_wkt", each.get("spatial_ref")) for each in notes)
             own = next(filter(None, texts), None)
         elif self.geometry is not None and not self.reading.xy:
@@ -183,9 +188,7 @@ class Source:
 
     @property
     def has_polygons(self) -> bool:
-        return self.geometry is not None and bool(
-            self.geometry.geom_type.str.contains("Poly").any()
-        )
+        return self.geometry is not None and are_areas(self.geometry)
 
     def points(self) -> Points | None:
         """Where the sites are, if the file says."""
@@ -237,7 +240,7 @@ class Source:
     def samples(self) -> Samples:
         """A row per place and date, from a long table or a wide one. Gaps are no samples."""
         if not self.reading.long:
-            return self._wide_samples()
+            return self._spread_out(self.variables())
         date, value = self.found["long"]
         table = as_table(self.table[value], missing=self.missing)
         known = self.table[value].notna().to_numpy()
@@ -245,9 +248,9 @@ class Source:
         points = self._sampled().take(known)
         return Samples(points, table.values[:, 0], codes, pd.Index(dates, name="date"))
 
-    def _wide_samples(self) -> Samples:
+    def _spread_out(self, wide: Any) -> Samples:
         points = self._sampled()
-        table, kept = align(self.variables(), points.ids, gaps=True)
+        table, kept = align(wide, points.ids, gaps=True)
         when, site = np.nonzero(~np.isnan(table.values.T))
         dates = table.columns.index
         dated = self.is_cube or as_dates(dates) is not None
@@ -272,6 +275,11 @@ class Source:
             centres = pd.DataFrame(self.cells.points.coords[:, :2], self.table.index, ["x", "y"])
             report.tables["cells"] = pd.concat([centres, self.table], axis=1)
         return report
+
+
+def are_areas(geometry: Any) -> bool:
+    """Whether some are polygons, though make_valid may have put those in collections."""
+    return bool((shapely.get_dimensions(geometry.to_numpy()) == 2).any())
 
 
 def _in_words(found: dict[str, Any]) -> dict[str, str]:

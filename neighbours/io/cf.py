@@ -11,6 +11,7 @@ import xarray as xr
 
 from .. import __version__
 from ..core.checks import require_memory
+from ..core.crs import grid_mappings
 from ..core.dates import as_dates
 from ..core.ids import is_default
 from ..core.points import Points
@@ -168,7 +169,7 @@ def _described(
 ) -> xr.Dataset:
     dataset = dataset.copy()
     crs = None if places is None else places.crs
-    mapping = next((name for name, c in dataset.coords.items() if "crs_wkt" in c.attrs), None)
+    mapping = next(iter(grid_mappings(dataset)), None)
     if crs is not None and mapping is None:
         dataset.coords[mapping := "crs"] = xr.DataArray(np.int32(0), attrs=crs.to_cf())
     for name, array in dataset.variables.items():

@@ -1,6 +1,5 @@
 """Each file of a table as its own cells, with its own encoding, separator and decimal mark."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,6 +12,7 @@ from ..core.errors import InputError, listed
 from ..core.ids import require_distinct
 from ..core.types import Integers
 from .columns import with_shapes
+from .delimited import refuse_total
 from .formats import read_frame
 from .numbers import parse_numbers
 
@@ -122,9 +122,7 @@ def _read(path: Path, options: dict[str, Any]) -> Sheet:
     names = [name or f"column{i + 1}" for i, name in enumerate(frame.columns)]
     frame, unnamed_first = frame.set_axis(names, axis=1), frame.columns[0] == ""
     require_distinct(frame.columns, "column")
-    words = [cell for cell in frame.iloc[-1, :2] if isinstance(cell, str)]
-    if any(re.fullmatch(r"(grand )?(totals?|totaux|sum|mean|average):?", w.lower()) for w in words):
-        raise InputError(f"The last row, {frame.index[-1]}, is a total and not a site. Delete it.")
+    refuse_total(frame)
     return Sheet(path, with_shapes(frame), found, unnamed_first)
 
 

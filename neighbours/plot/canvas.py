@@ -92,7 +92,7 @@ class Canvas:
         elif layout == "grid" or self.cell is not None:
             artist = self._raster(ax, values, colours)
         else:
-            size, rim = float(np.clip(4000 / n, 1, 70)), 0.4 * (n < 600)
+            size, rim = float(np.clip(12000 / n, 1, 70)), 0.4 * (n < 600)
             artist = ax.scatter(
                 self.xy[:, 0],
                 self.xy[:, 1],

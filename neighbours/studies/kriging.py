@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from scipy.special import ndtri
 
 from .. import plot
@@ -134,7 +135,8 @@ def _targets(
     samples: Points, surveys: list[Points], step: float | None, region: Any, radius: float
 ) -> tuple[Places, Any]:
     """The targets, and for each of them and each date whether a sample is in reach."""
-    areal = hasattr(region, "geom_type") and "Polygon" in str(np.ravel(region.geom_type)[0])
+    shapes = getattr(region, "geometry", region)
+    areal = hasattr(region, "geom_type") and np.max(shapely.get_dimensions(shapes)) == 2
     given = region is not None and not areal
     if step is None and not given:
         raise InputError("Give the side of a cell with step=, or the targets with region=.")

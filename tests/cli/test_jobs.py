@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rioxarray
+import shapely
 import xarray as xr
 from numpy.testing import assert_allclose
 
@@ -167,6 +168,8 @@ def trawls(run, rng):
 def test_the_advice_for_surveys_that_move_leads_to_the_verdict(run, trawls):
     command = ["compare", *trawls, "--graph", "gabriel", "--graph", "band:8", "--out", "out"]
     assert "--step 5 " in run(*command, status=2).err
+    assert "--step 5 " in run(*command, "--missing", "drop", status=2).err
+    run("covariates", *trawls[:4], "-k", 2, "--out", "maps.csv")  # These need no values.
     printed = run(*command, "--step", 5).out
     assert "is the graph route" in printed
     assert "The verdict" in printed
@@ -204,6 +207,13 @@ def test_krige_at_the_targets_of_a_file(run, trawls):
     assert (
         "in degrees" in run("krige", *trawls, "--region", "degrees.csv", "--out", "o", status=2).err
     )
+
+
+def test_krige_fills_a_region_that_make_valid_has_mended(run, trawls):
+    spiked = shapely.Polygon([(20, 20), (60, 20), (90, 20), (60, 20), (60, 60), (20, 60)])
+    geopandas.GeoSeries([shapely.make_valid(spiked)], crs=3857).to_file("region.gpkg")
+    run("krige", *trawls, "--step", 10, "--region", "region.gpkg", "--out", "maps.tif")
+    assert rioxarray.open_rasterio("maps.tif").rio.bounds() == (20, 20, 60, 60)
 
 
 def test_latitude_named_first_is_still_the_latitude(run, mites):
