@@ -32,15 +32,27 @@ def search(
     leaves, _, size = xyz.shape
     best, who = np.empty((sectors, per_sector)), np.empty((sectors, per_sector), np.int64)
     stack, heads, last = np.empty(64, np.int64), np.empty(sectors, np.int64), per_sector - 1
-    room = 2 * per_sector + 2 * size
-    squares, within = np.empty(room), np.empty(room, np.int64)
+    room = 3 * per_sector + 2 * size
+    squares, within, pool = np.empty(room), np.empty(room, np.int64), np.empty(room, np.int64)
+    ranks = squares.view(np.int64)  # In the same order as the squares, and quicker to compare.
+    centre, radius, pooled = 0, 0.0, -1  # The pool has every sample this near that target.
     for t in range(len(targets)):
         x, y, z = targets[t, 0], targets[t, 1], targets[t, 2]
         if t and sectors == 1:  # The last target's samples show how far this one's can be.
             bound = min(reach, _farthest(samples, found, skipped, t, x, y, z))
-            count = _within(xyz, rows, boxes, x, y, z, bound, skipped[t], stack, squares, within)
-            if count >= 0:
-                _keep_nearest(squares, within, count, found, t)
+            needed = np.sqrt(bound) * (1 + 1e-9)
+            if pooled < 0 or needed + np.sqrt(_square(targets, centre, x, y, z)) > radius:
+                ahead = 4 * np.sqrt(_square(targets, t - 1, x, y, z))
+                centre, radius = t, needed + (min(ahead, needed / 2) if ahead < needed else 0.0)
+                pooled = _within(xyz, rows, boxes, x, y, z, radius**2, stack, pool)
+            if pooled >= 0:
+                count = 0
+                for j in range(pooled):
+                    row = pool[j]
+                    d = _square(samples, np.uint64(row), x, y, z)
+                    squares[np.uint64(count)], within[np.uint64(count)] = d, row
+                    count += (d <= bound) & (row != skipped[t])
+                _keep_nearest(ranks, within, count, found, t)
                 continue
         best.fill(reach)
         who.fill(_NONE)
@@ -86,6 +98,12 @@ def search(
 
 
 @kernel
+def _square(points: Floats, row: int, x: float, y: float, z: float) -> float:
+    dx, dy, dz = points[row, 0] - x, points[row, 1] - y, points[row, 2] - z
+    return dx * dx + dy * dy + dz * dz
+
+
+@kernel
 def _farthest(
     samples: Floats, found: Integers, skipped: Integers, t: int, x: float, y: float, z: float
 ) -> float:
@@ -95,8 +113,7 @@ def _farthest(
         row = found[t - 1, place]
         if row < 0 or row == skipped[t]:
             return np.inf
-        dx, dy, dz = samples[row, 0] - x, samples[row, 1] - y, samples[row, 2] - z
-        most = max(most, dx * dx + dy * dy + dz * dz)
+        most = max(most, _square(samples, row, x, y, z))
     return most * (1 + 1e-12)
 
 
@@ -109,9 +126,7 @@ def _within(
     y: float,
     z: float,
     bound: float,
-    skipped: int,
     stack: Integers,
-    squares: Floats,
     within: Integers,
 ) -> int:
     """List the samples within a squared length. Returns their number, or −1 for too many."""
@@ -125,29 +140,28 @@ def _within(
                 stack[np.uint64(top)] = child
                 top += squared_gap(boxes, np.uint64(child), x, y, z) <= bound
             continue
-        if count + size > len(squares):
+        if count + size > len(within):
             return -1
         leaf = np.uint64(node - leaves)
         for j in range(size):
             dx, dy, dz = xyz[leaf, 0, j] - x, xyz[leaf, 1, j] - y, xyz[leaf, 2, j] - z
-            d, row = dx * dx + dy * dy + dz * dz, rows[leaf, j]
-            squares[np.uint64(count)], within[np.uint64(count)] = d, row
-            count += (d <= bound) & (row != skipped)
+            within[np.uint64(count)] = rows[leaf, j]
+            count += dx * dx + dy * dy + dz * dz <= bound
     return count
 
 
 @kernel
-def _keep_nearest(squares: Floats, within: Integers, count: int, found: Integers, t: int) -> None:
+def _keep_nearest(ranks: Integers, within: Integers, count: int, found: Integers, t: int) -> None:
     """Drop the farthest samples until the rest fit. They are few, so that beats a sort."""
     while count > found.shape[1]:
-        far, last, chosen = 0.0, -1, 0
+        far, last, chosen = 0, -1, 0
         for j in range(count):
-            far = max(far, squares[j])
+            far = max(far, ranks[j])
         for j in range(count):
-            if squares[j] == far and within[j] > last:
+            if ranks[j] == far and within[j] > last:
                 last, chosen = within[j], j
         count -= 1
-        squares[chosen], within[chosen] = squares[count], within[count]
+        ranks[chosen], within[chosen] = ranks[count], within[count]
     for place in range(found.shape[1]):
         found[t, place] = within[place] if place < count else -1
 
