@@ -85,17 +85,17 @@ def _sums(
 def _compiled_sums(
     values: Floats, origin: Floats, weights: Floats, linked: list[Operator], gram: bool
 ) -> Any:
-    from .lags import lagged_sums
+    from .lags import idle_sites, lagged_sums
 
     x, p, last = in_row_order(values), len(origin), linked[-1]
-    totals = [m.totals() for m in linked]
+    prepared = [(m, idle_sites(m), m.totals()) for m in linked]
 
     def of_block(_: Floats, rows: slice) -> Floats:
-        # The covariance comes with the last operator, and so at the end of the stack.
-        parts = [
-            lagged_sums(m, x, origin, np.array([weights[rows], v[rows]]), rows, gram and m is last)
-            for m, v in zip(linked, totals, strict=True)
-        ]
+        parts = []
+        for m, idle, totals in prepared:
+            vectors = np.array([weights[rows], totals[rows]])
+            # The covariance comes with the last operator, and so at the end of the stack.
+            parts.append(lagged_sums(m, idle, x, origin, vectors, rows, gram and m is last))
         return np.vstack(parts)
 
     total = sum_blocks(of_block, x, long=True)
