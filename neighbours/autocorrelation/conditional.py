@@ -68,7 +68,7 @@ class Conditional:
         slots = np.full(len(self.degree), -1, np.int32)
         slots[sites] = np.arange(len(sites))
         cost = (min(len(sites), BLOCK_SITES) + 100) * int(self.degree[sites].max())
-        batches = slices(stop - start, TABLE_DRAWS * max(2**17 // cost, 2))
+        batches = slices(stop - start, TABLE_DRAWS * max(2**15 // cost, 2))
         pieces = list(product(slices(len(sites), BLOCK_SITES), batches))
 
         def of_piece(piece: tuple[slice, slice]) -> Floats:

@@ -19,6 +19,7 @@ from ..core.result import Result
 from ..core.table import Table
 from ..core.types import Data, Floats, Integers, SiteWeights
 from ..graphs.interpolation import interpolation
+from ..runtime.blocks import sum_blocks
 
 LARGE_GRAPH = 2000
 """Beyond this many sites, a method that could use every map takes the broadest only."""
@@ -139,10 +140,15 @@ def _warn_if_localised(maps: Floats, graph: Graph, weights: SiteWeights) -> None
 
     A map v covers (Σv²)² / Σv⁴ sites: all of them if it is ±1, and one if it is a spike.
     """
-    sizes, square = np.bincount(graph.components), np.square(maps)
-    total, together = square.sum(axis=0), square.sum(axis=1)
-    homes = graph.components[square.argmax(axis=0)]
-    each = np.median(total**2 / np.einsum("ij,ij->j", square, square) / sizes[homes])
+
+    def sums(block: Floats, _: slice) -> Floats:
+        square = np.square(block)
+        return np.array([square.sum(axis=0), np.einsum("ij,ij->j", square, square)])
+
+    sizes, together = np.bincount(graph.components), np.einsum("ij,ij->i", maps, maps)
+    total, fourth = sum_blocks(sums, maps)
+    homes = graph.components[np.abs(maps).argmax(axis=0) if len(sizes) > 1 else [0]]
+    each = np.median(total**2 / fourth / sizes[homes])
     if (
         each < 0.05
         and total.sum() ** 2 / (together @ together) < 0.5 * sizes[np.unique(homes)].sum()

@@ -11,6 +11,7 @@ from ..core.align import align, as_table, keyed
 from ..core.design import design
 from ..core.errors import InputError
 from ..core.ids import is_default
+from ..core.keys import by_shared_key
 from ..core.table import Table
 from ..core.types import Booleans, Data, Floats, Missing
 
@@ -34,7 +35,9 @@ def with_predictors(
     """
     tables = [t if hasattr(t, "shape") else getattr(t, "maps", t) for t in tables]
     owner = "the response" if ids is None else "the graph"
-    ids = _own_sites(response, tables) if ids is None else ids
+    if ids is None:
+        response = _by_shared_key(response, tables)
+        ids = _own_sites(response, tables)
     response, *tables = keyed(ids, response, *tables)
     table, answered = align(response, ids, owner=owner, missing=missing)
     terms = [_terms(each, ids, answered, missing, owner) for each in tables]
@@ -45,6 +48,16 @@ def with_predictors(
         raise InputError("No site has both a response and every covariate. Fill the gaps.")
     terms = [standardised(x[complete]) if x.size else x[complete] for x in terms]
     return table.take_sites(complete), terms, kept
+
+
+def _by_shared_key(response: Data, tables: Sequence[Any]) -> Data:
+    """The response indexed by a column of ids that a table has too, which is then no variable."""
+    for table in tables:
+        if isinstance(table, pd.DataFrame) and is_default(table.index):
+            # `by_shared_key` leaves a key that is in the same order, so both orders are tried.
+            for rows in (table, table[::-1].reset_index(drop=True)):
+                response = by_shared_key(response, rows)
+    return response
 
 
 def _own_sites(response: Data, tables: Sequence[Any]) -> pd.Index:

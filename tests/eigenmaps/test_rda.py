@@ -117,3 +117,12 @@ def test_hellinger_keeps_labels_and_names_what_it_cannot_use(mites, fauna):
         nb.hellinger(pd.DataFrame({"a": [1, 2], "b": [1, -1]}))
     with pytest.raises(nb.InputError, match="two columns"):
         nb.hellinger([1, 2, 3])
+
+
+@pytest.mark.parametrize("shuffle", [False, True])
+@pytest.mark.parametrize("code", [np.arange(101, 171), [f"core {i}" for i in range(70)]])
+def test_two_files_are_matched_by_the_key_that_they_share(mites, fauna, code, shuffle):
+    species, site = (t.reset_index(drop=True).assign(code=code) for t in (fauna, mites.environment))
+    site = site.sample(frac=1, random_state=0, ignore_index=True) if shuffle else site
+    expected = nb.rda(fauna, mites.environment, permutations=0).test
+    assert_allclose(nb.rda(species, site, permutations=0).test, expected)
