@@ -106,5 +106,8 @@ class Operator(NamedTuple):
         return self.diagonal + self.scale * (self.links @ np.ones(len(self.diagonal)))
 
     def matrix(self) -> sparse.csr_array:
+        """M itself."""
+        if self.links is not None and self.scale == 1 and not self.diagonal.any():
+            return self.links
         diagonal = sparse.diags_array(self.diagonal, format="csr")
         return diagonal if self.links is None else diagonal + self.scale * self.links
