@@ -106,9 +106,17 @@ def poisson_coverage(runs: int = 150) -> dict:
     return _table(product(TRUTHS, LAYOUTS, ["poisson"]), runs)
 
 
-def other_counts_coverage(runs: int = 60) -> dict:
-    kinds, cases = ("binomial", "overdispersed", "rare", "binary"), zip(TRUTHS, cycle(LAYOUTS))
-    return _table(((*case, kind) for kind, case in product(kinds, cases)), runs)
+def _in_turn(*kinds: str) -> list:
+    """Each truth on one layout."""
+    return [(*case, kind) for kind in kinds for case in zip(TRUTHS, cycle(LAYOUTS))]
+
+
+def binomial_coverage(runs: int = 150) -> dict:
+    return _table(_in_turn("binomial", "binary"), runs)
+
+
+def awkward_counts_coverage(runs: int = 60) -> dict:
+    return _table(_in_turn("overdispersed", "rare"), runs)
 
 
 def gabriel_coverage(runs: int = 400) -> dict:
@@ -172,7 +180,8 @@ def residual_test_rates(runs: int = 400) -> dict:
 STUDIES = [
     gaussian_coverage,
     poisson_coverage,
-    other_counts_coverage,
+    binomial_coverage,
+    awkward_counts_coverage,
     gabriel_coverage,
     prediction_coverage,
     residual_test_rates,
