@@ -189,7 +189,7 @@ def read_edges(text: str, ids: pd.Index | None) -> Listing:
                     "Head the columns source and target."
                 )
             table = table.iloc[1:]
-    source, target = _ends(table.iloc[:, :2])
+    source, target = _ends(table.iloc[:, :2], ids)
     if target[-1:] == [""] and source[-1] not in {*source[:-1], *target}:
         refuse_total(table)
     if "" in source:
@@ -204,12 +204,19 @@ def read_edges(text: str, ids: pd.Index | None) -> Listing:
     return Listing(sites, source, target, values, all((b, a) in links for a, b in links))
 
 
-def _ends(cells: pd.DataFrame) -> tuple[list[str], ...]:
-    """The sources and the targets. NA is an empty cell among numbers, and Namibia among names."""
+def _ends(cells: pd.DataFrame, ids: pd.Index | None) -> tuple[list[str], ...]:
+    """The sources and the targets.
+
+    NA is Namibia among names, or if the `ids` hold it. Among numbers it is an empty cell, unless it
+    is also a source, which cannot be empty.
+    """
     names = set(cells.to_numpy().ravel())
     gaps = {name for name in names if name.lower() in MISSING}
     if names > gaps and all(map(looks_numeric, names - gaps)):
-        cells = cells.mask(cells.isin(gaps), "")
+        gaps = {name for name in gaps if ids is None or name not in ids}
+        if sources := sorted(gaps.intersection(cells.iloc[:, 0]) - {""}):
+            warn(f"{listed(sources, quote=True)} is read as a site, though the others are numbers.")
+        cells = cells.mask(cells.isin(gaps.difference(sources)), "")
     return _spelt_alike(cells.iloc[:, 0].tolist(), cells.iloc[:, 1].tolist())
 
 

@@ -117,15 +117,15 @@ def add_times(_: Any, total: Any, factor: Any, lanes: Any) -> Any:
 
 
 def prefetcher(count: int | None = None) -> Any:
-    """`prefetch`, for rows of `count` columns in either precision."""
+    """`prefetch`, for rows of `count` columns of any type."""
 
     @_intrinsic
     def prefetch(_: Any, array: Any, row: Any) -> Any:
         """Ask the cache for ``array[row]``, and do not wait."""
         lanes = _Lanes(array.dtype, count)
-        size = lanes.count * array.dtype.bitwidth // 8
 
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            size = lanes.count * context.get_abi_sizeof(context.get_data_type(array.dtype))
             address = _address(context, builder, signature, arguments, lanes)
             start = builder.bitcast(address, cgutils.voidptr_t)
             kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])

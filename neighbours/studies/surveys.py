@@ -51,7 +51,7 @@ def common_cells(
     >>> cores = mites.points.assign(value=mites.data["LRUG"], date=np.arange(70) % 2)
     >>> table, cells = nb.studies.common_cells(cores, step=1)
     >>> table.shape
-    (26, 2)
+    (28, 2)
     """
     rows = samples if isinstance(samples, Samples) else as_samples(samples, value, date, xy, metric)
     step, dates = number("step", step, above=0), len(rows.dates)

@@ -54,7 +54,8 @@ def test_one_seed_gives_one_result_on_any_number_of_threads(raised, monkeypatch)
     assert results[0].equals(results[1])
 
 
-def test_memory_does_not_grow_with_the_draws(raised):
+def test_memory_does_not_grow_with_the_draws(raised, monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")  # With more, the peak depends on their timing.
     peaks = []
     for permutations in (999, 999, 30_000):
         tracemalloc.start()

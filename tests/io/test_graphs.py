@@ -93,6 +93,13 @@ def test_geodas_distances_are_not_silently_weights(read):
     assert read("gwt", text, weights=False).degree.tolist() == [2, 2, 2]
 
 
+def test_na_among_numbers_is_no_site_unless_the_ids_or_a_source_say_so(read):
+    assert list(read("csv", "source,target\n1,2\n3,NA\n").islands) == [3]
+    assert read("csv", "source,target\n1,2\n3,NA\n", ids=["1", "2", "3", "NA"]).degree.min() == 1
+    with pytest.warns(nb.NeighboursWarning, match="'NA' is read as a site"):
+        assert list(read("csv", "source,target\n1,NA\nNA,2\n").degree) == [1, 1, 2]
+
+
 def test_ids_add_the_islands_that_a_file_leaves_out(read):
     assert list(read("csv", "source,target\nNA,ZA\n", ids=["ZA", "MG", "NA"]).islands) == ["MG"]
 
