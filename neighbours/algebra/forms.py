@@ -163,5 +163,5 @@ def _sum_with_lag(
         return lazy.totals(lazy.lag_terms(function, z, operator))[0]
     from .lags import upper_lag
 
-    z, origin, m = np.ascontiguousarray(z), np.zeros(z.shape[1]), Operator.of(operator)
-    return sum_blocks(lambda block, rows: function(block, upper_lag(m, z, origin, rows)), z)
+    z, m = np.ascontiguousarray(z), Operator.of(operator)
+    return sum_blocks(lambda block, rows: function(block, upper_lag(m, z, rows)), z)

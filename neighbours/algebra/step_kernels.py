@@ -12,7 +12,22 @@ from numpy.lib.stride_tricks import as_strided
 from ..core.types import Floats
 from ..runtime.arrays import frozen
 from ..runtime.compiled import kernel
+from ..runtime.lanes import (
+    WIDTH,
+    add_times,
+    larger,
+    load,
+    minus,
+    prefetcher,
+    smaller,
+    store,
+    store_some,
+    times,
+)
 from .blas import PLAIN, TRANSPOSED, gemm
+from .tiles import ZEROS, in_strips, tile
+
+prefetch = prefetcher(1)
 
 
 def stepped(step: Any, block: Floats, dtype: type) -> tuple[Floats, float]:
@@ -27,10 +42,10 @@ def write(
     step: Any, block: Floats, coefficients: Floats, offset: Floats, weights: Floats, out: Floats
 ) -> Floats:
     """See `Step.write`."""
-    extent = np.zeros((3, out.shape[1]))
-    extent[0], extent[1] = -np.inf, np.inf
-    _write(_source(step, block), *map(_plain, (coefficients, offset, weights)), out, extent)
-    return extent
+    given = in_strips(coefficients), in_strips(offset[None]), _plain(weights)
+    extent = np.repeat([[-np.inf], [np.inf], [0.0]], given[1].size, axis=1)
+    _write(_source(step, block), all(term is None for term in step), *given, out, extent)
+    return extent[:, : out.shape[1]]
 
 
 def gram_times(step: Any, block: Floats, coefficients: Floats) -> Floats:
@@ -84,47 +99,60 @@ def _fill(source: Any, first: int, count: int, z: Any) -> float:
 
 
 @kernel
-def _multiply(source: Any, first: int, count: int, coefficients: Floats, z: Any, out: Any) -> None:
-    (p, k), by_column = coefficients.shape, source[2]
-    _fill(source, first, count, z)
-    way, lead = (TRANSPOSED, count) if by_column else (PLAIN, p)
-    gemm(PLAIN, way, k, count, p, 1.0, coefficients, k, z, lead, 0.0, out, k)
-
-
-@kernel
-def _part(p: int, k: int) -> int:
-    """The rows to take at once. BLAS is quickest on a thin product if it is also small."""
-    return 128 if p * k < 7800 else 512
-
-
-@kernel
 def _write(
-    source: Any, coefficients: Floats, offset: Floats, weights: Floats, out: Floats, extent: Floats
+    source: Any,
+    bare: bool,
+    coefficients: Floats,
+    offset: Floats,
+    weights: Floats,
+    out: Floats,
+    extent: Floats,
 ) -> None:
-    n, (p, k) = len(out), coefficients.shape
-    size = min(_part(p, k), n)
-    z = np.empty(size * p)
+    """The coefficients and the offset are in strips. If the step is `bare`, Z is the block."""
+    (x, lead, by_column, _, _), (n, k), (strips, p, _) = source, out.shape, coefficients.shape
+    size, (tops, bottoms, squares) = 16 * WIDTH if by_column else WIDTH, extent
+    z = np.zeros(size * p + WIDTH)
     for first in range(0, n, size):
         count = min(size, n - first)
-        _multiply(source, first, count, coefficients, z, out[first:])
-        for i in range(first, first + count):
-            weight = weights[i]
-            for j in range(k):
-                out[i, j] = out[i, j] - offset[j] if weight else 0.0
-            for j in range(k):
-                value = out[i, j]
-                extent[0, j] = value if value > extent[0, j] else extent[0, j]
-                extent[1, j] = value if value < extent[1, j] else extent[1, j]
-                extent[2, j] += weight * value * value
+        across, along = (1, count) if by_column else (p, 1)
+        if not (direct := bare and not by_column and count == size):
+            _fill(source, first, count, z)
+        for v in range(strips):
+            # The next rows arrive while these are multiplied.
+            for i in range(first + size, 0 if by_column else min(first + 2 * size, n)):
+                prefetch(out, i * k + v * WIDTH)
+                prefetch(x, i * lead + min(v * WIDTH, p - 1))
+            less, zero = load(offset, v), load(ZEROS, 0)
+            top, bottom, square = load(tops, v), load(bottoms, v), load(squares, v)
+            for row in range(0, count, WIDTH):
+                i, strip = first + row, range(v * p, v * p + p)
+                if direct:
+                    totals = tile(x, i * lead, lead, 1, coefficients, strip)
+                else:
+                    totals = tile(z, row * across, across, along, coefficients, strip)
+                for total in totals:
+                    if i < n:
+                        value = minus(total, less) if weights[i] else zero
+                        store_some(out, i * k + v * WIDTH, k - v * WIDTH, value)
+                        top = larger(value, top)
+                        bottom = smaller(value, bottom)
+                        square = add_times(square, times(weights[i], value), value)
+                    i += 1
+            store(tops, v, top)
+            store(bottoms, v, bottom)
+            store(squares, v, square)
 
 
 @kernel
 def _gram_times(source: Any, coefficients: Floats, n: int, product: Floats) -> None:
     (p, k), by_column = coefficients.shape, source[2]
-    size = min(_part(p, k), n)
+    size = min(
+        128 if p * k < 7800 else 512, n
+    )  # BLAS is quickest on a thin product if it is small.
     z, maps = np.empty(size * p), np.empty((size, k))
     for first in range(0, n, size):
         count = min(size, n - first)
-        _multiply(source, first, count, coefficients, z, maps)
+        _fill(source, first, count, z)
         way, lead = (TRANSPOSED, count) if by_column else (PLAIN, p)
+        gemm(PLAIN, way, k, count, p, 1.0, coefficients, k, z, lead, 0.0, maps, k)
         gemm(way, TRANSPOSED, p, k, count, 1.0, z, lead, maps, k, 1.0, product, p)

@@ -85,22 +85,27 @@ def _sums(
 def _compiled_sums(
     values: Floats, origin: Floats, weights: Floats, linked: list[Operator], gram: bool
 ) -> Any:
-    from .lags import idle_sites, lagged_sums
+    from .lags import lagged_sums
 
     x, p, last = in_row_order(values), len(origin), linked[-1]
-    prepared = [(m, idle_sites(m), m.totals()) for m in linked]
+    prepared = [(m, m.totals()) for m in linked]
 
     def of_block(_: Floats, rows: slice) -> Floats:
         parts = []
-        for m, idle, totals in prepared:
+        for m, totals in prepared:
             vectors = np.array([weights[rows], totals[rows]])
             # The covariance comes with the last operator, and so at the end of the stack.
-            parts.append(lagged_sums(m, idle, x, origin, vectors, rows, gram and m is last))
+            parts.append(lagged_sums(m, x, origin, vectors, rows, gram and m is last))
         return np.vstack(parts)
 
     total = sum_blocks(of_block, x, long=True)
     each = total[: len(linked) * (3 + p)].reshape(-1, 3 + p, p)
-    return total[1], total[0], total[-p:], [(sums[3:], sums[2]) for sums in each]
+    lagged = [(_mirrored(sums[3:]), sums[2]) for sums in each]
+    return total[1], total[0], _mirrored(total[-p:]), lagged
+
+
+def _mirrored(lower: Floats) -> Floats:
+    return np.tril(lower) + np.tril(lower, -1).T
 
 
 def _plain_sums(

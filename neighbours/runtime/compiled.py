@@ -31,7 +31,7 @@ class _OptionalCache(FunctionCache):
             Path(self._cache_file._index_path).unlink()
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], inline: bool = False) -> Callable[..., Any]:
     """Compile with numba: cached on disk, free of the GIL, and with sums allowed to vectorise.
 
     NaN and infinity keep their meaning. Run a kernel on all cores through `threads.parallel`.
@@ -40,8 +40,14 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         "nogil": True,
         "fastmath": {"reassoc", "contract", "nsz"},
         "error_model": "numpy",
+        "forceinline": inline,
     }
     compiled: Any = numba.njit(**options)(function)
     with suppress(RuntimeError):  # Neither the package's folder nor the home folder is writable.
         compiled._cache = _OptionalCache(function)
     return compiled
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A `kernel` that is written into each caller, so that its results stay in registers."""
+    return kernel(function, inline=True)

@@ -57,11 +57,14 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: 
     return builder.bitcast(start, vector.as_pointer())
 
 
+def _spread(builder: Any, scalar: Any, vector: Any) -> Any:
+    one = builder.insert_element(vector(ir.Undefined), scalar, cgutils.int32_t(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(cgutils.int32_t, vector.count)(None))
+
+
 def _product(builder: Any, factor: Any, lanes: Any) -> Any:
-    if factor.type != (vector := lanes.type):
-        one = builder.insert_element(vector(ir.Undefined), factor, cgutils.int32_t(0))
-        zeros = ir.VectorType(cgutils.int32_t, vector.count)(None)
-        factor = builder.shuffle_vector(one, one, zeros)
+    if factor.type != lanes.type:
+        factor = _spread(builder, factor, lanes.type)
     return builder.fmul(factor, lanes, flags=["contract"])
 
 
@@ -114,6 +117,62 @@ def add_times(_: Any, total: Any, factor: Any, lanes: Any) -> Any:
         return builder.fadd(arguments[0], _product(builder, *arguments[1:]), flags=["contract"])
 
     return lanes(total, lanes if factor == lanes else lanes.dtype, lanes), emit
+
+
+def _masked(
+    context: Any, builder: Any, signature: Any, arguments: Any, verb: str, before: list, after: list
+) -> Any:
+    """LLVM's masked load or store, of the lanes from an element on, and under a count."""
+    vector, whole = _Lanes(types.float64).vector, ir.VectorType(cgutils.intp_t, WIDTH)
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    at, count = (context.cast(builder, arguments[i], signature.args[i], types.intp) for i in (1, 2))
+    mask = builder.icmp_signed("<", whole(list(range(WIDTH))), _spread(builder, count, whole))
+    address = builder.bitcast(builder.gep(data, [at]), vector.as_pointer())
+    given = [*before, address, cgutils.int32_t(8), mask, *after]
+    kind = ir.FunctionType(vector if after else ir.VoidType(), [each.type for each in given])
+    name = f"llvm.masked.{verb}.v{WIDTH}f64.p0"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), given)
+
+
+@_intrinsic
+def load_some(_: Any, array: Any, start: Any, count: Any) -> Any:
+    """At most `count` of the float64 ``array.flat[start:]``, and 0 in the other lanes."""
+    lanes = _Lanes(types.float64)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _masked(context, builder, signature, arguments, "load", [], [lanes.vector(None)])
+
+    return lanes(array, start, count), emit
+
+
+@_intrinsic
+def store_some(_: Any, array: Any, start: Any, count: Any, lanes: Any) -> Any:
+    """The reverse of `load_some`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        _masked(context, builder, signature, arguments, "store", [arguments[3]], [])
+
+    return types.void(array, start, count, lanes), emit
+
+
+def _chooser(order: str) -> Any:
+    @_intrinsic
+    def choose(_: Any, new: Any, old: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.select(builder.fcmp_ordered(order, *arguments), *arguments)
+
+        return old(old, old), emit
+
+    return choose
+
+
+larger, smaller = _chooser(">"), _chooser("<")
+
+
+@_intrinsic
+def minus(_: Any, left: Any, right: Any) -> Any:
+    """``left - right``, which the compiler may not reorder with the sums around it."""
+    return left(left, left), lambda context, builder, signature, both: builder.fsub(*both)
 
 
 def prefetcher(count: int | None = None) -> Any:

@@ -87,6 +87,10 @@ def test_the_step_kernels_in_any_layout(rng, laid):
     extent = step.write(x, v, offset, weights, out)
     assert_allclose(out, maps, atol=1e-12)
     assert_allclose(extent, [maps.max(axis=0), maps.min(axis=0), weights @ maps**2], atol=1e-11)
+    for k in (1, 8, 19):
+        assert_allclose(
+            steps.Step().times(x, many := rng.normal(size=(p, k))), x @ many, atol=1e-12
+        )
     assert_allclose(step.gram_times(x, v), z.T @ z @ v, atol=1e-10)
     assert_allclose(step.gram(x)[0], z.T @ z, atol=1e-10)
     rough, trace = step.gram(x, np.float32)

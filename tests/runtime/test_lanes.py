@@ -26,3 +26,19 @@ def test_rows_in_registers_do_numpys_arithmetic(dtype, count, width):
     expected = np.array([x[0], x[1], 2 * x[0] + 3 * x[1] + x[0] * x[3], x[3]])
     compute(x)
     assert_allclose(x, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("count", [-3, 0, 5, 8, 11])
+def test_some_lanes_touch_nothing_beyond_their_count(count):
+    @numba.njit
+    def compute(x, count):
+        some, whole = lanes.load_some(x, 3, count), lanes.load_some(x, 12, 8)
+        span = lanes.minus(lanes.larger(some, whole), lanes.smaller(some, whole))
+        lanes.store_some(x, 21, count, span)
+        lanes.store_some(x, 32, 8, some)
+
+    x = np.random.default_rng(0).random(40)
+    expected, kept = x.copy(), np.arange(8) < count
+    expected[21:29][kept], expected[32:] = np.abs(x[3:11] - x[12:20])[kept], x[3:11] * kept
+    compute(x, count)
+    assert x.tolist() == expected.tolist()
