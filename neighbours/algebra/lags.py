@@ -107,10 +107,10 @@ def _lagged_sums(
             store(sums, strips + v, mean)
             store(sums, 2 * strips + v, other)
             for form in range(len(tiles)):
-                left = ((1 + form) * strips + v) * BATCH * WIDTH
+                left = (flat, ((1 + form) * strips + v) * BATCH * WIDTH, 1, WIDTH)
                 row = (form * strips + v) * strips * WIDTH
                 for u in range(v + 1):
-                    for total in tile(flat, left, 1, WIDTH, y, range(u * BATCH, u * BATCH + count)):
+                    for total in tile(left, y, range(u * BATCH, u * BATCH + count), (flat, 0, 0)):
                         store(tiles, row, add_times(load(tiles, row), 1.0, total))
                         row += 1
 

@@ -18,16 +18,13 @@ from ..runtime.lanes import (
     larger,
     load,
     minus,
-    prefetcher,
     smaller,
     store,
     store_some,
     times,
 )
 from .blas import PLAIN, TRANSPOSED, gemm
-from .tiles import ZEROS, in_strips, tile
-
-prefetch = prefetcher(1)
+from .tiles import ZEROS, in_strips, prefetch, tile
 
 
 def stepped(step: Any, block: Floats, dtype: type) -> tuple[Floats, float]:
@@ -61,7 +58,10 @@ def _plain(array: Floats) -> Floats:
 
 
 def _source(step: Any, block: Floats) -> tuple[Any, ...]:
-    """The block's memory, the stride of its lines, whether they are columns, and the terms."""
+    """The block's memory, the stride of its lines, whether they are columns, and the terms.
+
+    Last comes whether each term is one number for a whole line.
+    """
     n, p = block.shape
     if block.dtype != np.float64 or min(block.strides) != 8 or max(block.strides) % 8:
         block = np.array(block, np.float64, order="C")
@@ -74,13 +74,14 @@ def _source(step: Any, block: Floats) -> tuple[Any, ...]:
     for line, term in zip((*rows, *columns[:2]), terms, strict=True):
         if term is not None:
             line[:] = term
-    return as_strided(block, (size,), (8,), writeable=False), lead, by_column, rows, columns
+    even = all(term is None for term in (terms[:3] if by_column else terms[3:]))
+    return as_strided(block, (size,), (8,), writeable=False), lead, by_column, rows, columns, even
 
 
 @kernel
 def _fill(source: Any, first: int, count: int, z: Any) -> float:
     """Write `count` rows of Z, in the block's own order. Returns their sum of squares."""
-    x, lead, by_column, rows, columns = source
+    x, lead, by_column, rows, columns, even = source
     p, total = columns.shape[1], 0.0
     outer, inner = (columns, rows) if by_column else (rows, columns)
     lines, length = (p, count) if by_column else (count, p)
@@ -91,8 +92,11 @@ def _fill(source: Any, first: int, count: int, z: Any) -> float:
         read, written = np.uint64((top + line) * lead), np.uint64(line * length)
         for step in range(np.uint64(length)):
             at = np.uint64(left) + step
-            value = x[read + at] - (less + inner[0, at]) - slope * inner[1, at]
-            value *= factor * inner[2, at]
+            if even:
+                value = (x[read + at] - less) * factor
+            else:
+                value = x[read + at] - (less + inner[0, at]) - slope * inner[1, at]
+                value *= factor * inner[2, at]
             z[written + step] = value
             total += value * value
     return total
@@ -109,29 +113,28 @@ def _write(
     extent: Floats,
 ) -> None:
     """The coefficients and the offset are in strips. If the step is `bare`, Z is the block."""
-    (x, lead, by_column, _, _), (n, k), (strips, p, _) = source, out.shape, coefficients.shape
+    (x, lead, by_column), (n, k), (strips, p, _) = source[:3], out.shape, coefficients.shape
     size, (tops, bottoms, squares) = 16 * WIDTH if by_column else WIDTH, extent
-    z = np.zeros(size * p + WIDTH)
+    z, pace = np.zeros(size * p + WIDTH), 0 if by_column else -(-WIDTH // strips)
     for first in range(0, n, size):
         count = min(size, n - first)
         across, along = (1, count) if by_column else (p, 1)
         if not (direct := bare and not by_column and count == size):
             _fill(source, first, count, z)
         for v in range(strips):
-            # The next rows arrive while these are multiplied.
-            for i in range(first + size, 0 if by_column else min(first + 2 * size, n)):
-                prefetch(out, i * k + v * WIDTH)
-                prefetch(x, i * lead + min(v * WIDTH, p - 1))
+            # The next rows arrive while these are multiplied, a share of them with each strip.
+            ahead = (x, (first + size) * lead + v * pace * p, pace)
             less, zero = load(offset, v), load(ZEROS, 0)
             top, bottom, square = load(tops, v), load(bottoms, v), load(squares, v)
             for row in range(0, count, WIDTH):
                 i, strip = first + row, range(v * p, v * p + p)
                 if direct:
-                    totals = tile(x, i * lead, lead, 1, coefficients, strip)
+                    totals = tile((x, i * lead, lead, 1), coefficients, strip, ahead)
                 else:
-                    totals = tile(z, row * across, across, along, coefficients, strip)
+                    totals = tile((z, row * across, across, along), coefficients, strip, ahead)
                 for total in totals:
                     if i < n:
+                        prefetch(out, (i + WIDTH) * k + v * WIDTH)
                         value = minus(total, less) if weights[i] else zero
                         store_some(out, i * k + v * WIDTH, k - v * WIDTH, value)
                         top = larger(value, top)
@@ -146,9 +149,8 @@ def _write(
 @kernel
 def _gram_times(source: Any, coefficients: Floats, n: int, product: Floats) -> None:
     (p, k), by_column = coefficients.shape, source[2]
-    size = min(
-        128 if p * k < 7800 else 512, n
-    )  # BLAS is quickest on a thin product if it is small.
+    # BLAS is quickest on a thin product if it is also small.
+    size = min(128 if p * k < 7800 else 512, n)
     z, maps = np.empty(size * p), np.empty((size, k))
     for first in range(0, n, size):
         count = min(size, n - first)

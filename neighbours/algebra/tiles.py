@@ -10,7 +10,9 @@ import numpy as np
 
 from ..core.types import Floats
 from ..runtime.compiled import inlined
-from ..runtime.lanes import WIDTH, add_times, aligned_zeros, load
+from ..runtime.lanes import WIDTH, add_times, aligned_zeros, load, prefetcher
+
+prefetch = prefetcher(1)
 
 ZEROS = np.zeros(WIDTH)
 
@@ -26,8 +28,13 @@ def in_strips(matrix: Floats) -> Floats:
 
 
 @inlined
-def tile(a: Floats, at: int, across: int, along: int, b: Floats, rows: range) -> tuple[Any, ...]:
-    """For eight r: Σₜ a[at + r · across + t · along] · b[rows[t]], where `a` is flat."""
+def tile(left: Any, b: Floats, rows: range, ahead: Any) -> tuple[Any, ...]:
+    """For eight r: Σₜ a[at + r · across + t · along] · b[rows[t]].
+
+    `left` is (a, at, across, along), for a flat array. `ahead` is (array, start, step): elements
+    that are wanted next, and are sent for meanwhile, one for each t.
+    """
+    (a, at, across, along), (coming, wanted, step) = left, ahead
     c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = load(ZEROS, 0)
     for t in rows:
         row = load(b, t)
@@ -39,5 +46,6 @@ def tile(a: Floats, at: int, across: int, along: int, b: Floats, rows: range) ->
         c5 = add_times(c5, a[np.uint64(at + 5 * across)], row)
         c6 = add_times(c6, a[np.uint64(at + 6 * across)], row)
         c7 = add_times(c7, a[np.uint64(at + 7 * across)], row)
-        at += along
+        prefetch(coming, wanted)
+        at, wanted = at + along, wanted + step
     return c0, c1, c2, c3, c4, c5, c6, c7
