@@ -98,6 +98,10 @@ def is_row_counter(name: str) -> bool:
     return name.lower() in _ROW_COUNTERS
 
 
+def is_named_like_a_key(name: str) -> bool:
+    return any(pattern.fullmatch(name) for pattern in (_ID_NAME, _CODE_NAME, _KEY_NAME))
+
+
 def not_variables(table: pd.DataFrame, numeric: list[str], coordinates: list[str]) -> set[str]:
     """The numeric columns that are codes, row numbers, or the sites' coordinates over again."""
     codes = {name for name in numeric if _is_code(table, name)}

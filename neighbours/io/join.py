@@ -182,5 +182,7 @@ def _new_columns(
 def _same(a: pd.Series, b: pd.Series) -> bool:
     if "geometry" in (a.dtype.name, b.dtype.name):
         return False
-    plain = (Column(cells).plain.to_pandas().str.replace(",", ".") for cells in (a, b))
-    return bool(next(plain).equals(next(plain)))
+    one, other = (Column(cells).plain.to_pandas().str.replace(",", ".") for cells in (a, b))
+    unlike = (one != other).to_numpy(bool, na_value=True) & (one.notna() | other.notna())
+    x, y = (pd.to_numeric(each[unlike], errors="coerce").astype(float) for each in (one, other))
+    return bool((x == y).all())  # 75.60 is 75.6.

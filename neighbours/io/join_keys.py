@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from ..core.errors import GuessWarning, InputError, listed, warn
 from ..core.types import Integers
-from .columns import is_row_counter
+from .columns import is_named_like_a_key, is_row_counter
 from .numbers import TEXT
 
 _GLANCE = 2000
@@ -46,6 +46,14 @@ class Column:
     def counts_rows(self) -> bool:
         runs = (np.arange(first, first + min(len(self.plain), _GLANCE)) for first in (0, 1))
         return any(self.plain[:_GLANCE].to_pylist() == run.astype(str).tolist() for run in runs)
+
+    @cached_property
+    def is_serial(self) -> bool:
+        """Whether the ids are consecutive numbers, in any order. Any two such columns overlap."""
+        if not pc.all(pc.match_substring_regex(self.plain, r"^[0-9]{1,15}$")).as_py():
+            return False
+        numbers = self.plain.cast(pa.int64())
+        return bool(pc.max(numbers).as_py() < 1.2 * self.distinct + 2)
 
     @property
     def is_row_number(self) -> bool:
@@ -82,6 +90,11 @@ class Key:
     @property
     def same_name(self) -> bool:
         return str(self.left.name).casefold() == str(self.right.name).casefold()
+
+    @property
+    def by_chance(self) -> bool:
+        """Whether these would match even if they had nothing to do with each other."""
+        return not self.same_name and self.left.is_serial and self.right.is_serial
 
     @property
     def plausible(self) -> bool:
@@ -134,7 +147,11 @@ def find_key(
     if not fitting:
         raise InputError(_no_key(pairs, files, named))
     fitting = [k for k in fitting if not (k.left.is_row_number or k.right.is_row_number)] or fitting
-    best, *others = sorted(fitting, key=lambda k: (k.shared, k.same_name), reverse=True)
+    best, *others = sorted(
+        fitting,
+        key=lambda k: (k.shared, k.same_name, is_named_like_a_key(str(k.right.name))),
+        reverse=True,
+    )
     if not named and best.left.counts_rows and best.right.counts_rows:
         failed = not best.same_name and any(k.same_name and k.one_to_one for k in pairs)
         if failed or best.left.is_row_number or best.right.is_row_number:
@@ -146,13 +163,16 @@ def find_key(
             )
     # Row numbers match in any two files, so they prove nothing against a pair that matches less.
     proven = not (best.left.counts_rows or best.right.counts_rows)
+    certain = best.same_name and best.one_to_one and not best.left.is_serial
     for other in others:
-        if other.contradicts(best) and not (proven and other.shared < 0.9 * best.shared):
+        outdone = (proven and other.shared < 0.9 * best.shared) or (certain and other.by_chance)
+        if not outdone and other.contradicts(best):
+            advised = max(other, best, key=lambda key: not key.by_chance)
             raise InputError(
                 f"'{files[1]}' can be joined to '{files[0]}' in two ways, which differ: its "
                 f"'{best.right.name}' matches '{best.left.name}', and its '{other.right.name}' "
                 f"matches '{other.left.name}'. Name the column, as in "
-                f"join='{files[1]}:{other.right.name}', and that of '{files[0]}' with id=."
+                f"join='{files[1]}:{advised.right.name}', and that of '{files[0]}' with id=."
             )
     return best
 

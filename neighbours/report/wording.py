@@ -13,7 +13,7 @@ _FLAGS = {
     r"nodata=[^(]*\((--nodata [^)]*) in a command\)": r"\1",
     r"wide=False, [^(]*\((--step SIZE) in a command\)": r"\1",
     r"\bjoin='": "--join '",
-    r'\b(space|family)="(\w+)"(?:( or )"(\w+)")?': r"--\1 \2\3\4",
+    r'\b(space|family|transform)="(\w+)"(?:( or )"(\w+)")?': r"--\1 \2\3\4",
     r"\bspace=None": "--space none",
     r"(?<= )k=(?=[ .,;]|$)": "-k",
     r'spellings="(\w+)"': r"--spellings \1",

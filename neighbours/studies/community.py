@@ -60,6 +60,7 @@ def explain_community(
     )
 
     by_environment = _answer(report, ordination, chosen, shares)
+    _caution_of_units(report, table)
     guide = (
         "The shared part is variation that the environment and space explain equally well: an "
         "environment that is itself spatially structured. It cannot be credited to either."
@@ -116,6 +117,17 @@ def _answer(report: Report, ordination: Factors, chosen: Selection, shares: pd.D
             "dispersal, or from an environment that was not measured."
         )
     return bool(p_total <= LEVEL)
+
+
+def _caution_of_units(report: Report, table: Table) -> None:
+    shares = (variances := table.values.var(axis=0)) / variances.sum()
+    if shares.max() > 0.5 + 0.6 / len(shares):
+        report.cautions.append(
+            f"'{table.columns.index[shares.argmax()]}' holds {shares.max():.0%} of the responses' "
+            "variance, so these results are mostly about it. If the responses are in different "
+            "units, divide each by its standard deviation first. For counts of species, pass "
+            'transform="hellinger".'
+        )
 
 
 def _show_ordination(setting: Setting, ordination: Factors, terms: Any, real: bool) -> None:

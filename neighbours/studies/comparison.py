@@ -190,7 +190,12 @@ def _answer(report: Report, results: dict[str, Factors], result: Comparison) -> 
             report.findings.append(
                 f"The verdict: {verdict}" + f" That is the {route}." * bool(route)
             )
-            if max(counts) < len(result.angles):
+            if len(result.angles) >= len(results["PCA"].columns):
+                report.cautions.append(
+                    f"All {len(result.angles)} factors are scored, and together those of every "
+                    "route span the same maps. A smaller k= gives a verdict that means more."
+                )
+            elif max(counts) < len(result.angles):
                 report.cautions.append(
                     f"The scores are those of the first {len(result.angles)} factors, and not all "
                     "of them are real. A smaller k= scores fewer."

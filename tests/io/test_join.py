@@ -68,6 +68,19 @@ def test_many_samples_may_share_a_stations_row(read):
     assert table["depth"].to_dict() == {f"s{i}": 10 + 10 * (i % 2) for i in range(6)}
 
 
+def test_two_counters_do_not_contest_a_code_that_both_files_name(read):
+    left = "people,AreaKey,MAP_\n50,13001,2\n71,13003,3\n64,13005,1\n"
+    table = read(left, "ID,people,AreaKey,b\n1,71,13003,0.2\n3,64,13005,0.3\n2,50,13001,0.1\n")
+    assert table["b"].tolist() == [0.1, 0.2, 0.3]
+
+
+def test_a_column_in_both_files_is_one_column_however_its_numbers_are_written(read):
+    left, right = "id,v\nA,75.6\nB,100\nC,\n", "id;v;w\nC;;3\nB;1e2;2\nA;75,60;1\n"
+    assert list(read(left, right)) == ["v", "w"]
+    with pytest.warns(nb.NeighboursWarning, match="other values under the same names"):
+        assert list(read(left, right.replace("C;;", "C;0;"))) == ["v", "v_b", "w"]
+
+
 def test_two_ways_to_join_are_refused_until_the_column_is_named(read):
     texts = "id,a\nA,1\nB,2\nC,3\n", "from,to,b\nA,B,10\nB,C,20\nC,A,30\n"
     with pytest.raises(nb.InputError, match="in two ways"):

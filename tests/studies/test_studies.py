@@ -68,6 +68,19 @@ def test_compare(irish, no_figures):
     assert table.loc["EOM, borders", "explained"] == pytest.approx(explained)
 
 
+def test_a_verdict_on_all_the_factors_says_that_it_means_little(irish, no_figures):
+    for k, warned in {3: True, 1: False}.items():
+        page = nb.studies.compare(irish.data.iloc[:, :3], irish.graph, k=k)
+        assert any("span the same maps" in caution for caution in page.cautions) == warned
+
+
+def test_a_response_that_swamps_the_others_is_named(mites, no_figures):
+    fauna = nb.hellinger(mites.data).iloc[:, :5]
+    for factor, warned in {100: True, 1: False}.items():
+        page = nb.studies.regress(fauna * [1, factor, 1, 1, 1], mites.environment, mites.graph)
+        assert any(f"'{fauna.columns[1]}' holds" in each for each in page.cautions) == warned
+
+
 def test_krige(mites, no_figures):
     long = mites.points.assign(date=1989, value=lambda at: np.sin(at.y / 2))
     kriged = nb.studies.krige(long, 0.5).tables["kriged"]
