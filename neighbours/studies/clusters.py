@@ -200,7 +200,7 @@ def _answer(
         least = min(each["p_fdr"].min() for each in local.values())
         return (
             f"No site stands out as a cluster on its own (the smallest adjusted {p_is(least)})"
-            + (": the likeness is spread over the map." if len(structured) else ".")
+            + (". One site needs more evidence than the whole map." if len(structured) else ".")
         )
     if doubtful := [found.names[j] for j in having if j not in structured]:
         setting.report.cautions.append(

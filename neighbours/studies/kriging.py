@@ -256,6 +256,12 @@ def _describe(
         )
     if rows.values.min() >= 0 and (below := int((mapped.estimate < 0).sum())):
         warn(f"Kriging gave {counted(below, 'negative estimate')}, though no sample is negative.")
+    if (ratio := mapping.remoteness(rows, cells, ~np.isnan(mapped.estimate))) > 2:
+        report.cautions.append(
+            f"A typical cell is {ratio:.0f} times as far from a sample as one sample is from the "
+            "next, as on transects or in clusters. So the errors of left-out samples flatter the "
+            "maps: judge each cell by its standard error."
+        )
     if report.scale:
         report.cautions.append(
             "The maps and errors are on the transformed scale. Transformed back, a map would fall "
@@ -274,7 +280,7 @@ def _show(
     dated = _is_dated(rows)
     dots = [rows.points.coords[rows.date == t] for t in range(min(len(rows.dates), _SHOWN))]
     guide = (
-        "Each cell shows its estimated mean, and the dots are the samples. Grey is out of reach."
+        "Each cell shows its estimated mean, and any dots are the samples. Grey is out of reach."
     )
     guide += "" if found else " These patterns did not predict, and are best taken for noise."
     with report.step("Where are the values high?", guide) as section:

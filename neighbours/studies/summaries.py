@@ -136,8 +136,10 @@ def _show(setting: Setting, section: Section, name: str, factors: Factors, dated
     else:
         words = counted(real.k, "real factor"), f"{real.explained.sum():.0%}"
     verb = "explains" if real.k == 1 else "explain"
-    untested = ", though some of that may be noise" * (factors.n_real is None)
-    report.findings.append(f"{title}: {words[0]} {verb} {words[1]} of the variance{untested}.")
+    more = ", though some of that may be noise" * (factors.n_real is None)
+    if factors.n_real is not None and real.k > 4:
+        more = f", and the first three of them {real.explained.iloc[:3].sum():.0%}"
+    report.findings.append(f"{title}: {words[0]} {verb} {words[1]} of the variance{more}.")
     for column, values in in_graph_order(setting, real).iloc[:, :10].items():
         setting.map(column, values)
     kind = "" if factors.n_real is None else "real "

@@ -81,6 +81,14 @@ def test_a_response_that_swamps_the_others_is_named(mites, no_figures):
         assert any(f"'{fauna.columns[1]}' holds" in each for each in page.cautions) == warned
 
 
+def test_errors_along_transects_are_said_to_flatter_the_map(rng, no_figures):
+    x, y = rng.random((2, 400))
+    for across, warned in ((np.round(4 * y) / 4, True), (y, False)):
+        samples = pd.DataFrame({"x": x, "y": across, "value": np.sin(5 * x) + across, "date": 1})
+        page = nb.studies.krige(samples.assign(value=samples.value + rng.normal(0, 0.1, 400)), 0.05)
+        assert any("flatter" in caution for caution in page.cautions) == warned
+
+
 def test_krige(mites, no_figures):
     long = mites.points.assign(date=1989, value=lambda at: np.sin(at.y / 2))
     kriged = nb.studies.krige(long, 0.5).tables["kriged"]
