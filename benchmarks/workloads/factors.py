@@ -135,15 +135,6 @@ def eof(scale: int) -> Workload:
     )
 
 
-def smooth_eof(scale: int) -> Workload:
-    shape = (250 * scale, 400)
-    x, y = np.pi * np.mgrid[0 : 1 : shape[0] * 1j, 0 : 1 : shape[1] * 1j].reshape(2, -1)
-    graph, values = nb.graphs.grid(shape), random_table(len(x), 500)
-    for date, column in enumerate(values.T):
-        column += 0.05 * (np.sin(2 * x) * np.sin(date / 20) + np.cos(3 * y) * np.cos(date / 30) / 2)
-    return Workload(lambda: nb.smooth_eof(values, graph, 2), table_bytes=values.nbytes, grows=False)
-
-
 def real_factors(scale: int) -> Workload:
     points = random_points(10_000 * scale)
     graph, values = nb.graphs.gabriel(points), random_table(len(points), 60)
@@ -160,6 +151,5 @@ WORKLOADS = {
     "maf_scipy": maf_scipy,
     "eof": eof,
     "eof_sklearn": eof_sklearn,
-    "smooth_eof": smooth_eof,
     "real_factors": real_factors,
 }
