@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.types import Floats, Matrix
-from ..runtime.blocks import over_blocks, write_blocks
+from ..runtime.blocks import over_blocks, row_blocks, write_blocks
+from ..runtime.lazy import is_lazy
+from ..runtime.threads import run
+from .steps import LEAST_COMPILED
 
 NEAR_TIE = 1e-6
 
@@ -30,6 +33,19 @@ def make_maps(
     maps, parts = write_blocks(write, values, k)
     top, bottom, square = np.moveaxis(np.array(parts), 1, 0)
     return maps, Extent(top.max(axis=0), bottom.min(axis=0), square.sum(axis=0))
+
+
+def multiplied(maps: Matrix, factor: Floats) -> Matrix:
+    """Each map times its factor: in place, unless they are lazy."""
+    if is_lazy(maps):
+        return maps * factor
+    if maps.size < 16 * LEAST_COMPILED or not maps.flags.c_contiguous:
+        return np.multiply(maps, factor, out=maps)
+    from .step_kernels import multiply
+
+    factor = np.array(np.broadcast_to(factor, maps.shape[1]), float)
+    run(lambda rows: multiply(maps[rows], factor), row_blocks(maps, long=True))
+    return maps
 
 
 def signs(maps: Matrix, extent: Extent | None = None) -> Floats:

@@ -45,6 +45,13 @@ def write(
     return extent[:, : out.shape[1]]
 
 
+def times_few(step: Any, block: Floats, coefficients: Floats) -> Floats:
+    """Z · coefficients, a row at a time. For one or two columns, a tile would be mostly zeros."""
+    out = np.empty((len(block), coefficients.shape[1]))
+    _times_few(_source(step, block), _plain(coefficients.T), out)
+    return out
+
+
 def gram_times(step: Any, block: Floats, coefficients: Floats) -> Floats:
     """See `Step.gram_times`."""
     product = np.zeros(coefficients.shape[::-1])
@@ -76,6 +83,14 @@ def _source(step: Any, block: Floats) -> tuple[Any, ...]:
             line[:] = term
     even = all(term is None for term in (terms[:3] if by_column else terms[3:]))
     return as_strided(block, (size,), (8,), writeable=False), lead, by_column, rows, columns, even
+
+
+@kernel
+def multiply(z: Floats, factor: Floats) -> None:
+    """``z *= factor``, which takes NumPy twice as long on short rows."""
+    for i in range(len(z)):
+        for j in range(len(factor)):
+            z[i, j] *= factor[j]
 
 
 @kernel
@@ -144,6 +159,20 @@ def _write(
             store(tops, v, top)
             store(bottoms, v, bottom)
             store(squares, v, square)
+
+
+@kernel
+def _times_few(source: Any, columns: Floats, out: Floats) -> None:
+    x, lead, z = source[0], source[1], np.empty(columns.shape[1])
+    for i in range(len(out)):
+        _fill(source, i, 1, z)
+        for v in range(0, len(z), WIDTH):
+            prefetch(x, (i + 1) * lead + v)
+        for j in range(len(columns)):
+            total = 0.0
+            for v in range(len(z)):
+                total += z[v] * columns[j, v]
+            out[i, j] = total
 
 
 @kernel

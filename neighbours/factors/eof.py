@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..algebra.forms import moments
-from ..algebra.maps import Extent, make_maps
+from ..algebra.maps import Extent, make_maps, multiplied
 from ..core.align import align, as_table, unscreened
 from ..core.checks import generator, one_of, whole_number
 from ..core.errors import ConvergenceError, InputError, listed
@@ -18,7 +18,7 @@ from ..core.ids import find
 from ..core.labels import Axis, label
 from ..core.table import Table
 from ..core.types import Booleans, Data, Floats, Labelled, Matrix, Seed
-from ..runtime.blocks import multiplied, sum_blocks
+from ..runtime.blocks import sum_blocks
 from ..runtime.progress import track
 from .anomalies import Anomalies
 from .filling import fill

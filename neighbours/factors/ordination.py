@@ -12,6 +12,7 @@ from scipy import sparse
 from ..algebra.centred import Centred, Moments, Operator
 from ..algebra.eigen import NULL_VARIANCE, extreme_eigh, row_space
 from ..algebra.forms import scores
+from ..algebra.maps import multiplied
 from ..algebra.permutation import p_values
 from ..algebra.sequential import findings, sequential_test
 from ..algebra.survey import forms_of
@@ -24,7 +25,6 @@ from ..core.labels import Axis
 from ..core.points import Points
 from ..core.table import Table
 from ..core.types import Booleans, Data, Floats, Integers, Matrix, Missing, Seed, SiteWeights
-from ..runtime.blocks import multiplied
 from ..runtime.lazy import is_lazy, take_rows
 from .result import Factors, refits
 from .scaling import RowStep, Scaling, centred_forms, row_step, scaling_of

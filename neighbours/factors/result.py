@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..algebra.forms import project
-from ..algebra.maps import Extent, signs
+from ..algebra.maps import Extent, multiplied, signs
 from ..core.align import select_columns
 from ..core.checks import whole_number
 from ..core.errors import InputError, counted
@@ -21,7 +21,6 @@ from ..core.labels import Axis, label
 from ..core.points import Points, as_points
 from ..core.result import Result
 from ..core.types import Booleans, Data, Floats, Labelled, Matrix, Metric
-from ..runtime.blocks import multiplied
 from .scaling import Scaling, Terms, row_step
 
 

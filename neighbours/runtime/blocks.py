@@ -68,14 +68,6 @@ def write_blocks(
     return lazy.map_blocks(written, z, width), returned
 
 
-def multiplied(z: Matrix, factor: Floats) -> Matrix:
-    """Each column times its factor: in place, unless the matrix is lazy."""
-    if lazy.is_lazy(z):
-        return z * factor
-    run(lambda rows: np.multiply(z[rows], factor, out=z[rows]), row_blocks(z, long=True))
-    return z
-
-
 def in_row_order(z: Floats) -> Floats:
     """An array in C order, copied only if it is in another."""
     return z if z.flags.c_contiguous else map_blocks(lambda block, _: block, z, z.shape[1])
@@ -107,4 +99,5 @@ def row_blocks(z: Matrix, long: bool = False) -> list[slice]:
         return slices(n, int(np.clip(SPARSE_BLOCK_VALUES * n // max(z.nnz, 1), 16, 4096)))
     # Fewer than a thousand rows would leave the matrix products short of their speed.
     size = max(BLOCK_VALUES // max(p, 1), 1024)
-    return slices(n, size * (min(max(n // size // 32, 1), 4) if long else 1))
+    most = max(16 * BLOCK_VALUES // max(size * p, 1), 4) if long else 1
+    return slices(n, size * min(max(n // size // 32, 1), most))

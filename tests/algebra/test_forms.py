@@ -9,6 +9,7 @@ import neighbours as nb
 from neighbours.algebra import forms, sparse_forms, steps, survey
 from neighbours.algebra.centred import Operator
 from neighbours.algebra.eigen import extreme_eigh
+from neighbours.algebra.maps import multiplied
 from neighbours.algebra.refinement import refined_eigh
 from neighbours.factors import spectrum
 
@@ -87,6 +88,7 @@ def test_the_step_kernels_in_any_layout(rng, laid):
     extent = step.write(x, v, offset, weights, out)
     assert_allclose(out, maps, atol=1e-12)
     assert_allclose(extent, [maps.max(axis=0), maps.min(axis=0), weights @ maps**2], atol=1e-11)
+    assert_allclose(step.times(x, v[:, :2]), z @ v[:, :2], atol=1e-12)
     for k in (1, 8, 19):
         assert_allclose(
             steps.Step().times(x, many := rng.normal(size=(p, k))), x @ many, atol=1e-12
@@ -152,6 +154,14 @@ def test_eofs_by_way_of_float32_are_those_of_float64(
     assert [outcome is not None for outcome in outcomes] == [refined]
     assert_allclose(found.summary.astype(float), exact.summary.astype(float), rtol=1e-11)
     assert_allclose(found.maps, exact.maps, atol=1e-10, rtol=0)
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_large_maps_are_multiplied_in_place(rng, order):
+    maps, factor = np.array(rng.random((100_000, 11)), order=order), rng.normal(size=11)
+    expected = maps * factor
+    assert multiplied(maps, factor) is maps
+    assert_array_equal(maps, expected)
 
 
 def test_the_first_of_near_ties_gives_the_sign():
