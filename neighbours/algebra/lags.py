@@ -7,9 +7,19 @@ import numpy as np
 from ..core.types import Floats
 from ..runtime.arrays import frozen
 from ..runtime.compiled import kernel
-from ..runtime.lanes import WIDTH, add_times, aligned_zeros, load, load_some, minus, store, times
+from ..runtime.lanes import (
+    WIDTH,
+    add_times,
+    aligned_zeros,
+    load,
+    load_some,
+    minus,
+    store,
+    times,
+    zeros_like,
+)
 from .centred import Operator
-from .tiles import ZEROS, in_strips, tile
+from .tiles import in_strips, tile
 
 BATCH = 33
 """The sites that are multiplied at once. It is odd, so that their strips share no set of cache."""
@@ -125,7 +135,7 @@ def _fetch(
         i = first + t
         for v in range(len(origin)):
             column, zero = v * WIDTH, load(origin, v)
-            own, total = minus(load_some(x, i * p + column, p - column), zero), load(ZEROS, 0)
+            own, total = minus(load_some(x, i * p + column, p - column), zero), zeros_like(zero)
             for link in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
                 theirs = load_some(x, sites[link] * p + column, p - column)
                 total = add_times(total, weights[link], minus(theirs, zero))

@@ -16,15 +16,15 @@ from ..runtime.lanes import (
     WIDTH,
     add_times,
     larger,
-    load,
     minus,
     smaller,
     store,
     store_some,
     times,
+    zeros_like,
 )
 from .blas import PLAIN, TRANSPOSED, gemm
-from .tiles import ZEROS, in_strips, prefetch, tile
+from .tiles import in_strips, load, prefetch, tile
 
 
 def stepped(step: Any, block: Floats, dtype: type) -> tuple[Floats, float]:
@@ -43,13 +43,6 @@ def write(
     extent = np.repeat([[-np.inf], [np.inf], [0.0]], given[1].size, axis=1)
     _write(_source(step, block), all(term is None for term in step), *given, out, extent)
     return extent[:, : out.shape[1]]
-
-
-def times_few(step: Any, block: Floats, coefficients: Floats) -> Floats:
-    """Z · coefficients, a row at a time. For one or two columns, a tile would be mostly zeros."""
-    out = np.empty((len(block), coefficients.shape[1]))
-    _times_few(_source(step, block), _plain(coefficients.T), out)
-    return out
 
 
 def gram_times(step: Any, block: Floats, coefficients: Floats) -> Floats:
@@ -139,7 +132,7 @@ def _write(
         for v in range(strips):
             # The next rows arrive while these are multiplied, a share of them with each strip.
             ahead = (x, (first + size) * lead + v * pace * p, pace)
-            less, zero = load(offset, v), load(ZEROS, 0)
+            less, zero = load(offset, v), zeros_like(load(offset, v))
             top, bottom, square = load(tops, v), load(bottoms, v), load(squares, v)
             for row in range(0, count, WIDTH):
                 i, strip = first + row, range(v * p, v * p + p)
@@ -159,20 +152,6 @@ def _write(
             store(tops, v, top)
             store(bottoms, v, bottom)
             store(squares, v, square)
-
-
-@kernel
-def _times_few(source: Any, columns: Floats, out: Floats) -> None:
-    x, lead, z = source[0], source[1], np.empty(columns.shape[1])
-    for i in range(len(out)):
-        _fill(source, i, 1, z)
-        for v in range(0, len(z), WIDTH):
-            prefetch(x, (i + 1) * lead + v)
-        for j in range(len(columns)):
-            total = 0.0
-            for v in range(len(z)):
-                total += z[v] * columns[j, v]
-            out[i, j] = total
 
 
 @kernel

@@ -48,10 +48,6 @@ class Step(NamedTuple):
 
     def times(self, block: Floats, coefficients: Floats) -> Floats:
         """Z · coefficients."""
-        if _is_large(block) and block.flags.c_contiguous and coefficients.shape[1] <= 2:
-            from .step_kernels import times_few
-
-            return times_few(self, block, coefficients)
         out = np.empty((block.shape[0], coefficients.shape[1]))
         self.write(block, coefficients, np.zeros(out.shape[1]), np.ones(len(out)), out)
         return out

@@ -86,6 +86,7 @@ def _compiled_sums(
     values: Floats, origin: Floats, weights: Floats, linked: list[Operator], gram: bool
 ) -> Any:
     from .lags import lagged_sums
+    from .tiles import mirrored
 
     x, p, last = in_row_order(values), len(origin), linked[-1]
     prepared = [(m, m.totals()) for m in linked]
@@ -100,12 +101,8 @@ def _compiled_sums(
 
     total = sum_blocks(of_block, x, long=True)
     each = total[: len(linked) * (3 + p)].reshape(-1, 3 + p, p)
-    lagged = [(_mirrored(sums[3:]), sums[2]) for sums in each]
-    return total[1], total[0], _mirrored(total[-p:]), lagged
-
-
-def _mirrored(lower: Floats) -> Floats:
-    return np.tril(lower) + np.tril(lower, -1).T
+    lagged = [(mirrored(sums[3:]), sums[2]) for sums in each]
+    return total[1], total[0], mirrored(total[-p:]), lagged
 
 
 def _plain_sums(

@@ -10,11 +10,12 @@ import numpy as np
 
 from ..core.types import Floats
 from ..runtime.compiled import inlined
-from ..runtime.lanes import WIDTH, add_times, aligned_zeros, load, prefetcher
+from ..runtime.lanes import WIDTH, add_times, aligned_zeros, loader, prefetcher, zeros_like
 
-prefetch = prefetcher(1)
+LINE = 2 * WIDTH
+"""The columns of a tile in float32."""
 
-ZEROS = np.zeros(WIDTH)
+load, prefetch = loader(single=LINE), prefetcher(1)
 
 
 def in_strips(matrix: Floats) -> Floats:
@@ -27,6 +28,11 @@ def in_strips(matrix: Floats) -> Floats:
     return strips
 
 
+def mirrored(lower: Floats) -> Floats:
+    """The symmetric matrix that has this lower triangle."""
+    return np.where(np.tri(len(lower), dtype=bool), lower, lower.T)
+
+
 @inlined
 def tile(left: Any, b: Floats, rows: range, ahead: Any) -> tuple[Any, ...]:
     """For eight r: Σₜ a[at + r · across + t · along] · b[rows[t]].
@@ -35,7 +41,7 @@ def tile(left: Any, b: Floats, rows: range, ahead: Any) -> tuple[Any, ...]:
     that are wanted next, and are sent for meanwhile, one for each t.
     """
     (a, at, across, along), (coming, wanted, step) = left, ahead
-    c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = load(ZEROS, 0)
+    c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = zeros_like(load(b, rows.start))
     for t in rows:
         row = load(b, t)
         c0 = add_times(c0, a[np.uint64(at)], row)

@@ -66,8 +66,7 @@ def anomalies_and_spectrum(
 
     def of_block(block: Floats, rows: slice) -> _Sums:
         with np.errstate(all="ignore"):  # A gap is found by its NaN, and float32's limits later.
-            removed, step = removal.from_block(block, rows)
-            return _Sums([removed], *step.gram(block, np.float32 if rough else np.float64))
+            return _sums(removal, block, rows, rough)
 
     def times(series: Floats) -> Floats:
         def of_block(block: Floats, rows: slice) -> Floats:
@@ -95,6 +94,17 @@ class _Sums:
 
     def __add__(self, other: "_Sums") -> "_Sums":
         return _Sums(self.removed + other.removed, self.gram + other.gram, self.total + other.total)
+
+
+def _sums(removal: Removal, block: Floats, rows: slice, rough: bool) -> _Sums:
+    if rough and not removal.standardise and removal.time is None:
+        from ..algebra.rough_gram import rough_gram, suits
+
+        if suits(block):
+            means, gram, total = rough_gram(block, removal.weights[rows])
+            return _Sums([np.array([means, 0 * means, np.ones(len(means))])], gram, total)
+    removed, step = removal.from_block(block, rows)
+    return _Sums([removed], *step.gram(block, np.float32 if rough else np.float64))
 
 
 def _rounding(anomalies: Anomalies, dates: int) -> float:

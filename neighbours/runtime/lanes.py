@@ -6,10 +6,11 @@ Arrays are C-contiguous, with `WIDTH` columns of float64 or `SINGLE_WIDTH` of fl
 `loader` and `prefetcher` serve other widths.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
@@ -41,6 +42,15 @@ class _Model(models.PrimitiveModel):
 _intrinsic: Any = intrinsic  # Callers leave out the first parameter, which types cannot say.
 
 
+@cache
+def has_wide_registers() -> bool:
+    """Whether one of the CPU's registers holds eight float64."""
+    try:
+        return bool(binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:  # LLVM does not know this CPU.
+        return False
+
+
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
     """An array that starts on a cache line, so that no row takes a line more than it fills."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
@@ -68,13 +78,13 @@ def _product(builder: Any, factor: Any, lanes: Any) -> Any:
     return builder.fmul(factor, lanes, flags=["contract"])
 
 
-def loader(count: int | None = None) -> Any:
-    """`load`, for rows of `count` columns in either precision."""
+def loader(count: int | None = None, single: int | None = None) -> Any:
+    """`load`, for rows of `count` columns in either precision, or of `single` in float32."""
 
     @_intrinsic
     def load(_: Any, array: Any, row: Any) -> Any:
         """``array[row]``."""
-        lanes = _Lanes(array.dtype, count)
+        lanes = _Lanes(array.dtype, single if single and array.dtype == types.float32 else count)
 
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             address = _address(context, builder, signature, arguments, lanes)
@@ -167,6 +177,11 @@ def _chooser(order: str) -> Any:
 
 
 larger, smaller = _chooser(">"), _chooser("<")
+
+
+@_intrinsic
+def zeros_like(_: Any, lanes: Any) -> Any:
+    return lanes(lanes), lambda context, builder, signature, arguments: lanes.vector(None)
 
 
 @_intrinsic

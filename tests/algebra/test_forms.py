@@ -11,6 +11,7 @@ from neighbours.algebra.centred import Operator
 from neighbours.algebra.eigen import extreme_eigh
 from neighbours.algebra.maps import multiplied
 from neighbours.algebra.refinement import refined_eigh
+from neighbours.algebra.rough_gram import rough_gram
 from neighbours.factors import spectrum
 
 N = 1300
@@ -88,7 +89,6 @@ def test_the_step_kernels_in_any_layout(rng, laid):
     extent = step.write(x, v, offset, weights, out)
     assert_allclose(out, maps, atol=1e-12)
     assert_allclose(extent, [maps.max(axis=0), maps.min(axis=0), weights @ maps**2], atol=1e-11)
-    assert_allclose(step.times(x, v[:, :2]), z @ v[:, :2], atol=1e-12)
     for k in (1, 8, 19):
         assert_allclose(
             steps.Step().times(x, many := rng.normal(size=(p, k))), x @ many, atol=1e-12
@@ -98,6 +98,26 @@ def test_the_step_kernels_in_any_layout(rng, laid):
     rough, trace = step.gram(x, np.float32)
     assert_allclose(rough, z.T @ z, atol=1e-6 * trace)
     assert_allclose(trace, np.sum(z**2), rtol=1e-13)
+
+
+@pytest.mark.parametrize("p", [3, 256, 301])
+def test_the_rough_product_of_anomalies(rng, p):
+    x, weights = rng.normal(size=(400, p)) + 1e9 * rng.random((400, 1)), rng.random(400)
+    x[7] = 0.1
+    means, rough, trace = rough_gram(x, weights)
+    assert means[7] == 0.1
+    assert_allclose(means, x.mean(axis=1), rtol=1e-15)
+    z = (x - means[:, None]) * weights[:, None]
+    assert_allclose(rough, z.T @ z, atol=1e-6 * trace / p, rtol=0)
+    assert_allclose(trace, np.sum(z**2), rtol=1e-13)
+
+
+def test_eofs_are_the_same_by_rows_and_by_columns(rng, monkeypatch):
+    monkeypatch.setattr(spectrum, "LEAST_PRODUCT", 0)
+    x, weights = rng.normal(size=(N, 210)) * np.r_[9, 7, 5, np.ones(207)] + 1e4, rng.random(N)
+    rows, columns = (nb.eof(np.asarray(x, order=o), 3, weights=weights) for o in "CF")
+    assert_allclose(rows.summary.astype(float), columns.summary.astype(float), rtol=1e-11)
+    assert_allclose(rows.reconstruct(), columns.reconstruct(), atol=1e-9, rtol=0)
 
 
 @pytest.mark.parametrize(("top", "bottom"), [(5, 0), (0, 3), (4, 2), (150, 0)])
