@@ -107,7 +107,7 @@ def nodes_for(samples: Points, step: float, reach: float) -> Points:
 def remoteness(samples: Samples, targets: Points, mapped: Booleans) -> float:
     """A mapped target's usual distance to a sample, over a sample's to the next: 1 at random."""
     ratios = []
-    for t in np.flatnonzero(mapped.any(axis=0)):
+    for t in np.flatnonzero(mapped.any(axis=0)).tolist():
         tree = KDTree(np.unique(survey(samples, t)[1].cartesian, axis=0))
         spacing = np.median(tree.query(tree.data, 2)[0][:, 1])
         ratios.append(np.median(tree.query(targets.cartesian[mapped[:, t]])[0]) / spacing)
