@@ -18,9 +18,10 @@ SHORT = 48
 def shuffle(order: Any, seed: Any, number: int) -> None:
     """Fill `order` with shuffle `number` of a seed, by Fisher and Yates's method."""
     state = _mix(seed + STEP * np.uint64(number))
+    for i in range(len(order)):  # The draws come first, in a loop that vectorises.
+        order[i] = _below(_mix(state + STEP * np.uint64(i + 1)), np.uint64(i + 1))
     for i in range(len(order)):
-        state += STEP
-        j = _below(_mix(state), np.uint64(i + 1))
+        j = order[i]
         order[i] = order[j]
         order[j] = i
 

@@ -6,10 +6,11 @@ bar. Work is cut into pieces whose size never depends on the number of threads, 
 combined in order, so every thread count gives the same bits.
 """
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import islice
 from threading import Lock, main_thread
@@ -29,6 +30,9 @@ _BLAS_UNLIMITED = min(usable_cores(), *(threads_set(v) or usable_cores() for v i
 _blas_lock = Lock()
 _blas_outside: int | None = None
 """BLAS's count of threads before `one_blas_thread` lowered it, for as long as it does."""
+
+_resting: dict[int, futures.ThreadPoolExecutor] = {}
+"""Pools that no call is using, by their number of threads."""
 
 
 def thread_count() -> int:
@@ -64,8 +68,8 @@ def _on_threads(function: Callable[[T], R], pieces: Sequence[T]) -> Iterator[R]:
     threads, done = thread_count(), 0
     with one_blas_thread():
         if threads > 1 and main_thread().is_alive():
-            with futures.ThreadPoolExecutor(threads) as pool:
-                pending: deque[futures.Future[R]] = deque()
+            pending: deque[futures.Future[R]] = deque()
+            with _pool(threads, pending) as pool:
                 for piece in pieces:
                     try:
                         pending.append(pool.submit(function, piece))
@@ -75,10 +79,40 @@ def _on_threads(function: Callable[[T], R], pieces: Sequence[T]) -> Iterator[R]:
                         break  # The main thread has just ended, and pools take no more work.
                     done += 1
                     if len(pending) > 2 * threads:
-                        yield pending.popleft().result()
+                        yield _oldest(pending)
                 while pending:
-                    yield pending.popleft().result()
+                    yield _oldest(pending)
         yield from map(function, islice(pieces, done, None))
+
+
+def _oldest(pending: deque[futures.Future[R]]) -> R:
+    pending[0].result()  # Until it ends, it is work that Ctrl-C must wait for.
+    return pending.popleft().result()
+
+
+@contextmanager
+def _pool(threads: int, pending: deque[futures.Future[R]]) -> Iterator[futures.Executor]:
+    """Threads for one call alone, so that calls may nest. None of its work outlasts it.
+
+    They are kept for the next call, since starting them takes as long as many a pass over a table.
+    """
+    pool = _resting.pop(threads, None) or futures.ThreadPoolExecutor(threads, "neighbours")
+    try:
+        yield pool
+    finally:
+        futures.wait([future for future in pending if not future.cancel()])
+        _resting[threads] = pool  # Any pool that this displaces ends with its last reference.
+
+
+def _end_resting_pools() -> None:
+    """A forked child has no threads, and would wait on them for ever."""
+    with suppress(KeyError):
+        while True:
+            _resting.popitem()[1].shutdown()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_end_resting_pools, after_in_child=_resting.clear)
 
 
 @contextmanager

@@ -3,9 +3,13 @@
 import os
 import subprocess
 import sys
+import threading
+import time
 from textwrap import dedent
 
 import pytest
+
+from neighbours.runtime import threads
 
 
 def printed(program, folder, **variables):
@@ -107,7 +111,6 @@ def test_a_containers_quota_is_read(tmp_path, groups, files, cores):
 
 
 def test_a_quota_bounds_the_count_unless_the_user_sets_one(monkeypatch):
-    from neighbours.runtime import threads
 
     monkeypatch.setattr(threads, "usable_cores", lambda: 64)
     monkeypatch.setattr(threads, "cpu_quota", lambda: 3)
@@ -116,3 +119,59 @@ def test_a_quota_bounds_the_count_unless_the_user_sets_one(monkeypatch):
     assert threads.thread_count() == 3
     monkeypatch.setenv("OMP_NUM_THREADS", "5")
     assert threads.thread_count() == 5
+
+
+@pytest.fixture
+def two_threads(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+
+
+def test_calls_nest_and_interleave(two_threads):
+    def inner(k):
+        return sum(threads.parallel(lambda i: i * k, range(9)))
+
+    both = zip(threads.parallel(inner, range(20)), threads.parallel(abs, range(20)), strict=True)
+    assert list(both) == [(36 * k, k) for k in range(20)]
+
+
+def test_no_work_outlasts_a_call_that_failed(two_threads):
+    begun, ended = [], []
+
+    def piece(k):
+        if k == 0:
+            time.sleep(0.05)
+            raise KeyError(k)
+        begun.append(k)
+        time.sleep(0.1)
+        ended.append(k)
+
+    with pytest.raises(KeyError):
+        threads.run(piece, range(50))
+    assert sorted(ended) == sorted(begun)
+    assert 0 < len(begun) < 6
+    assert list(threads.parallel(abs, range(-9, 0))) == list(range(9, 0, -1))
+
+
+def test_threads_are_used_again_and_do_not_pile_up(two_threads):
+    seen = set()
+    for _ in range(50):
+        seen |= set(threads.parallel(lambda _: threading.current_thread(), range(8)))
+    assert len(seen) <= 2
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="it forks")
+def test_a_forked_child_and_its_parent_both_go_on_working(tmp_path):
+    program = """
+        import multiprocessing
+        import numpy as np
+        import neighbours as nb
+
+        def edges(_=None):
+            return nb.graphs.knn(np.random.default_rng(0).random((3000, 2)), 100).n_edges
+
+        before = edges()
+        with multiprocessing.get_context("fork").Pool(2) as pool:
+            print(before, *pool.map(edges, range(2)), edges())
+    """
+    counts = printed(program, tmp_path, NUMBA_NUM_THREADS="2")
+    assert counts == counts[:1] * 4
