@@ -28,7 +28,8 @@ class Search:
     """A regression that grows by one eigenmap at a time. The response's sum of squares is 1.
 
     The candidates are never rewritten. Of each it is enough to know its products with the
-    residuals (`scores`), and the square of the length that the model leaves of it (`free`).
+    residuals (`scores`) and with the model's basis (`overlaps`), and the square of the length that
+    the model leaves of it (`free`).
     """
 
     COLUMNS: tuple[str, ...] = ("r2", "cumulative_r2", "adjusted_r2", "p")
@@ -43,7 +44,9 @@ class Search:
         self.room[:, : self.fixed] = basis
         self.residual = self.previous = without(basis, y)
         self.scores = self.candidates.T @ self.residual
-        self.free = 1 - np.sum((basis.T @ self.candidates) ** 2, axis=0)
+        self.overlaps = np.empty((self.room.shape[1], len(maps.names)))
+        self.overlaps[: self.fixed] = basis.T @ self.candidates
+        self.free = 1 - np.sum(self.overlaps[: self.fixed] ** 2, axis=0)
         self.chosen: list[int] = []
         self.steps: list[dict[str, float]] = []
         self.global_p, self.start = 1.0, 1 - self.unexplained
@@ -88,7 +91,7 @@ class Search:
         """Put a map in the model. Returns its unit's products with the residuals and candidates."""
         b, overlap = unit @ self.residual, unit @ self.candidates
         adjusted = self.adjusted(b @ b, 1)
-        self.room[:, self.basis.shape[1]] = unit
+        self.room[:, self.basis.shape[1]], self.overlaps[self.basis.shape[1]] = unit, overlap
         self.chosen.append(candidate)
         self.previous, self.residual = self.residual, self.residual - np.outer(unit, b)
         self.scores -= np.outer(overlap, b)
@@ -144,8 +147,10 @@ class Forward(Search):
         return maps.sum(axis=0) + extra.sum(axis=0) - old.sum(axis=0)
 
     def gain_of_best(self, batch: Floats) -> Floats:
-        usable, left = self.usable(), without(self.basis, batch.reshape(self.n, -1))
-        gains = squares(self.candidates, left.reshape(batch.shape))[usable]
+        usable, flat = self.usable(), batch.reshape(self.n, -1)
+        overlaps = self.overlaps[: self.basis.shape[1]]
+        scores = (self.candidates.T @ flat - overlaps.T @ (self.basis.T @ flat))[usable]
+        gains = np.sum(scores.reshape(len(usable), *batch.shape[1:]) ** 2, axis=2)
         return np.max(gains / self.free[usable, None], axis=0)
 
     def test(self, gain: Callable[[Floats], Floats], alpha: float = 1.0) -> float:
