@@ -35,6 +35,17 @@ class Nodes:
     def plan(self) -> Plan:
         return plan(self.pattern)
 
+    @property
+    def bytes_kept(self) -> int:
+        """About what the plan, and the fields on this pattern, hold throughout a fit."""
+        return sum(np.asarray(part).nbytes for part in self.plan) + 56 * self.pattern.nnz
+
+    @property
+    def bytes_of_a_step(self) -> int:
+        """About what one likelihood adds: the factors, the widest fronts, and a few matrices."""
+        widest = np.diff(self.plan.starts + self.plan.limits).max()
+        return 8 * int(self.plan.offsets[-1] + 4 * widest**2 + 6 * self.pattern.nnz)
+
     def entries(self, matrix: sparse.csr_array) -> Floats:
         """A matrix's values on the pattern."""
         return sparse.csr_array(matrix)[self.row, self.column]

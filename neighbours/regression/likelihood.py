@@ -31,9 +31,9 @@ class System:
 
     def __init__(self, nodes: Nodes, q: sparse.csr_array, basis: Floats, d: Floats) -> None:
         self.nodes, self.basis, self.d = nodes, basis, d
-        entries = q.data.copy()
-        entries[nodes.diagonal] += nodes.gather @ d
-        self.factors = Cholesky(nodes.plan, entries)
+        self._entries = q.data.copy()
+        self._entries[nodes.diagonal] += nodes.gather @ d
+        self._factors: Cholesky | None = None
         self.smooth = self.factors.solve(nodes.gather @ (d[:, None] * basis))
         self.rough = basis - self.smooth[nodes.place]
         # As two sums of squares, which do not cancel however small either variance is.
@@ -44,6 +44,16 @@ class System:
             raise ConvergenceError("The covariates cannot be told from the field.")
         self.covariance = (vectors / values) @ vectors.T
         self.log_determinant = float(np.log(values).sum())
+
+    @property
+    def factors(self) -> Cholesky:
+        if self._factors is None:
+            self._factors = Cholesky(self.nodes.plan, self._entries)
+        return self._factors
+
+    def release(self) -> None:
+        """Give back the factors' memory. They are made again if they are asked for."""
+        self._factors = None
 
     def solve(self, of_beta: Floats, of_u: Floats) -> tuple[Floats, Floats]:
         beta = self.covariance @ (of_beta - self.smooth.T @ of_u)
@@ -169,7 +179,11 @@ def _mode(
         gradient = first.spread(counts.derivatives(eta)[0]) - restoring
         return counts.log_likelihood(eta) - x @ restoring / 2, gradient
 
+    def anew(x: Floats) -> _Newton:
+        first.system.release()
+        return curvature(first.predictor(x))
+
     first = curvature(eta)
     start = first.solve(first.spread(first.w * eta + counts.derivatives(eta)[0]))
     failure = "The field did not settle. Look for extreme counts or covariates."
-    return find_mode(start, density, lambda x: curvature(first.predictor(x)), first, failure)
+    return find_mode(start, density, anew, first, failure)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import lsq_linear
 
+from ..core.checks import require_memory, usable_memory
 from ..core.errors import ConvergenceError
 from ..core.types import Floats
 from ..runtime.progress import track
@@ -43,6 +44,7 @@ class Ascent:
     def advance(self) -> None:
         """Try the next step, and keep it if it gains."""
         old, move = self.best, self._move
+        old.system.release()
         try:
             new = evaluate(*self._data, np.clip(old.theta + move, self.low, self.high), old.eta)
         except ConvergenceError:
@@ -90,9 +92,22 @@ def race(
     fields: Sequence[Field], boxes: list[Floats], basis: Floats, response: Floats | Counts
 ) -> tuple[Ascent, list[Ascent]]:
     """The best field's search, and all of them. They go in step, and the hopeless ones stop."""
-    each: Any = parallel if len(basis) >= _LARGE else map
-    fine = _ROUGH if len(basis) >= _LARGE else _FINE
-    runners = list(each(lambda i: Ascent(fields[i], boxes[i], basis, response), range(len(fields))))
+    large = len(basis) >= _LARGE
+    together = large and _fit_side_by_side(fields)
+    each: Any = parallel if together else map
+    fine = _ROUGH if large else _FINE
+
+    def step(runner: Ascent, advance: bool = True) -> Ascent:
+        if advance:
+            runner.advance()
+        if large and not together:
+            runner.best.system.release()
+        return runner
+
+    def begin(i: int) -> Ascent:
+        return step(Ascent(fields[i], boxes[i], basis, response), advance=False)
+
+    runners = list(each(begin, range(len(fields))))
     for _ in track(range(MAX_STEPS), "Fitting the field", 0):
         leader = max(runners, key=lambda runner: runner.best.value)
         behind = [leader.best.value - runner.best.value for runner in runners]
@@ -103,13 +118,25 @@ def race(
         ]
         if not going:
             break
-        deque(each(Ascent.advance, going), maxlen=0)
+        deque(each(step, going), maxlen=0)
     if leader.promise > _ROUGH:
         raise ConvergenceError(
             f"The field's parameters did not settle in {MAX_STEPS} steps. Look for extreme values "
             "in the response, or try another space=."
         )
+    for runner in set(runners) - {leader}:
+        runner.best.system.release()
     return leader, runners
+
+
+def _fit_side_by_side(fields: Sequence[Field]) -> bool:
+    """Whether memory holds a step of every field at once. It must hold one at least."""
+    patterns = list({field.nodes: None for field in fields})
+    kept = sum(parallel(lambda nodes: nodes.bytes_kept, patterns))
+    steps = [field.nodes.bytes_of_a_step for field in fields]
+    way_out = "Use fewer sites or fewer links, or a lower nearest=."
+    require_memory(kept + max(steps), "Fitting the field", way_out)
+    return kept + sum(steps) < 0.7 * usable_memory()
 
 
 def allowance(ascent: Ascent, contrasts: Floats) -> tuple[Floats, Floats]:
