@@ -1,6 +1,7 @@
 """Several files as one table, matched by id, with no row lost or doubled in silence."""
 
 from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -185,4 +186,7 @@ def _same(a: pd.Series, b: pd.Series) -> bool:
     one, other = (Column(cells).plain.to_pandas().str.replace(",", ".") for cells in (a, b))
     unlike = (one != other).to_numpy(bool, na_value=True) & (one.notna() | other.notna())
     x, y = (pd.to_numeric(each[unlike], errors="coerce").astype(float) for each in (one, other))
-    return bool((x == y).all())  # 75.60 is 75.6.
+    if not (x == y).all():  # 75.60 is 75.6.
+        return False
+    long = x.index[x.abs() >= 2**53]  # A float drops the last digits of such a code.
+    return all(Decimal(i) == Decimal(j) for i, j in zip(one[long], other[long], strict=True))

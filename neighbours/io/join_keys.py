@@ -24,7 +24,8 @@ class Column:
 
     def __init__(self, cells: pd.Series) -> None:
         self.name = cells.name
-        whole = cells.dtype.kind == "f" and (cells.dropna() % 1 == 0).all()
+        whole = cells.dtype.kind == "f" and ((known := cells.dropna()) % 1 == 0).all()
+        whole = whole and (known.abs() < 2**63).all()
         text = pc.utf8_trim_whitespace(
             pa.array((cells.astype("Int64") if whole else cells).astype(TEXT))
         )

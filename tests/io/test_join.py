@@ -81,6 +81,13 @@ def test_a_column_in_both_files_is_one_column_however_its_numbers_are_written(re
         assert list(read(left, right.replace("C;;", "C;0;"))) == ["v", "v_b", "w"]
 
 
+def test_long_codes_that_differ_only_in_their_last_digit_are_both_kept(read):
+    left = "id,v,code\nA,1,12345678901234567891\nB,2,3\n"
+    right = "id,w,code\nA,5,12345678901234567892\nB,6,3\n"
+    with pytest.warns(nb.NeighboursWarning, match="its own are called 'code_b'"):
+        read(left, right)
+
+
 def test_two_ways_to_join_are_refused_until_the_column_is_named(read):
     texts = "id,a\nA,1\nB,2\nC,3\n", "from,to,b\nA,B,10\nB,C,20\nC,A,30\n"
     with pytest.raises(nb.InputError, match="in two ways"):
@@ -165,3 +172,12 @@ def test_a_join_is_pandas_merge_whatever_the_order_and_the_spelling(read, seed):
     assert len(caught) == seed % 2
     assert table.index.tolist() == ids.tolist()
     assert_allclose(table[["a", "k", "b", "m"]], expected[["a", "k", "b", "m"]])
+
+
+def test_a_column_of_huge_numbers_does_not_stop_a_join(tmp_path):
+    """Every float beyond 2⁵³ is whole, and so looks like a code."""
+    masses = pd.DataFrame({"id": list("ABC"), "mass": [1e20, 2e21, 3e22]})
+    masses.to_parquet(tmp_path / "a.parquet")
+    (tmp_path / "b.csv").write_text("id,b\nC,3\nA,1.5\nB,2\n")
+    table = nb.read_table(tmp_path / "a.parquet", join=tmp_path / "b.csv")
+    assert table.to_numpy().tolist() == [[1e20, 1.5], [2e21, 2], [3e22, 3]]
