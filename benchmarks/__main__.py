@@ -3,7 +3,8 @@
 Each is measured in a process of its own, after a warm-up. A time is the median of three runs, taken
 in turn with the peers', and a ratio is the median of the three turns' ratios; their ranges follow
 in brackets. Extra memory is the peak that NumPy and Python allocate during one call; the process's
-peak includes the data and the interpreter, and is read before any peer runs.
+peak includes the data and the interpreter, and is read before any peer runs. A virtual machine's
+host may lend its cores to others; a row that lost over a twentieth of its time so says how much.
 """
 
 import argparse
@@ -17,6 +18,8 @@ import time
 import tracemalloc
 import warnings
 from statistics import median
+
+import psutil
 
 from .workloads import WORKLOADS
 from .workloads.base import Workload
@@ -32,6 +35,11 @@ def timed(function):
     result = function()
     seconds = time.perf_counter() - start
     return seconds, (time.process_time() - work) / seconds, result
+
+
+def stolen() -> float:
+    """The seconds for which the host has kept a core from work, where the system tells."""
+    return getattr(psutil.cpu_times(), "steal", 0.0)
 
 
 def measure(work: Workload, runs: int, with_peers: bool) -> dict:
@@ -55,6 +63,7 @@ def measure(work: Workload, runs: int, with_peers: bool) -> dict:
         row["peers"][peer.name] = {"times": times, "gap": gap, "agrees": gap <= peer.agreement}
         del theirs
     del answer
+    lost, worked = stolen(), time.process_time()
     for turn in range(runs):
         seconds, cores = timed(work.ours)[:2]
         row["times"].append(seconds)
@@ -62,7 +71,8 @@ def measure(work: Workload, runs: int, with_peers: bool) -> dict:
         for peer in work.peers:
             if peer.name in row["peers"] and len(row["peers"][peer.name]["times"]) <= turn:
                 row["peers"][peer.name]["times"].append(timed(peer.run)[0])
-    return row
+    lost = stolen() - lost
+    return row | {"stolen": lost / (lost + time.process_time() - worked)}
 
 
 def in_this_process(name: str, scale: int, runs: int, with_peers: bool) -> dict:
@@ -97,6 +107,7 @@ def show(name: str, row: dict | None, base: dict | None = None) -> bool:
     line += f"  peak {row['peak'] / 1e9:.2f} GB  extra {row['extra'] / 1e6:.0f} MB"
     line += f" ({row['extra'] / row['table']:.1f} tables)" if row["table"] else ""
     line += f"  growth {median(row['times']) / median(base['times']):.1f}" if base else ""
+    line += f"  BUSY HOST: {row['stolen']:.0%} lost" * (row["stolen"] > 0.05)
     for title, peer in sorted(row["peers"].items(), key=lambda item: median(item[1]["times"])):
         ratios = [theirs / ours for theirs, ours in zip(peer["times"], row["times"], strict=True)]
         line += f"\n{'':24} {spread(peer['times'])} s for {title}  ratio {spread(ratios)}"
