@@ -1,11 +1,13 @@
 """The layouts of GAL, GWT, edge-list and GraphML files, as GeoDa, spdep and libpysal write them."""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 from urllib.parse import quote, unquote
 
 import numpy as np
@@ -194,6 +196,8 @@ def read_edges(text: str, ids: pd.Index | None) -> Listing:
         refuse_total(table)
     if "" in source:
         raise InputError(f"Row {table.index[source.index('')]} of the edge list has no source.")
+    if ids is None:  # Otherwise a slip is an id that matches none.
+        _warn_of_slips({*source, *target})
     values = np.ones(len(table))
     if table.shape[1] == 3:
         cells = table.iloc[:, 2].mask(np.array([not name for name in target], bool), "1")
@@ -218,6 +222,18 @@ def _ends(cells: pd.DataFrame, ids: pd.Index | None) -> tuple[list[str], ...]:
             warn(f"{listed(sources, quote=True)} is read as a site, though the others are numbers.")
         cells = cells.mask(cells.isin(gaps.difference(sources)), "")
     return _spelt_alike(cells.iloc[:, 0].tolist(), cells.iloc[:, 1].tolist())
+
+
+def _warn_of_slips(names: set[str]) -> None:
+    """An edge list has no roll of its sites, so a name that is typed in two ways makes two."""
+    forms = defaultdict(list)
+    for name in names - {""}:
+        forms[" ".join(normalize("NFKC", name).casefold().split()).rstrip(".")].append(name)
+    if alike := sorted(name for each in forms.values() if len(each) > 1 for name in each):
+        warn(
+            f"{listed(alike, quote=True)} are read as different sites, though some differ only in "
+            "their case, spacing or a final stop. Spell each site in one way."
+        )
 
 
 def _weights(cells: list[str], lines: Any) -> Any:

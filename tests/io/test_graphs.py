@@ -185,3 +185,10 @@ def test_na_among_names_is_a_site_and_a_total_is_not(read):
         read("csv", "source,target,weight\n")
     with pytest.raises(nb.InputError, match="4, is a total"):
         read("csv", "source,target,weight\na,b,1\nb,c,2\nTotal,,3\n")
+
+
+@pytest.mark.parametrize("slip", ["CORK", "Cork.", "\uff23ork"])
+def test_a_name_that_is_typed_in_two_ways_makes_two_sites_and_a_warning(read, slip):
+    with pytest.warns(nb.NeighboursWarning, match="read as different sites"):
+        graph = read("csv", f"source,target\nCork,Kerry\n{slip},Clare\n")
+    assert set(graph.ids) == {"Cork", slip, "Kerry", "Clare"}
