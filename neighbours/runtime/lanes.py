@@ -6,7 +6,8 @@ Arrays are C-contiguous, with `WIDTH` columns of float64 or `SINGLE_WIDTH` of fl
 `loader` and `prefetcher` serve other widths.
 """
 
-from functools import cache
+import math
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -51,12 +52,15 @@ def has_wide_registers() -> bool:
         return False
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
+def aligned_zeros(shape: tuple[int, ...], dtype: Any, make: Any = np.zeros) -> Any:
     """An array that starts on a cache line, so that no row takes a line more than it fills."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + _LINE_BYTES, np.uint8)
+    size = math.prod(map(int, shape)) * np.dtype(dtype).itemsize
+    memory = make(size + _LINE_BYTES, np.uint8)
     start = -memory.ctypes.data % _LINE_BYTES
     return memory[start : start + size].view(dtype).reshape(shape)
+
+
+aligned_empty = partial(aligned_zeros, make=np.empty)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: Any) -> Any:

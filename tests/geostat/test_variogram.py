@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 import neighbours as nb
+from neighbours.algebra.pairs import pair_forms
 from neighbours.geostat.models import exponential, gaussian, nugget, spherical
 from neighbours.geostat.variogram import Variogram
 
@@ -39,6 +40,21 @@ def test_the_kernel_is_the_sum_over_listed_pairs(layout, direction, rng):
         assert v.pairs[c] == graph.n_edges
         assert_allclose(v.gamma[c], steps.T @ steps / (2 * len(i) or np.nan), atol=1e-10)
     assert v.pairs[-1] == 0
+
+
+@pytest.mark.parametrize("n", [2, 8, 9, 17, 33, 500])
+@pytest.mark.parametrize("p", [1, 6, 7, 15, 23, 40])
+def test_any_number_of_points_and_variables_fills_the_kernels_rows(n, p, rng):
+    points, values, limits = rng.random((n, 2)), rng.normal(size=(n, p)), [0, 0.1, 0.4, 1.5]
+    i, j = np.triu_indices(n, 1)
+    lengths, steps = np.linalg.norm(points[i] - points[j], axis=1), values[i] - values[j]
+    gamma, pairs, distance = pair_forms(values, points, np.square(limits), 0.0, 0.0, None, 0.0)
+    classes = np.searchsorted(limits, lengths) - 1
+    assert pairs.tolist() == np.bincount(classes, minlength=3).tolist()
+    for k in np.flatnonzero(pairs):
+        within = steps[classes == k]
+        assert_allclose(gamma[k], within.T @ within / (2 * len(within)), atol=1e-12)
+        assert distance[k] == pytest.approx(lengths[classes == k].mean(), rel=1e-12)
 
 
 def test_real_transects_are_linked_along_and_across(external):
