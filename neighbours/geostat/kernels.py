@@ -47,7 +47,11 @@ def solve(
     (p, targets, most), m, d = found.shape, supports.shape[1], 1 + drift.shape[1]
     room = p * most
     who, variable = np.empty((room, WIDTH), np.int64), np.empty(room, np.int64)
-    points, rho = _lanes(4 * (room + m)), _lanes(_start(room + m))
+    points, squares, rho = (
+        _lanes(4 * (room + m)),
+        _lanes(_start(room + m)),
+        _lanes(_start(room + m)),
+    )
     matrix, scratch = _lanes(_start(room + p * d + p)), _lanes(3 * (room + p * d) + 1)
     batch, left = np.empty(WIDTH, np.int64), np.empty((p, WIDTH))
     for first in range(0, targets, WIDTH):
@@ -57,8 +61,10 @@ def solve(
         unknowns = n + p * d
         matrix[: _start(unknowns + p)] = 0.0
         for s in range(len(terms)):
-            _across(points, n + m, compass, batch, terms[s, 2], terms[s, 3])
-            _correlations(points, n, m, terms[s], same_place, rho)
+            if s == 0 or terms[s, 2] != terms[s - 1, 2] or terms[s, 3] != terms[s - 1, 3]:
+                _across(points, n + m, compass, batch, terms[s, 2], terms[s, 3])
+                _squared_lengths(points, n + m, squares)
+            _correlations(squares, n, m, terms[s], same_place, rho)
             _add_structure(rho, sills[s], variable, n, m, unknowns, matrix)
         _add_drift(drift, target_drift, batch, who, variable, n, p, matrix)
         _eliminate(matrix, n, unknowns, scratch, left)
@@ -145,11 +151,8 @@ def _across(
 
 
 @kernel
-def _correlations(
-    points: Floats, n: int, m: int, term: Floats, same_place: float, rho: Floats
-) -> None:
-    """One structure's correlations among n samples and the m points of the target."""
-    for i in range(n + m):
+def _squared_lengths(points: Floats, count: int, squares: Floats) -> None:
+    for i in range(count):
         at = _start(i)
         x, y = load(points, 4 * i), load(points, 4 * i + 1)
         z, w = load(points, 4 * i + 2), load(points, 4 * i + 3)
@@ -160,24 +163,33 @@ def _correlations(
             dz = add_times(z, -1.0, load(points, 4 * j + 2))
             dw = add_times(w, -1.0, load(points, 4 * j + 3))
             flat = add_times(add_times(zero, dx, dx), dy, dy)
-            store(rho, at + j, add_times(add_times(flat, dz, dz), dw, dw))
-    h, shape, rate = rho[: _start(n + m)].reshape(-1), term[0], 1 / term[1]
+            store(squares, at + j, add_times(add_times(flat, dz, dz), dw, dw))
+
+
+@kernel
+def _correlations(
+    squares: Floats, n: int, m: int, term: Floats, same_place: float, rho: Floats
+) -> None:
+    """One structure's correlations among n samples and the m points of the target."""
+    h, out = squares[: _start(n + m)].reshape(-1), rho.reshape(-1)
+    shape, rate = term[0], 1 / term[1]
     if shape == 0:  # The nugget is shared at one place only, and averages out over a block.
         among, limit = _start(n) * WIDTH, same_place if m == 1 else -1.0
         for i in range(len(h)):
-            h[i] = h[i] <= (0.0 if i < among else limit)
+            out[i] = h[i] <= (0.0 if i < among else limit)
         return
     if term[4]:
         for i in range(len(h)):
             half = min(math.sqrt(h[i]) / (2 * EARTH_RADIUS), 1.0)
-            h[i] = (2 * EARTH_RADIUS * math.asin(half)) ** 2
+            out[i] = (2 * EARTH_RADIUS * math.asin(half)) ** 2
+        h = out[: len(h)]
     if shape == 1:
         for i in range(len(h)):
             u = min(math.sqrt(h[i]) * rate, 1.0)
-            h[i] = 1 - u * (1.5 - 0.5 * u * u)
+            out[i] = 1 - u * (1.5 - 0.5 * u * u)
     else:
         for i in range(len(h)):
-            h[i] = math.exp(-rate * (math.sqrt(h[i]) if shape == 2 else h[i] * rate))
+            out[i] = math.exp(-rate * (math.sqrt(h[i]) if shape == 2 else h[i] * rate))
 
 
 @kernel
@@ -185,9 +197,14 @@ def _add_structure(
     rho: Floats, sill: Floats, variable: Integers, n: int, m: int, unknowns: int, matrix: Floats
 ) -> None:
     """Add sill × correlation to C, and its means over the target's points to c and c₀."""
-    for i in range(n):
-        for j in range(i + 1):
-            _add(matrix, _start(i) + j, sill[variable[i], variable[j]], rho, _start(i) + j)
+    if len(sill) == 1:
+        only = sill[0, 0]
+        for entry in range(_start(n)):
+            _add(matrix, entry, only, rho, entry)
+    else:
+        for i in range(n):
+            for j in range(i + 1):
+                _add(matrix, _start(i) + j, sill[variable[i], variable[j]], rho, _start(i) + j)
     for v in range(len(sill)):
         at = _start(unknowns + v)
         for i in range(n, n + m):

@@ -74,11 +74,12 @@ def with_nearby_samples(problem: Problem, hood: Neighbourhood) -> tuple[Floats, 
 
 
 def _in_strips(points: Points) -> Integers:
-    """An order in which most points are near the one before."""
+    """An order in which eight points in a row mostly make a compact group."""
     x, y = (along - along.min() for along in points.coords[:, :2].T)
     side = max(x.max(), y.max()) or 1.0
     across = int(len(x) ** 0.5) + 1
-    cell = (y * (across / side)).astype(np.int64) * (across + 1) + (x * (across / side)).astype(int)
+    strip = (y * (across / 3 / side)).astype(np.int64)
+    cell = strip * (across + 1) + (x * (across / side)).astype(np.int64)
     # Sorting one number that holds both the cell and the row is several times quicker than argsort.
     return np.sort(cell * len(x) + np.arange(len(x))) % len(x)
 

@@ -4,9 +4,11 @@ import numpy as np
 
 from ..algebra.tree import squared_gap
 from ..core.types import Floats, Integers
-from ..runtime.compiled import kernel
+from ..runtime.compiled import inlined, kernel
+from ..runtime.lanes import WIDTH, add_times, larger, load, smaller, store, zeros_like
 
 _NONE = 2**62
+_ONES = np.ones(WIDTH)
 
 
 @kernel
@@ -26,34 +28,27 @@ def search(
     """Fill each row of `found` with a target's samples, then −1.
 
     `sectors` is 1 or 4, `compass` holds each target's east and north, `reach` is a squared length,
-    and `skipped` is the sample that each target may not use, or −1. It is quickest where each
-    target is near the one before.
+    and `skipped` is the sample that each target may not use, or −1. It is quickest where targets
+    come in compact groups of eight.
     """
     leaves, _, size = xyz.shape
     best, who = np.empty((sectors, per_sector)), np.empty((sectors, per_sector), np.int64)
     stack, heads, last = np.empty(64, np.int64), np.empty(sectors, np.int64), per_sector - 1
-    room = 3 * per_sector + 2 * size
-    squares, within, pool = np.empty(room), np.empty(room, np.int64), np.empty(room, np.int64)
-    ranks = squares.view(np.int64)  # In the same order as the squares, and quicker to compare.
-    centre, radius, pooled = 0, 0.0, -1  # The pool has every sample this near that target.
+    room = 6 * per_sector + 2 * size
+    pool, work = np.empty((2, room), np.int64), np.empty((room + per_sector + 3, WIDTH))
+    done, farthest = 0, np.inf  # How far the last target's samples went.
     for t in range(len(targets)):
+        if t % WIDTH == 0 and sectors == 1 and farthest < np.inf:
+            group = slice(t, t + WIDTH)
+            around = (targets[group], skipped[group], reach, found[group])
+            radius = _share_a_pool(
+                samples, (xyz, rows, boxes), *around, farthest, stack, pool, work
+            )
+            if radius >= 0:
+                done, farthest = t + WIDTH, radius
+        if t < done:
+            continue
         x, y, z = targets[t, 0], targets[t, 1], targets[t, 2]
-        if t and sectors == 1:  # The last target's samples show how far this one's can be.
-            bound = min(reach, _farthest(samples, found, skipped, t, x, y, z))
-            needed = np.sqrt(bound) * (1 + 1e-9)
-            if pooled < 0 or needed + np.sqrt(_square(targets, centre, x, y, z)) > radius:
-                ahead = 4 * np.sqrt(_square(targets, t - 1, x, y, z))
-                centre, radius = t, needed + (min(ahead, needed / 2) if ahead < needed else 0.0)
-                pooled = _within(xyz, rows, boxes, x, y, z, radius**2, stack, pool)
-            if pooled >= 0:
-                count = 0
-                for j in range(pooled):
-                    row = pool[j]
-                    d = _square(samples, np.uint64(row), x, y, z)
-                    squares[np.uint64(count)], within[np.uint64(count)] = d, row
-                    count += (d <= bound) & (row != skipped[t])
-                _keep_nearest(ranks, within, count, found, t)
-                continue
         best.fill(reach)
         who.fill(_NONE)
         stack[0], top = 1, 1
@@ -95,26 +90,93 @@ def search(
                     d, row, chosen = best[s, heads[s]], who[s, heads[s]], s
             heads[chosen] += 1
             found[t, place] = -1 if row == _NONE else row
+        farthest = np.sqrt(best[0, last])
 
 
 @kernel
+def _share_a_pool(
+    samples: Floats,
+    tree: tuple[Floats, Integers, Floats],
+    targets: Floats,
+    skipped: Integers,
+    reach: float,
+    found: Integers,
+    guess: float,
+    stack: Integers,
+    pools: Integers,
+    work: Floats,
+) -> float:
+    """Serve up to eight targets, a lane each, from the samples around their centre.
+
+    `guess` is how far a target's samples may go. Returns how far they went on average, or −1 if
+    too many lie around the targets, which are then left as they were.
+    """
+    (count, most), pool, within = found.shape, pools[0], pools[1]
+    place, least, squares = work[:3], work[3 : 3 + most], work[3 + most :]
+    for d in range(3):
+        for lane in range(WIDTH):
+            place[d, lane] = targets[min(lane, count - 1), d]
+    x, y, z = place[0].mean(), place[1].mean(), place[2].mean()
+    radius = 0.0
+    for lane in range(count):
+        radius = max(radius, 1.15 * guess + np.sqrt(_square(targets, lane, x, y, z)))
+    for _ in range(3):
+        pooled = _within(*tree, x, y, z, radius**2, stack, pool)
+        if pooled < 0:
+            break
+        _lengths(samples, pool[:pooled], place, skipped, squares)
+        _keep_least(squares[:pooled], reach, least)
+        needed = total = 0.0
+        for lane in range(count):
+            went = np.sqrt(least[most - 1, lane])
+            needed = max(needed, went + np.sqrt(_square(targets, lane, x, y, z)))
+            total += went
+        if needed * (1 + 1e-9) > radius:
+            radius = min(needed * (1 + 2e-9), 1.5 * radius)
+            continue
+        for lane in range(count):
+            bound, kept = min(least[most - 1, lane] * (1 + 1e-12), reach), np.uint64(0)
+            for j in range(pooled):
+                within[kept] = pool[j]
+                kept += np.uint64(squares[j, lane] <= bound)
+            _keep_nearest(samples, targets[lane], within, np.int64(kept), found[lane])
+        return total / count
+    return -1.0
+
+
+@inlined
 def _square(points: Floats, row: int, x: float, y: float, z: float) -> float:
     dx, dy, dz = points[row, 0] - x, points[row, 1] - y, points[row, 2] - z
     return dx * dx + dy * dy + dz * dz
 
 
-@kernel
-def _farthest(
-    samples: Floats, found: Integers, skipped: Integers, t: int, x: float, y: float, z: float
-) -> float:
-    """Just over the largest squared length to the last target's samples, if it had enough."""
-    most = 0.0
-    for place in range(found.shape[1]):
-        row = found[t - 1, place]
-        if row < 0 or row == skipped[t]:
-            return np.inf
-        most = max(most, _square(samples, row, x, y, z))
-    return most * (1 + 1e-12)
+@inlined
+def _lengths(
+    samples: Floats, pool: Integers, place: Floats, skipped: Integers, squares: Floats
+) -> None:
+    """The squared lengths from each sample to each lane's place, or infinity if it skips it."""
+    x, y, z, one = load(place, 0), load(place, 1), load(place, 2), load(_ONES, 0)
+    for j in range(len(pool)):
+        row = np.uint64(pool[j])
+        dx, dy = add_times(x, -samples[row, 0], one), add_times(y, -samples[row, 1], one)
+        dz = add_times(z, -samples[row, 2], one)
+        store(squares, j, add_times(add_times(add_times(zeros_like(x), dx, dx), dy, dy), dz, dz))
+    for lane in range(len(skipped)):
+        for j in range(len(pool) if skipped[lane] >= 0 else 0):
+            if pool[j] == skipped[lane]:
+                squares[j, lane] = np.inf
+
+
+@inlined
+def _keep_least(squares: Floats, reach: float, least: Floats) -> None:
+    """Each lane's smallest squares in order, and `reach` for any that is lacking or beyond it."""
+    least.fill(reach)
+    for j in range(len(squares)):
+        new = load(squares, j)
+        for k in range(min(j + 1, len(least))):
+            old = load(least, k)
+            store(least, k, smaller(new, old))
+            new = larger(new, old)
 
 
 @kernel
@@ -150,20 +212,21 @@ def _within(
     return count
 
 
-@kernel
-def _keep_nearest(ranks: Integers, within: Integers, count: int, found: Integers, t: int) -> None:
-    """Drop the farthest samples until the rest fit. They are few, so that beats a sort."""
-    while count > found.shape[1]:
-        far, last, chosen = 0, -1, 0
+@inlined
+def _keep_nearest(
+    samples: Floats, target: Floats, rows: Integers, count: int, found: Integers
+) -> None:
+    """List the rows. Where near ties make too many, they are rounded and ranked as in `search`."""
+    while count > len(found):
+        worst, most = 0, -1.0
         for j in range(count):
-            far = max(far, ranks[j])
-        for j in range(count):
-            if ranks[j] == far and within[j] > last:
-                last, chosen = within[j], j
+            d = _square(samples, rows[j], target[0], target[1], target[2])
+            if _nearer(most, rows[worst], d, rows[j]):
+                worst, most = j, d
         count -= 1
-        ranks[chosen], within[chosen] = ranks[count], within[count]
-    for place in range(found.shape[1]):
-        found[t, place] = within[place] if place < count else -1
+        rows[worst] = rows[count]
+    for place in range(len(found)):
+        found[place] = rows[place] if place < count else -1
 
 
 @kernel
