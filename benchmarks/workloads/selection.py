@@ -25,7 +25,7 @@ def _selection(n: float, method: str) -> Workload:
         "its own eigenmaps",
         lambda: nb.moran_eigenmaps(graph, k, weights=weights),
         _gap,
-        grows=False,
+        grows=graph.n > 2000,
     )
 
 

@@ -188,7 +188,7 @@ class LeastMoran(Search):
         if p > alpha:
             return
         left = without(self.basis, self.candidates)
-        self.cross, self.forms = left.T @ (w @ self.residual), np.sum(left * (w @ left), axis=0)
+        self.cross, self.forms = left.T @ (w @ self.residual), column_forms(left, w)
         self.trace = np.sum(self.basis * (w @ self.basis))
         while len(self.usable()):
             self.descend()
