@@ -9,12 +9,12 @@ from ..core.types import Booleans, Floats, Integers
 from ..runtime.compiled import inlined, kernel
 from ..runtime.lanes import WIDTH, add_times, aligned_empty, aligned_zeros, load, store, times
 from ..runtime.threads import parallel, slices
-from .tree import build_tree
+from .tree import ONES, build_tree, squared_lengths
 
 TWIG = 4
 """The leaves in a twig: a node that is met whole."""
 
-_ONES, _LENGTH = np.ones(WIDTH), np.eye(WIDTH)[1].copy()
+_LENGTH = np.eye(WIDTH)[1].copy()
 
 
 def pair_forms(
@@ -175,15 +175,12 @@ def _span(boxes: Floats, a: int, b: int) -> tuple[float, float]:
 @inlined
 def _squares(xyz: Floats, home: int, first: int, out: Floats) -> None:
     """The squared lengths from each point of the leaves from `first` on, to those of `home`."""
-    x, y, h = load(xyz, 3 * home), load(xyz, 3 * home + 1), load(xyz, 3 * home + 2)
-    one = load(_ONES, 0)
+    own = load(xyz, 3 * home), load(xyz, 3 * home + 1), load(xyz, 3 * home + 2)
     for k in range(len(out) // WIDTH**2):
         leaf = np.uint64(first + k)
         for j in range(WIDTH):
-            dx, dy = add_times(x, -xyz[leaf, 0, j], one), add_times(y, -xyz[leaf, 1, j], one)
-            dz = add_times(h, -xyz[leaf, 2, j], one)
-            flat = add_times(add_times(times(0.0, one), dx, dx), dy, dy)
-            store(out, k * WIDTH + j, add_times(flat, dz, dz))
+            x, y, z = xyz[leaf, 0, j], xyz[leaf, 1, j], xyz[leaf, 2, j]
+            store(out, k * WIDTH + j, squared_lengths(own, x, y, z))
 
 
 @kernel
@@ -204,7 +201,7 @@ def _classify(
 @inlined
 def _list_ends(xyz: Floats, home: int, first: int, ends: Floats) -> None:
     """Each pair's two ends, as six rows of coordinates, in the order of `_squares`."""
-    size, one = ends.shape[1] // WIDTH, load(_ONES, 0)
+    size, one = ends.shape[1] // WIDTH, load(ONES, 0)
     for d in range(3):
         for k in range(size // WIDTH):
             for j in range(WIDTH):

@@ -1,11 +1,14 @@
 """A k-d tree that compiled kernels can walk, which SciPy's is not."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.types import Floats, Integers
-from ..runtime.compiled import kernel
+from ..runtime.compiled import inlined, kernel
+from ..runtime.lanes import WIDTH, add_times, load, zeros_like
+
+ONES = np.ones(WIDTH)
 
 
 class Tree(NamedTuple):
@@ -95,3 +98,12 @@ def squared_gap(boxes: Floats, node: int, x: float, y: float, z: float) -> float
     dy = max(boxes[node, 0, 1] - y, y - boxes[node, 1, 1], 0.0)
     dz = max(boxes[node, 0, 2] - z, z - boxes[node, 1, 2], 0.0)
     return dx * dx + dy * dy + dz * dz
+
+
+@inlined
+def squared_lengths(points: tuple[Any, Any, Any], x: float, y: float, z: float) -> Any:
+    """The squared distances to one point from eight, whose coordinates are three rows of lanes."""
+    one = load(ONES, 0)
+    dx, dy = add_times(points[0], -x, one), add_times(points[1], -y, one)
+    dz = add_times(points[2], -z, one)
+    return add_times(add_times(add_times(zeros_like(one), dx, dx), dy, dy), dz, dz)

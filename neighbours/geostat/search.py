@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from ..algebra.tree import squared_gap
+from ..algebra.tree import squared_gap, squared_lengths
 from ..core.types import Floats, Integers
 from ..runtime.compiled import inlined, kernel
-from ..runtime.lanes import WIDTH, add_times, larger, load, smaller, store, zeros_like
+from ..runtime.lanes import WIDTH, larger, load, smaller, store
 
 _NONE = 2**62
-_ONES = np.ones(WIDTH)
 
 
 @kernel
@@ -155,12 +154,10 @@ def _lengths(
     samples: Floats, pool: Integers, place: Floats, skipped: Integers, squares: Floats
 ) -> None:
     """The squared lengths from each sample to each lane's place, or infinity if it skips it."""
-    x, y, z, one = load(place, 0), load(place, 1), load(place, 2), load(_ONES, 0)
+    lanes = load(place, 0), load(place, 1), load(place, 2)
     for j in range(len(pool)):
         row = np.uint64(pool[j])
-        dx, dy = add_times(x, -samples[row, 0], one), add_times(y, -samples[row, 1], one)
-        dz = add_times(z, -samples[row, 2], one)
-        store(squares, j, add_times(add_times(add_times(zeros_like(x), dx, dx), dy, dy), dz, dz))
+        store(squares, j, squared_lengths(lanes, samples[row, 0], samples[row, 1], samples[row, 2]))
     for lane in range(len(skipped)):
         for j in range(len(pool) if skipped[lane] >= 0 else 0):
             if pool[j] == skipped[lane]:

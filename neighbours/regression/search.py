@@ -97,15 +97,17 @@ def race(
     each: Any = parallel if together else map
     fine = _ROUGH if large else _FINE
 
-    def step(runner: Ascent, advance: bool = True) -> Ascent:
-        if advance:
-            runner.advance()
+    def make_room(runner: Ascent) -> Ascent:
         if large and not together:
             runner.best.system.release()
         return runner
 
     def begin(i: int) -> Ascent:
-        return step(Ascent(fields[i], boxes[i], basis, response), advance=False)
+        return make_room(Ascent(fields[i], boxes[i], basis, response))
+
+    def step(runner: Ascent) -> None:
+        runner.advance()
+        make_room(runner)
 
     runners = list(each(begin, range(len(fields))))
     for _ in track(range(MAX_STEPS), "Fitting the field", 0):
