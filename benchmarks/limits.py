@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 from neighbours.runtime.compiled import kernel
-from neighbours.runtime.lanes import SINGLE_WIDTH, add_times, aligned_zeros, load, prefetch, store
+from neighbours.runtime.simd import SINGLE_WIDTH, add_times, aligned_zeros, load, prefetch, store
 from neighbours.runtime.threads import run, slices, thread_count
 
 from .__main__ import spread

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..core.errors import InputError, counted
 from ..core.types import Floats
-from .permutation import over_shuffles, p_values
+from .permutation.p_values import over_shuffles, p_values
 
 NOTHING_LEFT = 1e-16
 """Residuals with less than this share of the sum of squares are rounding."""
 
 
-def basis_of(x: Floats) -> Floats:
+def orthonormal_basis(x: Floats) -> Floats:
     """An orthonormal basis of the span of standardised columns, however collinear they are."""
     if x.shape[1] == 0:
         return x
@@ -22,14 +22,14 @@ def basis_of(x: Floats) -> Floats:
     return u[:, lengths > 1e-8 * np.sqrt(len(x))]
 
 
-def without(basis: Floats, x: Floats) -> Floats:
+def residualise(basis: Floats, x: Floats) -> Floats:
     """The residuals of x on an orthonormal basis."""
     return x - basis @ (basis.T @ x)
 
 
-def beyond(basis: Floats, x: Floats) -> Floats:
+def residual_basis(basis: Floats, x: Floats) -> Floats:
     """An orthonormal basis of what standardised columns add to another."""
-    return basis_of(without(basis, x))
+    return orthonormal_basis(residualise(basis, x))
 
 
 def explained(basis: Floats, y: Floats) -> float:
@@ -37,7 +37,7 @@ def explained(basis: Floats, y: Floats) -> float:
     return float(np.sum((basis.T @ y) ** 2))
 
 
-def narrowed(y: Floats) -> Floats:
+def qr_reduce(y: Floats) -> Floats:
     """A table no wider than it is long, which every model of the rows explains as it does y."""
     return y if y.shape[1] <= len(y) else np.transpose(np.linalg.qr(y.T, mode="r"))
 
@@ -66,13 +66,15 @@ def freedman_lane(
     sites × shuffles × columns, and gives the sum of squares that the new predictors add in each.
     Once p is sure to be above `alpha`, the shuffles end, and it is given as 1.
     """
-    residual = narrowed(without(old, y))
+    residual = qr_reduce(residualise(old, y))
     total = np.sum(residual**2)
     if total <= NOTHING_LEFT * np.sum(y**2):
         return 1.0
 
     def share(batch: Floats) -> Floats:
-        return gain(batch) / np.maximum(total - squares(old, batch).sum(axis=0), 1e-14 * total)
+        return gain(batch) / np.maximum(
+            total - explained_squares(old, batch).sum(axis=0), 1e-14 * total
+        )
 
     observed, null = share(residual[:, None])[0], np.empty(0)
     with closing(over_shuffles(share, residual, permutations, rng)) as batches:
@@ -83,7 +85,7 @@ def freedman_lane(
     return float(p_values(observed, null))
 
 
-def added_test(
+def partial_f_test(
     y: Floats, old: Floats, new: Floats, permutations: int, rng: np.random.Generator
 ) -> float:
     """`freedman_lane` for orthonormal columns at right angles to `old`: a test of the partial F.
@@ -92,9 +94,11 @@ def added_test(
     """
     if not (permutations and 0 < new.shape[1] < len(y) - 1 - old.shape[1]):
         return np.nan
-    return freedman_lane(y, old, lambda batch: squares(new, batch).sum(axis=0), permutations, rng)
+    return freedman_lane(
+        y, old, lambda batch: explained_squares(new, batch).sum(axis=0), permutations, rng
+    )
 
 
-def squares(units: Floats, batch: Floats) -> Floats:
+def explained_squares(units: Floats, batch: Floats) -> Floats:
     """Units × shuffles: the sum of squares that each unit vector explains in each shuffle."""
     return np.sum(np.tensordot(units, batch, (0, 0)) ** 2, axis=2)

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..algebra.forms import standardised
+from ..algebra.forms.quadratic import standardised
 from ..core.checks import one_of, require_memory
 from ..core.errors import listed, warn
 from ..core.graph import Graph, as_graph, on_graph, require_edges

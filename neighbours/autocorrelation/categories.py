@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..algebra.permutation import ALTERNATIVES, counted_p, holm, normal_p
+from ..algebra.permutation.p_values import ALTERNATIVES, counted_p, holm, normal_p
 from ..core.align import keyed
 from ..core.checks import generator, one_of, whole_number
 from ..core.errors import InputError, listed, warn

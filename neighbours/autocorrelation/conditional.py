@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..algebra.permutation import TIE
-from ..algebra.streams import samples
+from ..algebra.permutation.counter_rng import samples
+from ..algebra.permutation.p_values import TIE
 from ..core.types import Floats, Integers
 from ..runtime.compiled import kernel
 from ..runtime.threads import parallel, slices

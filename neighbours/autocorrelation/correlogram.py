@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..algebra.permutation import holm
+from ..algebra.permutation.p_values import holm
 from ..core.checks import generator, one_of
 from ..core.errors import InputError, warn
 from ..core.graph import Graph, on_graph

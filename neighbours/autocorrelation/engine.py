@@ -12,11 +12,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..algebra.permutation import TIE
-from ..algebra.streams import shuffle
+from ..algebra.permutation.counter_rng import shuffle
+from ..algebra.permutation.p_values import TIE
 from ..core.types import Floats, Integers
 from ..runtime.compiled import kernel
-from ..runtime.lanes import SINGLE_WIDTH, add_times, aligned_zeros, load, prefetch, store, times
+from ..runtime.simd import SINGLE_WIDTH, add_times, aligned_zeros, load, prefetch, store, times
 from ..runtime.threads import parallel, slices
 
 RAYS = 4

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..algebra.forms import column_forms, fourth_moments, standardised
-from ..algebra.permutation import ALTERNATIVES, counted_p, holm, normal_p
+from ..algebra.forms.quadratic import column_forms, fourth_moments, standardised
+from ..algebra.permutation.p_values import ALTERNATIVES, counted_p, holm, normal_p
 from ..core.align import align
 from ..core.checks import generator, one_of, whole_number
 from ..core.errors import InputError, listed, warn

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..algebra.forms import standardised
+from ..algebra.forms.quadratic import standardised
 from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph, on_graph
 from ..core.labels import label

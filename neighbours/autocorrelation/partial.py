@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..algebra.forms import column_forms, standardised
-from ..algebra.least_squares import without
-from ..algebra.permutation import TIE, counted_p, holm, over_shuffles
+from ..algebra.forms.quadratic import column_forms, standardised
+from ..algebra.least_squares import residualise
+from ..algebra.permutation.p_values import TIE, counted_p, holm, over_shuffles
 from ..core.align import align, keyed
 from ..core.checks import generator, whole_number
 from ..core.design import design
@@ -61,7 +61,7 @@ def residual_table(
     if test["variance"].isna().any():
         warn("The residuals' statistic cannot vary, as on a complete graph, so it has no z.")
     if permutations and tested.any():
-        counts = _count_extremes(without(basis, z[:, tested]), basis, graph, permutations, rng)
+        counts = _count_extremes(residualise(basis, z[:, tested]), basis, graph, permutations, rng)
         p[tested] = counted_p(counts[0], counts[1], permutations, alternative)
     return test[["statistic", "expected"]].assign(
         z_normal=test["z"],
@@ -83,7 +83,7 @@ def _count_extremes(
     operator = graph.symmetric * (graph.n / graph.symmetric.data.sum())
 
     def index(values: Floats) -> Floats:
-        e = without(basis, values.reshape(graph.n, -1))
+        e = residualise(basis, values.reshape(graph.n, -1))
         ratios = column_forms(e, operator) / np.maximum(np.einsum("ij,ij->j", e, e), 1e-300)
         return ratios.reshape(values.shape[1:])
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from ..algebra.forms import column_forms
-from ..algebra.least_squares import without
-from ..algebra.permutation import normal_p
+from ..algebra.forms.quadratic import column_forms
+from ..algebra.least_squares import residualise
+from ..algebra.permutation.p_values import normal_p
 from ..core.graph import Graph
 from ..core.types import Alternative, Floats
 
@@ -38,7 +38,7 @@ def residual_moran(
     The result has a row per column: statistic, expected, variance, z and p. A column that the
     basis explains in full has no statistic.
     """
-    e = without(basis, values)
+    e = residualise(basis, values)
     squares = np.einsum("ij,ij->j", e, e)
     squares[squares <= 1e-24 * np.einsum("ij,ij->j", values, values)] = np.nan
     statistic = graph.n * column_forms(e, graph.symmetric) / (graph.symmetric.data.sum() * squares)
@@ -58,7 +58,7 @@ def score_tests(fitted: Floats, residuals: Floats, basis: Floats, graph: Graph) 
     """
     w, e = graph.adjacency, residuals
     noise, lagged = e @ e / graph.n, w @ fitted
-    news = without(basis, lagged)
+    news = residualise(basis, lagged)
     a, b = e @ (w @ e) / noise, e @ news / noise
     t, g = 2 * graph.symmetric.data @ graph.symmetric.data, news @ news / noise
     apart = g if news @ news > 1e-26 * (lagged @ lagged) else np.nan

@@ -1,6 +1,6 @@
 """Semivariances by distance class, for variograms and for the comparison of factors."""
 
-from ..algebra.pairs import pair_forms
+from ..algebra.forms.distance_classes import pair_forms
 from ..core.names import north_first
 from ..core.points import EARTH_RADIUS, Points
 from ..core.types import Floats, Integers

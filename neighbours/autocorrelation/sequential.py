@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..algebra.permutation import ALTERNATIVES, counted_p, false_discovery_rates, tail
+from ..algebra.permutation.p_values import ALTERNATIVES, counted_p, false_discovery_rates, tail
 from ..core.checks import generator, number, one_of, whole_number
 from ..core.errors import counted, warn
 from ..core.types import Alternative, Floats, Integers, Seed

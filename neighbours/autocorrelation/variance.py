@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..algebra.forms import centred, column_forms, moments
+from ..algebra.forms.quadratic import centred, column_forms, moments
 from ..core.checks import one_of
 from ..core.graph import Graph
 from ..core.types import Data, Missing

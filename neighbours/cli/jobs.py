@@ -13,11 +13,11 @@ from ..core.graph import Graph
 from ..io.export import export
 from ..io.files import whole_file, write_csv
 from ..report.page import Report
-from .elsewhere import new_sites, region_of
 from .options import Reading
 from .running import Work, publish, publish_file, tell
 from .source import Source, inputs
 from .specs import build_graph
+from .targets import new_sites, region_of
 
 _MAP_FILES = (".nc", ".tif", ".tiff", ".gpkg")
 

@@ -45,7 +45,7 @@ def as_table(
     sparse : bool
         Take a sparse matrix, as CSR, or an AnnData. Otherwise both are refused.
     """
-    table, kept = screen(unscreened(data, dim=dim, lazy=lazy, sparse=sparse), missing, gaps)
+    table, kept = screen(align_with_gaps(data, dim=dim, lazy=lazy, sparse=sparse), missing, gaps)
     return table.take_sites(kept)
 
 
@@ -64,12 +64,12 @@ def align(
 
     `owner` names what the ids belong to, in messages. The other arguments are `as_table`'s.
     """
-    table = unscreened(data, ids, owner=owner, dim=dim, lazy=lazy, sparse=sparse)
+    table = align_with_gaps(data, ids, owner=owner, dim=dim, lazy=lazy, sparse=sparse)
     table, kept = screen(table, missing, gaps)
     return table.take_sites(kept), kept
 
 
-def unscreened(
+def align_with_gaps(
     data: Data,
     ids: pd.Index | None = None,
     *,
@@ -102,7 +102,7 @@ def unscreened(
     return table
 
 
-def following(companion: Any, data: Data) -> Any:
+def with_labels_of(companion: Any, data: Data) -> Any:
     """A bare array that comes with a labelled table takes that table's labels, row for row."""
     bare = isinstance(companion, np.ndarray | list | tuple)
     if bare and isinstance(data, pd.Series | pd.DataFrame) and len(companion) == len(data):

@@ -73,7 +73,9 @@ def to_matrix(
     return sparse.csr_array((weights[first], (i[first], j[first])), shape=(len(ids),) * 2)
 
 
-def both_ways(i: Integers, j: Integers, n: int, weights: Floats | None = None) -> sparse.csr_array:
+def symmetric_adjacency(
+    i: Integers, j: Integers, n: int, weights: Floats | None = None
+) -> sparse.csr_array:
     """The symmetric matrix of distinct unordered pairs, unchecked: the builders' fast way in."""
     weights = np.ones(len(i)) if weights is None else weights
     half = sparse.csr_array((weights, (i.astype(np.int32), j.astype(np.int32))), shape=(n, n))

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..runtime.arrays import frozen
+from ..runtime.arrays import read_only
 from . import edges as edge_lists
 from . import exchange, matrices
 from .align import align
@@ -199,7 +199,7 @@ class Graph(Result):
     @cached_property
     def components(self) -> Integers:
         """For each site, the number of the connected piece that it lies in."""
-        return frozen(csgraph.connected_components(self._symmetric, connection="strong")[1])
+        return read_only(csgraph.connected_components(self._symmetric, connection="strong")[1])
 
     @property
     def n_components(self) -> int:
@@ -386,5 +386,7 @@ def on_graph(
 
 def _read_only(matrix: sparse.csr_array) -> sparse.csr_array:
     view = sparse.csr_array(matrix.shape)
-    view.data, view.indices, view.indptr = map(frozen, (matrix.data, matrix.indices, matrix.indptr))
+    view.data, view.indices, view.indptr = map(
+        read_only, (matrix.data, matrix.indices, matrix.indptr)
+    )
     return view

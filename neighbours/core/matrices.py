@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.spatial.distance import squareform
 
 from .checks import number
-from .edges import both_ways, check_weights
+from .edges import check_weights, symmetric_adjacency
 from .errors import InputError
 from .ids import as_ids, is_default, match
 from .nodata import with_gaps
@@ -44,7 +44,7 @@ def of_distances(matrix: Any, upper: float | None, ids: Any) -> tuple[sparse.csr
     d = _symmetric(d, ids)
     t = _connecting(d) if upper is None else number("upper", upper, least=0)
     i, j = np.nonzero(np.triu(d <= t * (1 + 1e-9), 1))
-    return both_ways(i, j, len(d), 1 - (d[i, j] / (4 * t or 1)) ** 2), ids
+    return symmetric_adjacency(i, j, len(d), 1 - (d[i, j] / (4 * t or 1)) ** 2), ids
 
 
 def _square(matrix: Any) -> tuple[Floats, pd.Index | None]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .align import align, as_table, following
+from .align import align, as_table, with_labels_of
 from .checks import class_limits, one_of
 from .coordinates import axes_of, columns_named, coordinate_table, refuse
 from .crs import declared, from_wkt, was_converted, with_degrees
@@ -189,7 +189,7 @@ def points_beside(data: Data, points: Any, metric: Metric | None = None) -> Poin
     if isinstance(data, pd.Series | pd.DataFrame):
         points = _keyed(data.index, points)
         points = by_shared_key(points, data)
-    return as_points(following(points, data), metric)
+    return as_points(with_labels_of(points, data), metric)
 
 
 def points_of(

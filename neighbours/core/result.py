@@ -4,7 +4,7 @@ from html import escape
 
 import pandas as pd
 
-from ..runtime.arrays import frozen
+from ..runtime.arrays import read_only
 
 
 class Result:
@@ -16,7 +16,7 @@ class Result:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            object.__setattr__(self, name, frozen(value))
+            object.__setattr__(self, name, read_only(value))
 
     def _headline(self) -> str:
         raise NotImplementedError

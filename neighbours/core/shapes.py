@@ -26,7 +26,7 @@ class Shapes(NamedTuple):
         """Each shape's centroid. That of parts strewn round the globe is their mean direction."""
         if self.metric == "euclidean":
             return shapely.get_coordinates(shapely.centroid(self.geometry))
-        shapes = in_one_piece(self.geometry)
+        shapes = join_at_antimeridian(self.geometry)
         centres = shapely.get_coordinates(shapely.centroid(shapes))
         for i in np.flatnonzero((_width(shapes) > 180) & (shapely.get_num_geometries(shapes) > 1)):
             centres[i] = _mean_direction(shapely.get_parts(shapes[i]))
@@ -48,7 +48,7 @@ def as_shapes(frame: Any, metric: Metric | None = None) -> Shapes:
     return Shapes(shapes, metric, crs)
 
 
-def in_one_piece(shapes: Any) -> Any:
+def join_at_antimeridian(shapes: Any) -> Any:
     """The shapes, with those that the edge of the map cuts, at 180° or at 0°, put together."""
     shapes = shapes.copy()
     for west in (0, -180):
@@ -72,7 +72,7 @@ def _width(shapes: Any) -> Floats:
 
 
 def _mean_direction(parts: Any) -> Floats:
-    parts = in_one_piece(parts[~shapely.is_empty(parts)])
+    parts = join_at_antimeridian(parts[~shapely.is_empty(parts)])
     lon, lat = np.radians(shapely.get_coordinates(shapely.centroid(parts))).T
     area = shapely.area(parts) * np.cos(lat)
     directions = np.c_[np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..algebra.forms import column_forms, signs
-from ..algebra.sparse_eigen import eigenpairs
+from ..algebra.eigen.sparse import eigenpairs
+from ..algebra.forms.quadratic import column_forms, signs
 from ..core.align import align
 from ..core.checks import whole_number
 from ..core.errors import InputError, counted, listed, warn

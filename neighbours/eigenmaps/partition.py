@@ -5,15 +5,15 @@ import pandas as pd
 
 from ..algebra.least_squares import (
     NOTHING_LEFT,
-    added_test,
     adjusted_r2,
-    basis_of,
-    beyond,
     explained,
-    narrowed,
-    without,
+    orthonormal_basis,
+    partial_f_test,
+    qr_reduce,
+    residual_basis,
+    residualise,
 )
-from ..algebra.permutation import p_values
+from ..algebra.permutation.p_values import p_values
 from ..core.checks import generator, whole_number
 from ..core.graph import Graph, as_graph, require_edges
 from ..core.types import Data, Floats, Missing, Seed
@@ -108,21 +108,21 @@ def partition_table(
     table, (w, x, pool), kept = with_predictors(
         response, [maps, covariates, candidates], ids, missing
     )
-    y, pool = narrowed(centred_response(table)), w if candidates is None else pool
-    environment, space, nothing = basis_of(x), basis_of(w), x[:, :0]
-    alone = beyond(space, x)
+    y, pool = qr_reduce(centred_response(table)), w if candidates is None else pool
+    environment, space, nothing = orthonormal_basis(x), orthonormal_basis(w), x[:, :0]
+    alone = residual_basis(space, x)
     a, b, both = (
         adjusted_r2(explained(basis, y), len(y), basis.shape[1])
         for basis in (environment, space, np.hstack([space, alone]))
     )
 
     def test(old: Floats, new: Floats) -> float:
-        return added_test(y, old, beyond(old, new), permutations, rng)
+        return partial_f_test(y, old, residual_basis(old, new), permutations, rng)
 
     if graph is None or environment.size == 0:
         p, p_total = test(space, x), test(nothing, x)
     else:
-        graph, residual = require_edges(graph.take(kept)), without(space, y)
+        graph, residual = require_edges(graph.take(kept)), residualise(space, y)
         targets, q = np.hstack([y, space, residual]), y.shape[1]
         whole, partial = [], []
         for basis in surrogate_bases(graph):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..algebra.forms import moments, standardised
+from ..algebra.forms.quadratic import moments, standardised
 from ..core.align import align, as_table, keyed
 from ..core.design import design
 from ..core.errors import InputError

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.fft import dct
 from scipy.spatial.distance import cdist
 
-from ..algebra.eigen import descending_eigh
+from ..algebra.eigen.dense import descending_eigh
 from ..core.checks import generator, one_of, whole_number
 from ..core.graph import Graph
 from ..core.points import as_points

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..algebra.forms import moments, signs, standardised
-from ..algebra.permutation import TIE, over_shuffles
+from ..algebra.forms.quadratic import moments, signs, standardised
+from ..algebra.permutation.p_values import TIE, over_shuffles
 from ..core.checks import generator, whole_number
 from ..core.errors import InputError, counted, listed, warn
 from ..core.labels import Axis

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..algebra.least_squares import basis_of, narrowed
+from ..algebra.least_squares import orthonormal_basis, qr_reduce
 from ..core.checks import generator, number, one_of, whole_number
 from ..core.errors import InputError, counted
 from ..core.graph import Graph, as_graph, require_edges, same_sites
@@ -121,7 +121,7 @@ def select_eigenmaps(
         raise InputError(f"{permutations} permutations can never reach alpha={alpha}. Use more.")
     table, (x,), kept = with_predictors(response, [covariates], given[0].ids, missing)
     first = require_edges(given[0].take(kept))
-    y, basis = narrowed(centred_response(table)), basis_of(x)
+    y, basis = qr_reduce(centred_response(table)), orthonormal_basis(x)
 
     searches = []
     for each in [first, *(other.take(kept) for other in given[1:])]:

@@ -8,17 +8,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..algebra.forms import column_forms
+from ..algebra.forms.quadratic import column_forms
 from ..algebra.least_squares import (
     NOTHING_LEFT,
     adjusted_r2,
-    beyond,
     explained,
+    explained_squares,
     freedman_lane,
-    squares,
-    without,
+    residual_basis,
+    residualise,
 )
-from ..algebra.permutation import over_shuffles, p_values
+from ..algebra.permutation.p_values import over_shuffles, p_values
 from ..core.errors import warn
 from ..core.types import Floats, Integers
 from .moran import Eigenmaps
@@ -42,7 +42,7 @@ class Search:
         self.candidates = maps.map_values / np.sqrt(self.n)
         self.room = np.empty((self.n, self.fixed + len(maps.names)), order="F")
         self.room[:, : self.fixed] = basis
-        self.residual = self.previous = without(basis, y)
+        self.residual = self.previous = residualise(basis, y)
         self.scores = self.candidates.T @ self.residual
         self.overlaps = np.empty((self.room.shape[1], len(maps.names)))
         self.overlaps[: self.fixed] = basis.T @ self.candidates
@@ -52,7 +52,7 @@ class Search:
         self.global_p, self.start = 1.0, 1 - self.unexplained
         self.baseline = adjusted_r2(self.start, self.n, self.fixed)
         # With the candidates, these span the model of all of them and the covariates.
-        self.extra = beyond(self.candidates, basis * np.sqrt(self.n))
+        self.extra = residual_basis(self.candidates, basis * np.sqrt(self.n))
         self.terms = len(maps.names) + self.extra.shape[1] - self.fixed
         gain = np.sum(self.scores**2) + explained(self.extra, self.residual)
         self.ceiling = self.adjusted(gain, self.terms)
@@ -84,7 +84,7 @@ class Search:
 
     def unit(self, candidate: int) -> Floats:
         """What a candidate would add to the model, at unit length."""
-        new = without(self.basis, self.candidates[:, candidate])
+        new = residualise(self.basis, self.candidates[:, candidate])
         return new / np.linalg.norm(new)
 
     def add(self, candidate: int, unit: Floats) -> tuple[Floats, Floats]:
@@ -143,7 +143,9 @@ class Forward(Search):
             self.steps[-1]["p"] = p
 
     def gain_of_all(self, batch: Floats) -> Floats:
-        maps, extra, old = (squares(x, batch) for x in (self.candidates, self.extra, self.basis))
+        maps, extra, old = (
+            explained_squares(x, batch) for x in (self.candidates, self.extra, self.basis)
+        )
         return maps.sum(axis=0) + extra.sum(axis=0) - old.sum(axis=0)
 
     def gain_of_best(self, batch: Floats) -> Floats:
@@ -165,7 +167,7 @@ class Forward(Search):
         total = np.sum(self.previous**2)
 
         def shares(batch: Floats) -> Floats:
-            gains = squares(self.basis, batch)
+            gains = explained_squares(self.basis, batch)
             left = np.maximum(total - gains.cumsum(axis=0) + gains, 1e-14 * total)
             return (gains / left)[self.fixed :]
 
@@ -187,7 +189,7 @@ class LeastMoran(Search):
         self.global_p = p = corrected(self.test([self.moran()])[0], graphs)
         if p > alpha:
             return
-        left = without(self.basis, self.candidates)
+        left = residualise(self.basis, self.candidates)
         self.cross, self.forms = left.T @ (w @ self.residual), column_forms(left, w)
         self.trace = np.sum(self.basis * (w @ self.basis))
         while len(self.usable()):
@@ -216,7 +218,7 @@ class LeastMoran(Search):
             unit = self.unit(best)
             lag = self.w @ unit
             own, with_residual = unit @ lag, lag @ self.residual
-            with_candidates = without(self.basis, lag) @ self.candidates
+            with_candidates = residualise(self.basis, lag) @ self.candidates
             b, overlap = self.add(best, unit)
             self.cross -= np.outer(overlap, with_residual - own * b) + np.outer(with_candidates, b)
             self.forms -= overlap * (2 * with_candidates - own * overlap)

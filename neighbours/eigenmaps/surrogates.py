@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..algebra.forms import standardised
-from ..algebra.least_squares import basis_of, without
-from ..algebra.permutation import ALTERNATIVES, p_values, tail
+from ..algebra.forms.quadratic import standardised
+from ..algebra.least_squares import orthonormal_basis, residualise
+from ..algebra.permutation.p_values import ALTERNATIVES, p_values, tail
 from ..autocorrelation.paired import align_both
-from ..core.align import following, keyed
+from ..core.align import keyed, with_labels_of
 from ..core.checks import generator, one_of, require_memory, whole_number
 from ..core.errors import InputError
 from ..core.graph import Graph, as_graph, on_graph, require_edges
@@ -127,7 +127,7 @@ def correlation_test(
     """
     one_of("alternative", alternative, ALTERNATIVES)
     permutations = whole_number("permutations", permutations)
-    x, y = following(x, y), following(y, x)
+    x, y = with_labels_of(x, y), with_labels_of(y, x)
     if isinstance(graph, Eigenmaps):
         columns = [on_eigenmaps(each, graph) for each in keyed(graph.graph.ids, x, y)]
         bases, graph = [_uniform_maps(graph, k)], graph.graph
@@ -140,10 +140,10 @@ def correlation_test(
         raise InputError("x and y must each be one column that varies, over 4 sites or more.")
     r, rng = float(np.clip(z[:, 0] @ z[:, 1] / len(z), -1, 1)), generator(rng)
     trend = _trend(graph) if detrend else z[:, :0]
-    flat = without(trend, z).std(axis=0) < 1e-6
+    flat = residualise(trend, z).std(axis=0) < 1e-6
     if flat.sum() == 1:  # With latitude, say, the question is the trend itself.
         trend, flat = z[:, :0], np.zeros(2, bool)
-    a, b = np.hsplit(standardised(without(trend, z) * ~flat) / np.sqrt(len(z)), 2)
+    a, b = np.hsplit(standardised(residualise(trend, z) * ~flat) / np.sqrt(len(z)), 2)
     left = float(np.vdot(a, b))
 
     def p_value(maps: Floats) -> float:
@@ -162,11 +162,11 @@ def correlation_test(
 def _trend(graph: Graph) -> Floats:
     """An orthonormal basis of the trend surfaces, or of the nearest thing to them."""
     if graph.coords is None:
-        return basis_of(broadest(graph, min(math.isqrt(graph.n), 50)).map_values)
-    planes = basis_of(standardised(as_points(graph).cartesian))
+        return orthonormal_basis(broadest(graph, min(math.isqrt(graph.n), 50)).map_values)
+    planes = orthonormal_basis(standardised(as_points(graph).cartesian))
     i, j = np.triu_indices(planes.shape[1])
     terms = np.hstack([planes, planes[:, i] * planes[:, j]])
-    return basis_of(standardised(terms)) if graph.n >= 10 * terms.shape[1] > 0 else planes
+    return orthonormal_basis(standardised(terms)) if graph.n >= 10 * terms.shape[1] > 0 else planes
 
 
 def _expansion(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..algebra.steps import Step
+from ..algebra.forms.preprocessing import Preprocessing
 from ..core.align import align
 from ..core.checks import one_of
 from ..core.dates import time_axis
@@ -46,11 +46,11 @@ class Anomalies:
         step = self.at(rows)
         return (step if time is None else step._replace(time=time)).of(block)
 
-    def at(self, rows: slice, *, weighted: bool = False) -> Step:
+    def at(self, rows: slice, *, weighted: bool = False) -> Preprocessing:
         """The step to Z at some sites or, if `weighted`, to Z times their weights."""
         weight = (self.weights[rows] if weighted else 1) / self.scale[rows]
         slope = None if self.time is None else self.slope[rows]
-        return Step(
+        return Preprocessing(
             None, self.mean[rows], slope, self.time, weight if (weight != 1).any() else None
         )
 
@@ -97,16 +97,16 @@ class Removal(NamedTuple):
         weights = _weights(weights, table.sites)
         return cls(standardise, weights, time - time.mean() if detrend else None)
 
-    def from_block(self, block: Floats, rows: slice) -> tuple[Floats, Step]:
+    def from_block(self, block: Floats, rows: slice) -> tuple[Floats, Preprocessing]:
         """Some sites' means, slopes and scales (0 where constant), and the step to weighted Z."""
         dates, time = block.shape[1], self.time
         trend = np.zeros(dates) if time is None else time / (time @ time)
         with np.errstate(invalid="ignore"):  # A gap is found by the NaN that it leaves.
             # Measured from the first date, so that a constant series is exactly 0.
             fit = np.column_stack([np.full(dates, 1 / dates), trend])
-            mean, slope = Step(level=block[:, 0]).times(block, fit).T
+            mean, slope = Preprocessing(level=block[:, 0]).times(block, fit).T
             mean, scale = block[:, 0] + mean, np.ones(len(block))
-            step = Step(level=mean, slope=slope, time=time)
+            step = Preprocessing(level=mean, slope=slope, time=time)
             if self.standardise:
                 z = step.of(block)
                 scale = np.sqrt(np.einsum("ij,ij->i", z, z) / (dates - 1))

@@ -6,8 +6,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..algebra.forms import signs
-from ..algebra.permutation import p_values
+from ..algebra.forms.quadratic import signs
+from ..algebra.permutation.p_values import p_values
 from ..core.align import as_table
 from ..core.checks import generator, one_of, whole_number
 from ..core.dates import as_dates
@@ -20,7 +20,7 @@ from ..core.types import Data, Floats, Labelled, Missing, Seed
 from ..runtime.progress import track
 from .anomalies import anomalies_of
 from .eof import decompose
-from .serial import prewhitened, scrambled, time_order
+from .serial import phase_randomise, prewhitened, time_order
 
 MOST_LAGS = 4
 
@@ -189,7 +189,7 @@ def _stepwise_test(a: Floats, b: Floats, permutations: int, null: str, rng: Seed
     if null == "shift":
         others = (np.roll(b, step, 0) for step in 1 + rng.permutation(dates - 1)[:permutations])
     elif lags:
-        others = (scrambled(b, rng) for _ in range(permutations))
+        others = (phase_randomise(b, rng) for _ in range(permutations))
     else:
         others = (b[rng.permutation(dates)] for _ in range(permutations))
     drawn = [left_over(other) for other in track(others, "Permuting", permutations)]

@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
-from ..algebra.permutation import p_values
+from ..algebra.permutation.p_values import p_values
 from ..core.checks import generator, require_memory, whole_number
 from ..core.errors import InputError, counted
 from ..core.labels import Axis, label
@@ -17,7 +17,7 @@ from ..core.result import Result
 from ..core.types import Floats, Labelled, Seed
 from ..runtime.progress import track
 from .result import Factors, as_factors
-from .serial import persistence, time_order
+from .serial import ar1_coefficient, time_order
 
 TESTED_DATES = 250
 """A series of twice as many or more is thinned evenly for the test, which builds many trees."""
@@ -128,7 +128,7 @@ def _test(amplitudes: Floats, groups: int, simulations: int, rng: np.random.Gene
         return 1.0
     # Within the groups, since a shift from one regime to another would look like persistence.
     group = hierarchy.cut_tree(hierarchy.ward(cloud), groups)[:, 0]
-    phi = persistence(u - pd.DataFrame(u).groupby(group).transform("mean").to_numpy())
+    phi = ar1_coefficient(u - pd.DataFrame(u).groupby(group).transform("mean").to_numpy())
 
     def between(cloud: Floats) -> float:
         squares = hierarchy.ward(cloud)[:, 2] ** 2

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.linalg import subspace_angles
 from scipy.optimize import linear_sum_assignment
 
-from ..algebra.forms import column_forms, standardised
+from ..algebra.forms.quadratic import column_forms, standardised
 from ..core.checks import generator, whole_number
 from ..core.errors import InputError, counted
 from ..core.graph import Graph

@@ -8,9 +8,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..algebra.forms import moments
-from ..algebra.maps import Extent, make_maps, multiplied
-from ..core.align import align, as_table, unscreened
+from ..algebra.forms.maps import Extent, make_maps, multiplied
+from ..algebra.forms.quadratic import moments
+from ..core.align import align, align_with_gaps, as_table
 from ..core.checks import generator, one_of, whole_number
 from ..core.errors import ConvergenceError, InputError, listed
 from ..core.gaps import without_gaps
@@ -160,7 +160,7 @@ def eof(
             table, rank, rmse = fill(table, rng)
         return replace(fit(table), fill_rank=rank, fill_error=rmse)
     try:
-        return without_gaps(fit, unscreened(data, dim=dim, lazy=True), missing)
+        return without_gaps(fit, align_with_gaps(data, dim=dim, lazy=True), missing)
     except InputError as error:
         advice = 'Pass missing="fill" to estimate them, or missing="drop"'
         raise InputError(str(error).replace('Fill them, or pass missing="drop"', advice)) from None

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..algebra.eigen import principal_axes
+from ..algebra.eigen.dense import principal_axes
 from ..core.errors import InputError, counted, listed, warn
 from ..core.table import Table
 from ..core.types import Booleans, Floats

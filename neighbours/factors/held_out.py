@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..algebra.forms import column_forms, moments, standardised
+from ..algebra.forms.quadratic import column_forms, moments, standardised
 from ..core.align import as_table
 from ..core.errors import InputError, NeighboursWarning, counted, warn
 from ..core.graph import Graph

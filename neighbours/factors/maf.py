@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..algebra.centred import Centred, Operator
-from ..algebra.eigen import extreme_eigh, generalised_eigh, not_null, row_space
-from ..algebra.forms import covariance, project, quadratic_form, scores
-from ..algebra.sequential import findings, sequential_test
-from ..algebra.survey import forms_of
-from ..core.align import unscreened
+from ..algebra.eigen.dense import drop_null_space, extreme_eigh, generalised_eigh, row_space
+from ..algebra.forms.operands import Centred, Operator
+from ..algebra.forms.quadratic import covariance, project, quadratic_form, scores
+from ..algebra.forms.single_pass import forms_of
+from ..algebra.permutation.sequential import sequential_test, summary_columns
+from ..core.align import align_with_gaps
 from ..core.checks import generator, require_memory, whole_number
 from ..core.errors import InputError, counted, warn
 from ..core.gaps import without_gaps
@@ -153,7 +153,7 @@ def _factorise(
             method, table, graphs, k, standardise, weights, rank, anomalies, permutations, rng
         )
 
-    return without_gaps(fit, unscreened(data, first.ids, lazy=True, sparse=True), missing)
+    return without_gaps(fit, align_with_gaps(data, first.ids, lazy=True, sparse=True), missing)
 
 
 def _solve(
@@ -197,7 +197,7 @@ def _solve(
     test = {}
     if permutations:
         p = _p_values(project(y, phi), eigenvalues, graphs[0], weights, permutations, rng)
-        test = findings(p[kept], permutations)
+        test = summary_columns(p[kept], permutations)
     eigenvalues, phi, amplitudes = eigenvalues[kept].clip(0), phi[:, kept], amplitudes[:, kept]
     if not is_lazy(y.values):
         require_memory(8 * len(d) * k, counted(k, "map"), "Keep fewer, with k= or rank=.")
@@ -285,7 +285,7 @@ def _leading_axes(z: Centred, d: Floats, forms: list[Floats], rank: int | None) 
         return None
     rank = whole_number("rank", rank, 1, min(p, n - 2))
     if forms:
-        axes = not_null(*extreme_eigh(forms[0], rank))[1]
+        axes = drop_null_space(*extreme_eigh(forms[0], rank))[1]
     else:
         space = row_space(z, d, rank)
         axes = space.axes @ np.eye(len(space.variances))

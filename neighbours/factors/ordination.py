@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..algebra.centred import Centred, Moments, Operator
-from ..algebra.eigen import NULL_VARIANCE, extreme_eigh, row_space
-from ..algebra.forms import scores
-from ..algebra.maps import multiplied
-from ..algebra.permutation import p_values
-from ..algebra.sequential import findings, sequential_test
-from ..algebra.survey import forms_of
-from ..core.align import as_table, unscreened
+from ..algebra.eigen.dense import NULL_VARIANCE, extreme_eigh, row_space
+from ..algebra.forms.maps import multiplied
+from ..algebra.forms.operands import Centred, Moments, Operator
+from ..algebra.forms.quadratic import scores
+from ..algebra.forms.single_pass import forms_of
+from ..algebra.permutation.p_values import p_values
+from ..algebra.permutation.sequential import sequential_test, summary_columns
+from ..core.align import align_with_gaps, as_table
 from ..core.checks import generator, one_of, require_memory, whole_number
 from ..core.errors import InputError, counted
 from ..core.gaps import without_gaps
@@ -173,13 +173,13 @@ def _without_graph(
     def fit(table: Table, _: Booleans) -> Factors:
         return _ordinate(method, table, None, k, 0, "uniform", standardise, method)
 
-    return without_gaps(fit, unscreened(data, dim=dim, lazy=True, sparse=True), missing)
+    return without_gaps(fit, align_with_gaps(data, dim=dim, lazy=True, sparse=True), missing)
 
 
 def _on_graph(
     fit: Callable[[Table, Graph], Factors], data: Data, graph: Graph, missing: Missing
 ) -> Factors:
-    table = unscreened(data, as_graph(graph).ids, lazy=True, sparse=True)
+    table = align_with_gaps(data, as_graph(graph).ids, lazy=True, sparse=True)
     return without_gaps(lambda t, kept: fit(t, require_edges(graph.take(kept))), table, missing)
 
 
@@ -332,6 +332,7 @@ def _tested(f: Factors, table: Table, graph: Graph, permutations: int, rng: Seed
     }
     return replace(
         f,
-        statistics=f.statistics | findings(np.r_[p, np.full(f.k - leading, np.nan)], permutations),
+        statistics=f.statistics
+        | summary_columns(np.r_[p, np.full(f.k - leading, np.nan)], permutations),
         test=pd.DataFrame(test, pd.Index(["global", "local"], name="structure")),
     )

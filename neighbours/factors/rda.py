@@ -3,8 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from ..algebra.eigen import NULL_VARIANCE
-from ..algebra.least_squares import added_test, adjusted_r2, basis_of, beyond, explained
+from ..algebra.eigen.dense import NULL_VARIANCE
+from ..algebra.least_squares import (
+    adjusted_r2,
+    explained,
+    orthonormal_basis,
+    partial_f_test,
+    residual_basis,
+)
 from ..core.align import as_table
 from ..core.checks import generator, whole_number
 from ..core.errors import InputError, counted, listed, warn
@@ -110,8 +116,8 @@ def rda(
     table, (x, w), _ = with_predictors(response, [covariates, conditions], None, missing)
     n = len(table.sites)
     z, scaling = centre(table, table.values, np.full(n, 1 / n), standardise)
-    old = basis_of(w)
-    new = beyond(old, x)
+    old = orthonormal_basis(w)
+    new = residual_basis(old, x)
     if new.size == 0:
         raise InputError(
             "The covariates are constant, or add nothing to the conditions, so they can explain "
@@ -125,7 +131,7 @@ def rda(
         "r2": r2,
         "adjusted_r2": adjusted,
         "f": r2 / new.shape[1] / left if left > 0 else np.inf,
-        "p": added_test(z, old, new, permutations, rng),
+        "p": partial_f_test(z, old, new, permutations, rng),
     }
 
     scores, lengths, axes = np.linalg.svd(new.T @ z, full_matrices=False)

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..algebra.forms import moments, rescale
+from ..algebra.forms.quadratic import moments, rescale
 from ..core.checks import whole_number
 from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph, on_graph

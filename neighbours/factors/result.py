@@ -9,8 +9,8 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..algebra.forms import project
-from ..algebra.maps import Extent, multiplied, signs
+from ..algebra.forms.maps import Extent, multiplied, signs
+from ..algebra.forms.quadratic import project
 from ..core.align import select_columns
 from ..core.checks import whole_number
 from ..core.errors import InputError, counted

@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..algebra.centred import Centred, Moments, Operator
-from ..algebra.forms import moments, rescale
-from ..algebra.survey import forms_of, moments_and_forms, scaled
+from ..algebra.forms.operands import Centred, Moments, Operator
+from ..algebra.forms.quadratic import moments, rescale
+from ..algebra.forms.single_pass import forms_of, moments_and_forms, scaled
 from ..core.checks import require_memory
 from ..core.errors import InputError, counted, listed, warn
 from ..core.gaps import require_finite

@@ -15,17 +15,17 @@ def time_order(labels: pd.Index) -> Integers:
     return np.arange(len(labels)) if times is None else np.argsort(times.to_numpy(), kind="stable")
 
 
-def lag_one(series: Floats) -> Floats:
+def lag_one_correlation(series: Floats) -> Floats:
     """Each centred column's correlation with itself one date later; 0 for a column of zeros."""
     squares = np.einsum("ij,ij->j", series, series)
     return np.einsum("ij,ij->j", series[1:], series[:-1]) / np.where(squares > 0, squares, 1)
 
 
-def persistence(series: Floats) -> Floats:
-    """Each centred column's φ as an AR(1) series: `lag_one`, less its bias −(1 + 4φ) / n."""
+def ar1_coefficient(series: Floats) -> Floats:
+    """Each centred column's AR(1) coefficient φ: its lag-1 correlation, less its bias −(1 + 4φ) / n."""
     n = len(series)
     most = np.sqrt(max(n - 2, 0) / (n + 2))  # Where the series is worth two independent dates.
-    return np.clip((n * lag_one(series) + 1) / max(n - 4, 1), -most, most)
+    return np.clip((n * lag_one_correlation(series) + 1) / max(n - 4, 1), -most, most)
 
 
 def error_inflation(series: Floats) -> Floats:
@@ -37,7 +37,7 @@ def error_inflation(series: Floats) -> Floats:
     little, and so most needs a wide error, also looks less persistent than it is.
     """
     n = len(series)
-    phi = persistence(series) * (np.abs(lag_one(series)) > 2 / np.sqrt(n))
+    phi = ar1_coefficient(series) * (np.abs(lag_one_correlation(series)) > 2 / np.sqrt(n))
     phi = np.tanh(np.arctanh(phi) + np.sign(phi) / np.sqrt(n * (1 - phi**2)))
     left = 1 - 2 * phi.clip(0) / (1 - phi) / (n - 1)
     return np.minimum(np.sqrt((1 + phi**2) / (1 - phi**2)) / left.clip(0.5), np.sqrt(n / 2))
@@ -59,7 +59,7 @@ def prewhitened(series: Floats, most: int) -> Floats:
     return np.column_stack(residuals)
 
 
-def scrambled(series: Floats, rng: np.random.Generator) -> Floats:
+def phase_randomise(series: Floats, rng: np.random.Generator) -> Floats:
     """Series with the same spectra and cross-spectra, and random phases (Ebisuzaki 1997)."""
     n = len(series)
     turn = np.exp(2j * np.pi * rng.random(n // 2 + 1))

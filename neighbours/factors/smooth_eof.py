@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..algebra.forms import column_forms, project, standardised
-from ..algebra.least_squares import without
-from ..algebra.smooth_svd import Side, noise_variance, smooth_svd
-from ..algebra.smoothing import LENGTHS, smoothers
+from ..algebra.forms.quadratic import column_forms, project, standardised
+from ..algebra.least_squares import residualise
+from ..algebra.smoothing.smooth_svd import Side, noise_variance, smooth_svd
+from ..algebra.smoothing.smoothers import LENGTHS, smoothers
 from ..core.checks import whole_number
-from ..core.edges import both_ways
+from ..core.edges import symmetric_adjacency
 from ..core.errors import InputError
 from ..core.graph import Graph, as_graph, on_graph
 from ..core.ids import match
@@ -133,11 +133,11 @@ def _products(values: Matrix, anomalies: Anomalies) -> tuple[Any, Any]:
     removed /= np.linalg.norm(removed, axis=0)
 
     def forward(v: Floats) -> Floats:
-        return fetch(project(values, without(removed, v)[:, None]))[:, 0] / anomalies.scale
+        return fetch(project(values, residualise(removed, v)[:, None]))[:, 0] / anomalies.scale
 
     def backward(u: Floats) -> Floats:
         u = u / anomalies.scale
-        return without(removed, sum_blocks(lambda block, rows: u[rows] @ block, values))
+        return residualise(removed, sum_blocks(lambda block, rows: u[rows] @ block, values))
 
     return forward, backward
 
@@ -145,7 +145,7 @@ def _products(values: Matrix, anomalies: Anomalies) -> tuple[Any, Any]:
 def _date_links(dates: pd.Index, time: Graph | None) -> sparse.csr_array:
     if time is None:
         order = time_order(dates)
-        return both_ways(order[:-1], order[1:], len(order))
+        return symmetric_adjacency(order[:-1], order[1:], len(order))
     if as_graph(time).n_edges == 0:
         raise InputError("The graph of the dates has no edges. Link them, or leave out time=.")
     rows = match(time.ids, dates, ("the graph of the dates", "the data"), "date")

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..algebra.eigen import NULL_VARIANCE, descending_eigh, principal_axes
-from ..algebra.refinement import refined_eigh
+from ..algebra.eigen.dense import NULL_VARIANCE, descending_eigh, principal_axes
+from ..algebra.eigen.refinement import refined_eigh
 from ..core.checks import require_memory
 from ..core.errors import InputError
 from ..core.table import Table
@@ -98,10 +98,10 @@ class _Sums:
 
 def _sums(removal: Removal, block: Floats, rows: slice, rough: bool) -> _Sums:
     if rough and not removal.standardise and removal.time is None:
-        from ..algebra.rough_gram import rough_gram, suits
+        from ..algebra.forms.float32_gram import fits_registers, float32_gram
 
-        if suits(block):
-            means, gram, total = rough_gram(block, removal.weights[rows])
+        if fits_registers(block):
+            means, gram, total = float32_gram(block, removal.weights[rows])
             return _Sums([np.array([means, 0 * means, np.ones(len(means))])], gram, total)
     removed, step = removal.from_block(block, rows)
     return _Sums([removed], *step.gram(block, np.float32 if rough else np.float64))

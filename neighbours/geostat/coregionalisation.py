@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..algebra.eigen import descending_eigh, generalised_eigh
-from ..algebra.forms import project
+from ..algebra.eigen.dense import descending_eigh, generalised_eigh
+from ..algebra.forms.quadratic import project
 from ..core.align import as_table
 from ..core.checks import number
 from ..core.errors import InputError, counted, listed, warn

@@ -18,9 +18,9 @@ from ..core.types import Data, Floats, Labelled, Metric
 from ..factors.result import Factors, as_factors, located
 from .fitting import STRUCTURES, fit_quietly, warn_of_nuggets
 from .kriging import CrossValidation, Models, block_sides, estimate
-from .leftover import leftover_variance
 from .models import Model
 from .neighbourhood import Neighbourhood
+from .truncation_variance import leftover_variance
 from .variogram import variogram
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from ..core.points import EARTH_RADIUS
 from ..core.types import Floats, Integers
 from ..runtime.compiled import kernel
-from ..runtime.lanes import WIDTH, add_times, load, store, times
+from ..runtime.simd import WIDTH, add_times, load, store, times
 
 
 @kernel
@@ -28,7 +28,7 @@ def solve(
     drift: Floats,
     supports: Floats,
     target_drift: Floats,
-    compass: Floats,
+    tangents: Floats,
     found: Integers,
     terms: Floats,
     sills: Floats,
@@ -62,7 +62,7 @@ def solve(
         matrix[: _start(unknowns + p)] = 0.0
         for s in range(len(terms)):
             if s == 0 or terms[s, 2] != terms[s - 1, 2] or terms[s, 3] != terms[s - 1, 3]:
-                _across(points, n + m, compass, batch, terms[s, 2], terms[s, 3])
+                _across(points, n + m, tangents, batch, terms[s, 2], terms[s, 3])
                 _squared_lengths(points, n + m, squares)
             _correlations(squares, n, m, terms[s], same_place, rho)
             _add_structure(rho, sills[s], variable, n, m, unknowns, matrix)
@@ -133,7 +133,7 @@ def _gather(
 
 @kernel
 def _across(
-    points: Floats, count: int, compass: Floats, batch: Integers, direction: float, ratio: float
+    points: Floats, count: int, tangents: Floats, batch: Integers, direction: float, ratio: float
 ) -> None:
     """Give each point a fourth coordinate, whose steps add what anisotropy adds to a length."""
     for i in range(count):
@@ -144,7 +144,7 @@ def _across(
     east, north = stretch * math.cos(direction), -stretch * math.sin(direction)
     for lane in range(WIDTH):
         for axis in range(3):
-            part = east * compass[batch[lane], 0, axis] + north * compass[batch[lane], 1, axis]
+            part = east * tangents[batch[lane], 0, axis] + north * tangents[batch[lane], 1, axis]
             origin = points[4 * (count - 1) + axis, lane]
             for i in range(count):
                 points[4 * i + 3, lane] += part * (points[4 * i + axis, lane] - origin)

@@ -11,7 +11,7 @@ from ..core.types import Floats, Integers
 from ..runtime.threads import run, slices
 from .models import SHAPES, along_arcs
 from .neighbourhood import Neighbourhood
-from .problem import SINGULAR, Problem, compass, supports
+from .problem import SINGULAR, Problem, supports, tangent_basis
 
 MAX_MOVING_SYSTEM = 2000
 
@@ -32,7 +32,7 @@ def with_nearby_samples(problem: Problem, hood: Neighbourhood) -> tuple[Floats, 
             f"A moving neighbourhood takes at most {MAX_MOVING_SYSTEM:,} samples, and this one has "
             f"{most * p:,}. Lower max_points, or the radius."
         )
-    from ..algebra.tree import build_tree, in_three_dimensions
+    from ..algebra.kdtree import build_tree, in_three_dimensions
     from .kernels import solve
     from .search import search
 
@@ -54,7 +54,7 @@ def with_nearby_samples(problem: Problem, hood: Neighbourhood) -> tuple[Floats, 
 
     def of_piece(rows: Integers) -> None:
         here = replace(targets, coords=targets.coords.take(rows, axis=0))
-        centres, axes = in_three_dimensions(here.cartesian), compass(here)
+        centres, axes = in_three_dimensions(here.cartesian), tangent_basis(here)
         skipped = rows if given is None else np.full(len(rows), -1)
         found = np.empty((p, len(rows), most), np.int64)
         for v, tree in trees.items():

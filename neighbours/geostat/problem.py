@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..algebra.eigen import NULL_VARIANCE
+from ..algebra.eigen.dense import NULL_VARIANCE
 from ..core.errors import warn
 from ..core.names import north_first
 from ..core.points import Points
@@ -114,7 +114,7 @@ def within_blocks(term: Term, support: Floats, space: Points, axes: Floats) -> F
     return rho.reshape(len(support), -1).mean(axis=1)
 
 
-def compass(points: Points) -> Floats:
+def tangent_basis(points: Points) -> Floats:
     """Points × (east, north) × 3."""
     if points.metric == "euclidean":
         return np.tile(np.eye(2, 3)[:: -1 if north_first(points.axes) else 1], (len(points), 1, 1))
@@ -127,4 +127,4 @@ def compass(points: Points) -> Floats:
 def central_axes(points: Points) -> Floats:
     """East and north, at the point nearest the middle."""
     xyz = points.cartesian
-    return compass(points.take(((xyz - xyz.mean(axis=0)) ** 2).sum(axis=1).argmin()[None]))[0]
+    return tangent_basis(points.take(((xyz - xyz.mean(axis=0)) ** 2).sum(axis=1).argmin()[None]))[0]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..algebra.tree import squared_gap, squared_lengths
+from ..algebra.kdtree import squared_gap, squared_lengths
 from ..core.types import Floats, Integers
 from ..runtime.compiled import inlined, kernel
-from ..runtime.lanes import WIDTH, larger, load, smaller, store
+from ..runtime.simd import WIDTH, larger, load, smaller, store
 
 _NONE = 2**62
 
@@ -17,7 +17,7 @@ def search(
     rows: Integers,
     boxes: Floats,
     targets: Floats,
-    compass: Floats,
+    tangents: Floats,
     reach: float,
     per_sector: int,
     sectors: int,
@@ -26,7 +26,7 @@ def search(
 ) -> None:
     """Fill each row of `found` with a target's samples, then −1.
 
-    `sectors` is 1 or 4, `compass` holds each target's east and north, `reach` is a squared length,
+    `sectors` is 1 or 4, `tangents` holds each target's east and north, `reach` is a squared length,
     and `skipped` is the sample that each target may not use, or −1. It is quickest where targets
     come in compact groups of eight.
     """
@@ -56,7 +56,7 @@ def search(
             node = stack[top]
             worst = best[0, last]
             if sectors == 4:
-                worst = _worst_touched(boxes, node, targets, compass, t, best)
+                worst = _worst_touched(boxes, node, targets, tangents, t, best)
             if squared_gap(boxes, node, x, y, z) > worst:
                 continue
             if node < leaves:
@@ -72,8 +72,8 @@ def search(
                 if d > worst or row == skipped[t]:
                     continue
                 for axis in range(sectors // 2):
-                    a = compass[t, axis, 0] * dx + compass[t, axis, 1] * dy
-                    s += (a + compass[t, axis, 2] * dz >= 0) << axis
+                    a = tangents[t, axis, 0] * dx + tangents[t, axis, 1] * dy
+                    s += (a + tangents[t, axis, 2] * dz >= 0) << axis
                 place = per_sector
                 while place and _nearer(d, row, best[s, place - 1], who[s, place - 1]):
                     place -= 1
@@ -233,7 +233,7 @@ def _nearer(d: float, row: int, other_d: float, other_row: int) -> bool:
 
 @kernel
 def _worst_touched(
-    boxes: Floats, node: int, targets: Floats, compass: Floats, t: int, best: Floats
+    boxes: Floats, node: int, targets: Floats, tangents: Floats, t: int, best: Floats
 ) -> float:
     """The squared length that a sample must beat, in the laxest quadrant that a box touches."""
     worst = -1.0
@@ -242,7 +242,7 @@ def _worst_touched(
         for axis in range(2):
             side, extent = 1.0 if s >> axis & 1 else -1.0, 0.0
             for d in range(3):
-                along = side * compass[t, axis, d]
+                along = side * tangents[t, axis, d]
                 extent += along * (boxes[node, int(along > 0), d] - targets[t, d])
             touched &= extent > 0 or (extent == 0 and side > 0)
         if touched:

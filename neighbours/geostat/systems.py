@@ -18,9 +18,9 @@ from .problem import (
     SINGULAR,
     Problem,
     central_axes,
-    compass,
     correlation,
     supports,
+    tangent_basis,
     within_blocks,
 )
 
@@ -120,7 +120,7 @@ def _left_out(
 
 
 def _warn_of_turning(samples: Points, axes: Floats) -> None:
-    if (compass(samples)[:, 1] @ axes[1]).min() < np.cos(np.radians(MAX_TURN)):
+    if (tangent_basis(samples)[:, 1] @ axes[1]).min() < np.cos(np.radians(MAX_TURN)):
         warn(
             f"North turns by over {MAX_TURN}° across these samples, and one system takes the "
             "model's direction as it is at their middle. A moving neighbourhood takes it at each "

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..core.checks import class_limits, number, one_of, whole_number
-from ..core.edges import both_ways
+from ..core.edges import symmetric_adjacency
 from ..core.errors import InputError, counted
 from ..core.graph import Graph
 from ..core.points import Points, as_points
@@ -82,7 +82,7 @@ def distance_band(
             kept &= np.radians(turn - tolerance) * distance <= sites.slack(distance)
         i, j = i[kept], j[kept]
     weights = kernel_weights(sites, (i, j), kernel, bandwidth, upper)
-    return point_graph(sites, both_ways(i, j, len(sites), weights))
+    return point_graph(sites, symmetric_adjacency(i, j, len(sites), weights))
 
 
 def distance_classes(
@@ -108,7 +108,9 @@ def distance_classes(
     i, j = sparse.triu(band.adjacency).nonzero()
     lag = np.searchsorted(limits + sites.slack(limits), sites.distance(i, j))
     classes = (lag == number for number in range(1, len(limits)))
-    return [point_graph(sites, both_ways(i[kept], j[kept], len(sites))) for kept in classes]
+    return [
+        point_graph(sites, symmetric_adjacency(i[kept], j[kept], len(sites))) for kept in classes
+    ]
 
 
 def knn(

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..core.checks import one_of, require_memory, whole_number
 from ..core.crs import as_wkt
-from ..core.edges import both_ways
+from ..core.edges import symmetric_adjacency
 from ..core.errors import InputError
 from ..core.graph import Graph
 from ..core.ids import as_ids, require_distinct
@@ -36,7 +36,7 @@ def transect(n: Any) -> Graph:
     ids = _ordered_ids(n, least=2)
     i = np.arange(len(ids))
     coords = np.column_stack([i, 0 * i]).astype(float)
-    matrix = both_ways(i[:-1], i[1:], len(i))
+    matrix = symmetric_adjacency(i[:-1], i[1:], len(i))
     return Graph(matrix, ids, coords=coords, layout="transect", _known_symmetric=True)
 
 
@@ -57,7 +57,7 @@ def circle(n: Any) -> Graph:
     i = np.arange(len(ids))
     angle = 2 * np.pi * i / len(i)
     coords = np.column_stack([np.sin(angle), np.cos(angle)])
-    matrix = both_ways(i, np.roll(i, -1), len(i))
+    matrix = symmetric_adjacency(i, np.roll(i, -1), len(i))
     return Graph(matrix, ids, coords=coords, layout="circle", _known_symmetric=True)
 
 

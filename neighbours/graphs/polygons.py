@@ -8,11 +8,11 @@ import shapely
 from scipy import sparse
 
 from ..core.checks import number, one_of
-from ..core.edges import both_ways
+from ..core.edges import symmetric_adjacency
 from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph
 from ..core.ids import as_ids
-from ..core.shapes import as_shapes, in_one_piece
+from ..core.shapes import as_shapes, join_at_antimeridian
 from ..core.types import Booleans, Metric
 from ..runtime.threads import parallel, slices
 
@@ -59,7 +59,7 @@ def contiguity(
 
 def _contacts_on_globe(shapes: Any, rule: str, snap: float) -> sparse.csr_array:
     """`_contacts`, with a copy 360° to the east of each shape that could touch another there."""
-    shapes, n = in_one_piece(shapes), len(shapes)
+    shapes, n = join_at_antimeridian(shapes), len(shapes)
     west, _, east, _ = shapely.bounds(shapes).T
     copied = np.flatnonzero(west + 360 <= east.max() + snap + 1e-9)
     if len(copied) == 0:
@@ -67,7 +67,7 @@ def _contacts_on_globe(shapes: Any, rule: str, snap: float) -> sparse.csr_array:
     copies = shapely.transform(shapes[copied], lambda xy: np.add(xy, [360, 0]))
     site = np.r_[np.arange(n), copied]
     i, j = (site[end] for end in _contacts(np.r_[shapes, copies], rule, snap).nonzero())
-    return both_ways(i[i < j], j[i < j], n).sign()
+    return symmetric_adjacency(i[i < j], j[i < j], n).sign()
 
 
 def _contacts(shapes: Any, rule: str, snap: float) -> sparse.csr_array:
@@ -77,7 +77,7 @@ def _contacts(shapes: Any, rule: str, snap: float) -> sparse.csr_array:
     # Most neighbours in a clean map share exact vertices, which is far quicker to see.
     w = _sharing(shapes, segments=rule == "rook", shorter_than=gap)
     i, j = shapely.STRtree(shapes).query(shapely.box(*(bounds + gap * np.array([-1, -1, 1, 1])).T))
-    i, j = (both_ways(i[i < j], j[i < j], n) > w).nonzero()
+    i, j = (symmetric_adjacency(i[i < j], j[i < j], n) > w).nonzero()
     doubtful = i < j
     if rule == "rook":
         common = np.minimum(bounds[i, 2:], bounds[j, 2:]) - np.maximum(bounds[i, :2], bounds[j, :2])
@@ -92,7 +92,7 @@ def _contacts(shapes: Any, rule: str, snap: float) -> sparse.csr_array:
         "Comparing borders",
     )
     linked = np.concatenate([np.empty(0, bool), *verdicts])
-    return w + both_ways(i[linked], j[linked], n)
+    return w + symmetric_adjacency(i[linked], j[linked], n)
 
 
 def _in_contact(a: Any, b: Any, rule: str, gap: float) -> Booleans:
@@ -116,7 +116,7 @@ def _sharing(shapes: Any, segments: bool, shorter_than: float) -> sparse.csr_arr
         piece, owner = pd.factorize((low * len(xy) + high)[real])[0], owner[:-1][real]
     has = sparse.csr_array((np.ones(len(piece), bool), (owner, piece)), (len(shapes), len(xy)))
     i, j = sparse.triu(has @ has.T, 1).nonzero()
-    return both_ways(i, j, len(shapes))
+    return symmetric_adjacency(i, j, len(shapes))
 
 
 def _within_ring(shapes: Any, vertices: int) -> Booleans:

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import KDTree
 
-from ..core.edges import both_ways
+from ..core.edges import symmetric_adjacency
 from ..core.errors import InputError
 from ..core.graph import Graph
 from ..core.points import Points, as_points
@@ -87,7 +87,7 @@ def connecting_distance(points: Any, *, metric: Metric | None = None, groups: An
 def _build(points: Any, metric: Metric | None, groups: Any, link: Callable[..., Pairs]) -> Graph:
     sites = as_points(points, metric)
     i, j = within(sites, members(sites, groups), link)
-    return point_graph(sites, both_ways(i, j, len(sites)))
+    return point_graph(sites, symmetric_adjacency(i, j, len(sites)))
 
 
 def _between_sites(place: Integers, edges: Pairs) -> Pairs:
@@ -102,7 +102,9 @@ def _between_sites(place: Integers, edges: Pairs) -> Pairs:
         "Merge the sites that share their coordinates, or separate them with groups=.",
     )
     at = sparse.csr_array((np.ones(n), (np.arange(n), place)), shape=(n, n))
-    return sparse.triu(at @ (both_ways(*edges, n) + sparse.eye_array(n)) @ at.T, 1).nonzero()
+    return sparse.triu(
+        at @ (symmetric_adjacency(*edges, n) + sparse.eye_array(n)) @ at.T, 1
+    ).nonzero()
 
 
 def _unblocked(points: Points, reach: float) -> Pairs:
@@ -135,6 +137,6 @@ def _shortest_tree(points: Points) -> Pairs:
     n = len(points)
     # Ranks in place of lengths settle ties by the places' order, not by the rows'.
     rank = np.argsort(points.distance(i, j), kind="stable").argsort() + 1.0
-    a, b = minimum_spanning_tree(both_ways(i, j, n, rank)).nonzero()
+    a, b = minimum_spanning_tree(symmetric_adjacency(i, j, n, rank)).nonzero()
     twins = np.flatnonzero(place != np.arange(n))
     return np.r_[a, twins], np.r_[b, place[twins]]

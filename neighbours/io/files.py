@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from ..core.errors import InputError, NeighboursWarning, listed
-from .stale import PAGE, sign, written_earlier
+from .output_manifest import PAGE, sign, written_earlier
 
 PathLike = str | os.PathLike[str]
 

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 
-from ..algebra.forms import standardised
-from ..algebra.permutation import holm
+from ..algebra.forms.quadratic import standardised
+from ..algebra.permutation.p_values import holm
 from ..autocorrelation.indices import best_p
 from ..autocorrelation.local import NOT_SIGNIFICANT
 from ..autocorrelation.paired import require_one_column

@@ -16,7 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
 from ..autocorrelation.local import NOT_SIGNIFICANT
-from ..core.align import align, as_table, following
+from ..core.align import align, as_table, with_labels_of
 from ..core.checks import whole_number
 from ..core.errors import InputError, counted
 from ..core.graph import Graph, as_graph
@@ -229,7 +229,7 @@ def placed(values: Any, where: Any, k: int) -> tuple[Canvas, Floats, list[str]]:
     if where is None:
         dim = list(values.dims[-1:]) if dim == [None] else dim
         where = place_of_cells(as_table(values, dim=dim, gaps=True).sites.cells)
-    place = as_place(following(where, values))
+    place = as_place(with_labels_of(where, values))
     table, place = _on_place(values, place, dim)
     titles = names or [
         text(name) * (name != 0 or not table.single) for name in table.columns.index[:k]

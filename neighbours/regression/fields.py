@@ -10,9 +10,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from ..algebra import vecchia
-from ..algebra.cholesky import Cholesky
-from ..algebra.elimination import Plan, plan
+from ..algebra.precision import vecchia
+from ..algebra.precision.cholesky import Cholesky
+from ..algebra.precision.symbolic import SymbolicFactor, symbolic_factorisation
 from ..core.graph import Graph
 from ..core.points import as_points
 from ..core.types import Floats, Integers
@@ -32,8 +32,8 @@ class Nodes:
         """Nodes × sites: it sums over each node's sites."""
 
     @cached_property
-    def plan(self) -> Plan:
-        return plan(self.pattern)
+    def plan(self) -> SymbolicFactor:
+        return symbolic_factorisation(self.pattern)
 
     @property
     def bytes_kept(self) -> int:

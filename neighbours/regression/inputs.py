@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.align import align, following, keyed
+from ..core.align import align, keyed, with_labels_of
 from ..core.design import Design, design
 from ..core.errors import InputError, counted, listed
 from ..core.graph import Graph, as_graph, require_edges
@@ -50,7 +50,7 @@ def read_inputs(
     bare = None if isinstance(maps, Eigenmaps) else maps
     tables = keyed(ids, response, covariates, population, bare)
     leader = next((each for each in tables if isinstance(each, pd.Series | pd.DataFrame)), None)
-    response, covariates, population, bare = (following(each, leader) for each in tables)
+    response, covariates, population, bare = (with_labels_of(each, leader) for each in tables)
     table, answered = align(named(response, "response"), ids, missing=missing)
     if len(table.columns) != 1:
         raise InputError(

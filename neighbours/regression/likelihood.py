@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..algebra.cholesky import Cholesky
-from ..algebra.newton import find_mode
+from ..algebra.precision.cholesky import Cholesky
+from ..algebra.precision.newton import find_mode
 from ..core.errors import ConvergenceError
 from ..core.types import Floats
 from .families import Counts

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..algebra.permutation import normal_p
+from ..algebra.permutation.p_values import normal_p
 from ..autocorrelation.residuals import residual_moran, score_tests
 from ..core.checks import one_of, whole_number
 from ..core.errors import InputError, counted, warn

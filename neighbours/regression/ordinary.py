@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..algebra.newton import find_mode
+from ..algebra.precision.newton import find_mode
 from ..core.errors import InputError, counted, listed
 from ..core.types import Floats
 from .families import Counts

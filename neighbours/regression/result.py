@@ -19,7 +19,7 @@ from ..core.types import Data, Floats, Integers, Labelled, Missing
 from ..eigenmaps.moran import Eigenmaps
 from .families import Family, expectation
 from .inputs import population_at
-from .placement import place
+from .prediction_sites import place
 from .terms import Terms, variances
 
 _SCALES = {"poisson": "log rate", "binomial": "log odds"}
@@ -199,7 +199,7 @@ class Regression(Result):
             return maps, *(posterior[part][rows] for part in ("mean", "variance", "smooth"))
         if targets is None:
             return maps, 0.0, np.full(n, self.parameters["field_sd"] ** 2), 0.0
-        from .between import field_between
+        from .prediction import field_between
 
         return maps, *field_between(posterior, self.graph, str(self.space), targets)
 

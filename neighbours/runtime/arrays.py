@@ -17,7 +17,7 @@ Where a function says so, it may also be SciPy's CSR, of any real type.
 """
 
 
-def frozen(array: Any) -> Any:
+def read_only(array: Any) -> Any:
     """A read-only view of a NumPy array; anything else as it is."""
     if isinstance(array, np.ndarray):
         array = array.view()

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .. import plot
-from ..algebra.permutation import holm
+from ..algebra.permutation.p_values import holm
 from ..core.align import align, keyed
 from ..core.checks import one_of
 from ..core.errors import InputError, NeighboursWarning, counted, listed

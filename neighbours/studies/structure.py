@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import false_discovery_control
 
-from ..algebra.permutation import holm
+from ..algebra.permutation.p_values import holm
 from ..autocorrelation.indices import best_p, geary, moran
 from ..core.errors import counted, listed
 from ..core.types import Floats, Integers

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from neighbours.algebra import basis, lanczos
-from neighbours.algebra.basis import BLOCK
+from neighbours.algebra.eigen import basis, lanczos
+from neighbours.algebra.eigen.basis import BLOCK
 
 pytestmark = pytest.mark.parametrize(("dtype", "error"), [(np.float32, 1e-5), (np.float64, 1e-12)])
 

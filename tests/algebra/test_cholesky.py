@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import neighbours as nb
-from neighbours.algebra.cholesky import Cholesky
-from neighbours.algebra.elimination import plan
+from neighbours.algebra.precision.cholesky import Cholesky
+from neighbours.algebra.precision.symbolic import symbolic_factorisation
 
 
 def links_of(shape, rng):
@@ -37,7 +37,10 @@ def test_the_sparse_cholesky_is_the_dense_one(shape, width, rng):
     def blocks(matrix):
         return matrix.reshape(n, width, n, width)[row, :, column]
 
-    factors, right = Cholesky(plan(pattern, width), blocks(dense)), rng.normal(size=(n, width, 4))
+    factors, right = (
+        Cholesky(symbolic_factorisation(pattern, width), blocks(dense)),
+        rng.normal(size=(n, width, 4)),
+    )
     assert factors.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1], rel=1e-12)
     expected = np.linalg.solve(dense, right.reshape(-1, 4)).reshape(right.shape)
     assert_allclose(factors.solve(right), expected, atol=1e-12)
@@ -47,9 +50,11 @@ def test_the_sparse_cholesky_is_the_dense_one(shape, width, rng):
 
 def test_the_factor_of_a_planar_graph_stays_sparse_whatever_the_order_of_its_sites(rng):
     links = nb.graphs.delaunay(rng.random((5000, 2))).adjacency
-    assert plan((links + sparse.eye_array(5000)).tocsr()).offsets[-1] < 80 * 5000
+    assert symbolic_factorisation((links + sparse.eye_array(5000)).tocsr()).offsets[-1] < 80 * 5000
 
 
 def test_a_matrix_that_is_not_positive_definite_is_refused():
     with pytest.raises(nb.ConvergenceError, match="positive definite"):
-        Cholesky(plan(sparse.csr_array(np.ones((2, 2)))), np.array([1.0, 2, 2, 1]))
+        Cholesky(
+            symbolic_factorisation(sparse.csr_array(np.ones((2, 2)))), np.array([1.0, 2, 2, 1])
+        )

@@ -4,8 +4,9 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import neighbours as nb
-from neighbours.algebra import chebyshev, filters, sparse_eigen
-from neighbours.algebra.basis import BLOCK
+from neighbours.algebra.eigen import chebyshev, filters
+from neighbours.algebra.eigen import sparse as sparse_eigen
+from neighbours.algebra.eigen.basis import BLOCK
 
 
 def problem(n, weights, ordered=True):
@@ -57,7 +58,7 @@ def test_the_survey_brackets_the_wanted_eigenvalues_closely(weights):
     a = problem(1500, weights)[0]
     values = np.linalg.eigvalsh(a.toarray())[::-1]
     for seed in range(20):
-        found = filters.survey(a, 50, np.random.default_rng(seed))
+        found = filters.estimate_spectrum(a, 50, np.random.default_rng(seed))
         assert found.resolved
         assert found.bottom < values[-1]
         assert values[300] < found.cut <= found.close_cut < values[50]

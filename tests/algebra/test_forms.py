@@ -6,12 +6,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import neighbours as nb
-from neighbours.algebra import forms, sparse_forms, steps, survey
-from neighbours.algebra.centred import Operator
-from neighbours.algebra.eigen import extreme_eigh
-from neighbours.algebra.maps import multiplied
-from neighbours.algebra.refinement import refined_eigh
-from neighbours.algebra.rough_gram import rough_gram
+from neighbours.algebra.eigen.dense import extreme_eigh
+from neighbours.algebra.eigen.refinement import refined_eigh
+from neighbours.algebra.forms import preprocessing as steps
+from neighbours.algebra.forms import quadratic as forms
+from neighbours.algebra.forms import single_pass as survey
+from neighbours.algebra.forms import sparse_kernels as sparse_forms
+from neighbours.algebra.forms.float32_gram import float32_gram
+from neighbours.algebra.forms.maps import multiplied
+from neighbours.algebra.forms.operands import Operator
 from neighbours.factors import spectrum
 
 N = 1300
@@ -104,7 +107,7 @@ def test_the_step_kernels_in_any_layout(rng, laid):
 def test_the_rough_product_of_anomalies(rng, p):
     x, weights = rng.normal(size=(400, p)) + 1e9 * rng.random((400, 1)), rng.random(400)
     x[7] = 0.1
-    means, rough, trace = rough_gram(x, weights)
+    means, rough, trace = float32_gram(x, weights)
     assert means[7] == 0.1
     assert_allclose(means, x.mean(axis=1), rtol=1e-15)
     z = (x - means[:, None]) * weights[:, None]

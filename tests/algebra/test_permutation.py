@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from neighbours.algebra.least_squares import added_test, basis_of
-from neighbours.algebra.permutation import over_shuffles
+from neighbours.algebra.least_squares import orthonormal_basis, partial_f_test
+from neighbours.algebra.permutation.p_values import over_shuffles
 
 
 def shuffles(y, count):
@@ -29,5 +29,5 @@ def test_whole_rows_are_shuffled_evenly_and_alike_on_any_threads(n, width, monke
 
 def test_compiled_shuffles_give_the_f_tests_p(rng):
     y, x = np.hsplit(stats.zscore(rng.normal(size=(1500, 2))), 2)
-    p = added_test(y, x[:, :0], basis_of(x), 9999, rng)
+    p = partial_f_test(y, x[:, :0], orthonormal_basis(x), 9999, rng)
     assert p == pytest.approx(stats.pearsonr(x[:, 0], y[:, 0]).pvalue, abs=0.02)

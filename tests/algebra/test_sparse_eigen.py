@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import neighbours as nb
-from neighbours.algebra import filters, lanczos, leading, sparse_eigen
+from neighbours.algebra.eigen import filters, lanczos, leading
+from neighbours.algebra.eigen import sparse as sparse_eigen
 from neighbours.runtime import threads
 
 pytestmark = pytest.mark.filterwarnings(
@@ -116,7 +117,7 @@ def test_an_ordinary_graph_needs_one_search_in_float32(weights, monkeypatch):
 
 
 def test_a_cut_that_is_too_high_costs_only_time(monkeypatch):
-    graph, survey = GRAPHS["delaunay"](), filters.survey
+    graph, survey = GRAPHS["delaunay"](), filters.estimate_spectrum
     expected = nb.moran_eigenmaps(graph, 40).eigenvalues
 
     def mistaken(*arguments):

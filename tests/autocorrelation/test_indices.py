@@ -10,7 +10,7 @@ from scipy import stats
 
 import neighbours as nb
 from benchmarks.accuracy.autocorrelation import permutation_levels
-from neighbours.algebra.forms import standardised
+from neighbours.algebra.forms.quadratic import standardised
 from neighbours.autocorrelation import engine
 
 FIGURES = ["statistic", "z_normal", "p_normal", "z_random", "p_random"]

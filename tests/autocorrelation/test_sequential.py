@@ -8,7 +8,7 @@ from scipy.stats import false_discovery_control
 
 import neighbours as nb
 from benchmarks.accuracy import clusters
-from neighbours.algebra.streams import samples
+from neighbours.algebra.permutation.counter_rng import samples
 from neighbours.autocorrelation.conditional import Conditional
 
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import neighbours as nb
 from benchmarks.accuracy.covariates import correlation_under_trends, random_waves
-from neighbours.algebra.forms import standardised
+from neighbours.algebra.forms.quadratic import standardised
 from neighbours.eigenmaps.randomisation import distance_axes, surrogate_products
 
 

@@ -6,7 +6,7 @@ from scipy.linalg import eigh, null_space
 
 import neighbours as nb
 from benchmarks.accuracy.real_factors import NOISES, planted, share_counted
-from neighbours.algebra import sequential
+from neighbours.algebra.permutation import sequential
 
 
 @pytest.fixture

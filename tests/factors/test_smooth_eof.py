@@ -9,7 +9,7 @@ from scipy.linalg import fractional_matrix_power
 
 import neighbours as nb
 from benchmarks.accuracy.series import noisy_modes, recovery
-from neighbours.algebra import smoothing
+from neighbours.algebra.smoothing import smoothers as smoothing
 
 
 @pytest.fixture

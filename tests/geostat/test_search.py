@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import neighbours as nb
-from neighbours.algebra.tree import build_tree, in_three_dimensions
+from neighbours.algebra.kdtree import build_tree, in_three_dimensions
 from neighbours.geostat.search import search
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from neighbours.algebra.tree import build_tree
+from neighbours.algebra.kdtree import build_tree
 
 
 @pytest.mark.parametrize("n", [1, 2, 13, 100, 1025])

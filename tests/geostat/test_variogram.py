@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 import neighbours as nb
-from neighbours.algebra.pairs import pair_forms
+from neighbours.algebra.forms.distance_classes import pair_forms
 from neighbours.geostat.models import exponential, gaussian, nugget, spherical
 from neighbours.geostat.variogram import Variogram
 

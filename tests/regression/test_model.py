@@ -250,7 +250,7 @@ def test_a_search_that_does_not_end_says_so(survey, monkeypatch):
     monkeypatch.setattr("neighbours.regression.search.MAX_STEPS", 1)
     with pytest.raises(nb.ConvergenceError, match="did not settle"):
         survey.fit()
-    monkeypatch.setattr("neighbours.algebra.newton.MAX_STEPS", 1)
+    monkeypatch.setattr("neighbours.algebra.precision.newton.MAX_STEPS", 1)
     with pytest.raises(nb.ConvergenceError, match="did not converge"):
         survey.fit(None, "poisson")
 

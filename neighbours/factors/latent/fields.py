@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import make_interp_spline
 
-from ...algebra.cholesky import Cholesky
-from ...algebra.elimination import plan
+from ...algebra.precision.cholesky import Cholesky
+from ...algebra.precision.symbolic import symbolic_factorisation
 from ...core.graph import Graph
 from ...core.points import as_points
 from ...core.types import Floats
@@ -49,7 +49,7 @@ class Fields:
         self.extent = max(float(np.linalg.norm(np.ptp(nodes.cartesian, axis=0))) / self.step, 2.0)
         self.bounds = (np.log(8 / (3 * self.extent) ** 2), np.log(8.0))
         knots = np.linspace(self.bounds[0] - 1, self.bounds[1] + 1, 18)
-        single = plan(self.pattern)
+        single = symbolic_factorisation(self.pattern)
         shifted = (np.exp(x) * self.powers[0] + self.powers[1] for x in knots)
         values = [Cholesky(single, matrix).log_determinant for matrix in shifted]
         self._log_determinant = make_interp_spline(knots, values, k=5)

@@ -13,9 +13,9 @@ from scipy.optimize import minimize
 from scipy.sparse.linalg import splu
 from scipy.special import expit, log_expit
 
-from ...algebra.cholesky import Cholesky
-from ...algebra.elimination import plan
-from ...algebra.newton import find_mode
+from ...algebra.precision.cholesky import Cholesky
+from ...algebra.precision.newton import find_mode
+from ...algebra.precision.symbolic import symbolic_factorisation
 from ...core.types import Booleans, Floats, Integers
 from ...runtime.progress import track
 from .fields import Fields
@@ -52,7 +52,10 @@ class Laplace:
     def __init__(self, fields: Fields, logs: Floats, caught: Booleans, date: Integers, k: int):
         self.fields, self.logs, self.caught, self.date = fields, logs, caught, date
         self.by_date = sparse.csr_array((np.ones(len(date)), (date, np.arange(len(date)))))
-        self.plan, self.u = plan(fields.pattern, 1 + k), np.zeros((fields.n, 1 + k))
+        self.plan, self.u = (
+            symbolic_factorisation(fields.pattern, 1 + k),
+            np.zeros((fields.n, 1 + k)),
+        )
         self.factors: Cholesky | None = None
 
     def fit(self, start: Parameters) -> tuple[Parameters, bool, int]:

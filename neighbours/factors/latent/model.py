@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from ...algebra.forms import column_forms, signs
+from ...algebra.forms.quadratic import column_forms, signs
 from ...core.checks import generator, require_memory, whole_number
 from ...core.errors import InputError, counted, listed, warn
 from ...core.graph import Graph, require_edges
@@ -23,7 +23,7 @@ from ...runtime.threads import one_blas_thread
 from ..scaling import Scaling
 from .fields import Fields
 from .laplace import Laplace, Parameters
-from .projection import projection
+from .projection import projection_matrix
 from .result import SparseEOFs
 
 
@@ -98,7 +98,7 @@ def sparse_eof(
     logs = (logs - level) / unit
 
     with one_blas_thread():
-        fields = Fields(graph, projection(graph, rows.points))
+        fields = Fields(graph, projection_matrix(graph, rows.points))
         x = np.clip(np.log(8 / (fields.extent / 5) ** 2), *fields.bounds)
         odds = np.log((caught.sum() + 1) / ((~caught).sum() + 1))
         dates = len(rows.dates)

@@ -9,7 +9,7 @@ from ...core.points import Points, as_points
 from ...graphs.interpolation import interpolation
 
 
-def projection(graph: Graph, points: Points) -> sparse.csr_array:
+def projection_matrix(graph: Graph, points: Points) -> sparse.csr_array:
     """Samples × nodes: each sample is a mean of its four nearest nodes."""
     nodes = as_points(graph)
     lengths = nodes.distance(*graph.adjacency.nonzero())

@@ -15,7 +15,7 @@ from ...core.samples import Samples, as_samples
 from ...core.types import Data, Floats, Labelled
 from ..result import Factors
 from ..scaling import Terms
-from .projection import projection
+from .projection import projection_matrix
 
 _NODES, _MASSES = np.polynomial.hermite_e.hermegauss(40)
 _MASSES /= _MASSES.sum()
@@ -128,7 +128,7 @@ class SparseEOFs(Factors):
                 f"The model has no β or amplitudes for {listed(rows.dates[known < 0])}. "
                 f"It was fitted to the dates {listed(self.columns.index)}."
             )
-        date, tie = known[rows.date], projection(self.graph, rows.points)
+        date, tie = known[rows.date], projection_matrix(self.graph, rows.points)
         c = np.insert(self.amplitude_values, 0, 1.0, axis=1)[date]
         u = tie @ np.column_stack([self.omega_values, self.map_values])
         blocks = (tie @ self.covariance.reshape(self.graph.n, -1)).reshape(*c.shape, -1)

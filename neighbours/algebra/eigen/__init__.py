@@ -1,0 +1,1 @@
+"""Symmetric eigenproblems: dense ones in full, and the ends of a sparse spectrum."""

@@ -1,0 +1,193 @@
+"""Chebyshev polynomials of a sparse matrix, applied to eight vectors at a time."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from queue import Empty, SimpleQueue
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...core.types import Floats
+from ...runtime.compiled import kernel
+from ...runtime.simd import WIDTH, add_times, aligned_zeros, loader, store, times
+from ...runtime.threads import run, slices
+from .lanczos import Operator
+
+_RUN = 32
+"""The groups of four rows by which a wave advances."""
+
+_CACHE_BYTES = 2e6
+
+_load = loader(WIDTH)
+
+
+def chebyshev(
+    a: sparse.csr_array, u: Floats, low: float, high: float, degree: int, dtype: Any
+) -> Operator:
+    """A polynomial of H A H, for H = I − u uᵀ, that is small from `low` to `high` and then rises.
+
+    It is Chebyshev's of the fourth kind: yₖ₊₁ = M yₖ − yₖ₋₁ from y₀ = −y₋₁, where M maps that range
+    to ±2. It is ±1 at `low`, and within the range it is nowhere larger than at `high`. The vectors
+    must be orthogonal to u, and their images may overwrite them.
+    """
+    n, middle, scale = len(u), (high + low) / 2, 4 / (high - low)
+    starts, columns, entries, reach = _interleave(a.indptr, a.indices, a.data)
+    matrix = (starts, columns, (scale * entries).astype(dtype), dtype(-scale * middle), reach)
+    padded = 4 * (len(starts) - 1)
+    band = 4 * _RUN * np.mean(reach + 1 - np.arange(len(reach)))
+    row_bytes = np.dtype(dtype).itemsize * 2 * (WIDTH + a.nnz / n)
+    depth = int(np.clip(_CACHE_BYTES / (band * row_bytes), 4, degree))
+    # For y ⊥ u, H A H y = A y − u (gᵀ y). Where u is an eigenvector, gᵀ y is 0 and rows are local.
+    g, direction = a @ u, None
+    if np.linalg.norm(g - u * (u @ g)) > 1e-10:
+        if dtype == np.float32:  # A forecast's rounding grows with the polynomial that it spans.
+            depth = min(depth, -(-degree // 3))
+        direction = np.pad(u, (0, padded - n)).astype(dtype)
+        forecasts = _forecasts(
+            lambda y: scale * (a @ y - middle * y - g * (u @ y)), -scale * g, depth
+        ).astype(dtype, order="C")
+    sweeps = -(-degree // depth)
+    spare = SimpleQueue[Floats]()
+
+    def of_lanes(block: Floats, result: Floats) -> None:
+        try:
+            pair = spare.get_nowait()
+        except Empty:
+            pair = aligned_zeros((2, padded, WIDTH), dtype)
+        _start(block, pair)
+        for first, stop in pairwise(np.arange(sweeps + 1) * degree // sweeps):
+            now, steps = first % 2, stop - first
+            dots = np.zeros((steps, WIDTH), dtype)
+            if direction is not None:
+                dots[:] = _dots(forecasts, steps, pair[now], pair[1 - now])
+            _sweep(*matrix, direction, dots, pair[now], pair[1 - now])
+        _copy(pair[degree % 2], result)
+        spare.put(pair)
+
+    def apply(block: Floats, result: Floats) -> None:
+        run(lambda s: of_lanes(block[:, s], result[:, s]), slices(block.shape[1], WIDTH))
+
+    return apply
+
+
+def _forecasts(transposed: Callable[[Floats], Floats], g: Floats, depth: int) -> Floats:
+    """The columns f for which gᵀ yₖ₊ⱼ = fⱼ₊₁ᵀ yₖ − fⱼᵀ yₖ₋₁, given the product with Mᵀ.
+
+    A wave needs each degree's gᵀ y before it has finished that y.
+    """
+    columns = [np.zeros(len(g)), g]
+    while len(columns) <= depth:
+        columns.append(transposed(columns[-1]) - columns[-2])
+    return np.array(columns).T
+
+
+@kernel
+def _dots(f: Floats, steps: int, newer: Floats, older: Floats) -> Floats:
+    """``(f[:, 1:].T @ newer - f[:, :-1].T @ older)[:steps]``, with short sums added in float64."""
+    total, part = np.zeros((steps, WIDTH)), np.empty((steps, WIDTH), newer.dtype)
+    for first in range(0, len(f), 1024):
+        part[:] = 0
+        for i in range(np.uint64(first), np.uint64(min(first + 1024, len(f)))):
+            y, z = _load(newer, i), times(-1.0, _load(older, i))
+            for j in range(steps):
+                store(part, j, add_times(add_times(_load(part, j), f[i, j + 1], y), f[i, j], z))
+        total += part
+    return total
+
+
+@kernel
+def _interleave(indptr: Any, indices: Any, data: Floats) -> tuple[Any, Any, Floats, Any]:
+    """The rows in groups of four, padded to one length, whose entries take turns.
+
+    Returns where each group starts, in fours; the columns; the entries; and for each run, the last
+    run that it or an earlier one has a column in.
+    """
+    n = len(indptr) - 1
+    groups = -(-n // 4)
+    lengths = np.zeros(groups + 1, np.int64)
+    for i in range(n):
+        lengths[i // 4 + 1] = max(lengths[i // 4 + 1], indptr[i + 1] - indptr[i])
+    starts = np.cumsum(lengths)
+    columns, entries = np.empty((starts[-1], 4), np.uint32), np.zeros((starts[-1], 4))
+    reach, farthest = np.zeros(-(-groups // _RUN), np.int64), 0
+    for i in range(n):
+        if i % 4 == 0:
+            columns[starts[i // 4] : starts[i // 4 + 1]] = i
+        for link in range(indptr[i], indptr[i + 1]):
+            place = starts[i // 4] + link - indptr[i], i % 4
+            columns[place], entries[place] = indices[link], data[link]
+            farthest = max(farthest, indices[link])
+        reach[i // (4 * _RUN)] = max(farthest, i) // (4 * _RUN)
+    return starts.astype(np.uint64), columns.ravel(), entries.ravel(), reach
+
+
+@kernel
+def _start(x: Floats, pair: Floats) -> None:
+    """y₀ = x and y₋₁ = −x. The last vector fills any lanes that are left."""
+    for i in range(len(x)):
+        for lane in range(WIDTH):
+            value = x[i, min(lane, x.shape[1] - 1)]
+            pair[0, i, lane], pair[1, i, lane] = value, -value
+
+
+@kernel
+def _copy(y: Floats, out: Floats) -> None:
+    """NumPy is slow to copy rows this short."""
+    for i in range(len(out)):
+        for lane in range(out.shape[1]):
+            out[i, lane] = y[i, lane]
+
+
+@kernel
+def _sweep(
+    starts: Any,
+    columns: Any,
+    entries: Floats,
+    diagonal: float,
+    reach: Any,
+    u: Floats | None,
+    dots: Floats,
+    newer: Floats,
+    older: Floats,
+) -> None:
+    """Advance the recurrence by a degree for each row of `dots`, each overwriting the older y.
+
+    M y = (entries + diagonal) y + u · dots. A row needs only the rows within its reach, so the
+    degrees move down the matrix together as a wave, while their rows are still in cache.
+    """
+    # Unsigned, so that numba adds no test for negative indices.
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    done = np.zeros(len(dots), np.int64)
+    for front in range(len(reach)):
+        for k in range(len(dots)):
+            y, z = (older, newer) if k % 2 else (newer, older)
+            first = done[k]
+            while done[k] <= front and (k == 0 or reach[done[k]] < done[k - 1]):
+                done[k] += 1
+            dot, stop = _load(dots, k), min(done[k] * _RUN, len(starts) - 1)
+            for group in range(np.uint64(first * _RUN), np.uint64(stop)):
+                i = four * group
+                p = _own(diagonal, y, z, u, dot, i)
+                q = _own(diagonal, y, z, u, dot, i + one)
+                r = _own(diagonal, y, z, u, dot, i + two)
+                s = _own(diagonal, y, z, u, dot, i + three)
+                for link in range(starts[group], starts[group + one]):
+                    j = four * link
+                    p = add_times(p, entries[j], _load(y, columns[j]))
+                    q = add_times(q, entries[j + one], _load(y, columns[j + one]))
+                    r = add_times(r, entries[j + two], _load(y, columns[j + two]))
+                    s = add_times(s, entries[j + three], _load(y, columns[j + three]))
+                store(z, i, p)
+                store(z, i + one, q)
+                store(z, i + two, r)
+                store(z, i + three, s)
+
+
+@kernel
+def _own(diagonal: float, y: Floats, older: Floats, u: Floats | None, dot: Any, i: int) -> Any:
+    """What row i gets from elsewhere than its neighbours."""
+    total = add_times(times(-1.0, _load(older, i)), diagonal, _load(y, i))
+    if u is None:
+        return total
+    return add_times(total, u[i], dot)

@@ -1,0 +1,86 @@
+"""Block Lanczos with full reorthogonalisation and thick restarts, in either precision."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import ConvergenceError
+from ...core.types import Floats
+from ...runtime.progress import track
+from .basis import BLOCK, combine, new_basis, orthonormalise
+from .dense import descending_eigh
+
+Operator = Callable[[Floats, Floats], None]
+"""Writes the image of sites × vectors into its second argument."""
+
+MAX_STEPS = 3000
+
+
+def basis_size(k: int) -> int:
+    """The number of vectors that are held at most, in the search for k."""
+    return BLOCK * -(-(3 * k + 10 * BLOCK) // BLOCK)
+
+
+def leading_vectors(
+    operator: Operator,
+    dtype: Any,
+    tolerance: float,
+    k: int,
+    excluded: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    """The k leading eigenvectors of a symmetric operator, orthogonal to the `excluded` columns.
+
+    Each has a residual below `tolerance` times its value. At most `BLOCK` copies of a repeated
+    eigenvalue are sure to be among them.
+    """
+    n, size, skip = len(excluded), basis_size(k), -(-excluded.shape[1] // BLOCK)
+    everything = new_basis(excluded, size // BLOCK + 1, dtype)
+    basis, projected = everything[skip:], np.zeros((size + BLOCK, size))
+    basis[0] = rng.random((n, BLOCK), dtype) - 0.5
+    orthonormalise(basis[0], everything[:skip], skip, rng)
+    # A search in float32 that drags on is better begun again in float64.
+    steps = MAX_STEPS if dtype == np.float64 else min(MAX_STEPS, 4 * len(basis))
+    held, coupled, next_check = 0, 1, k // BLOCK
+    for step in track(iter(range(steps)), "Finding eigenmaps"):
+        held += 1
+        m, new = held * BLOCK, basis[held]
+        last = slice(m - BLOCK, m)
+        operator(basis[held - 1], new)
+        overlaps, remainder = orthonormalise(new, everything[: skip + held], coupled, rng)
+        projected[: m + BLOCK, last] = np.vstack([overlaps[-m:], remainder])
+        coupled = 2
+        if step < next_check and m < size:
+            continue
+        # Rounding leaves the matrix a little short of symmetric. Its lower half is read.
+        values, ritz = descending_eigh(projected[:m, :m])
+        allowed = tolerance * np.abs(values[:k]) + 1e-15 * np.abs(values).max()
+        excess = (np.linalg.norm(remainder @ ritz[last, :k], axis=0) / allowed).max()
+        if excess <= 1:
+            wanted = _corrected(projected[:m, :m], values, ritz, k)
+            return combine(basis[:held], wanted, np.empty((1, n, k)))[0]
+        next_check = step + int(np.log(excess) / np.log(30))  # Few steps gain more than that.
+        if m == size:
+            held = (k + size) // (2 * BLOCK)
+            m, coupled = held * BLOCK, held + 1
+            kept = _corrected(projected[:size], values, ritz, m)
+            combine(basis[:-1], kept, basis[:held])
+            basis[held] = new
+            restarted = np.vstack([kept.T @ projected[:size] @ kept, remainder @ kept[last]])
+            projected[:] = 0
+            projected[: m + BLOCK, :m] = restarted
+    raise ConvergenceError(
+        f"The eigenmaps did not converge in {steps:,} steps. Weights that span many orders of "
+        'magnitude can cause this; weights="degree" is the easier problem.'
+    )
+
+
+def _corrected(projected: Floats, values: Floats, ritz: Floats, k: int) -> Floats:
+    """The k leading Ritz vectors, corrected to first order for the half that was not read.
+
+    The correction fades out between values within 1%, where first order would not hold.
+    """
+    leak = ritz[:, k:].T @ (projected @ ritz[:, :k])
+    gaps = values[:k] - values[k:, None]
+    return ritz[:, :k] + ritz[:, k:] @ (leak * gaps / (gaps**2 + (values[:k] / 100) ** 2 + 1e-300))

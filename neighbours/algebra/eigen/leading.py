@@ -1,0 +1,149 @@
+"""The leading eigenpairs of a sparse matrix: found through a filter, and checked on the matrix."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...core.errors import ConvergenceError
+from ...core.types import Booleans, Floats
+from ...runtime.compiled import kernel
+from ...runtime.threads import parallel, run, slices
+from .basis import BLOCK
+from .dense import generalised_eigh
+from .filters import Filter, filters
+from .lanczos import leading_vectors
+
+RESIDUAL = 5e-8
+"""No eigenvector is returned with ‖A v − λ v‖ above this."""
+
+_SITES = 4096
+
+
+def leading_pairs(
+    a: sparse.csr_array, excluded: Floats, k: int, bound: float
+) -> tuple[Floats, Floats]:
+    """The k leading pairs of H A H, through the first filter that gives them all.
+
+    They are orthogonal to the columns of `excluded`: first u, and then any eigenvectors.
+    """
+    rng = np.random.default_rng(0)
+    failure = ConvergenceError(
+        f"Some of the {k} eigenmaps kept a residual above {RESIDUAL:g}, so none is returned. "
+        "Weights that span many orders of magnitude can cause this."
+    )
+    for each in filters(a, excluded[:, 0], k, bound, rng):
+        try:
+            if pairs := _collect(each, a, excluded, k, bound, rng):
+                return pairs
+        except ConvergenceError as error:
+            if each.dtype == np.float64:
+                failure = ConvergenceError(*error.args)  # Its traceback would hold on to the basis.
+    raise failure
+
+
+def _collect(
+    through: Filter,
+    a: sparse.csr_array,
+    excluded: Floats,
+    k: int,
+    bound: float,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats] | None:
+    """The k leading pairs, or None. A search that may have missed some goes on, away from them."""
+    values, vectors, wanted = np.empty(0), np.empty((len(excluded), 0)), k
+    rough = through.dtype == np.float32
+    for _ in range(k + 8):
+        found, new, good = _search(through, a, np.c_[excluded, vectors], wanted, rng)
+        # float64 keeps what passed and seeks the rest. A failure in float32 would only recur.
+        if not (good.all() if rough else good.any()):
+            return None
+        if len(values) == 0 and found[-1] < through.floor:
+            return None
+        if len(values) == 0 and good.all():
+            values, vectors = found, new
+        else:
+            values, vectors = np.r_[values, found[good]], np.c_[vectors, new[:, good]]
+            best = np.argsort(-values, kind="stable")[:k]
+            values, vectors = values[best], vectors[:, best]
+        doubtful = _doubtful(found, good, (4 * RESIDUAL if rough else 1e-9) * bound)
+        wanted = k - int(np.sum(values >= doubtful - 1e-12 * bound))
+        if wanted == 0:
+            return values, vectors
+    return None
+
+
+def _search(
+    through: Filter, a: sparse.csr_array, known: Floats, k: int, rng: np.random.Generator
+) -> tuple[Floats, Floats, Booleans]:
+    """k values and vectors from one run of Lanczos, and which of them pass the check."""
+    vectors = leading_vectors(through.operator, through.dtype, through.tolerance, k, known, rng)
+    for _ in range(3 if through.polish else 1):
+        if through.polish:
+            through.polish(vectors, vectors)
+        values, residuals = _rayleigh_ritz(a, vectors, known)
+        if (good := residuals <= RESIDUAL).all():
+            break
+    return values, vectors, good
+
+
+def _doubtful(found: Floats, good: Booleans, blur: float) -> float:
+    """The value down to which one search is complete.
+
+    That is its last, unless one failed its check or came in a whole block of copies. To the search,
+    values within `blur` are copies.
+    """
+    blocks = found[: 1 - BLOCK][found[: 1 - BLOCK] - found[BLOCK - 1 :] <= blur]
+    return float(np.max([found[-1], *found[~good], *blocks]))
+
+
+def _rayleigh_ritz(a: sparse.csr_array, v: Floats, known: Floats) -> tuple[Floats, Floats]:
+    """Turn V, in place, into the best eigenvectors in its span that are orthogonal to `known`.
+
+    Returns their values, descending, and their residuals under H A H. u is the first of `known`.
+    """
+    u, pieces = known[:, 0].copy(), slices(len(v), _SITES)
+    matrix = (a.indptr.astype(np.uint64), a.indices.astype(np.uint32), a.data)
+    along = sum(parallel(lambda s: known[s].T @ v[s], pieces))
+    run(lambda s: np.subtract(v[s], np.dot(known[s], along), out=v[s]), pieces)
+    au, zeros = a @ u, np.zeros(v.shape[1])
+
+    def forms(s: slice) -> Floats:
+        image = _residuals(*matrix, v, zeros, u, zeros, s.start, s.stop)
+        return np.vstack([v[s].T @ image, v[s].T @ v[s], au[s] @ v[s]])
+
+    projected, gram, lost = np.split(sum(parallel(forms, pieces)), [len(zeros), -1])
+    values, rotation = generalised_eigh(projected, gram)
+    values, rotation = values[::-1].copy(), rotation[:, ::-1].copy()
+    run(lambda s: np.copyto(v[s], v[s] @ rotation), pieces)
+
+    def squares(s: slice) -> Floats:
+        residuals = _residuals(*matrix, v, values, u, lost[0] @ rotation, s.start, s.stop)
+        return np.einsum("ij,ij->j", residuals, residuals)
+
+    return values, np.sqrt(sum(parallel(squares, pieces)))
+
+
+@kernel
+def _residuals(
+    indptr: Any,
+    indices: Any,
+    data: Floats,
+    v: Floats,
+    values: Floats,
+    u: Floats,
+    lost: Floats,
+    start: int,
+    stop: int,
+) -> Floats:
+    """``(a @ v - v * values - np.outer(u, lost))[start:stop]``."""
+    out = np.empty((stop - start, len(values)))
+    for i in range(start, stop):
+        row, own = out[i - start], v[i]
+        for j in range(len(row)):
+            row[j] = -own[j] * values[j] - u[i] * lost[j]
+        for link in range(indptr[i], indptr[i + 1]):
+            entry, other = data[link], v[indices[link]]
+            for j in range(len(row)):
+                row[j] += entry * other[j]
+    return out

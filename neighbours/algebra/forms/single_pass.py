@@ -1,0 +1,159 @@
+"""Several quadratic forms of a table, and its moments too, from one reading of it.
+
+With Y = X − origin and its column means s, the centred table is Y − 1 sᵀ, and its form is
+Yᵀ M Y − s tᵀ − t sᵀ + (1ᵀ M 1) s sᵀ, where t = Yᵀ M 1. So the means need not be known first.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...core.gaps import require_finite
+from ...core.types import Floats, Matrix
+from ...runtime import lazy
+from ...runtime.blocks import in_row_order, sum_blocks
+from ...runtime.threads import slices
+from .operands import Centred, Moments, Operator
+from .preprocessing import LEAST_COMPILED
+
+SAMPLE = 33
+
+
+def forms_of(z: Centred, operators: Sequence[Operator]) -> list[Floats]:
+    """Zᵀ M Z for each operator M. Only the first may be without links."""
+    if sparse.issparse(z.values):
+        from .sparse_kernels import power_sums, quadratic_form
+
+        sums = [
+            (quadratic_form(z.values, m.matrix()), power_sums(z.values, m.totals())[0])
+            for m in operators
+        ]
+    else:
+        weights = operators[0].diagonal if operators[0].links is None else np.zeros(z.shape[0])
+        sums = _sums(z.values, z.origin, weights, operators)[2]
+    return [scaled(form, z.factor) for form in _centred(sums, z.shift, operators)]
+
+
+def moments_and_forms(
+    values: Matrix, weights: Floats, operators: Sequence[Operator]
+) -> tuple[Moments, list[Floats]]:
+    """A dense table's moments under weights that sum to 1, and the forms of X − mean.
+
+    Only the first operator may be without links, and it is then D = diag(weights).
+    """
+    origin = _middle(values, weights)
+    first, square, sums = _sums(values, origin, weights, operators)
+    require_finite(square)
+    if (first**2 > 0.99 * square).any():  # The sample misled, and two digits would be lost.
+        origin = origin + first
+        first, square, sums = _sums(values, origin, weights, operators)
+    return Moments.about(origin, first, square), _centred(sums, first, operators)
+
+
+def scaled(form: Floats, factor: Floats) -> Floats:
+    """The form of a table whose columns are multiplied by `factor`, in place."""
+    form *= factor
+    form *= factor[:, None]
+    return form
+
+
+def _middle(values: Matrix, weights: Floats) -> Floats:
+    """The medians of a few sites that have weight: of one chunk, if the table is lazy."""
+    sites = np.flatnonzero(weights > 0)
+    if lazy.is_lazy(values):
+        stops = np.cumsum(values.chunks[0])
+        sites = sites[sites < stops[stops > sites[0]][0]]
+    sample = lazy.fetch(lazy.take_rows(values, sites[:: -(-len(sites) // SAMPLE)]))
+    return np.sort(sample, axis=0)[len(sample) // 2]
+
+
+def _sums(
+    values: Matrix, origin: Floats, weights: Floats, operators: Sequence[Operator]
+) -> tuple[Floats, Floats, list[tuple[Floats, Floats]]]:
+    """Of Y = values − origin: the weighted sums of Y and Y², and each (Yᵀ M Y, Yᵀ M 1)."""
+    linked = [m for m in operators if m.links is not None]
+    gram = len(linked) < len(operators)
+    large = not lazy.is_lazy(values) and values.size >= LEAST_COMPILED
+    walk = _compiled_sums if linked and large else _plain_sums
+    with np.errstate(invalid="ignore", over="ignore"):  # A gap is found by the NaN that it leaves.
+        first, square, covariance, lagged = walk(values, origin, weights, linked, gram)
+    return first, square, [(covariance, first)] * gram + lagged
+
+
+def _compiled_sums(
+    values: Floats, origin: Floats, weights: Floats, linked: list[Operator], gram: bool
+) -> Any:
+    from .dense_kernels import lagged_sums
+    from .tiles import mirrored
+
+    x, p, last = in_row_order(values), len(origin), linked[-1]
+    prepared = [(m, m.totals()) for m in linked]
+
+    def of_block(_: Floats, rows: slice) -> Floats:
+        parts = []
+        for m, totals in prepared:
+            vectors = np.array([weights[rows], totals[rows]])
+            # The covariance comes with the last operator, and so at the end of the stack.
+            parts.append(lagged_sums(m, x, origin, vectors, rows, gram and m is last))
+        return np.vstack(parts)
+
+    total = sum_blocks(of_block, x, long=True)
+    each = total[: len(linked) * (3 + p)].reshape(-1, 3 + p, p)
+    lagged = [(mirrored(sums[3:]), sums[2]) for sums in each]
+    return total[1], total[0], mirrored(total[-p:]), lagged
+
+
+def _plain_sums(
+    values: Matrix, origin: Floats, weights: Floats, linked: list[Operator], gram: bool
+) -> Any:
+    """`_compiled_sums` in NumPy: for a small table, a lazy one, or one with no lags to take."""
+    vectors, p = [weights, *(m.totals() for m in linked)], len(origin)
+
+    def less_origin(block: Floats, _: slice) -> Floats:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return block - origin
+
+    def of_block(y: Floats, rows: slice) -> Floats:
+        with np.errstate(invalid="ignore", over="ignore"):
+            products = [_gram(y, weights[rows])] if gram else []
+            square = products[0].diagonal() if gram else weights[rows] @ (y * y)
+            return np.vstack([square, np.array([v[rows] for v in vectors]) @ y, *products])
+
+    if lazy.is_lazy(values):
+        y = lazy.map_blocks(less_origin, values, p)
+        lagged = [lazy.lag_terms(_product, y, m.matrix()) for m in linked]
+        total, *forms = (
+            each.copy() for each in lazy.totals(lazy.block_terms(of_block, y), *lagged)
+        )
+    else:
+        total = sum_blocks(lambda block, rows: of_block(less_origin(block, rows), rows), values)
+        forms = [(y := values - origin).T @ (m.matrix() @ y) for m in linked]
+    return total[1], total[0], total[-p:], list(zip(forms, total[2:], strict=False))
+
+
+def _product(left: Floats, right: Floats) -> Floats:
+    with np.errstate(invalid="ignore", over="ignore"):
+        return left.T @ right
+
+
+def _gram(y: Floats, weights: Floats) -> Floats:
+    if weights.min() == weights.max():
+        return (y.T @ y) * weights[0]
+    y = y * np.sqrt(weights[:, None])
+    return y.T @ y
+
+
+def _centred(
+    sums: list[tuple[Floats, Floats]], shift: Floats, operators: Sequence[Operator]
+) -> list[Floats]:
+    """Each form made symmetric and centred. It is done in place, since p² numbers may be many."""
+    for (form, lagged_ones), operator in zip(sums, operators, strict=True):
+        t = lagged_ones - shift * (operator.totals().sum() / 2)
+        for rows in slices(len(form), 64):
+            rest = slice(rows.start, None)
+            strip = (form[rows, rest] + form[rest, rows].T) / 2
+            strip -= np.outer(shift[rows], t[rest]) + np.outer(t[rows], shift[rest])
+            form[rows, rest], form[rest, rows] = strip, strip.T
+    return [form for form, _ in sums]

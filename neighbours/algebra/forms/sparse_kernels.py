@@ -1,0 +1,214 @@
+"""The compiled sums over a sparse table X: CSR, with each row's columns rising and distinct.
+
+They are sums of X as it is stored, in float64 whatever its own type. `forms` centres them.
+"""
+
+from functools import reduce
+from operator import iadd
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...core.types import Booleans, Floats
+from ...runtime.arrays import read_only
+from ...runtime.blocks import row_blocks
+from ...runtime.compiled import kernel
+from ...runtime.simd import WIDTH, add_times, aligned_zeros, load, prefetcher, store
+from ...runtime.threads import parallel, run, slices
+
+prefetch = prefetcher(WIDTH)
+
+AHEAD = 12
+VECTORS = 4
+STRIP = VECTORS * WIDTH
+"""The columns of Xᵀ M X that are summed at once. For 2,000 columns, they take half a megabyte."""
+
+
+def power_sums(x: sparse.csr_array, weights: Floats, factor: Floats | None = None) -> Floats:
+    """4 × columns: Σᵢ weightsᵢ · (factor · xᵢ)ᵏ, for k from 1 to 4."""
+    given = (read_only(weights), read_only(np.ones(x.shape[1]) if factor is None else factor))
+    return _over_rows(_power_sums, x, given, (x.shape[1], 4)).T
+
+
+def column_forms(x: sparse.csr_array, matrix: sparse.csr_array) -> Floats:
+    """The diagonal of Xᵀ M X: one merge of two short rows for each edge."""
+    return _over_rows(_column_forms, x, (_links(matrix, x),), (x.shape[1],))
+
+
+def quadratic_form(x: sparse.csr_array, matrix: sparse.csr_array) -> Floats:
+    """Xᵀ M X. Each thread fills strips of the one result, so it is the only p × p array."""
+    p, links = x.shape[1], _links(matrix, x)
+    form = np.empty((p, p))
+
+    def fill(strip: slice) -> None:
+        below = aligned_zeros((p - strip.start, STRIP), np.float64)
+        _strip(_arrays(x), links, strip.start, _cut(x, strip.start), below.reshape(-1, WIDTH))
+        width = strip.stop - strip.start
+        form[strip.start :, strip], form[strip, strip.start :] = below[:, :width], below.T[:width]
+        form[strip, strip] = (below[:width, :width] + below[:width, :width].T) / 2
+
+    run(fill, slices(p, STRIP), "Multiplying")
+    return form
+
+
+def moved(x: sparse.csr_array, origin: Floats, columns: Booleans) -> sparse.csr_array:
+    """``(X − origin)[:, columns]``, which stores every value of a column whose origin is not 0."""
+    filled = np.flatnonzero(columns & (origin != 0))
+    position = np.cumsum(columns) - 1
+    size = _count(_arrays(x), columns & (origin == 0)) + len(filled) * x.shape[0]
+    index = np.int32 if max(size, *x.shape) < 2**31 else np.int64
+    data = np.empty(size, np.float64 if len(filled) else x.dtype)
+    out = (np.zeros(x.shape[0] + 1, index), np.empty(size, index), data)
+    _move(_arrays(x), origin, filled, np.where(columns, position, -1), out)
+    return sparse.csr_array(out[::-1], (x.shape[0], int(columns.sum())))
+
+
+def _cut(x: sparse.csr_array, first: int) -> tuple[Any, ...]:
+    """Where each row of X reaches the column `first`, and that strip's (column, value) by row."""
+    # NumPy allocates these, since its large pages make their random reading much quicker.
+    begin, own_starts = np.empty(x.shape[0], np.int64), np.zeros(x.shape[0] + 1, np.int64)
+    _locate(_arrays(x), first, begin, own_starts)
+    _copy(_arrays(x), first, begin, own_starts, own := np.empty((own_starts[-1], 2)))
+    return begin, own_starts, own
+
+
+def _arrays(matrix: sparse.csr_array) -> tuple[Any, ...]:
+    parts = (matrix.indptr, matrix.indices, matrix.data)
+    return tuple(read_only(np.ascontiguousarray(part)) for part in parts)
+
+
+def _links(matrix: sparse.csr_array, x: sparse.csr_array) -> tuple[Any, ...]:
+    if matrix.shape != (x.shape[0],) * 2:  # The kernels check no bounds.
+        raise ValueError(f"A matrix of the shape {matrix.shape} does not fit {x.shape[0]} sites.")
+    return _arrays(matrix)
+
+
+def _over_rows(function: Any, x: sparse.csr_array, given: Any, shape: tuple[int, ...]) -> Floats:
+    table = _arrays(x)
+
+    def of_block(rows: slice) -> Floats:
+        function(table, *given, rows.start, rows.stop, sums := np.zeros(shape))
+        return sums
+
+    return reduce(iadd, parallel(of_block, row_blocks(x)))
+
+
+@kernel
+def _span(starts: Any, i: int) -> Any:
+    """The entries of row i. Unsigned numbers spare each look-up its test for a negative index."""
+    return range(np.uint64(starts[i]), np.uint64(starts[i + 1]))
+
+
+@kernel
+def _power_sums(x: Any, weights: Floats, factor: Floats, first: int, stop: int, sums: Any) -> None:
+    starts, columns, data = x
+    for i in range(first, stop):
+        for entry in _span(starts, i):
+            v = np.uint64(columns[entry])
+            value, term = data[entry] * factor[v], weights[i]
+            for power in range(4):
+                term *= value
+                sums[v, power] += term
+
+
+@kernel
+def _column_forms(x: Any, matrix: Any, first: int, stop: int, sums: Floats) -> None:
+    (starts, columns, data), (links, sites, weights) = x, matrix
+    own = np.zeros(len(sums))
+    for i in range(first, stop):
+        # The neighbours' rows lie anywhere in the table, so those of the next sites are sent for.
+        for link in _span(links, min(i + 2, stop - 1)):
+            prefetch(starts, sites[link] // WIDTH)
+        for link in _span(links, min(i + 1, stop - 1)):
+            if sites[link] > i:
+                start = starts[sites[link]] // WIDTH
+                for line in range(start, min(starts[sites[link] + 1] // WIDTH + 1, start + 16)):
+                    prefetch(columns, line)
+                    prefetch(data, line)
+        for entry in _span(starts, i):
+            own[np.uint64(columns[entry])] = data[entry]
+        for link in _span(links, i):
+            j = sites[link]
+            if j >= i:
+                weight = weights[link] * (1 + (j > i))
+                for entry in _span(starts, j):
+                    v = np.uint64(columns[entry])
+                    sums[v] += weight * data[entry] * own[v]
+        for entry in _span(starts, i):
+            own[np.uint64(columns[entry])] = 0
+
+
+@kernel
+def _strip(x: Any, matrix: Any, first: int, cut: Any, below: Floats) -> None:
+    """Add X[:, first:]ᵀ (M X)[:, first : first + STRIP] to `below`, which has `WIDTH` columns."""
+    (starts, columns, data), (links, sites, weights) = x, matrix
+    begin, own_starts, own = cut
+    lag, last = np.zeros(STRIP), len(sites) - 1
+    for i in range(len(begin)):
+        found = 0
+        for link in _span(links, i):
+            # Neighbours lie anywhere in the strip: send for their starts, then their values.
+            prefetch(own_starts, sites[min(np.int64(link) + 2 * AHEAD, last)] // WIDTH)
+            prefetch(own, own_starts[sites[min(np.int64(link) + AHEAD, last)]] * 2 // WIDTH)
+            for entry in _span(own_starts, sites[link]):
+                lag[np.uint64(own[entry, 0])] += weights[link] * own[entry, 1]
+                found += 1
+        if found:
+            a, b, c, d = load(lag, 0), load(lag, 1), load(lag, 2), load(lag, 3)
+            for entry in range(np.uint64(begin[i]), np.uint64(starts[i + 1])):
+                row, value = VECTORS * (columns[entry] - first), np.float64(data[entry])
+                store(below, row, add_times(load(below, row), value, a))
+                store(below, row + 1, add_times(load(below, row + 1), value, b))
+                store(below, row + 2, add_times(load(below, row + 2), value, c))
+                store(below, row + 3, add_times(load(below, row + 3), value, d))
+            for v in range(STRIP):
+                lag[v] = 0
+
+
+@kernel
+def _locate(x: Any, first: int, begin: Any, own_starts: Any) -> None:
+    starts, columns, _ = x
+    for i in range(len(begin)):
+        before = inside = 0
+        for entry in _span(starts, i):  # Counting is quicker than a search that must guess.
+            before += columns[entry] < first
+            inside += columns[entry] < first + STRIP
+        begin[i], own_starts[i + 1] = starts[i] + before, own_starts[i] + inside - before
+
+
+@kernel
+def _copy(x: Any, first: int, begin: Any, own_starts: Any, own: Floats) -> None:
+    _, columns, data = x
+    for i in range(len(begin)):
+        for step in range(own_starts[i + 1] - own_starts[i]):
+            own[own_starts[i] + step, 0] = columns[begin[i] + step] - first
+            own[own_starts[i] + step, 1] = data[begin[i] + step]
+
+
+@kernel
+def _count(x: Any, wanted: Booleans) -> int:
+    starts, columns, _ = x
+    count = 0
+    for entry in range(starts[-1]):
+        count += wanted[columns[entry]]
+    return count
+
+
+@kernel
+def _move(x: Any, origin: Floats, filled: Any, position: Any, out: Any) -> None:
+    """Merge each row with the `filled` columns. A column at the position −1 is left out."""
+    (starts, columns, data), (new_starts, new_columns, new_data) = x, out
+    size, past = 0, len(origin)
+    for i in range(len(starts) - 1):
+        entry, turn = np.int64(starts[i]), 0
+        while entry < starts[i + 1] or turn < len(filled):
+            stored = columns[entry] if entry < starts[i + 1] else past
+            due = filled[turn] if turn < len(filled) else past
+            v = min(stored, due)
+            if position[v] >= 0:
+                new_columns[size] = position[v]
+                new_data[size] = (np.float64(data[entry]) if stored == v else 0.0) - origin[v]
+                size += 1
+            entry, turn = entry + (stored == v), turn + (due == v)
+        new_starts[i + 1] = size

@@ -1,0 +1,109 @@
+"""A k-d tree that compiled kernels can walk, which SciPy's is not."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.types import Floats, Integers
+from ..runtime.compiled import inlined, kernel
+from ..runtime.simd import WIDTH, add_times, load, zeros_like
+
+ONES = np.ones(WIDTH)
+
+
+class Tree(NamedTuple):
+    """A complete binary tree: node i has the children 2i and 2i + 1, and the root is node 1.
+
+    Attributes
+    ----------
+    xyz : array, leaves × 3 × points in a leaf
+        Leaf j is node ``leaves + j``. Spare places are at infinity.
+    rows : array, leaves × points in a leaf
+        Each point's position in the input; spare places come last, and hold n or more.
+    boxes : array, nodes × 2 × 3
+        The low and high corners of each node.
+    """
+
+    xyz: Floats
+    rows: Integers
+    boxes: Floats
+
+
+def in_three_dimensions(cartesian: Floats) -> Floats:
+    """Planar points get a height of 0, so that one kernel serves the plane and the globe."""
+    xyz = np.zeros((*cartesian.shape[:-1], 3))
+    xyz[..., : cartesian.shape[-1]] = cartesian
+    return xyz
+
+
+def build_tree(cartesian: Floats, leaf_size: int, multiple: int = 1) -> Tree:
+    """Halve the points along their widest axis, again and again, down to `leaf_size`.
+
+    The number of places in a leaf is rounded up to a `multiple`.
+    """
+    n = len(cartesian)
+    leaves = 1 << (-(-n // leaf_size) - 1).bit_length()
+    size = multiple * -(-n // (leaves * multiple))
+    xyz, rows = np.full((3, leaves * size), np.inf), np.arange(leaves * size)
+    xyz[:, :n] = in_three_dimensions(cartesian).T
+    boxes = np.full((2 * leaves, 2, 3), 1e150)  # An empty node is far from everything.
+    _halve(xyz, rows, n, boxes)
+    by_leaf = xyz.reshape(3, leaves, size).transpose(1, 0, 2)
+    return Tree(np.ascontiguousarray(by_leaf), rows.reshape(leaves, size), boxes)
+
+
+@kernel
+def _halve(xyz: Floats, rows: Integers, n: int, boxes: Floats) -> None:
+    """Find each node's box, and order its points so that the first half are its first child's."""
+    level, width = 1, len(rows)
+    for node in range(1, len(boxes)):
+        if node == 2 * level:
+            level, width = node, width // 2
+        start = (node - level) * width
+        stop, widest, extent = min(start + width, n), 0, -1.0
+        for d in range(3 if start < stop else 0):
+            low = high = xyz[d, start]
+            for i in range(start, stop):
+                low, high = min(low, xyz[d, i]), max(high, xyz[d, i])
+            boxes[node, 0, d], boxes[node, 1, d] = low, high
+            if high - low > extent:
+                widest, extent = d, high - low
+        if 2 * node < len(boxes) and start + width // 2 < stop:
+            _select(xyz, rows, widest, start, stop - 1, start + width // 2)
+
+
+@kernel
+def _select(xyz: Floats, rows: Integers, axis: int, low: int, high: int, middle: int) -> None:
+    """Hoare's selection: afterwards no point before `middle` is farther along than one after."""
+    while low < high:
+        # A scattered choice, so that no usual order of the points is a slow one.
+        pivot, i, j = xyz[axis, low + (low + high) * 2654435761 % (high - low + 1)], low, high
+        while i <= j:
+            while xyz[axis, i] < pivot:
+                i += 1
+            while xyz[axis, j] > pivot:
+                j -= 1
+            if i <= j:
+                rows[i], rows[j] = rows[j], rows[i]
+                for d in range(3):
+                    xyz[d, i], xyz[d, j] = xyz[d, j], xyz[d, i]
+                i, j = i + 1, j - 1
+        low, high = i if j < middle else low, j if middle < i else high
+
+
+@kernel
+def squared_gap(boxes: Floats, node: int, x: float, y: float, z: float) -> float:
+    """The squared distance from a point to a node's box."""
+    dx = max(boxes[node, 0, 0] - x, x - boxes[node, 1, 0], 0.0)
+    dy = max(boxes[node, 0, 1] - y, y - boxes[node, 1, 1], 0.0)
+    dz = max(boxes[node, 0, 2] - z, z - boxes[node, 1, 2], 0.0)
+    return dx * dx + dy * dy + dz * dz
+
+
+@inlined
+def squared_lengths(points: tuple[Any, Any, Any], x: float, y: float, z: float) -> Any:
+    """The squared distances to one point from eight, whose coordinates are three rows of lanes."""
+    one = load(ONES, 0)
+    dx, dy = add_times(points[0], -x, one), add_times(points[1], -y, one)
+    dz = add_times(points[2], -z, one)
+    return add_times(add_times(add_times(zeros_like(one), dx, dx), dy, dy), dz, dz)

@@ -1,0 +1,1 @@
+"""Permutation tests: their random draws, their p-values, and the test of real factors."""

@@ -1,0 +1,1 @@
+"""Sparse precision matrices: Cholesky factors, Vecchia's approximation and Laplace's step."""

@@ -1,0 +1,1 @@
+"""Smoothers on a graph, and singular vectors that are smooth."""
