@@ -44,7 +44,8 @@ def build_tree(cartesian: Floats, leaf_size: int, multiple: int = 1) -> Tree:
     n = len(cartesian)
     leaves = 1 << (-(-n // leaf_size) - 1).bit_length()
     size = multiple * -(-n // (leaves * multiple))
-    xyz, rows = np.full((3, leaves * size), np.inf), np.arange(leaves * size)
+    xyz = np.full((3, leaves * size), np.inf)
+    rows = np.arange(leaves * size)
     xyz[:, :n] = in_three_dimensions(cartesian).T
     boxes = np.full((2 * leaves, 2, 3), 1e150)  # An empty node is far from everything.
     _halve(xyz, rows, n, boxes)
@@ -55,19 +56,26 @@ def build_tree(cartesian: Floats, leaf_size: int, multiple: int = 1) -> Tree:
 @kernel
 def _halve(xyz: Floats, rows: Integers, n: int, boxes: Floats) -> None:
     """Find each node's box, and order its points so that the first half are its first child's."""
-    level, width = 1, len(rows)
+    level = 1
+    width = len(rows)
     for node in range(1, len(boxes)):
         if node == 2 * level:
-            level, width = node, width // 2
+            level = node
+            width = width // 2
         start = (node - level) * width
-        stop, widest, extent = min(start + width, n), 0, -1.0
+        stop = min(start + width, n)
+        widest = 0
+        extent = -1.0
         for d in range(3 if start < stop else 0):
             low = high = xyz[d, start]
             for i in range(start, stop):
-                low, high = min(low, xyz[d, i]), max(high, xyz[d, i])
-            boxes[node, 0, d], boxes[node, 1, d] = low, high
+                low = min(low, xyz[d, i])
+                high = max(high, xyz[d, i])
+            boxes[node, 0, d] = low
+            boxes[node, 1, d] = high
             if high - low > extent:
-                widest, extent = d, high - low
+                widest = d
+                extent = high - low
         if 2 * node < len(boxes) and start + width // 2 < stop:
             _select(xyz, rows, widest, start, stop - 1, start + width // 2)
 
@@ -77,7 +85,9 @@ def _select(xyz: Floats, rows: Integers, axis: int, low: int, high: int, middle:
     """Hoare's selection: afterwards no point before `middle` is farther along than one after."""
     while low < high:
         # A scattered choice, so that no usual order of the points is a slow one.
-        pivot, i, j = xyz[axis, low + (low + high) * 2654435761 % (high - low + 1)], low, high
+        pivot = xyz[axis, low + (low + high) * 2654435761 % (high - low + 1)]
+        i = low
+        j = high
         while i <= j:
             while xyz[axis, i] < pivot:
                 i += 1
@@ -87,8 +97,10 @@ def _select(xyz: Floats, rows: Integers, axis: int, low: int, high: int, middle:
                 rows[i], rows[j] = rows[j], rows[i]
                 for d in range(3):
                     xyz[d, i], xyz[d, j] = xyz[d, j], xyz[d, i]
-                i, j = i + 1, j - 1
-        low, high = i if j < middle else low, j if middle < i else high
+                i = i + 1
+                j = j - 1
+        low = i if j < middle else low
+        high = j if middle < i else high
 
 
 @kernel
@@ -104,6 +116,7 @@ def squared_gap(boxes: Floats, node: int, x: float, y: float, z: float) -> float
 def squared_lengths(points: tuple[Any, Any, Any], x: float, y: float, z: float) -> Any:
     """The squared distances to one point from eight, whose coordinates are three rows of lanes."""
     one = load(ONES, 0)
-    dx, dy = add_times(points[0], -x, one), add_times(points[1], -y, one)
+    dx = add_times(points[0], -x, one)
+    dy = add_times(points[1], -y, one)
     dz = add_times(points[2], -z, one)
     return add_times(add_times(add_times(zeros_like(one), dx, dx), dy, dy), dz, dz)

@@ -76,7 +76,8 @@ def freedman_lane(
             total - explained_squares(old, batch).sum(axis=0), 1e-14 * total
         )
 
-    observed, null = share(residual[:, None])[0], np.empty(0)
+    observed = share(residual[:, None])[0]
+    null = np.empty(0)
     with closing(over_shuffles(share, residual, permutations, rng)) as batches:
         for batch in batches:
             null = np.append(null, batch)

@@ -48,8 +48,10 @@ def cross_moran(
     table, graph = on_graph(data, graph, missing=missing)
     names = table.columns.index
     require_memory(16.0 * len(names) ** 2, f"A matrix of {len(names):,} variables", "Use fewer.")
-    z, w = standardised(table.values), graph.adjacency
-    lag, weight = w @ z, w.sum(axis=1)
+    z = standardised(table.values)
+    w = graph.adjacency
+    lag = w @ z
+    weight = w.sum(axis=1)
     matrix = z.T @ lag / weight.sum() if statistic == "moran" else lag.T @ lag / (weight @ weight)
     if (constant := ~z.any(axis=0)).any():
         warn(f"Constant over the sites, so NaN: {listed(names[constant], quote=True)}.")
@@ -86,7 +88,8 @@ def local_lee(
     for table in (first, second):
         require_one_column(table, "Each of x and y")
     graph = require_edges(graph.take(kept))
-    z, w = np.hstack([local_scores(first), local_scores(second)]), graph.adjacency
+    z = np.hstack([local_scores(first), local_scores(second)])
+    w = graph.adjacency
     lag_x, lag_y = (w @ z).T
     statistic = lag_x * lag_y if z.any(axis=0).all() else np.full(graph.n, np.nan)
     tests = local_tests(w, z, None, permutations, alternative, rng, alpha)

@@ -59,9 +59,11 @@ def join_counts(
     b     b         2.0       1.0
     """
     one_of("alternative", alternative, ALTERNATIVES)
-    permutations, rng = whole_number("permutations", permutations, 0), generator(rng)
+    permutations = whole_number("permutations", permutations, 0)
+    rng = generator(rng)
     codes, names, graph = _coded(classes, graph, missing)
-    edges, k = sparse.triu(graph.symmetric, format="coo"), len(names)
+    edges = sparse.triu(graph.symmetric, format="coo")
+    k = len(names)
     low, high = np.sort([codes[edges.row], codes[edges.col]], axis=0)
     joins = np.bincount(low * k + high, edges.data, k * k).reshape(k, k)
     a, b = np.triu_indices(k)
@@ -85,9 +87,12 @@ def join_counts(
 
 def _moments(sizes: Floats, a: Integers, b: Integers, graph: Graph) -> tuple[Floats, Floats]:
     """The mean and variance of the joins of classes a and b, over all arrangements."""
-    n, w, same = float(graph.n), graph.symmetric.data, a == b
+    n = float(graph.n)
+    w = graph.symmetric.data
+    same = a == b
     # The sums of wₑ w_f over pairs of edges that are one, that share a site, and that are apart.
-    total, one = w.sum() / 2, np.sum(w**2) / 2
+    total = w.sum() / 2
+    one = np.sum(w**2) / 2
     meeting = np.sum(graph.degree.to_numpy() ** 2) - 2 * one
     apart = total**2 - one - meeting
 

@@ -39,20 +39,23 @@ class Conditional:
     def __init__(
         self, w: sparse.csr_array, features: Floats, coefficients: Floats | None, seed: int
     ) -> None:
-        self.degree, self.starts = np.diff(w.indptr), w.indptr.astype(np.int64)
+        self.degree = np.diff(w.indptr)
+        self.starts = w.indptr.astype(np.int64)
         # A site's test does not depend on the scale of its weights, so equal ones become 1.
         linked = self.degree > 0
         largest = np.maximum.reduceat(w.data, w.indptr[:-1][linked])
         self.weights = w.data / np.repeat(largest, self.degree[linked])
         w = sparse.csr_array((self.weights, w.indices, w.indptr), w.shape)
-        self.features, self.seed = np.ascontiguousarray(features), np.uint64(seed)
+        self.features = np.ascontiguousarray(features)
+        self.seed = np.uint64(seed)
 
         # Lags of 0 can tie with sums that cancel, whose rounding is that of a typical value.
         sizes = np.abs(features)
         sizes += [np.median(size[size > 0]) for size in sizes.T]
         if coefficients is None:
             self.coefficients = np.empty((0, 2))
-            self.observed, scale = np.prod(w @ features, axis=1), np.prod(w @ sizes, axis=1)
+            self.observed = np.prod(w @ features, axis=1)
+            scale = np.prod(w @ sizes, axis=1)
         else:
             self.coefficients = np.ascontiguousarray(coefficients)
             self.observed = np.einsum("ic,ic->i", coefficients, w @ features)
@@ -108,17 +111,24 @@ def _tally(
     stop: int,
 ) -> Floats:
     n, q = features.shape
-    width, even = 0, np.ones(len(sites), np.bool_)
+    width = 0
+    even = np.ones(len(sites), np.bool_)
     for s, i in enumerate(sites):
         width = max(width, starts[i + 1] - starts[i] + 1)
         for link in range(starts[i], starts[i + 1]):
             even[s] &= weights[link] == 1
     size = min(max(2**18 // (width * q), 8), TABLE_DRAWS)
-    drawn, taken = np.empty((width, size), np.uint32), np.zeros(n, np.bool_)
-    table, lags, null = np.empty((q, width, size)), np.empty((q, size)), np.empty(size)
+    drawn = np.empty((width, size), np.uint32)
+    taken = np.zeros(n, np.bool_)
+    table = np.empty((q, width, size))
+    lags = np.empty((q, size))
+    null = np.empty(size)
     # The entries of the table that hold each site, as linked lists.
-    last, before = np.empty(len(sites), np.int64), np.empty(size * width, np.int64)
-    sums, mended, offset = np.zeros((len(sites), 4)), np.empty(q), slots[sites[0]]
+    last = np.empty(len(sites), np.int64)
+    before = np.empty(size * width, np.int64)
+    sums = np.zeros((len(sites), 4))
+    mended = np.empty(q)
+    offset = slots[sites[0]]
     maybe_here = np.zeros(HASH + 1, np.bool_)  # It stays in the cache, as `slots` would not.
     for i in sites:
         maybe_here[i & HASH] = True
@@ -136,12 +146,15 @@ def _tally(
                 if maybe_here[drawn[j, t] & HASH]:
                     s = slots[drawn[j, t]] - offset
                     if 0 <= s < len(sites):
-                        before[t * width + j], last[s] = last[s], t * width + j
+                        before[t * width + j] = last[s]
+                        last[s] = t * width + j
 
         shared = 0  # The number of equal weights that `lags` holds the sums of.
-        mean, variance = 0.0, 0.0
+        mean = 0.0
+        variance = 0.0
         for s, i in enumerate(sites):
-            link, k = starts[i], starts[i + 1] - starts[i]
+            link = starts[i]
+            k = starts[i + 1] - starts[i]
             if not even[s] or k != shared:
                 _lags(table, weights[link : link + k], count, lags)
                 shared = k if even[s] else 0
@@ -150,7 +163,8 @@ def _tally(
             # Most sites need no mending, and are judged on the shared lag itself.
             if shared and q == 1 and last[s] < 0 and coefficients[i, 0] != 0:
                 a = coefficients[i, 0]
-                level, slack = observed[i] / a, margin[i] / abs(a)
+                level = observed[i] / a
+                slack = margin[i] / abs(a)
                 above, below = _beyond(lags, count, level - slack, level + slack)
                 sums[s, 0] += above if a > 0 else below
                 sums[s, 1] += below if a > 0 else above
@@ -186,7 +200,8 @@ def _lags(table: Floats, weights: Floats, count: int, lags: Floats) -> None:
 
 @kernel
 def _moments(lags: Floats, count: int) -> tuple[float, float]:
-    mean, square = 0.0, 0.0
+    mean = 0.0
+    square = 0.0
     for t in range(count):
         mean += lags[0, t]
     mean /= count
@@ -197,7 +212,8 @@ def _moments(lags: Floats, count: int) -> tuple[float, float]:
 
 @kernel
 def _beyond(lags: Floats, count: int, low: float, high: float) -> tuple[int, int]:
-    above, below = 0, 0
+    above = 0
+    below = 0
     for t in range(count):
         above += lags[0, t] >= low
         below += lags[0, t] <= high
@@ -232,7 +248,10 @@ def _statistics(lags: Floats, coefficients: Floats, site: int, count: int, null:
 
 @kernel
 def _count(null: Floats, count: int, observed: float, margin: float, sums: Floats, s: int) -> None:
-    above, below, total, squares = 0, 0, 0.0, 0.0
+    above = 0
+    below = 0
+    total = 0.0
+    squares = 0.0
     for t in range(count):
         excess = null[t] - observed
         above += excess >= -margin

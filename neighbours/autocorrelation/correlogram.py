@@ -59,10 +59,12 @@ def correlogram(
     one_of("statistic", statistic, ("moran", "geary"))
     if lags is not None and (points is not None or graph is not None):
         table, sites = on_points(data, graph if points is None else points, metric, missing)
-        graphs, names = distance_classes(sites, lags), list(lags)[1:]
+        graphs = distance_classes(sites, lags)
+        names = list(lags)[1:]
     elif graph is not None and points is None:
         table, graph = on_graph(data, graph, missing=missing)
-        graphs, names = graph.orders(orders), list(range(1, orders + 1))
+        graphs = graph.orders(orders)
+        names = list(range(1, orders + 1))
     else:
         raise InputError("A correlogram needs a graph, or else points= and lags=.")
 

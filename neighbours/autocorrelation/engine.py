@@ -44,7 +44,8 @@ def as_stars(matrix: sparse.csr_array) -> Stars:
     """The stars of a symmetric matrix, in an order that keeps neighbours close in cache."""
     order = reverse_cuthill_mckee(matrix.copy(), symmetric_mode=True)[::-1]
     upper = sparse.triu(matrix[order][:, order], 1, format="csr").sorted_indices()
-    diagonal, links = matrix.diagonal()[order], np.diff(upper.indptr)
+    diagonal = matrix.diagonal()[order]
+    links = np.diff(upper.indptr)
     counts = np.maximum(-(-links // RAYS), diagonal != 0)
     first = counts.cumsum() - counts
     sites = np.repeat(np.arange(len(order), dtype=np.uint32), counts)[:, None].repeat(1 + RAYS, 1)
@@ -52,7 +53,8 @@ def as_stars(matrix: sparse.csr_array) -> Stars:
     weights[first[counts > 0], 0] = diagonal[counts > 0]
     star, ray = np.divmod(np.arange(upper.nnz) - np.repeat(upper.indptr[:-1], links), RAYS)
     star += np.repeat(first, links)
-    sites[star, 1 + ray], weights[star, 1 + ray] = upper.indices, 2 * upper.data
+    sites[star, 1 + ray] = upper.indices
+    weights[star, 1 + ray] = 2 * upper.data
     reach = np.maximum.accumulate(sites.max(axis=1), dtype=np.int64)
     return Stars(sites, reach, weights, float(abs(matrix).sum(axis=1).max()))
 
@@ -78,7 +80,8 @@ def _count_panel(
     z: Floats, stars: Stars, observed: Floats, permutations: int, seed: int
 ) -> Integers:
     n, p = z.shape
-    columns, scale = np.ascontiguousarray(z.T), stars.bound * n
+    columns = np.ascontiguousarray(z.T)
+    scale = stars.bound * n
     rows = aligned_zeros((n if p > FEW_COLUMNS else 0, SINGLE_WIDTH), np.float32)
     rows[:, :p] = z[: len(rows)]
     narrow = (stars.weights / stars.bound).astype(np.float32)
@@ -122,8 +125,10 @@ def _count(
 ) -> Integers:
     p, n = columns.shape
     counts = np.zeros((2, p), np.int64)
-    order, shuffled = np.empty(n, np.uint32), np.empty(n)
-    run, totals = np.empty((1, SINGLE_WIDTH), np.float32), np.empty(SINGLE_WIDTH)
+    order = np.empty(n, np.uint32)
+    shuffled = np.empty(n)
+    run = np.empty((1, SINGLE_WIDTH), np.float32)
+    totals = np.empty(SINGLE_WIDTH)
     for number in range(start, stop):
         shuffle(order, seed, number)
         if len(rows):

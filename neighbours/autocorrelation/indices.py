@@ -123,7 +123,8 @@ def index_table(
 ) -> pd.DataFrame:
     """The test of a table that is already on its graph."""
     one_of("alternative", alternative, ALTERNATIVES)
-    permutations, n = whole_number("permutations", permutations, 0), graph.n
+    permutations = whole_number("permutations", permutations, 0)
+    n = graph.n
     if n < 4:
         raise InputError(f"A test of autocorrelation needs at least 4 sites, and there are {n}.")
     total = graph.symmetric.data.sum()
@@ -137,7 +138,8 @@ def index_table(
 
     def of_panel(values: Matrix) -> Floats:
         z = standardised(values)
-        form, kurtosis = column_forms(z, operator), fourth_moments(z)
+        form = column_forms(z, operator)
+        kurtosis = fourth_moments(z)
         form[kurtosis == 0] = np.nan
         counts = count_extremes(z, stars, form, permutations, seed) if permutations else (form,) * 2
         return np.column_stack([form, kurtosis, *counts])
@@ -147,9 +149,13 @@ def index_table(
     else:  # Shuffles need a few columns at a time to be dense.
         form, kurtosis, above, below = over_columns(of_panel, table.values, "Testing").T
     if index == "moran":
-        statistic, expected, sign = form, -1 / (n - 1), 1
+        statistic = form
+        expected = -1 / (n - 1)
+        sign = 1
     else:
-        statistic, expected, sign = -form * (n - 1) / n, 1.0, -1
+        statistic = -form * (n - 1) / n
+        expected = 1.0
+        sign = -1
     result = {"statistic": statistic, "expected": np.full(len(form), expected)}
     for name, variance in _variances(index, graph, kurtosis).items():
         z = sign * (statistic - expected) / np.sqrt(variance)
@@ -181,9 +187,11 @@ def warn_of_gaps(result: pd.DataFrame) -> pd.DataFrame:
 
 def _variances(index: Index, graph: Graph, b2: Floats) -> dict[str, Any]:
     """The statistic's variance for normal data, and over all shuffles of data of kurtosis b2."""
-    n, w = float(graph.n), graph.symmetric.data
+    n = float(graph.n)
+    w = graph.symmetric.data
     # Cliff and Ord's S1 and S2, for weights scaled to S0 = 1.
-    s1, s2 = 2 * np.sum((w / w.sum()) ** 2), 4 * np.sum(graph.site_weights("degree") ** 2)
+    s1 = 2 * np.sum((w / w.sum()) ** 2)
+    s2 = 4 * np.sum(graph.site_weights("degree") ** 2)
     if index == "moran":
         normal = (n**2 * s1 - n * s2 + 3) / (n**2 - 1) - 1 / (n - 1) ** 2
         random = (

@@ -40,7 +40,8 @@ def _count(
     stop: int,
 ) -> Integers:
     k, n = len(observed), len(codes)
-    counts, joins = np.zeros((2, k, k), np.int64), np.empty((k, k))
+    counts = np.zeros((2, k, k), np.int64)
+    joins = np.empty((k, k))
     order, shuffled = np.empty(n, np.uint32), np.empty(n, np.uint16)
     for number in range(start, stop):
         shuffle(order, seed, number)

@@ -69,8 +69,10 @@ def local_moran(
     """
     table, graph = rates_on_graph(column, population, graph, missing)
     require_one_column(table, "A local statistic")
-    z, w = local_scores(table), graph.adjacency
-    own, lag = z[:, 0], w @ z[:, 0]
+    z = local_scores(table)
+    w = graph.adjacency
+    own = z[:, 0]
+    lag = w @ z[:, 0]
     tests = local_tests(w, _from_median(z), z, permutations, alternative, rng, alpha)
     statistic = own * lag * (graph.n - 1) / (own @ own or np.nan)
     return local_result(table, graph, statistic, tests, quadrants(own > 0, lag > 0), alpha)
@@ -101,7 +103,9 @@ def local_geary(
     [0.0, 4.0, 4.0, 0.0]
     """
     table, graph = on_graph(column, graph, missing=missing)
-    z, w, n = local_scores(table), graph.adjacency, graph.n
+    z = local_scores(table)
+    w = graph.adjacency
+    n = graph.n
     z = z[:, z.any(axis=0)] if z.any() else z + np.nan
     i, j = w.tocoo().coords
     statistic = sum(np.bincount(i, w.data * (v[i] - v[j]) ** 2, n) for v in z.T) / z.shape[1]
@@ -109,11 +113,13 @@ def local_geary(
 
     # −|uᵢ − uⱼ|² = 2 uᵢ · uⱼ − |uⱼ|², less a term that no shuffle changes.
     u = _from_median(np.nan_to_num(z))
-    features, coefficients = np.c_[u, np.sum(u**2, axis=1)], np.c_[2 * u, np.full(n, -1.0)]
+    features = np.c_[u, np.sum(u**2, axis=1)]
+    coefficients = np.c_[2 * u, np.full(n, -1.0)]
     tests = local_tests(w, features, coefficients, permutations, alternative, rng, alpha)
     kind = _either(statistic > expected, "dissimilar", "similar")
     if z.shape[1] == 1:
-        high, high_nearby = z[:, 0] > 0, w @ z[:, 0] > 0
+        high = z[:, 0] > 0
+        high_nearby = w @ z[:, 0] > 0
         alike = (high == high_nearby) & (statistic <= expected)
         kind[alike] = quadrants(high, high_nearby)[alike]
     return local_result(table, graph, statistic, tests, kind, alpha)
@@ -148,7 +154,10 @@ def getis_ord(
     """
     table, graph = on_graph(column, graph, missing=missing)
     require_one_column(table, "A local statistic")
-    x, z, w, n = table.values[:, 0], local_scores(table), graph.adjacency, graph.n
+    x = table.values[:, 0]
+    z = local_scores(table)
+    w = graph.adjacency
+    n = graph.n
     if (x < 0).any():
         raise InputError(
             f"G is a share of a total, and '{table.columns.index[0]}' is negative at "
@@ -156,15 +165,19 @@ def getis_ord(
         )
     centred = _from_median(z)
     tests = local_tests(w, centred, np.ones((n, 1)), permutations, alternative, rng, alpha)
-    u, weight, square = centred[:, 0], w.sum(axis=1), w.power(2).sum(axis=1)
+    u = centred[:, 0]
+    weight = w.sum(axis=1)
+    square = w.power(2).sum(axis=1)
     mean = _sum_of_others(u) / (n - 1)
     excess = w @ u - weight * mean
     if star:
         own = np.where(weight > 0, w.max(axis=1).toarray().ravel(), 1)
-        share, total = w @ x + own * x, np.full(n, x.sum())
+        share = w @ x + own * x
+        total = np.full(n, x.sum())
         score = _score(w @ z[:, 0] + own * z[:, 0], z.var(), weight + own, square + own**2, n)
     else:
-        share, total = w @ x, _sum_of_others(x)
+        share = w @ x
+        total = _sum_of_others(x)
         score = _score(excess, _sum_of_others(u**2) / (n - 1) - mean**2, weight, square, n - 1)
     statistic = share / np.where((total > 0) & z.any(), total, np.nan)
     kind = _either(score > 0, "hot", "cold")
@@ -230,7 +243,8 @@ def _from_median(z: Floats) -> Floats:
 
 def _sum_of_others(x: Floats) -> Floats:
     """Σ x − xᵢ, with no digits lost at a site that holds nearly all of the sum."""
-    others, top = x.sum() - x, np.abs(x).argmax()
+    others = x.sum() - x
+    top = np.abs(x).argmax()
     others[top] = np.delete(x, top).sum()
     return others
 

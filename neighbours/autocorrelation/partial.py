@@ -49,10 +49,13 @@ def residual_table(
     rng: Seed,
 ) -> pd.DataFrame:
     """The columns of `moran`, for the residuals. There are no moments over shuffles."""
-    permutations, rng = whole_number("permutations", permutations, 0), generator(rng)
-    z, names = standardised(table.values), table.columns.index
+    permutations = whole_number("permutations", permutations, 0)
+    rng = generator(rng)
+    z = standardised(table.values)
+    names = table.columns.index
     test = residual_moran(z, basis, graph, alternative).set_axis(names.copy())
-    tested, p = test["statistic"].notna().to_numpy(), np.full(len(names), np.nan)
+    tested = test["statistic"].notna().to_numpy()
+    p = np.full(len(names), np.nan)
     if not tested.all():
         warn(
             "Constant, or explained in full by the covariates, so not tested: "
@@ -87,7 +90,8 @@ def _count_extremes(
         ratios = column_forms(e, operator) / np.maximum(np.einsum("ij,ij->j", e, e), 1e-300)
         return ratios.reshape(values.shape[1:])
 
-    observed, counts = index(residuals), np.zeros((2, residuals.shape[1]))
+    observed = index(residuals)
+    counts = np.zeros((2, residuals.shape[1]))
     for null in over_shuffles(index, residuals, permutations, rng):
         excess = null - observed
         counts += np.sum([excess >= -TIE, excess <= TIE], axis=1)

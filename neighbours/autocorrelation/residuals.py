@@ -22,9 +22,11 @@ def residual_moments(basis: Floats, graph: Graph) -> tuple[float, float]:
     2 (tr(M S M S) − m E²) / (m (m + 2)) (Cliff and Ord 1972). The variance is NaN where the
     statistic cannot vary, as on a complete graph.
     """
-    s, m = graph.symmetric * (graph.n / graph.symmetric.data.sum()), graph.n - basis.shape[1]
+    s = graph.symmetric * (graph.n / graph.symmetric.data.sum())
+    m = graph.n - basis.shape[1]
     lagged = s @ basis
-    inner, whole = basis.T @ lagged, s.data @ s.data
+    inner = basis.T @ lagged
+    whole = s.data @ s.data
     expected = -np.trace(inner) / m
     spread = whole - 2 * np.sum(lagged**2) + np.sum(inner**2) - m * expected**2
     return float(expected), float(2 * spread / (m * (m + 2)) if spread > 1e-11 * whole else np.nan)
@@ -56,11 +58,15 @@ def score_tests(fitted: Floats, residuals: Floats, basis: Floats, graph: Graph) 
     independent. Each robust test allows for the other alternative (Anselin, Bera, Florax and Yoon
     1996). They are NaN where the model explains W ŷ, because the alternatives are then alike.
     """
-    w, e = graph.adjacency, residuals
-    noise, lagged = e @ e / graph.n, w @ fitted
+    w = graph.adjacency
+    e = residuals
+    noise = e @ e / graph.n
+    lagged = w @ fitted
     news = residualise(basis, lagged)
-    a, b = e @ (w @ e) / noise, e @ news / noise
-    t, g = 2 * graph.symmetric.data @ graph.symmetric.data, news @ news / noise
+    a = e @ (w @ e) / noise
+    b = e @ news / noise
+    t = 2 * graph.symmetric.data @ graph.symmetric.data
+    g = news @ news / noise
     apart = g if news @ news > 1e-26 * (lagged @ lagged) else np.nan
     statistic = pd.Series(
         {

@@ -44,16 +44,22 @@ def local_tests(
 ) -> Tests:
     """Test a statistic at each site that has neighbours. The first three are `Conditional`'s."""
     one_of("alternative", alternative, ALTERNATIVES)
-    permutations, rng = whole_number("permutations", permutations, 0), generator(rng)
-    alpha, n = number("alpha", alpha, above=0, most=1), len(features)
-    p, draws, sums = np.full(n, np.nan), np.zeros(n, int), np.zeros((n, 4))
+    permutations = whole_number("permutations", permutations, 0)
+    rng = generator(rng)
+    alpha = number("alpha", alpha, above=0, most=1)
+    n = len(features)
+    p = np.full(n, np.nan)
+    draws = np.zeros(n, int)
+    sums = np.zeros((n, 4))
     if not (permutations and features.any(axis=0).all()):
         return Tests(p, p.copy(), p.copy(), draws)
     from .conditional import Conditional
 
     null = Conditional(w, features, coefficients, int(rng.integers(2**63)))
     sites = np.argsort(null.degree, kind="stable")[np.count_nonzero(null.degree == 0) :]
-    tested, done, h = len(sites), 0, _enough(permutations, n)
+    tested = len(sites)
+    done = 0
+    h = _enough(permutations, n)
     budget = int(2 * h * tested / SMALLEST_ALPHA * max(permutations / 1000, 1))
     rounds = [permutations << r for r in range((budget // permutations).bit_length() + 1)]
     for total in track(rounds, "Permuting"):
@@ -62,7 +68,9 @@ def local_tests(
         now = null.tally(sites, done, total)
         if done:
             now += sums[sites]
-        sums[sites], draws[sites], done = now, total, total
+        sums[sites] = now
+        draws[sites] = total
+        done = total
         p[sites] = counted_p(now[:, 0], now[:, 1], total, alternative)
         bound = float(counted_p(h - 1, h - 1, total, alternative))
         sites = sites[_extreme(now[:, 0], now[:, 1], alternative) < h]

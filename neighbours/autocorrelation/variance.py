@@ -42,7 +42,8 @@ def variance_split(
     by_degree = one_of("method", method, ("degree", "pairs")) == "degree"
     table, graph = any_on_graph(data, graph, missing)
     found = moments(table.values, graph.site_weights("degree" if by_degree else "uniform"))
-    z, total = centred(table.values, found, np.sign(found.deviation)), found.deviation**2
+    z = centred(table.values, found, np.sign(found.deviation))
+    total = found.deviation**2
     if by_degree:
         local = column_forms(z, graph.laplacian) / graph.symmetric.data.sum()
     else:

@@ -103,7 +103,8 @@ class Job:
         def work(facts: dict[str, str]) -> Report:
             source = Source(self._with_response(response), facts, covariates=covariates)
             (graph,) = self._graphs(source)
-            data, shared = source.variables() if response else None, self._shared(source)
+            data = source.variables() if response else None
+            shared = self._shared(source)
             where = shared.pop("where")
             report = studies.covariates(graph, data, source.covariates, k=k, **shared)
             if xy := source.found.get("xy"):
@@ -116,7 +117,8 @@ class Job:
             with whole_file(path) as scratch:
                 write_csv(report.tables["maps"], scratch)
 
-        write, read = write_table if suffix == ".csv" else export, inputs(self.reading, self.specs)
+        write = write_table if suffix == ".csv" else export
+        read = inputs(self.reading, self.specs)
         report = publish_file(work, write, self.out, read, self.overwrite)
         sites, maps = report.maps["maps"].shape
         tell(report, f"Wrote {counted(maps, 'map')} of {counted(sites, 'site')} to {self.out}")
@@ -132,7 +134,8 @@ class Job:
         return options | {"where": source.places(), "rng": self.seed}
 
     def _publish(self, work: Work, subject: str, other: Path | None = None) -> None:
-        reading, read = self.reading, inputs(self.reading, [*self.specs, other])
+        reading = self.reading
+        read = inputs(self.reading, [*self.specs, other])
         title = f"{subject} {reading.data.name}"
         report = publish(
             work, title, self.command, self.out, read, self.overwrite, reading.scheduler

@@ -79,7 +79,8 @@ def carry_out(work: Work) -> Report:
         warnings.simplefilter("error", GuessWarning)
         report = work(facts)
     own = (w.message for w in caught if issubclass(w.category, NeighboursWarning))
-    report.facts, report.warnings = facts, list(dict.fromkeys(map(for_the_shell, own)))
+    report.facts = facts
+    report.warnings = list(dict.fromkeys(map(for_the_shell, own)))
     report.cautions = [for_the_shell(each) for each in report.cautions]
     report.findings = [for_the_shell(each) for each in report.findings]
     for section in report.sections:

@@ -52,7 +52,9 @@ class Source:
         population: str | None = None,
         step: float | None = None,
     ) -> None:
-        self.reading, self.facts, self.cells = reading, facts, cast(Places | None, None)
+        self.reading = reading
+        self.facts = facts
+        self.cells = cast(Places | None, None)
         self.missing = cast(Any, one_of("--missing", reading.missing, ("raise", "drop")))
         self.transform = cast(Transform, reading.transform)
         note(self.transform)
@@ -106,7 +108,9 @@ class Source:
     def _gather(self, step: float) -> None:
         samples = self.samples()
         self.table, cells = common_cells(samples, step, transform=self.transform)
-        self.cells, self.is_cube, self.missing = Places(cells, step=step), False, "fill"
+        self.cells = Places(cells, step=step)
+        self.is_cube = False
+        self.missing = "fill"
         self.found = {"variables": list(self.table.columns)}
         self.facts["sites"] = (
             f"{counted(len(cells), 'cell')} of side {step:g}, with the means of "
@@ -169,7 +173,8 @@ class Source:
     @property
     def shapes(self) -> Any:
         """The geometry, with a CRS that agrees with ``--planar`` or ``--lonlat``."""
-        crs, lonlat = self.geometry.crs, self.reading.lonlat
+        crs = self.geometry.crs
+        lonlat = self.reading.lonlat
         if lonlat is None or lonlat == bool(crs and crs.is_geographic):
             return self.geometry
         return self.geometry.set_crs("EPSG:4326" if lonlat else None, allow_override=True)

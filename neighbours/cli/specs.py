@@ -96,7 +96,8 @@ def _placed(graph: Graph, points: Points) -> Graph:
 
 def _from_file(path: Path, source: Source, binary: bool) -> Graph:
     """A graph file, matched to the table by its ids, by another column, or by row number."""
-    ids, reading = _ids(source), source.reading
+    ids = _ids(source)
+    reading = source.reading
     table = pd.DataFrame(index=ids) if source.is_cube else pd.DataFrame(source.table)
     if reading.graph_key and reading.row_numbers is not None:
         raise InputError("Pass --graph-key or --row-numbers, not both.")

@@ -53,7 +53,8 @@ def _read(path: Path, source: Source, choices: list[list[str]], id: str | None) 
 
 def _placed(table: Any, xy: list[str] | None, source: Source, file: str) -> Any:
     """The table with its shapes in the data's CRS, or with its coordinates as x and y."""
-    points, crs = source.points(), source.crs
+    points = source.points()
+    crs = source.crs
     planar = points is not None and points.metric != "haversine"
     shaped = hasattr(table, "geom_type") and not (xy and source.reading.xy)
     if shaped and crs is not None and table.crs is not None:

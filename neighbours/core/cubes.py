@@ -59,7 +59,8 @@ def flatten(cube: Any, ids: pd.Index | None, dim: Any) -> Table:
 
 def rows_of(table: Table, ids: pd.Index, owner: str) -> Integers:
     """The row of a flattened cube for each id. Cells that the ids do not name are not sites."""
-    cells, index = table.sites.cells, table.sites.index
+    cells = table.sites.cells
+    index = table.sites.index
     if set(ids.names) == set(cells.dims) and ids.nlevels > 1:
         levels = [cells.get_index(name) for name in ids.names]
         for level in levels:

@@ -51,13 +51,15 @@ class Design:
     @cached_property
     def basis(self) -> Floats:
         """Orthonormal columns that span the intercept (first) and the terms, however collinear."""
-        z, root = self.standardised[0], np.sqrt(len(self.values))
+        z = self.standardised[0]
+        root = np.sqrt(len(self.values))
         u, lengths, _ = np.linalg.svd(z, full_matrices=False)
         return np.column_stack([np.full(len(z), 1 / root), u[:, lengths > COLLINEAR * root]])
 
     def require_independent(self, spare: int = 1) -> "Design":
         """The design, if each term has an effect of its own and `spare` sites are left over."""
-        (n, p), (z, _, deviation) = self.values.shape, self.standardised
+        n, p = self.values.shape
+        z, _, deviation = self.standardised
         if n < 1 + p + spare:
             raise InputError(
                 f"An intercept and {counted(p, 'term')} need at least {1 + p + spare:,} sites, and "
@@ -187,7 +189,8 @@ def _read(
     unnamed = is_default(frame.columns)
     names = [f"x{name + 1}" if unnamed else str(name) for name in frame.columns]
     require_distinct(pd.Index(names), "covariate")
-    columns, coding = {}, {}
+    columns = {}
+    coding = {}
     for j, name in enumerate(names):
         columns[name], coding[name] = _codes(frame.iloc[:, j], name)
     table, _ = align(pd.DataFrame(columns, frame.index), ids, owner=owner, gaps=True)
@@ -214,7 +217,8 @@ def _codes(column: pd.Series, name: str) -> tuple[Any, tuple[str, ...]]:
 
 def _expand(codes: Floats, found: Coding, coding: Coding) -> Design:
     """The terms of `coding`, from positions among the levels of `found`."""
-    columns, terms = [np.empty((len(codes), 0))], []
+    columns = [np.empty((len(codes), 0))]
+    terms = []
     for j, (name, levels) in enumerate(coding.items()):
         positions = pd.Index(found[name]).get_indexer(list(levels[1:]))
         columns.append(codes[:, [j]] == positions if levels else codes[:, [j]])

@@ -91,7 +91,8 @@ def check_weights(w: sparse.csr_array, ids: pd.Index) -> None:
             "as from_sparse and from_libpysal do with drop_diagonal=True."
         )
     if len(bad := np.flatnonzero(~np.isfinite(w.data) | (w.data < 0))):
-        i, j = np.searchsorted(w.indptr, bad[0], side="right") - 1, w.indices[bad[0]]
+        i = np.searchsorted(w.indptr, bad[0], side="right") - 1
+        j = w.indices[bad[0]]
         raise InputError(
             f"The edge from '{ids[i]}' to '{ids[j]}' has the weight {w.data[bad[0]]:g}. "
             "Weights must be finite and not negative."

@@ -27,9 +27,11 @@ def to_libpysal(w: sparse.csr_array, ids: pd.Index) -> Any:
     from libpysal.graph import Graph
 
     # libpysal marks an island by a link to itself of weight zero.
-    links, alone = w.tocoo(), np.flatnonzero(np.diff(w.indptr) == 0)
+    links = w.tocoo()
+    alone = np.flatnonzero(np.diff(w.indptr) == 0)
     i, j = np.r_[links.row, alone], np.r_[links.col, alone]
-    order, ids = np.lexsort((j, i)), ids.to_flat_index()
+    order = np.lexsort((j, i))
+    ids = ids.to_flat_index()
     index = pd.MultiIndex([ids, ids], [i[order], j[order]], names=["focal", "neighbor"])
     weights = np.r_[links.data, np.zeros(len(alone))][order]
     return Graph(pd.Series(weights, index, name="weight"), is_sorted=True)

@@ -50,11 +50,14 @@ def screen(table: Table, missing: str, gaps: bool) -> tuple[Table, Booleans]:
         raise _gap_error(table, infinite, np.isinf, "is infinite", "Correct those values.")
     empty_columns = (by_column == n) & (table.columns.cells is not None)
     if empty_columns.any() and not empty_columns.all() and table.columns.cells.ndim > 1:
-        table, by_column = table.take_columns(~empty_columns), by_column[~empty_columns]
-        by_site, p = by_site - empty_columns.sum(), len(table.columns)
+        table = table.take_columns(~empty_columns)
+        by_column = by_column[~empty_columns]
+        by_site = by_site - empty_columns.sum()
+        p = len(table.columns)
     kept = (by_site < p) | (table.sites.cells is None)
     if missing == "drop" and not gaps:
-        kept, sampled = by_site == 0, int((by_site < p).sum())
+        kept = by_site == 0
+        sampled = int((by_site < p).sum())
         if 0 < kept.sum() < sampled / 2:
             warn(
                 f"Only {kept.sum():,} of {counted(sampled, 'site')} have every value, and the rest "

@@ -70,7 +70,8 @@ def _by_key(data: Data, ids: pd.Index) -> Data:
         return data
     if not data.columns.is_unique or data.shape[1] <= ids.nlevels:
         return data
-    indexed, default = _covers(data.index, ids), is_default(data.index)
+    indexed = _covers(data.index, ids)
+    default = is_default(data.index)
     if all(name is not None and name in list(data.columns) for name in ids.names):
         namesake = data.set_index(list(ids.names))
         if _fits(namesake.index, ids) and (default or not namesake.index.equals(data.index)):

@@ -27,7 +27,8 @@ def of_weights(matrix: Any, ids: Any, drop_diagonal: bool) -> tuple[sparse.csr_a
         raise InputError(f"A matrix of weights must be square; got the shape {w.shape}.")
     if isinstance(matrix, pd.DataFrame):
         order = match(matrix.columns, matrix.index, ("the columns", "the rows"))
-        w, ids = w if order is None else w[:, order], matrix.index if ids is None else ids
+        w = w if order is None else w[:, order]
+        ids = matrix.index if ids is None else ids
     ids = as_ids(ids, w.shape[0])
     w.sum_duplicates()
     if drop_diagonal:
@@ -107,11 +108,13 @@ def _symmetric(d: Floats, ids: pd.Index) -> Floats:
 
 def _connecting(d: Floats) -> float:
     """The longest link of the shortest spanning forest, by Prim's algorithm."""
-    outside, longest = np.arange(1, len(d)), 0.0
+    outside = np.arange(1, len(d))
+    longest = 0.0
     reach = d[0, outside]
     while len(outside):
         nearest = reach.argmin()
         longest = max(longest, reach[nearest]) if reach[nearest] < np.inf else longest
-        site, outside = outside[nearest], np.delete(outside, nearest)
+        site = outside[nearest]
+        outside = np.delete(outside, nearest)
         reach = np.minimum(np.delete(reach, nearest), d[site, outside])
     return float(longest)

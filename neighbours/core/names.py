@@ -78,7 +78,8 @@ def in_degrees(cube: Any, which: Literal["latitude", "longitude"]) -> Any:
     _, exact, loose = _DEGREES[which]
     found = []
     for key, values in cube.coords.items():
-        name, units = str(key).lower(), str(values.attrs.get("units", "degrees")).lower().strip()
+        name = str(key).lower()
+        units = str(values.attrs.get("units", "degrees")).lower().strip()
         declared = declares(values, which)
         named = re.fullmatch(loose, name) and not re.fullmatch(_NOT_ANGLES, units)
         if values.ndim and values.dtype.kind in "iuf" and (declared or named):

@@ -92,7 +92,8 @@ def gap_rule(array: Any, unwritten: bool, sample: Any = None) -> GapRule:
     `unwritten` adds its type's default fill, unless it has a ``_FillValue``. `sample` holds its
     `first_values`, if they are in memory already.
     """
-    attrs, notes = array.attrs, array.attrs | array.encoding
+    attrs = array.attrs
+    notes = array.attrs | array.encoding
     stored = np.dtype(array.encoding.get("dtype", array.dtype))
     unsigned = stored.kind == "i" and str(notes.get("_Unsigned")).lower() == "true"
     scale, offset = _packing(array.encoding)  # Decoding moves these two out of the attributes.

@@ -61,7 +61,8 @@ class Points:
         """Coordinates for a k-d tree: straight lines between them order pairs as distances do."""
         if self.metric == "euclidean":
             return self.coords
-        lon, lat = np.radians(self.coords[:, 0] % 360), np.radians(self.coords[:, 1])
+        lon = np.radians(self.coords[:, 0] % 360)
+        lat = np.radians(self.coords[:, 1])
         ring = np.where(np.abs(self.coords[:, 1]) == 90, 0.0, np.cos(lat))
         return EARTH_RADIUS * np.column_stack([ring * np.cos(lon), ring * np.sin(lon), np.sin(lat)])
 
@@ -156,7 +157,8 @@ def as_points(points: Any, metric: Metric | None = None) -> Points:
         return Points(points.coords, points.ids, metric or points.metric, crs=crs, axes=points.axes)
     points, metric, crs = coordinate_table(points, metric)
     table = as_table(points, gaps=True)
-    coords, ids = np.array(table.values, order="C"), table.sites.index
+    coords = np.array(table.values, order="C")
+    ids = table.sites.index
     if coords.shape[1] == 1 and metric != "haversine":
         coords = np.column_stack([coords, np.zeros(len(coords))])
     if coords.shape[1] not in ((2,) if metric == "haversine" else (2, 3)):
@@ -197,7 +199,8 @@ def points_of(
 ) -> tuple[Points, Integers]:
     """The caller's points, and the row of each of `ids` in them, matched like any data."""
     points = _keyed(ids, points)
-    sites, names = as_points(points, metric), ("the points", owner)
+    sites = as_points(points, metric)
+    names = ("the points", owner)
     if isinstance(points, pd.DataFrame | pd.Series):
         rows = rows_for(sites.ids, ids, names)
     else:

@@ -35,7 +35,8 @@ class Shapes(NamedTuple):
 
 def as_shapes(frame: Any, metric: Metric | None = None) -> Shapes:
     """The shapes of a GeoDataFrame or GeoSeries. A geographic CRS makes "haversine" the default."""
-    shapes, crs = frame.geometry.to_numpy().copy(), declared(frame.geometry.crs)
+    shapes = frame.geometry.to_numpy().copy()
+    crs = declared(frame.geometry.crs)
     metric = metric or ("haversine" if crs is not None and crs.is_geographic else "euclidean")
     if metric == "haversine":
         crs, unit = with_degrees(crs)

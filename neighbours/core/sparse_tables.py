@@ -17,9 +17,11 @@ def is_anndata(data: Any) -> bool:
 
 def refusal(data: Any) -> InputError:
     """The error of a method that needs every value in memory."""
-    kind, way = ("a sparse table", "table[:, columns].toarray()")
+    kind = "a sparse table"
+    way = "table[:, columns].toarray()"
     if is_anndata(data):
-        kind, way = ("an AnnData", "adata[:, names].to_df()")
+        kind = "an AnnData"
+        way = "adata[:, names].to_df()"
     return InputError(
         f"This cannot take {kind}. Pass the columns that you need as a dense table: {way}. "
         "Sparse tables and AnnData go to moran (with no population or covariates), geary, "

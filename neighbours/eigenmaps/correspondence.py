@@ -56,8 +56,10 @@ def correspondence(graph: Graph, k: int | None = None) -> Correspondence:
     eigenmaps = solve(graph, k if 2 * k < available else None, k, "degree")
     # On a bipartite graph ±λ are tied; rounding lets the direct factor come first every time.
     order = np.argsort(-np.abs(eigenmaps.spectrum).round(11), kind="stable")[:k]
-    values, maps = eigenmaps.spectrum[order], eigenmaps.map_values[:, order]
-    sites, names = Axis(graph.ids), Axis.numbered("CA", range(k))
+    values = eigenmaps.spectrum[order]
+    maps = eigenmaps.map_values[:, order]
+    sites = Axis(graph.ids)
+    names = Axis.numbered("CA", range(k))
     return Correspondence(
         label(values**2, names, name="eigenvalue"),
         label(maps * np.abs(values), sites, names),

@@ -55,7 +55,8 @@ class Eigenmaps(Result):
 
     def take(self, positions: Integers) -> "Eigenmaps":
         """Some of the maps, by position."""
-        names, maps = Axis(self.names.index[positions]), self.map_values[:, positions]
+        names = Axis(self.names.index[positions])
+        maps = self.map_values[:, positions]
         return replace(self, names=names, map_values=maps, spectrum=self.spectrum[positions])
 
     def extend(self, new_points: Any, *, reach: float = 0.0) -> pd.DataFrame:
@@ -145,7 +146,8 @@ def _warn_if_localised(maps: Floats, graph: Graph, weights: SiteWeights) -> None
         square = np.square(block)
         return np.array([square.sum(axis=0), np.einsum("ij,ij->j", square, square)])
 
-    sizes, together = np.bincount(graph.components), np.einsum("ij,ij->i", maps, maps)
+    sizes = np.bincount(graph.components)
+    together = np.einsum("ij,ij->i", maps, maps)
     total, fourth = sum_blocks(sums, maps)
     homes = graph.components[np.abs(maps).argmax(axis=0) if len(sizes) > 1 else [0]]
     each = np.median(total**2 / fourth / sizes[homes])
@@ -174,7 +176,8 @@ def solve(graph: Graph, k: int | None, negative: int, weights: SiteWeights) -> E
             f"{counted(top + bottom, 'map')} were asked for, and this graph has only {available}. "
             "Lower k, or leave it out to get them all."
         )
-    w, root = graph.take(weighed).symmetric, np.sqrt(d[weighed])
+    w = graph.take(weighed).symmetric
+    root = np.sqrt(d[weighed])
     scale = 1 / root / np.sqrt(w.data.sum())
     entries = w.data * np.repeat(scale, np.diff(w.indptr)) * scale[w.indices]
     a = sparse.csr_array((entries, w.indices, w.indptr), w.shape)

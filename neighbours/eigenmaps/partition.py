@@ -101,15 +101,19 @@ def partition_table(
         environment and for space, ``total`` adds the shared part, and ``p_total`` tests that sum.
     """
     permutations = whole_number("permutations", permutations, 0 if graph is None else 1)
-    rng, ids = generator(rng), None if graph is None else as_graph(graph).ids
+    rng = generator(rng)
+    ids = None if graph is None else as_graph(graph).ids
     candidates, tries = (
         (maps.candidates, len(maps.graphs)) if isinstance(maps, Selection) else (None, 1)
     )
     table, (w, x, pool), kept = with_predictors(
         response, [maps, covariates, candidates], ids, missing
     )
-    y, pool = qr_reduce(centred_response(table)), w if candidates is None else pool
-    environment, space, nothing = orthonormal_basis(x), orthonormal_basis(w), x[:, :0]
+    y = qr_reduce(centred_response(table))
+    pool = w if candidates is None else pool
+    environment = orthonormal_basis(x)
+    space = orthonormal_basis(w)
+    nothing = x[:, :0]
     alone = residual_basis(space, x)
     a, b, both = (
         adjusted_r2(explained(basis, y), len(y), basis.shape[1])
@@ -122,9 +126,12 @@ def partition_table(
     if graph is None or environment.size == 0:
         p, p_total = test(space, x), test(nothing, x)
     else:
-        graph, residual = require_edges(graph.take(kept)), residualise(space, y)
-        targets, q = np.hstack([y, space, residual]), y.shape[1]
-        whole, partial = [], []
+        graph = require_edges(graph.take(kept))
+        residual = residualise(space, y)
+        targets = np.hstack([y, space, residual])
+        q = y.shape[1]
+        whole = []
+        partial = []
         for basis in surrogate_bases(graph):
             drawn = surrogate_products(environment, targets, basis, graph, permutations, rng)
             whole.append(np.sum(drawn[..., :q] ** 2, axis=(1, 2)))
@@ -148,7 +155,8 @@ def _against_surrogates(gains: list[Floats], basis: Floats, y: Floats) -> tuple[
     total = np.sum(y**2)
     if total <= NOTHING_LEFT or basis.size == 0:
         return 0.0, np.nan
-    r2, null = explained(basis, y) / total, np.minimum(np.transpose(gains) / total, 1)
+    r2 = explained(basis, y) / total
+    null = np.minimum(np.transpose(gains) / total, 1)
     by_chance = null.mean(axis=0).max()
     # Predictors that are whole eigenmaps are their own surrogates, and can never beat them.
     adjusted = 1 - (1 - r2) / (1 - by_chance) if by_chance < 1 - 1e-12 else 0.0

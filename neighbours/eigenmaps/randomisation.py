@@ -62,13 +62,16 @@ def distance_axes(graph: Graph) -> Floats:
 
 def randomised(coefficients: Floats, n: int, method: Method, rng: Seed) -> tuple[Floats, Floats]:
     """Maps × columns × n random coefficients, and n signs for what the maps leave out."""
-    rng, m = generator(rng), len(coefficients)
+    rng = generator(rng)
+    m = len(coefficients)
     sign = rng.choice([-1.0, 1.0], (m + 1, n))
     drawn = coefficients[:, :, None] * sign[:m, None]
     if one_of("method", method, ("singleton", "pair")) == "pair":
-        first, second = drawn[: m - 1 : 2], drawn[1::2]
+        first = drawn[: m - 1 : 2]
+        second = drawn[1::2]
         turned = (first + 1j * second) * np.exp(2j * np.pi * rng.random((m // 2, 1, n)))
-        first[:], second[:] = turned.real, turned.imag
+        first[:] = turned.real
+        second[:] = turned.imag
     return drawn, sign[m]
 
 
@@ -101,7 +104,9 @@ def _band_products(graph: Graph, x: Floats, y: Floats) -> Floats:
     too sum to nearly 1, so random signs keep the variance at every scale with no eigenvector found.
     """
     a = sparse.eye_array(graph.n, format="csr") - graph.laplacian / graph.degree.max()
-    moments, before, current = [], a @ x, x
+    moments = []
+    before = a @ x
+    current = x
     for _ in range(BANDS):
         moments.append(current.T @ y)
         before, current = current, 2 * (a @ current) - before
@@ -113,7 +118,8 @@ def partial_products(products: Floats, held: int) -> Floats:
 
     x and the `held` columns of H are orthonormal, and y is at right angles to H.
     """
-    with_held, with_y = products[..., :held], products[..., held:]
+    with_held = products[..., :held]
+    with_y = products[..., held:]
     shared, axes = np.linalg.eigh(with_held @ with_held.swapaxes(1, 2))
     length = np.sqrt(np.where(shared < 1 - 1e-12, 1 - shared, np.inf))
     return (axes / length[:, None]) @ (axes.swapaxes(1, 2) @ with_y)

@@ -96,10 +96,12 @@ def scalogram(
     'MEM1–MEM6'
     """
     table, d = _on_maps(data, eigenmaps)
-    names, permutations = eigenmaps.names.index, whole_number("permutations", permutations, 0)
+    names = eigenmaps.names.index
+    permutations = whole_number("permutations", permutations, 0)
     blocks = len(names) if blocks is None else whole_number("blocks", blocks, 1, len(names))
     groups = np.array_split(np.arange(len(names)), blocks)
-    z, variance = standardised(table.values, d), moments(table.values, d).deviation ** 2
+    z = standardised(table.values, d)
+    variance = moments(table.values, d).deviation ** 2
     weighed = eigenmaps.map_values * d[:, None]
 
     def shares(batch: Floats) -> Floats:
@@ -146,7 +148,8 @@ def mspa(data: Data, eigenmaps: Eigenmaps, k: int | None = None) -> ScalePattern
     _, lengths, axes = np.linalg.svd(profiles, full_matrices=False)
     k = len(lengths) if k is None else whole_number("k", k, 1, len(lengths))
     loadings = axes[:k].T * signs(axes[:k].T)
-    names, variables = Axis.numbered("axis", range(k), "axis").index, table.columns.index[varying]
+    names = Axis.numbered("axis", range(k), "axis").index
+    variables = table.columns.index[varying]
     return ScalePatterns(
         pd.Series(lengths[:k] ** 2 / len(profiles), names, name="eigenvalue"),
         pd.DataFrame(loadings, eigenmaps.names.index, names),

@@ -114,14 +114,16 @@ def select_eigenmaps(
     """
     search = Forward if one_of("method", method, ("forward", "moran")) == "forward" else LeastMoran
     alpha = number("alpha", alpha, above=0, most=1)
-    permutations, rng = whole_number("permutations", permutations), generator(rng)
+    permutations = whole_number("permutations", permutations)
+    rng = generator(rng)
     named = _named(graph)
     given = same_sites(list(named.values()))
     if corrected(1 / (1 + permutations), len(given)) > alpha:
         raise InputError(f"{permutations} permutations can never reach alpha={alpha}. Use more.")
     table, (x,), kept = with_predictors(response, [covariates], given[0].ids, missing)
     first = require_edges(given[0].take(kept))
-    y, basis = qr_reduce(centred_response(table)), orthonormal_basis(x)
+    y = qr_reduce(centred_response(table))
+    basis = orthonormal_basis(x)
 
     searches = []
     for each in [first, *(other.take(kept) for other in given[1:])]:

@@ -37,7 +37,9 @@ class Search:
     def __init__(
         self, y: Floats, basis: Floats, maps: Eigenmaps, permutations: int, rng: np.random.Generator
     ) -> None:
-        self.eigenmaps, self.permutations, self.rng = maps, permutations, rng
+        self.eigenmaps = maps
+        self.permutations = permutations
+        self.rng = rng
         self.n, self.fixed = basis.shape
         self.candidates = maps.map_values / np.sqrt(self.n)
         self.room = np.empty((self.n, self.fixed + len(maps.names)), order="F")
@@ -49,7 +51,8 @@ class Search:
         self.free = 1 - np.sum(self.overlaps[: self.fixed] ** 2, axis=0)
         self.chosen: list[int] = []
         self.steps: list[dict[str, float]] = []
-        self.global_p, self.start = 1.0, 1 - self.unexplained
+        self.global_p = 1.0
+        self.start = 1 - self.unexplained
         self.baseline = adjusted_r2(self.start, self.n, self.fixed)
         # With the candidates, these span the model of all of them and the covariates.
         self.extra = residual_basis(self.candidates, basis * np.sqrt(self.n))
@@ -91,9 +94,11 @@ class Search:
         """Put a map in the model. Returns its unit's products with the residuals and candidates."""
         b, overlap = unit @ self.residual, unit @ self.candidates
         adjusted = self.adjusted(b @ b, 1)
-        self.room[:, self.basis.shape[1]], self.overlaps[self.basis.shape[1]] = unit, overlap
+        self.room[:, self.basis.shape[1]] = unit
+        self.overlaps[self.basis.shape[1]] = overlap
         self.chosen.append(candidate)
-        self.previous, self.residual = self.residual, self.residual - np.outer(unit, b)
+        self.previous = self.residual
+        self.residual = self.residual - np.outer(unit, b)
         self.scores -= np.outer(overlap, b)
         self.free -= overlap**2
         self.free[candidate] = 0
@@ -149,7 +154,8 @@ class Forward(Search):
         return maps.sum(axis=0) + extra.sum(axis=0) - old.sum(axis=0)
 
     def gain_of_best(self, batch: Floats) -> Floats:
-        usable, flat = self.usable(), batch.reshape(self.n, -1)
+        usable = self.usable()
+        flat = batch.reshape(self.n, -1)
         overlaps = self.overlaps[: self.basis.shape[1]]
         scores = (self.candidates.T @ flat - overlaps.T @ (self.basis.T @ flat))[usable]
         gains = np.sum(scores.reshape(len(usable), *batch.shape[1:]) ** 2, axis=2)
@@ -190,7 +196,8 @@ class LeastMoran(Search):
         if p > alpha:
             return
         left = residualise(self.basis, self.candidates)
-        self.cross, self.forms = left.T @ (w @ self.residual), column_forms(left, w)
+        self.cross = left.T @ (w @ self.residual)
+        self.forms = column_forms(left, w)
         self.trace = np.sum(self.basis * (w @ self.basis))
         while len(self.usable()):
             self.descend()
@@ -211,13 +218,16 @@ class LeastMoran(Search):
         moran = self.moran()
         error = np.linalg.norm(self.w.data) * np.sqrt(2 / self.residual.shape[1]) / self.n
         while len(usable := self.usable()):
-            gains, products = self.gains(usable), np.sum(self.scores * self.cross, axis=1)
+            gains = self.gains(usable)
+            products = np.sum(self.scores * self.cross, axis=1)
             change = (gains * self.forms[usable] - 2 * products[usable]) / self.free[usable]
-            form, left = moran * self.unexplained + change, self.unexplained - gains
+            form = moran * self.unexplained + change
+            left = self.unexplained - gains
             best = int(usable[np.where(left > 1e-14, form / left.clip(1e-14), -np.inf).argmin()])
             unit = self.unit(best)
             lag = self.w @ unit
-            own, with_residual = unit @ lag, lag @ self.residual
+            own = unit @ lag
+            with_residual = lag @ self.residual
             with_candidates = residualise(self.basis, lag) @ self.candidates
             b, overlap = self.add(best, unit)
             self.cross -= np.outer(overlap, with_residual - own * b) + np.outer(with_candidates, b)
@@ -229,7 +239,9 @@ class LeastMoran(Search):
 
     def test(self, observed: list[float]) -> Floats:
         """The p-values of the residuals' I after the last steps. Each shuffle is fitted anew."""
-        basis, lags, total = self.basis, self.w @ self.basis, np.sum(self.previous**2)
+        basis = self.basis
+        lags = self.w @ self.basis
+        total = np.sum(self.previous**2)
         among = basis.T @ lags
         # Taking unit j out of e changes the form by (unit j · e)(partner j · e).
         partners = basis @ (np.triu(among) + np.triu(among, 1)) - 2 * lags

@@ -130,19 +130,23 @@ def correlation_test(
     x, y = with_labels_of(x, y), with_labels_of(y, x)
     if isinstance(graph, Eigenmaps):
         columns = [on_eigenmaps(each, graph) for each in keyed(graph.graph.ids, x, y)]
-        bases, graph = [_uniform_maps(graph, k)], graph.graph
+        bases = [_uniform_maps(graph, k)]
+        graph = graph.graph
     else:
         first, second, kept = align_both(x, y, as_graph(graph).ids, missing)
         graph = require_edges(graph.take(kept))
-        columns, bases = [first, second], surrogate_bases(graph, k)
+        columns = [first, second]
+        bases = surrogate_bases(graph, k)
     z = standardised(np.hstack([column.values for column in columns]))
     if z.shape[1] != 2 or not z.any(axis=0).all() or len(z) < 4:
         raise InputError("x and y must each be one column that varies, over 4 sites or more.")
-    r, rng = float(np.clip(z[:, 0] @ z[:, 1] / len(z), -1, 1)), generator(rng)
+    r = float(np.clip(z[:, 0] @ z[:, 1] / len(z), -1, 1))
+    rng = generator(rng)
     trend = _trend(graph) if detrend else z[:, :0]
     flat = residualise(trend, z).std(axis=0) < 1e-6
     if flat.sum() == 1:  # With latitude, say, the question is the trend itself.
-        trend, flat = z[:, :0], np.zeros(2, bool)
+        trend = z[:, :0]
+        flat = np.zeros(2, bool)
     a, b = np.hsplit(standardised(residualise(trend, z) * ~flat) / np.sqrt(len(z)), 2)
     left = float(np.vdot(a, b))
 

@@ -67,8 +67,12 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
         coordinates: Any = None,
         remainder: Literal["passthrough", "drop"] | None = None,
     ) -> None:
-        self.k, self.graph, self.weights, self.metric = k, graph, weights, metric
-        self.coordinates, self.remainder = coordinates, remainder
+        self.k = k
+        self.graph = graph
+        self.weights = weights
+        self.metric = metric
+        self.coordinates = coordinates
+        self.remainder = remainder
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Link the sites X, and find their eigenmaps. `y` is not used."""
@@ -77,7 +81,8 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
         if self.coordinates is None:
             self._coordinates = guessed_coordinates(X, None if self.remainder is None else 2)
         points = as_points(coordinates_in(X, self._coordinates), self.metric)
-        build, k = self.graph, whole_number("k", self.k)
+        build = self.graph
+        k = whole_number("k", self.k)
         if not callable(build):
             build = getattr(graphs, one_of("graph", build, ("gabriel", "delaunay", "relative")))
         # Resampling repeats rows, and their labels with them.
@@ -128,7 +133,8 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
 
     def _as_fitted(self, X: Any) -> Any:
         """X with the columns that `fit` saw, where it has them."""
-        names, frame = self._columns, _as_frame(X)
+        names = self._columns
+        frame = _as_frame(X)
         if isinstance(X, np.ndarray | list | tuple) and np.shape(X) == names.shape:
             frame = None if is_default(names) else pd.DataFrame([X])  # One site.
         if frame is None or hasattr(X, "geom_type") or "geometry" in names:
@@ -162,7 +168,8 @@ def coordinates_in(X: Any, coordinates: Any) -> Any:
     """The columns of X that a ``coordinates=`` argument names, in its order; X itself for None."""
     if coordinates is None:
         return X
-    frame, wanted = pd.DataFrame(X), list(coordinates) if np.ndim(coordinates) else [coordinates]
+    frame = pd.DataFrame(X)
+    wanted = list(coordinates) if np.ndim(coordinates) else [coordinates]
     if all(name in frame.columns for name in wanted):
         chosen = frame[wanted]
     elif all(position in range(frame.shape[1]) for position in wanted):

@@ -99,13 +99,15 @@ class Removal(NamedTuple):
 
     def from_block(self, block: Floats, rows: slice) -> tuple[Floats, Preprocessing]:
         """Some sites' means, slopes and scales (0 where constant), and the step to weighted Z."""
-        dates, time = block.shape[1], self.time
+        dates = block.shape[1]
+        time = self.time
         trend = np.zeros(dates) if time is None else time / (time @ time)
         with np.errstate(invalid="ignore"):  # A gap is found by the NaN that it leaves.
             # Measured from the first date, so that a constant series is exactly 0.
             fit = np.column_stack([np.full(dates, 1 / dates), trend])
             mean, slope = Preprocessing(level=block[:, 0]).times(block, fit).T
-            mean, scale = block[:, 0] + mean, np.ones(len(block))
+            mean = block[:, 0] + mean
+            scale = np.ones(len(block))
             step = Preprocessing(level=mean, slope=slope, time=time)
             if self.standardise:
                 z = step.of(block)
@@ -155,7 +157,8 @@ def _weights(weights: Any, sites: Axis) -> Floats:
 
 def _latitudes(sites: Axis) -> Floats:
     if sites.cells is not None and (found := in_degrees(sites.cells, "latitude")) is not None:
-        name, latitudes = found.name, _on_cells(found, sites)
+        name = found.name
+        latitudes = _on_cells(found, sites)
     elif sites.cells is None and (name := next(filter(is_latitude, sites.index.names), None)):
         latitudes = sites.index.get_level_values(name).to_numpy(float)
     else:
@@ -182,6 +185,7 @@ def _on_cells(values: Any, sites: Axis) -> Floats:
         spread = np.broadcast_to(unmasked(np.ma.asarray(values, float)), cells.shape)
     except (ValueError, AttributeError):
         raise InputError("weights must lie on the data's own grid of sites.") from None
-    rows, result = cells.values, np.empty(len(sites))
+    rows = cells.values
+    result = np.empty(len(sites))
     result[rows[rows >= 0]] = spread[rows >= 0]
     return result

@@ -101,7 +101,8 @@ def cca(
     one_of("null", null, ("shuffle", "shift", "plain"))
     permutations = whole_number("permutations", permutations, 0)
     tables = _on_common_dates(_field(left, dim, missing), _field(right, dim, missing))
-    dates, wanted = len(tables[0].columns), k if isinstance(k, tuple) and len(k) == 2 else (k, k)
+    dates = len(tables[0].columns)
+    wanted = k if isinstance(k, tuple) and len(k) == 2 else (k, k)
     sizes = [min(whole_number("k", w), len(t.sites)) for w, t in zip(wanted, tables, strict=True)]
     if (total := sum(sizes)) >= dates - 1 - detrend:
         raise InputError(
@@ -116,8 +117,10 @@ def cca(
         sides.append((table, step, eofs.amplitude_values / norms, eofs.map_values * norms))
 
     u, correlations, vt = np.linalg.svd(sides[0][2].T @ sides[1][2])
-    pairs, root = len(correlations), np.sqrt(dates - 1)
-    names, sign = Axis.numbered("CCA", range(pairs), "pair"), None
+    pairs = len(correlations)
+    root = np.sqrt(dates - 1)
+    names = Axis.numbered("CCA", range(pairs), "pair")
+    sign = None
     outputs = []
     for (table, step, basis, maps), turn in zip(sides, (u[:, :pairs], vt[:pairs].T), strict=True):
         weighed = maps * step.weights[:, None] ** 2
@@ -146,7 +149,8 @@ def _field(data: Data, dim: str, missing: Missing) -> Table:
 
 
 def _on_common_dates(left: Table, right: Table) -> tuple[Table, Table]:
-    a, b = left.columns.index, right.columns.index
+    a = left.columns.index
+    b = right.columns.index
     if is_default(a) or is_default(b):
         if len(a) != len(b):
             raise InputError(f"One side has {len(a)} dates and the other {len(b)}. Label both.")
@@ -173,7 +177,8 @@ def _stepwise_test(a: Floats, b: Floats, permutations: int, null: str, rng: Seed
 
     Each side's series are orthonormal, and in order of time.
     """
-    pairs, rng = min(a.shape[1], b.shape[1]), generator(rng)
+    pairs = min(a.shape[1], b.shape[1])
+    rng = generator(rng)
     if permutations == 0:
         return np.full(pairs, np.nan)
     spare = len(a) - 2 - a.shape[1] - b.shape[1]

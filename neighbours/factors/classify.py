@@ -90,7 +90,8 @@ def classify(
     'EOF1'
     """
     k = min(whole_number("k", k), as_factors(factors).k)
-    amplitudes, dates = factors.amplitude_values[:, :k], factors.analysed_columns.index
+    amplitudes = factors.amplitude_values[:, :k]
+    dates = factors.analysed_columns.index
     if len(dates) < 3:
         raise InputError(f"A classification needs at least 3 dates, and there are {len(dates)}.")
     groups = whole_number("groups", groups, 2, len(dates) - 1)
@@ -100,11 +101,13 @@ def classify(
     group = pd.factorize(hierarchy.cut_tree(linkage, groups)[:, 0])[0]
     averaging = np.eye(groups)[:, group] / np.bincount(group)[:, None]
 
-    terms, used = factors.terms(k), factors.scaling.varying
+    terms = factors.terms(k)
+    used = factors.scaling.varying
     means = terms._replace(
         loadings=averaging @ terms.loadings[used], offset=averaging @ terms.offset[used]
     )
-    fitted, freedom = (averaging @ amplitudes)[group], (groups - 1, len(dates) - groups)
+    fitted = (averaging @ amplitudes)[group]
+    freedom = (groups - 1, len(dates) - groups)
     with np.errstate(divide="ignore", invalid="ignore"):
         f = fitted.var(axis=0) / (amplitudes - fitted).var(axis=0) * freedom[1] / freedom[0]
     names = factors.names.index[:k]

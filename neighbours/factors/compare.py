@@ -124,9 +124,11 @@ def compare(
     first_maps, first_loadings = next(iter(sides.values()))
     spatial = next((f for f in factorisations.values() if f.graph is not None), None)
 
-    matches, angles = {}, {}
+    matches = {}
+    angles = {}
     for name, (maps, loadings) in sides.items():
-        f, correlations = factorisations[name], first_maps.T @ maps / len(maps)
+        f = factorisations[name]
+        correlations = first_maps.T @ maps / len(maps)
         own, other = linear_sum_assignment(np.abs(correlations), maximize=True)
         r = correlations[own, other]
         columns = {
@@ -211,7 +213,8 @@ def _beside(reference: Factors, f: Factors, name: Any, k: int) -> tuple[Floats, 
 def _moran(maps: Floats, reference: Factors, spatial: Factors | None) -> Floats:
     if spatial is None or spatial.graph is None:
         return np.full(maps.shape[1], np.nan)
-    rows, w = match(reference.sites.index, spatial.sites.index), spatial.graph.symmetric
+    rows = match(reference.sites.index, spatial.sites.index)
+    w = spatial.graph.symmetric
     return column_forms(maps if rows is None else maps[rows], w) / w.data.sum()
 
 

@@ -148,14 +148,17 @@ def eof(
     ([0.49, 0.129, 0.071], [False, True, True])
     """
     filling = one_of("missing", missing, ("raise", "drop", "fill")) == "fill"
-    rng, most = generator(rng), None if k is None or bootstrap else whole_number("k", k)
+    rng = generator(rng)
+    most = None if k is None or bootstrap else whole_number("k", k)
 
     def fit(table: Table, _: Booleans | None = None) -> EOFs:
         anomalies, spectrum = anomalies_and_spectrum(table, standardise, weights, detrend, most)
         return decompose(table, anomalies, k, scale, rotate, bootstrap, rng, spectrum=spectrum)
 
     if filling:
-        table, rank, rmse = as_table(data, dim=dim, gaps=True), None, None
+        table = as_table(data, dim=dim, gaps=True)
+        rank = None
+        rmse = None
         if np.isnan(table.values).any():
             table, rank, rmse = fill(table, rng)
         return replace(fit(table), fill_rank=rank, fill_error=rmse)
@@ -192,14 +195,18 @@ def decompose(
     errors = errors * error_inflation(series[time_order(table.columns.index)])
     touching = -np.diff(variances) < errors[:-1] + errors[1:]
     degenerate = np.r_[touching, False] | np.r_[False, touching]
-    variances, errors, series = variances[:k], errors[:k], series[:, :k]
+    variances = variances[:k]
+    errors = errors[:k]
+    series = series[:, :k]
     if rotate:
         rotation = _varimax(
             np.asarray(_maps(table, anomalies, series)[0]) * anomalies.weights[:, None]
         )
         rotation = rotation[:, np.argsort(-(variances @ rotation**2), kind="stable")]
-        series, variances = series @ rotation, variances @ rotation**2
-        errors, degenerate = np.full(k, np.nan), np.zeros(k, bool)
+        series = series @ rotation
+        variances = variances @ rotation**2
+        errors = np.full(k, np.nan)
+        degenerate = np.zeros(k, bool)
     maps, extent = _maps(table, anomalies, series)
     size = np.sqrt(extent.square)
     if scale == "std":
@@ -232,7 +239,8 @@ def principal_series(values: Matrix, anomalies: Anomalies) -> tuple[Floats, Floa
 
 
 def _maps(table: Table, anomalies: Anomalies, series: Floats) -> tuple[Matrix, Extent]:
-    (n, _), k = table.values.shape, series.shape[1]
+    n, _ = table.values.shape
+    k = series.shape[1]
 
     def write(block: Floats, rows: slice, out: Floats) -> Floats:
         return anomalies.at(rows).write(block, series, np.zeros(k), np.full(len(out), 1 / n), out)
@@ -241,7 +249,8 @@ def _maps(table: Table, anomalies: Anomalies, series: Floats) -> tuple[Matrix, E
 
 
 def _bootstrap(scores: Floats, draws: int, rng: Seed) -> Floats:
-    rng, dates = generator(rng), len(scores)
+    rng = generator(rng)
+    dates = len(scores)
     spectra = []
     for _ in track(range(draws), "Resampling dates"):
         resampled = scores[rng.integers(dates, size=dates)]
@@ -258,7 +267,9 @@ def _varimax(loadings: Floats) -> Floats:
         turned = loadings @ rotation
         squared = turned * turned
         u, lengths, vt = np.linalg.svd(loadings.T @ (turned * (squared - squared.mean(axis=0))))
-        rotation, earlier, criterion = u @ vt, criterion, lengths.sum()
+        rotation = u @ vt
+        earlier = criterion
+        criterion = lengths.sum()
         if abs(criterion - earlier) <= 1e-13 * criterion:
             return rotation
     raise ConvergenceError("The varimax rotation did not settle. Rotate fewer modes, with k=.")

@@ -32,7 +32,8 @@ def extend(fields: Floats, known: Booleans, graph: Graph, points: Points | None)
     a factor from 0 to 1. Each field takes the κ and the factor that best predict blocks of the
     known sites from each other, so a field of noise is predicted by little more than its mean.
     """
-    z, inner = fields - fields.mean(axis=0), graph.take(known)
+    z = fields - fields.mean(axis=0)
+    inner = graph.take(known)
     around = None if points is None else points.take(known)
     places = inner.n if around is None else len(around.places()[1])
     trial = blocks_of(inner, around, min(TRIAL_BLOCKS, places))
@@ -41,7 +42,8 @@ def extend(fields: Floats, known: Booleans, graph: Graph, points: Points | None)
     within.data = links.data * (trial[links.row] == trial[links.col])
     within.eliminate_zeros()
     trials = _faded(within, inner.degree.to_numpy(), (links - within) @ z)
-    agreement, size = np.einsum("fij,ij->fj", trials, z), np.einsum("fij,fij->fj", trials, trials)
+    agreement = np.einsum("fij,ij->fj", trials, z)
+    size = np.einsum("fij,fij->fj", trials, trials)
     shrink = np.clip(agreement / np.where(size > 0, size, 1), 0, 1)
     gain = shrink * (2 * agreement - shrink * size)
     chosen = shrink * (np.arange(len(FADES))[:, None] == gain.argmax(axis=0))
@@ -63,7 +65,8 @@ def _cut(links: sparse.csr_array, count: int) -> Integers:
     """Halve the sites in the order of a breadth-first walk from an end, and each half again."""
     blocks = np.zeros(links.shape[0], int)
     if count > 1:
-        order, half = reverse_cuthill_mckee(links, symmetric_mode=True), count // 2
+        order = reverse_cuthill_mckee(links, symmetric_mode=True)
+        half = count // 2
         near, far = np.split(order, [len(order) * half // count])
         blocks[near] = _cut(links[near][:, near], half)
         blocks[far] = half + _cut(links[far][:, far], count - half)

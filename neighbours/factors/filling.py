@@ -34,12 +34,16 @@ def fill(table: Table, rng: np.random.Generator) -> tuple[Table, int, float]:
         raise InputError("The table is too small to choose a rank for filling. Fill it yourself.")
 
     z = np.where(held, 0.0, known)
-    best, best_rank, start = np.inf, 0, z
+    best = np.inf
+    best_rank = 0
+    start = z
     for rank in track(iter(range(1, min(MAX_RANK, min(gaps.shape) - 2) + 1)), "Choosing a rank"):
         _iterate(z, gaps | held, rank, 1e-3)
         error = float(np.sqrt(np.mean((z[held] - known[held]) ** 2)))
         if error < 0.995 * best:
-            best, best_rank, start = error, rank, z.copy()
+            best = error
+            best_rank = rank
+            start = z.copy()
         elif rank >= best_rank + PATIENCE:
             break
     start[held] = known[held]

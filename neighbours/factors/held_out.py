@@ -42,14 +42,16 @@ def held_out_scores(
     in_own_units = all(np.isin(f.scaling.scale, (0, 1)).all() for f in factorisations.values())
     unit = np.where(deviation > 0, 1.0 if in_own_units else deviation, np.inf)
 
-    blocks, scores = blocks_of(graph, points, folds, rng), {}
+    blocks = blocks_of(graph, points, folds, rng)
+    scores = {}
     for fold in track(range(folds), "Holding out blocks"):
         kept = blocks != fold
         fits = [side.fitted(kept, points, k) for side in sides.values()]
         fields = [fields for _, fields, _ in fits]
         extended = extend(np.hstack(fields), kept, graph, points)
         guesses = np.hsplit(extended, np.cumsum([each.shape[1] for each in fields]))
-        truth, inside = (values[~kept] - values[kept].mean(axis=0)) / unit, graph.take(~kept)
+        truth = (values[~kept] - values[kept].mean(axis=0)) / unit
+        inside = graph.take(~kept)
         for name, (maps, _, loadings), guess in zip(sides, fits, guesses, strict=False):
             error = np.sum((truth - guess @ loadings.T / unit) ** 2)
             explained = 1 - error / np.sum(truth**2) if truth.any() else np.nan
@@ -64,7 +66,9 @@ class _Side:
     """One factorisation, whose sites and columns may be in another order than the reference's."""
 
     def __init__(self, name: Any, factors: Factors, reference: Factors, values: Floats) -> None:
-        self.name, self.factors, self.values = name, factors, values
+        self.name = name
+        self.factors = factors
+        self.values = values
         self.rows = _positions(reference.sites.index, factors.sites.index, "site")
         self.columns = _positions(reference.columns.index, factors.columns.index, "column")
         maps = np.asarray(factors.map_values[:, 0])
@@ -85,7 +89,8 @@ class _Side:
 
     def fitted(self, kept: Booleans, points: Points | None, k: int) -> tuple[Floats, ...]:
         """From the kept sites alone: k maps at the others, and the fields and their loadings."""
-        f, rows = self.factors, self.rows[kept[self.rows]]
+        f = self.factors
+        rows = self.rows[kept[self.rows]]
         data = pd.DataFrame(self.values[np.ix_(rows, self.columns)], columns=f.columns.index)
         if points is not None:
             points = replace(points.take(rows), ids=data.index)
@@ -99,13 +104,15 @@ class _Side:
                 f"'{self.name}' cannot be fitted to the {counted(len(rows), 'site')} that one fold "
                 f"leaves; more folds would leave more. {error}"
             ) from None
-        maps, terms = self.maps(again, ~kept)[:, :k], again.terms(min(k, again.k))
+        maps = self.maps(again, ~kept)[:, :k]
+        terms = again.terms(min(k, again.k))
         return maps, terms.fields[np.argsort(rows)], terms.loadings[np.argsort(self.columns)]
 
 
 @refits("eof")
 def _refit_eof(f: Any, data: pd.DataFrame, kept: Booleans, _: Points | None) -> Factors:
-    step, rotated = f.anomalies, f.errors.isna().all()
+    step = f.anomalies
+    rotated = f.errors.isna().all()
     how = (bool((step.scale != 1).any()), step.weights[kept], step.time is not None)
     return eof(data, f.k if rotated else None, *how, rotate="varimax" if rotated else None)
 
@@ -126,7 +133,8 @@ def _require_recipe(name: Any, f: Factors) -> None:
 def _values_of(data: Data, f: Factors) -> Floats:
     """The data at a factorisation's sites and columns, in its order."""
     table = as_table(data, dim=list(f.columns.index.names), gaps=True)
-    have, want = table.sites.index, f.sites.index
+    have = table.sites.index
+    want = f.sites.index
     labelled = isinstance(data, pd.DataFrame | pd.Series) or hasattr(data, "dims")
     rows = find(have, want) if labelled and have.is_unique else np.array([-1])
     if (rows < 0).any():  # By position then, without the rows that missing="drop" left out.
@@ -153,5 +161,6 @@ def _excess_moran(maps: Floats, graph: Graph) -> float:
     """The mean of the maps' Moran's I, less the −1 / (n − 1) that noise has on average."""
     if graph.n_edges == 0:
         return np.nan
-    z, w = standardised(maps), graph.symmetric
+    z = standardised(maps)
+    w = graph.symmetric
     return float(np.mean(column_forms(z, w) / w.data.sum() + z.any(axis=0) / (graph.n - 1)))

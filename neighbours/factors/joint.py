@@ -38,7 +38,8 @@ def _sweep(a: Floats, v: Floats, floor: float) -> float:
         for j in range(i + 1, p):
             on = off = both = 0.0
             for m in range(count):
-                difference, cross = a[i, i, m] - a[j, j, m], 2 * a[i, j, m]
+                difference = a[i, i, m] - a[j, j, m]
+                cross = 2 * a[i, j, m]
                 on += difference * difference
                 off += cross * cross
                 both += difference * cross
@@ -50,11 +51,14 @@ def _sweep(a: Floats, v: Floats, floor: float) -> float:
             for r in range(p):
                 for m in range(count):
                     x, y = a[i, r, m], a[j, r, m]
-                    a[i, r, m], a[j, r, m] = c * x + s * y, c * y - s * x
+                    a[i, r, m] = c * x + s * y
+                    a[j, r, m] = c * y - s * x
             for r in range(p):
                 for m in range(count):
                     x, y = a[r, i, m], a[r, j, m]
-                    a[r, i, m], a[r, j, m] = c * x + s * y, c * y - s * x
+                    a[r, i, m] = c * x + s * y
+                    a[r, j, m] = c * y - s * x
                 x, y = v[r, i], v[r, j]
-                v[r, i], v[r, j] = c * x + s * y, c * y - s * x
+                v[r, i] = c * x + s * y
+                v[r, j] = c * y - s * x
     return largest

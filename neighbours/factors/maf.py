@@ -181,7 +181,8 @@ def _solve(
         y = Centred.already(project(y, axes))
         forms = forms_of(y, operators)
 
-    c, gammas = forms[0], np.array(forms[1:])
+    c = forms[0]
+    gammas = np.array(forms[1:])
     eigenvalues, phi = generalised_eigh(gammas[0], c)
     _warn_of_rank(len(eigenvalues), len(c) - (anomalies and axes is None), int(np.count_nonzero(d)))
     if len(graphs) > 1:
@@ -198,7 +199,9 @@ def _solve(
     if permutations:
         p = _p_values(project(y, phi), eigenvalues, graphs[0], weights, permutations, rng)
         test = summary_columns(p[kept], permutations)
-    eigenvalues, phi, amplitudes = eigenvalues[kept].clip(0), phi[:, kept], amplitudes[:, kept]
+    eigenvalues = eigenvalues[kept].clip(0)
+    phi = phi[:, kept]
+    amplitudes = amplitudes[:, kept]
     if not is_lazy(y.values):
         require_memory(8 * len(d) * k, counted(k, "map"), "Keep fewer, with k= or rank=.")
     maps, extent = scores(y, phi, d)
@@ -246,9 +249,11 @@ def _p_values(
 ) -> Floats:
     """Each factor's p, from all the maps. The statistic is −λ, so that smoother is larger."""
     weighed = graph.site_weights(weights) > 0
-    graph, turn = graph.take(weighed), np.argsort(eigenvalues, kind="stable")
+    graph = graph.take(weighed)
+    turn = np.argsort(eigenvalues, kind="stable")
     require_memory(24.0 * graph.n * len(turn), "Shuffling the maps", "Keep fewer, with rank=.")
-    maps, d = fetch(maps)[np.ix_(weighed, turn)], graph.site_weights(weights)
+    maps = fetch(maps)[np.ix_(weighed, turn)]
+    d = graph.site_weights(weights)
     operator = -2 * graph.laplacian / graph.symmetric.data.sum()
 
     def form(order: Integers) -> Floats:
@@ -272,7 +277,8 @@ def _leading_axes(z: Centred, d: Floats, forms: list[Floats], rank: int | None) 
 
     `forms` starts with Z's covariance, unless Z is too wide to have any.
     """
-    n, p = int(np.count_nonzero(d)), z.shape[1]
+    n = int(np.count_nonzero(d))
+    p = z.shape[1]
     if n < 3:
         raise InputError(f"MAF needs at least 3 sites, and there are {n}.")
     if rank is None and p >= n:

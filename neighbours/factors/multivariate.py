@@ -98,7 +98,8 @@ def multivariate_eof(
         raise InputError('multivariate_eof takes two or more named fields, as {"a": a, "b": b}.')
     tables = {name: as_table(field, missing=missing, dim=dim) for name, field in data.items()}
     first = next(iter(tables.values()))
-    steps, parts = {}, []
+    steps = {}
+    parts = []
     for name, table in tables.items():
         if by_sites:
             table = table.take_columns(_order(table.columns, first.columns, name))
@@ -110,23 +111,28 @@ def multivariate_eof(
         if not z.any():
             raise InputError(f"The field '{name}' does not vary in time. Leave it out.")
         size = np.linalg.norm(z * step.weights[:, None]) / np.sqrt(z.shape[1] - 1) if balance else 1
-        tables[name], steps[name] = table, replace(step, scale=step.scale * size)
+        tables[name] = table
+        steps[name] = replace(step, scale=step.scale * size)
         parts.append(z / size)
 
     site_weights = [step.weights for step in steps.values()]
     if by_sites:
-        sites, columns = _stacked({name: t.sites for name, t in tables.items()}), first.columns
+        sites = _stacked({name: t.sites for name, t in tables.items()})
+        columns = first.columns
     elif any(not np.allclose(each, site_weights[0]) for each in site_weights):
         raise InputError(
             "Fields that are stacked by dates share their sites, and so their weights."
         )
     else:
-        sites, columns = first.sites, _stacked({name: t.columns for name, t in tables.items()})
-    z, n = np.concatenate(parts, axis=0 if by_sites else 1), len(sites)
+        sites = first.sites
+        columns = _stacked({name: t.columns for name, t in tables.items()})
+    z = np.concatenate(parts, axis=0 if by_sites else 1)
+    n = len(sites)
     plain = Anomalies(np.zeros(n), np.zeros(n), np.ones(n), np.concatenate(site_weights)[:n], None)
     whole = replace(decompose(Table(z, sites, columns), plain, k), method="multivariate_eof")
 
-    split, start = {}, 0
+    split = {}
+    start = 0
     for name, table in tables.items():
         own = slice(start, start := start + len(table.sites if by_sites else table.columns))
         rows, dates = (own, slice(None)) if by_sites else (slice(None), own)

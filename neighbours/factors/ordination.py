@@ -214,7 +214,8 @@ def _ordinate(
     variances = extent.square
     real = variances > NULL_VARIANCE * np.einsum("i,ij,ij->j", scaling.variances, axes, axes)
     if not real.all():
-        maps, extent = multiplied(maps, real), extent.times(real)
+        maps = multiplied(maps, real)
+        extent = extent.times(real)
     statistics = {
         "eigenvalue": eigenvalues * real,
         "explained": variances * real / scaling.variances.sum(),
@@ -322,9 +323,11 @@ def _tested(f: Factors, table: Table, graph: Graph, permutations: int, rng: Seed
         turn = np.linalg.qr(axes if basis is None else basis.T @ axes, mode="complete")[0]
         return turn.T @ matrix @ turn
 
-    eigenvalues, shape = f.statistics["eigenvalue"], (graph.n, min(values.shape))
+    eigenvalues = f.statistics["eigenvalue"]
+    shape = (graph.n, min(values.shape))
     p, null = sequential_test(eigenvalues[:leading], form, shape, permutations, generator(rng))
-    observed, outward = np.linalg.eigvalsh(form(np.arange(graph.n)))[[-1, 0]], np.array([1, -1])
+    observed = np.linalg.eigvalsh(form(np.arange(graph.n)))[[-1, 0]]
+    outward = np.array([1, -1])
     test = {
         "statistic": observed,
         "expected": null.mean(axis=0),

@@ -112,7 +112,8 @@ def rda(
     >>> result.test.round(3).to_dict()
     {'r2': 0.527, 'adjusted_r2': 0.437, 'f': 5.863, 'p': 0.001}
     """
-    permutations, rng = whole_number("permutations", permutations, 0), generator(rng)
+    permutations = whole_number("permutations", permutations, 0)
+    rng = generator(rng)
     table, (x, w), _ = with_predictors(response, [covariates, conditions], None, missing)
     n = len(table.sites)
     z, scaling = centre(table, table.values, np.full(n, 1 / n), standardise)
@@ -123,7 +124,8 @@ def rda(
             "The covariates are constant, or add nothing to the conditions, so they can explain "
             "nothing. Give others, or use pca for an ordination without any."
         )
-    total, terms = np.sum(z**2), old.shape[1] + new.shape[1]
+    total = np.sum(z**2)
+    terms = old.shape[1] + new.shape[1]
     before, r2 = explained(old, z) / total, explained(new, z) / total
     adjusted = adjusted_r2(before + r2, n, terms) - adjusted_r2(before, n, old.shape[1])
     left = (1 - before - r2) / (n - 1 - terms)

@@ -77,7 +77,9 @@ def regions(
     [1, 1, 2, 2, 3, 3]
     """
     table, graph = on_graph(data, graph, missing=missing)
-    k, n, pieces = whole_number("k", k, 1, graph.n), graph.n, graph.n_components
+    k = whole_number("k", k, 1, graph.n)
+    n = graph.n
+    pieces = graph.n_components
     if k < pieces:
         raise InputError(
             f"The graph is in {pieces:,} separate pieces, and a region cannot span two. Ask for at "
@@ -98,7 +100,8 @@ def regions(
     merged = sparse.csr_array((np.ones(n - k), (i, j)), (n, n))
     region = pd.factorize(connected_components(merged, directed=False)[1])[0]
 
-    sizes, names = np.bincount(region), pd.RangeIndex(1, k + 1, name="region")
+    sizes = np.bincount(region)
+    names = pd.RangeIndex(1, k + 1, name="region")
     averaging = sparse.csr_array((1 / sizes[region], (region, np.arange(n))), (k, n))
     numbers = region + (1 if table.sites.cells is None else 1.0)
     return Regions(

@@ -30,7 +30,8 @@ class Terms(NamedTuple):
     offset: Floats
 
     def table(self) -> Matrix:
-        n, width = self.fields.shape[0], len(self.offset)
+        n = self.fields.shape[0]
+        width = len(self.offset)
         if not is_lazy(self.fields):
             what = f"A dense table of {n:,} × {width:,}"
             require_memory(8 * n * width, what, "Multiply the maps by some rows of the amplitudes.")
@@ -121,7 +122,8 @@ def row_step(table: Table, rows: RowStep) -> tuple[Matrix, Floats | None]:
                 "anomalies=True would fill every zero of a sparse table. Leave it out, or pass a "
                 "dense table."
             )
-        total, least = values @ np.ones(p), values.min(axis=1).toarray().ravel()
+        total = values @ np.ones(p)
+        least = values.min(axis=1).toarray().ravel()
     else:
         total, least = np.hstack(list(over_blocks(_total_and_least, values)))
     require_finite(total)

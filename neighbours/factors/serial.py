@@ -49,7 +49,8 @@ def prewhitened(series: Floats, most: int) -> Floats:
     Each is regressed on up to `most` earlier dates, as many as Akaike's criterion prefers. One lag
     is not enough: the leading EOFs of many persistent sites are close to slow waves.
     """
-    n, residuals = len(series) - most, []
+    n = len(series) - most
+    residuals = []
     for column in series.T:
         lagged = [column[most - lag : most - lag + n] for lag in range(1, most + 1)]
         past = np.linalg.qr(np.column_stack([np.ones(n), *lagged]))[0]

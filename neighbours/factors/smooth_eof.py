@@ -99,8 +99,10 @@ def smooth_eof(
     along = Side(smoothers(date_links), np.empty((dates, 0)), backward)
     modes = smooth_svd(space, along, k, squares, series, noise)
     maps, series, sizes, chosen, _ = (np.array(part) for part in zip(*modes, strict=True))
-    maps, series = maps.T.copy(), series.T
-    names, w = Axis.numbered("EOF", range(k)), graph.symmetric
+    maps = maps.T.copy()
+    series = series.T
+    names = Axis.numbered("EOF", range(k))
+    w = graph.symmetric
     return SmoothEOFs.signed(
         maps * np.sqrt(n),
         series * sizes / np.sqrt(n),

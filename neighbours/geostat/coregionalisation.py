@@ -138,9 +138,11 @@ class Coregionalisation(Result):
         (70, 2)
         """
         table = as_table(data, missing=missing)
-        n, columns = len(table.sites), table.columns.index
+        n = len(table.sites)
+        columns = table.columns.index
         z, scaling = centre(table, table.values, np.full(n, 1 / n), standardise)
-        kept, unit = self.positions(columns)[scaling.varying], scaling.scale[scaling.varying]
+        kept = self.positions(columns)[scaling.varying]
+        unit = scaling.scale[scaling.varying]
         h = self._usual_lag() if lag is None else number("lag", lag, above=0)
         gamma, c = (
             matrix[np.ix_(kept, kept)] / np.outer(unit, unit)
@@ -155,7 +157,8 @@ class Coregionalisation(Result):
         spread = maps.std(axis=0)
         if (real := spread > 1e-7 * spread.max()).sum() < len(c):
             warn(f"The columns are collinear, so there are {counted(real.sum(), 'factor')}.")
-        eigenvalues, spread = eigenvalues[real].clip(0), spread[real]
+        eigenvalues = eigenvalues[real].clip(0)
+        spread = spread[real]
         maps, phi = maps[:, real] / spread, phi[:, real] / spread
         basis, triangle = np.linalg.qr(maps)
         along = basis.T @ z
@@ -216,7 +219,8 @@ def fit_coregionalisation(
     >>> nb.fit_coregionalisation(v).models
     [nugget(1), spherical(sill=1, range=...)]
     """
-    classes, kinds = as_classes(v), as_kinds(structures)
+    classes = as_classes(v)
+    kinds = as_kinds(structures)
     names = classes.columns
     if len(apart := np.argwhere(np.count_nonzero(classes.pairs, axis=0) < 2)):
         raise InputError(
@@ -273,7 +277,8 @@ def _square(model: Model, sills: Any, names: pd.Index | None) -> pd.DataFrame:
         table = as_table(sills)
     except InputError as error:
         raise InputError(f"{what} must be a square table of numbers. {error}") from None
-    names, orders = table.columns.index if names is None else names, []
+    names = table.columns.index if names is None else names
+    orders = []
     for axis in (table.sites.index, table.columns.index):
         order = find(axis, names) if axis.is_unique else np.array([-1])
         order = np.arange(len(axis)) if is_default(axis) and (order < 0).any() else order

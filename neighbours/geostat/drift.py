@@ -22,7 +22,8 @@ def sampled(
 
     `gaps` lets NaN through in the data, unless `missing` says to drop those sites.
     """
-    sites, covariates = points_beside(data, points, metric), None
+    sites = points_beside(data, points, metric)
+    covariates = None
     data, given = keyed(sites.ids, data, drift[0] if _is_pair(drift) else drift)
     table, kept = align(data, sites.ids, owner="the points", gaps=True)
     if isinstance(drift, str):
@@ -35,7 +36,8 @@ def sampled(
     table, whole = screen(table, missing, gaps and missing != "drop")
     if covariates is not None:
         covariates, known = screen(covariates.take_sites(whole), missing, False)
-        covariates, whole[whole] = covariates.take_sites(known), known
+        covariates = covariates.take_sites(known)
+        whole[whole] = known
     return table.take_sites(whole), sites.take(kept).take(whole), covariates
 
 
@@ -77,7 +79,8 @@ def drift_terms(
 
 def without_drift(values: Floats, terms: Floats) -> Floats:
     """What each column's least squares fit on a constant and the terms leaves. NaN stays."""
-    left, design = values.copy(), np.column_stack([np.ones(len(terms)), terms])
+    left = values.copy()
+    design = np.column_stack([np.ones(len(terms)), terms])
     for column in left.T:
         if (known := ~np.isnan(column)).any():
             z = column[known] - np.median(column[known])
@@ -115,7 +118,8 @@ def _at_targets(drift: Any, covariates: Table, targets: Points) -> Floats:
     )
     known[known] = ~np.isnan(table.values).any(axis=1)
     _require_cells(~known, targets.ids)
-    have, want = table.columns.index, covariates.columns.index
+    have = table.columns.index
+    want = covariates.columns.index
     named = not (is_default(have) or is_default(want) or len(have) == len(want) == 1)
     columns = find(have, want) if named else np.arange(len(want))
     if (columns < 0).any() or (not named and len(have) != len(want)):

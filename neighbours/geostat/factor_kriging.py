@@ -163,7 +163,8 @@ def factor_diagnostics(
     (True, 35)
     """
     sites = located(as_factors(factors), points, metric)
-    maps, names = np.asarray(factors.map_values), factors.names.index
+    maps = np.asarray(factors.map_values)
+    names = factors.names.index
     spread = maps.var(axis=0)
     v = variogram(maps, sites, lags)
     # On evenly spread sites, the shortest default class holds only a few chance pairs.

@@ -52,7 +52,8 @@ def fit_variogram(v: Variograms, structures: Sequence[str] = STRUCTURES) -> dict
 
 def fit_quietly(v: Variograms, structures: Sequence[str]) -> tuple[dict[Any, Model], list[Any]]:
     """The models, and the columns whose model is nearly all nugget."""
-    classes, kinds = as_classes(v), as_kinds(structures)
+    classes = as_classes(v)
+    kinds = as_kinds(structures)
     columns = track(classes.columns, "Fitting variograms")
     models = {name: _fit(classes, j, kinds) for j, name in enumerate(columns)}
     return models, [name for name, model in models.items() if is_flat(model, classes.distance)]

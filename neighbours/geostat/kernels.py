@@ -44,16 +44,19 @@ def solve(
     it follows great circles. A variance is NaN where the samples do not settle the estimate, and
     infinite where their system is singular.
     """
-    (p, targets, most), m, d = found.shape, supports.shape[1], 1 + drift.shape[1]
+    p, targets, most = found.shape
+    m = supports.shape[1]
+    d = 1 + drift.shape[1]
     room = p * most
-    who, variable = np.empty((room, WIDTH), np.int64), np.empty(room, np.int64)
-    points, squares, rho = (
-        _lanes(4 * (room + m)),
-        _lanes(_start(room + m)),
-        _lanes(_start(room + m)),
-    )
-    matrix, scratch = _lanes(_start(room + p * d + p)), _lanes(3 * (room + p * d) + 1)
-    batch, left = np.empty(WIDTH, np.int64), np.empty((p, WIDTH))
+    who = np.empty((room, WIDTH), np.int64)
+    variable = np.empty(room, np.int64)
+    points = _lanes(4 * (room + m))
+    squares = _lanes(_start(room + m))
+    rho = _lanes(_start(room + m))
+    matrix = _lanes(_start(room + p * d + p))
+    scratch = _lanes(3 * (room + p * d) + 1)
+    batch = np.empty(WIDTH, np.int64)
+    left = np.empty((p, WIDTH))
     for first in range(0, targets, WIDTH):
         for lane in range(WIDTH):
             batch[lane] = min(first + lane, targets - 1)
@@ -141,7 +144,8 @@ def _across(
     if ratio == 1:
         return
     stretch = math.sqrt(ratio**-2 - 1)
-    east, north = stretch * math.cos(direction), -stretch * math.sin(direction)
+    east = stretch * math.cos(direction)
+    north = -stretch * math.sin(direction)
     for lane in range(WIDTH):
         for axis in range(3):
             part = east * tangents[batch[lane], 0, axis] + north * tangents[batch[lane], 1, axis]
@@ -154,7 +158,8 @@ def _across(
 def _squared_lengths(points: Floats, count: int, squares: Floats) -> None:
     for i in range(count):
         at = _start(i)
-        x, y = load(points, 4 * i), load(points, 4 * i + 1)
+        x = load(points, 4 * i)
+        y = load(points, 4 * i + 1)
         z, w = load(points, 4 * i + 2), load(points, 4 * i + 3)
         zero = times(0.0, x)
         for j in range(i + 1):
@@ -171,10 +176,13 @@ def _correlations(
     squares: Floats, n: int, m: int, term: Floats, same_place: float, rho: Floats
 ) -> None:
     """One structure's correlations among n samples and the m points of the target."""
-    h, out = squares[: _start(n + m)].reshape(-1), rho.reshape(-1)
-    shape, rate = term[0], 1 / term[1]
+    h = squares[: _start(n + m)].reshape(-1)
+    out = rho.reshape(-1)
+    shape = term[0]
+    rate = 1 / term[1]
     if shape == 0:  # The nugget is shared at one place only, and averages out over a block.
-        among, limit = _start(n) * WIDTH, same_place if m == 1 else -1.0
+        among = _start(n) * WIDTH
+        limit = same_place if m == 1 else -1.0
         for i in range(len(h)):
             out[i] = h[i] <= (0.0 if i < among else limit)
         return
@@ -257,15 +265,19 @@ def _eliminate(matrix: Floats, n: int, unknowns: int, scratch: Floats, left: Flo
     harmless unless the target differs from them in it.
     """
     # Scratch holds this row of L D, then −1 / D, then how large each row of the drift was.
-    inverse, sizes, pivot = unknowns, 2 * unknowns, 3 * unknowns
-    singular, zero = 0, times(0.0, load(matrix, 0))
+    inverse = unknowns
+    sizes = 2 * unknowns
+    pivot = 3 * unknowns
+    singular = 0
+    zero = times(0.0, load(matrix, 0))
     for i in range(unknowns + len(left)):
         at = _start(i)
         diagonal = load(matrix, at + i)
         for j in range(min(i, unknowns)):
             if j == n and i < unknowns:
                 store(scratch, sizes + i, diagonal)
-            total, above = load(matrix, at + j), _start(j)
+            total = load(matrix, at + j)
+            above = _start(j)
             for k in range(j):
                 total = add_times(total, load(scratch, k), load(matrix, above + k))
             entry = add_times(zero, total, load(scratch, inverse + j))
@@ -295,6 +307,7 @@ def _eliminate(matrix: Floats, n: int, unknowns: int, scratch: Floats, left: Flo
 def _substitute(matrix: Floats, unknowns: int, row: int) -> None:
     """Turn the row of −L that starts at `row` into minus the kriging weights."""
     for i in range(unknowns - 1, 0, -1):
-        weight, at = load(matrix, row + i), _start(i)
+        weight = load(matrix, row + i)
+        at = _start(i)
         for k in range(i):
             store(matrix, row + k, add_times(load(matrix, row + k), weight, load(matrix, at + k)))

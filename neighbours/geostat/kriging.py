@@ -194,14 +194,16 @@ def estimate(
 
     # Centred, so that a large mean costs no digits.
     centre = np.nanmedian(values, axis=0)
-    estimates, variances = np.empty((count, len(centre))), np.empty((count, len(centre)))
+    estimates = np.empty((count, len(centre)))
+    variances = np.empty((count, len(centre)))
     for covariance, columns in _systems(model, table.columns.index):
         deviation = covariance.deviation[:, None]
         unit = np.where(deviation > 0, deviation, 1.0)
         z = np.ascontiguousarray((values[:, columns] - centre[columns]) / unit)
         problem = Problem(places, z, covariance, targets, sides, here, there)
         guess, error = with_nearby_samples(problem, hood) if hood else with_all_samples(problem)
-        guess[np.isnan(error)], error[error < 1e-14] = np.nan, 0.0
+        guess[np.isnan(error)] = np.nan
+        error[error < 1e-14] = 0.0
         estimates[:, columns] = guess * unit + centre[columns]
         variances[:, columns] = error[:, :, None] * deviation**2
     lacking = np.isnan(variances)

@@ -138,12 +138,16 @@ def scaled(model: Model, factor: float) -> Model:
 
 
 def _ranged(kind: str, sill: float, reach: float, direction: float, ratio: float) -> Model:
-    sill, reach = number("sill", sill, least=0), number("range", reach, above=0)
-    direction, ratio = number("direction", direction), number("ratio", ratio, above=0)
+    sill = number("sill", sill, least=0)
+    reach = number("range", reach, above=0)
+    direction = number("direction", direction)
+    ratio = number("ratio", ratio, above=0)
     if ratio == 1:
         return Model((Structure(kind, sill, reach),))
     if ratio > 1:  # The same ellipse, told from its long axis.
-        reach, direction, ratio = reach * ratio, direction + 90, 1 / ratio
+        reach = reach * ratio
+        direction = direction + 90
+        ratio = 1 / ratio
     return Model((Anisotropic(kind, sill, reach, direction % 180, ratio),))
 
 

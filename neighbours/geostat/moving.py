@@ -22,7 +22,8 @@ def with_nearby_samples(problem: Problem, hood: Neighbourhood) -> tuple[Floats, 
     Each variable brings its own nearest samples.
     """
     samples, values, (terms, sills, _), given, block, drift, target_drift = problem
-    targets, p = samples if given is None else given, values.shape[1]
+    targets = samples if given is None else given
+    p = values.shape[1]
     reach = (
         1e140 if hood.radius is None else samples.chord(hood.radius + samples.slack(hood.radius))
     )
@@ -36,7 +37,8 @@ def with_nearby_samples(problem: Problem, hood: Neighbourhood) -> tuple[Floats, 
     from .kernels import solve
     from .search import search
 
-    xyz, sampled = in_three_dimensions(samples.cartesian), ~np.isnan(values[:, :, 0].T)
+    xyz = in_three_dimensions(samples.cartesian)
+    sampled = ~np.isnan(values[:, :, 0].T)
     patterns = [row.tobytes() for row in sampled]
     twin = [patterns.index(pattern) for pattern in patterns]  # Twins share one search.
     trees = {}
@@ -44,17 +46,20 @@ def with_nearby_samples(problem: Problem, hood: Neighbourhood) -> tuple[Floats, 
         tree = build_tree(xyz[sampled[v]], 12)
         trees[v] = tree._replace(rows=np.flatnonzero(sampled[v]).take(tree.rows, mode="clip"))
     sectors = (most, 1) if hood.per_quadrant is None else (min(hood.per_quadrant, most), 4)
-    sphere, kinds = samples.metric == "haversine", list(SHAPES)
+    sphere = samples.metric == "haversine"
+    kinds = list(SHAPES)
     coded = [
         (kinds.index(s.kind), s.range, np.radians(s.direction), s.ratio, sphere and along_arcs(s))
         for s in terms
     ]
     model = (np.array(coded, float), sills, float(samples.rounding) ** 2)
-    estimate, variance = np.empty((len(targets), *values.shape[1:])), np.empty((len(targets), p))
+    estimate = np.empty((len(targets), *values.shape[1:]))
+    variance = np.empty((len(targets), p))
 
     def of_piece(rows: Integers) -> None:
         here = replace(targets, coords=targets.coords.take(rows, axis=0))
-        centres, axes = in_three_dimensions(here.cartesian), tangent_basis(here)
+        centres = in_three_dimensions(here.cartesian)
+        axes = tangent_basis(here)
         skipped = rows if given is None else np.full(len(rows), -1)
         found = np.empty((p, len(rows), most), np.int64)
         for v, tree in trees.items():
@@ -66,7 +71,8 @@ def with_nearby_samples(problem: Problem, hood: Neighbourhood) -> tuple[Floats, 
         solve(xyz, values, drift, support, target_drift[rows], axes, found, *model, *results)
         estimate[rows], variance[rows] = results
 
-    order, size = _in_strips(targets), int(np.clip(2**20 // (most * p) ** 2, 32, 4096))
+    order = _in_strips(targets)
+    size = int(np.clip(2**20 // (most * p) ** 2, 32, 4096))
     run(of_piece, [order[piece] for piece in slices(len(order), size)], "Kriging")
     if np.isinf(variance).any():
         raise InputError(SINGULAR)
@@ -85,7 +91,8 @@ def _in_strips(points: Points) -> Integers:
 
 
 def _most_in_reach(samples: Points, targets: Points, reach: float) -> int:
-    tree, most = KDTree(samples.cartesian), 1
+    tree = KDTree(samples.cartesian)
+    most = 1
     for rows in slices(len(targets), 1024):
         counts = tree.query_ball_point(targets.cartesian[rows], reach, return_length=True)
         if (most := max(most, int(counts.max()))) > MAX_MOVING_SYSTEM:

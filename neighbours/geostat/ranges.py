@@ -54,7 +54,8 @@ def as_variograms(v: Variograms) -> list[Variogram]:
 
 def as_classes(v: Variograms) -> Classes:
     """The classes that hold pairs. Several variograms must be of three directions or more."""
-    given, angles = as_variograms(v), None
+    given = as_variograms(v)
+    angles = None
     used = np.concatenate([each.pairs > 0 for each in given])
     if len(given) > 1:
         directions: list[Any] = [each.direction for each in given]
@@ -119,7 +120,8 @@ class Ranges:
     """
 
     def __init__(self, kinds: list[str], classes: Classes, distance: Floats) -> None:
-        self.classes, self.unit = classes, distance.max()
+        self.classes = classes
+        self.unit = distance.max()
         self.nuggets = [Structure("nugget", 1.0, 0.0)] * ("nugget" in kinds)
         self.ranged = sorted(kind for kind in kinds if kind != "nugget")
         self.turns = 2 * (classes.angles is not None and bool(self.ranged))
@@ -133,7 +135,8 @@ class Ranges:
     def terms(self, theta: Any, unit: float = 1.0) -> list[Term]:
         """The structures with sills of 1: any nugget, then the others by name."""
         a, b = theta[-2:] if self.turns else (0.0, 0.0)
-        ratio, direction = float(np.exp(-np.hypot(a, b))), np.degrees(np.arctan2(b, a)) / 2 % 180
+        ratio = float(np.exp(-np.hypot(a, b)))
+        direction = np.degrees(np.arctan2(b, a)) / 2 % 180
         terms: list[Term] = [*self.nuggets]
         for kind, reach in zip(self.ranged, np.exp(theta), strict=False):
             own = (kind, 1.0, float(reach * unit / RANGES_TO_SILL[kind] / ratio**0.5))
@@ -150,7 +153,8 @@ class Ranges:
     def own_sills(self, j: int) -> Callable[[Any], tuple[Floats, Floats]]:
         """From θ to column j's best sills, none negative, and its weighted residuals."""
         gamma, distance, pairs = self.classes.of_column(j)
-        u, target = self.scaled(distance), (gamma / (gamma.max() or 1)).round(12)
+        u = self.scaled(distance)
+        target = (gamma / (gamma.max() or 1)).round(12)
         root = np.sqrt(pairs / pairs.sum()) / u
 
         def solve(theta: Any) -> tuple[Floats, Floats]:
@@ -168,7 +172,8 @@ class Ranges:
         def best(candidates: list[Any]) -> Any:
             return min(candidates, key=lambda theta: np.sum(residuals(theta) ** 2))
 
-        count, (low, high) = len(self.ranged), self.bounds[0]
+        count = len(self.ranged)
+        low, high = self.bounds[0]
         steps = np.linspace(low, high, {1: 32, 2: 14, 3: 8}.get(count, 5))[1:-1]
         alike = np.array(self.ranged[1:]) == np.array(self.ranged[:-1])
         grid = [g for g in product(steps, repeat=count) if (np.diff(g)[alike] >= 0).all()]

@@ -84,7 +84,9 @@ def regrid(
     radius = number("radius", radius, least=0)
     sides = sites.cell() if isinstance(block, str) and one_of("block", block, ("cell",)) else block
 
-    table, flat, twins = np.empty((len(sites), len(parts))), [], 0
+    table = np.empty((len(sites), len(parts)))
+    flat = []
+    twins = 0
     for t, name in enumerate(track(surveys.dates, "Regridding")):
         values, places, place = merged(
             surveys.values[parts[t], None], surveys.points.take(parts[t])

@@ -31,11 +31,17 @@ def search(
     come in compact groups of eight.
     """
     leaves, _, size = xyz.shape
-    best, who = np.empty((sectors, per_sector)), np.empty((sectors, per_sector), np.int64)
-    stack, heads, last = np.empty(64, np.int64), np.empty(sectors, np.int64), per_sector - 1
+    best = np.empty((sectors, per_sector))
+    who = np.empty((sectors, per_sector), np.int64)
+    stack = np.empty(64, np.int64)
+    heads = np.empty(sectors, np.int64)
+    last = per_sector - 1
     room = 6 * per_sector + 2 * size
-    pool, work = np.empty((2, room), np.int64), np.empty((room + per_sector + 3, WIDTH))
-    done, farthest = 0, np.inf  # How far the last target's samples went.
+    pool = np.empty((2, room), np.int64)
+    work = np.empty((room + per_sector + 3, WIDTH))
+    # How far the last target's samples went.
+    done = 0
+    farthest = np.inf
     for t in range(len(targets)):
         if t % WIDTH == 0 and sectors == 1 and farthest < np.inf:
             group = slice(t, t + WIDTH)
@@ -44,13 +50,15 @@ def search(
                 samples, (xyz, rows, boxes), *around, farthest, stack, pool, work
             )
             if radius >= 0:
-                done, farthest = t + WIDTH, radius
+                done = t + WIDTH
+                farthest = radius
         if t < done:
             continue
         x, y, z = targets[t, 0], targets[t, 1], targets[t, 2]
         best.fill(reach)
         who.fill(_NONE)
-        stack[0], top = 1, 1
+        stack[0] = 1
+        top = 1
         while top:
             top -= 1
             node = stack[top]
@@ -60,15 +68,20 @@ def search(
             if squared_gap(boxes, node, x, y, z) > worst:
                 continue
             if node < leaves:
-                left, right = 2 * node, 2 * node + 1
+                left = 2 * node
+                right = 2 * node + 1
                 swap = squared_gap(boxes, left, x, y, z) < squared_gap(boxes, right, x, y, z)
                 stack[top], stack[top + 1] = (right, left) if swap else (left, right)
                 top += 2
                 continue
             leaf = node - leaves
             for j in range(size):
-                dx, dy, dz = xyz[leaf, 0, j] - x, xyz[leaf, 1, j] - y, xyz[leaf, 2, j] - z
-                d, row, s = dx * dx + dy * dy + dz * dz, rows[leaf, j], 0
+                dx = xyz[leaf, 0, j] - x
+                dy = xyz[leaf, 1, j] - y
+                dz = xyz[leaf, 2, j] - z
+                d = dx * dx + dy * dy + dz * dz
+                row = rows[leaf, j]
+                s = 0
                 if d > worst or row == skipped[t]:
                     continue
                 for axis in range(sectors // 2):
@@ -78,15 +91,21 @@ def search(
                 while place and _nearer(d, row, best[s, place - 1], who[s, place - 1]):
                     place -= 1
                     if place < last:
-                        best[s, place + 1], who[s, place + 1] = best[s, place], who[s, place]
+                        best[s, place + 1] = best[s, place]
+                        who[s, place + 1] = who[s, place]
                 if place < per_sector:
-                    best[s, place], who[s, place] = d, row
+                    best[s, place] = d
+                    who[s, place] = row
         heads.fill(0)
         for place in range(found.shape[1]):
-            d, row, chosen = np.inf, _NONE, 0
+            d = np.inf
+            row = _NONE
+            chosen = 0
             for s in range(sectors):
                 if heads[s] < per_sector and _nearer(best[s, heads[s]], who[s, heads[s]], d, row):
-                    d, row, chosen = best[s, heads[s]], who[s, heads[s]], s
+                    d = best[s, heads[s]]
+                    row = who[s, heads[s]]
+                    chosen = s
             heads[chosen] += 1
             found[t, place] = -1 if row == _NONE else row
         farthest = np.sqrt(best[0, last])
@@ -110,8 +129,12 @@ def _share_a_pool(
     `guess` is how far a target's samples may go. Returns how far they went on average, or −1 if
     too many lie around the targets, which are then left as they were.
     """
-    (count, most), pool, within = found.shape, pools[0], pools[1]
-    place, least, squares = work[:3], work[3 : 3 + most], work[3 + most :]
+    count, most = found.shape
+    pool = pools[0]
+    within = pools[1]
+    place = work[:3]
+    least = work[3 : 3 + most]
+    squares = work[3 + most :]
     for d in range(3):
         for lane in range(WIDTH):
             place[d, lane] = targets[min(lane, count - 1), d]
@@ -134,7 +157,8 @@ def _share_a_pool(
             radius = min(needed * (1 + 2e-9), 1.5 * radius)
             continue
         for lane in range(count):
-            bound, kept = min(least[most - 1, lane] * (1 + 1e-12), reach), np.uint64(0)
+            bound = min(least[most - 1, lane] * (1 + 1e-12), reach)
+            kept = np.uint64(0)
             for j in range(pooled):
                 within[kept] = pool[j]
                 kept += np.uint64(squares[j, lane] <= bound)
@@ -145,7 +169,9 @@ def _share_a_pool(
 
 @inlined
 def _square(points: Floats, row: int, x: float, y: float, z: float) -> float:
-    dx, dy, dz = points[row, 0] - x, points[row, 1] - y, points[row, 2] - z
+    dx = points[row, 0] - x
+    dy = points[row, 1] - y
+    dz = points[row, 2] - z
     return dx * dx + dy * dy + dz * dz
 
 
@@ -190,7 +216,9 @@ def _within(
 ) -> int:
     """List the samples within a squared length. Returns their number, or −1 for too many."""
     leaves, _, size = xyz.shape
-    stack[0], top, count = 1, 1, 0
+    stack[0] = 1
+    top = 1
+    count = 0
     while top:
         top -= 1
         node = stack[np.uint64(top)]
@@ -203,7 +231,9 @@ def _within(
             return -1
         leaf = np.uint64(node - leaves)
         for j in range(size):
-            dx, dy, dz = xyz[leaf, 0, j] - x, xyz[leaf, 1, j] - y, xyz[leaf, 2, j] - z
+            dx = xyz[leaf, 0, j] - x
+            dy = xyz[leaf, 1, j] - y
+            dz = xyz[leaf, 2, j] - z
             within[np.uint64(count)] = rows[leaf, j]
             count += dx * dx + dy * dy + dz * dz <= bound
     return count
@@ -215,11 +245,13 @@ def _keep_nearest(
 ) -> None:
     """List the rows. Where near ties make too many, they are rounded and ranked as in `search`."""
     while count > len(found):
-        worst, most = 0, -1.0
+        worst = 0
+        most = -1.0
         for j in range(count):
             d = _square(samples, rows[j], target[0], target[1], target[2])
             if _nearer(most, rows[worst], d, rows[j]):
-                worst, most = j, d
+                worst = j
+                most = d
         count -= 1
         rows[worst] = rows[count]
     for place in range(len(found)):
@@ -240,7 +272,8 @@ def _worst_touched(
     for s in range(4):
         touched = True
         for axis in range(2):
-            side, extent = 1.0 if s >> axis & 1 else -1.0, 0.0
+            side = 1.0 if s >> axis & 1 else -1.0
+            extent = 0.0
             for d in range(3):
                 along = side * tangents[t, axis, d]
                 extent += along * (boxes[node, int(along > 0), d] - targets[t, d])

@@ -33,7 +33,8 @@ def fit_terms(classes: Classes, kinds: list[str]) -> tuple[list[Term], Floats]:
 
     def relative(theta: Floats) -> tuple[float, Floats]:
         # The sills are at their best, so the slope is the same as with the sills held still.
-        sills, steps = sills_at(theta), 1e-6 * np.eye(len(theta))
+        sills = sills_at(theta)
+        steps = 1e-6 * np.eye(len(theta))
         slope = [misfit(theta + step, sills) - misfit(theta - step, sills) for step in steps]
         return misfit(theta, sills) / first, np.array(slope) / 2e-6 / first
 
@@ -56,22 +57,27 @@ def definite_least_squares(design: Floats, target: Floats, weights: Floats) -> F
     """
     gram = np.einsum("c...,c...s,c...t->...st", weights, design, design)
     size = np.sqrt(np.diag(gram.mean(axis=(0, 1))))
-    gram, identity = gram / np.outer(size, size), np.eye(len(size))
+    gram = gram / np.outer(size, size)
+    identity = np.eye(len(size))
     right = np.einsum("c...,c...s->s...", weights * target, design) / size[:, None, None]
 
     def solver(penalty: float) -> Floats:
         return np.linalg.inv(gram + penalty * identity).transpose(2, 3, 0, 1)
 
     free = (solver(1e-13) * right).sum(axis=1)
-    sills, tolerance = _definite(free), 1e-10 * np.abs(right).max()
+    sills = _definite(free)
+    tolerance = 1e-10 * np.abs(right).max()
     if np.abs(sills - free).max() > tolerance:
         low, high = np.linalg.eigvalsh(gram.mean(axis=(0, 1)))[[0, -1]]
         penalty = np.sqrt(max(low, 1e-4) * high)
-        inverse, debt, sills = solver(penalty), np.zeros_like(free), np.zeros_like(free)
+        inverse = solver(penalty)
+        debt = np.zeros_like(free)
+        sills = np.zeros_like(free)
         for _ in range(MAX_STEPS):
             free = (inverse * (right + penalty * (sills - debt))).sum(axis=1)
             step = 1.6 * (free - sills) + sills + debt
-            before, sills = sills, _definite(step)
+            before = sills
+            sills = _definite(step)
             debt = step - sills
             if max(np.abs(sills - before).max(), np.abs(sills - free).max()) <= tolerance:
                 break

@@ -35,7 +35,9 @@ def with_all_samples(problem: Problem) -> tuple[Floats, Floats]:
     """The estimates, targets × variables × columns, and the variances, targets × variables."""
     samples, values, (terms, sills, _), targets, block, drift, target_drift = problem
     place, variable = np.nonzero(~np.isnan(values[:, :, 0]))
-    n, p, xyz = len(place), values.shape[1], samples.cartesian[place]
+    n = len(place)
+    p = values.shape[1]
+    xyz = samples.cartesian[place]
     if n > MAX_SYSTEM:
         raise InputError(
             f"One kriging system takes at most {MAX_SYSTEM:,} samples, not {n:,}. {_WAY_OUT}"
@@ -54,7 +56,8 @@ def with_all_samples(problem: Problem) -> tuple[Floats, Floats]:
         factor = linalg.cholesky(c, lower=True, overwrite_a=True, check_finite=False)
     except linalg.LinAlgError:
         raise InputError(SINGULAR) from None
-    f, z = _design(drift[place], variable, p), values[place, variable]
+    f = _design(drift[place], variable, p)
+    z = values[place, variable]
     solved = linalg.cho_solve((factor, True), f)
     spread = np.linalg.inv(f.T @ solved)
     beta = spread @ solved.T @ z
@@ -63,12 +66,14 @@ def with_all_samples(problem: Problem) -> tuple[Floats, Floats]:
         inverse = linalg.lapack.dpotri(factor, lower=True)[0]
         return _left_out(values, inverse, solved, spread, dual)
 
-    estimate, variance = np.empty((len(targets), *values.shape[1:])), np.empty((len(targets), p))
+    estimate = np.empty((len(targets), *values.shape[1:]))
+    variance = np.empty((len(targets), p))
 
     def of_piece(rows: slice) -> None:
         support = supports(targets.take(np.arange(rows.start, rows.stop)), block)
         points = support.reshape(-1, support.shape[2])
-        cross, own = np.zeros((p, len(support), n)), np.zeros((p, len(support)))
+        cross = np.zeros((p, len(support), n))
+        own = np.zeros((p, len(support)))
         for term, sill in zip(terms, sills, strict=True):
             if term.kind != "nugget":
                 rho = correlation(term, points, xyz, samples, axes)
@@ -106,7 +111,8 @@ def _left_out(
     """
     sampled = ~np.isnan(values[:, :, 0])
     row = (sampled.cumsum() - 1).reshape(sampled.shape)
-    i, j = row[:, :, None], row[:, None]
+    i = row[:, :, None]
+    j = row[:, None]
     q = inverse[np.maximum(i, j), np.minimum(i, j)]
     q -= solved[row] @ spread @ solved[row].transpose(0, 2, 1)
     q = np.where(sampled[:, :, None] & sampled[:, None], q, np.eye(sampled.shape[1]))

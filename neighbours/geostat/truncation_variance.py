@@ -44,7 +44,8 @@ def _mean_squares(terms: Terms) -> Floats:
 
 def _not_kept(factors: Factors, whole: Terms) -> Floats:
     """The variance of the factors that the factorisation itself left out, which only it saw."""
-    scaling, kept = factors.scaling, float(np.sum(factors.statistics["explained"]))
+    scaling = factors.scaling
+    kept = float(np.sum(factors.statistics["explained"]))
     lost = np.zeros(len(whole.offset))
     if kept > 1 - 1e-9 or isinstance(factors, SparseEOFs):  # Those have no later factors.
         return lost
@@ -73,7 +74,8 @@ def _block_share(later: Terms, sites: Points, block: Floats, lags: Any) -> Float
         models = [fit_quietly(one, ("nugget", "exponential"))[0][0] for one in each]
     except InputError:  # Too few pairs to tell, so none is taken to average out.
         return np.ones(len(later.loadings))
-    support, axes = supports(sites.take(np.array([0])), block), central_axes(sites)
+    support = supports(sites.take(np.array([0])), block)
+    axes = central_axes(sites)
     inside = [
         sum(s.sill * within_blocks(s, support, sites, axes)[0] for s in m.structures)
         for m in models

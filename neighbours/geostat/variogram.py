@@ -62,7 +62,8 @@ class Variogram(Result):
         """
         if self.cross_simple is None:
             return self.gamma
-        shared, own = self.cross_simple, np.einsum("cii->ci", self.gamma)[:, :, None]
+        shared = self.cross_simple
+        own = np.einsum("cii->ci", self.gamma)[:, :, None]
         ratio = np.divide(own, shared, out=np.ones_like(shared), where=shared > 1e-12 * abs(own))
         return self.gamma * np.sqrt(np.abs(ratio * ratio.transpose(0, 2, 1)))
 
@@ -124,7 +125,8 @@ def variogram(
     table, sites, covariates = sampled(data, points, metric, rule, drift, gaps=pairwise)
     terms = drift_terms(drift, covariates, sites, None)
     values = table.values if terms is None else without_drift(table.values, terms[0])
-    limits, tolerance = sites.class_limits(lags), number("tolerance", tolerance, 0, 90)
+    limits = sites.class_limits(lags)
+    tolerance = number("tolerance", tolerance, 0, 90)
     direction = None if direction is None else number("direction", direction)
     require_memory(
         64.0 * len(limits) * len(table.columns) ** 2,
@@ -153,12 +155,14 @@ def variogram(
 def _pairwise(values: Floats, classes: int, among: Callable[..., Any]) -> list[Any]:
     """γ and the `cross_` fields of a `Variogram`, in one pass for each two patterns of gaps."""
     patterns, group = np.unique(~np.isnan(values.T), axis=0, return_inverse=True)
-    shape, group = (classes, len(group), len(group)), group.ravel()
+    shape = (classes, len(group), len(group))
+    group = group.ravel()
     results = [np.full(shape, empty) for empty in (np.nan, 0, np.nan, np.nan)]
     # A pattern's own pass comes last, and replaces what its passes with the others wrote.
     passes = combinations_with_replacement(range(len(patterns)), 2)
     for a, b in sorted(passes, key=lambda pair: pair[0] == pair[1]):
-        rows, columns = patterns[a] & patterns[b], np.flatnonzero((group == a) | (group == b))
+        rows = patterns[a] & patterns[b]
+        columns = np.flatnonzero((group == a) | (group == b))
         if rows.any():
             gamma, pairs, distance = among(values[rows][:, columns], rows)
             simple = np.einsum("cii->ci", gamma)[:, :, None]

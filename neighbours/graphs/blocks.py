@@ -25,7 +25,8 @@ def compact_blocks(points: Points, count: int, rng: np.random.Generator | None =
 def _cut(xyz: Floats, count: int, rng: np.random.Generator | None) -> Integers:
     blocks = np.zeros(len(xyz), int)
     if count > 1:
-        centred, half = xyz - xyz.mean(axis=0), count // 2
+        centred = xyz - xyz.mean(axis=0)
+        half = count // 2
         spread = centred.T @ centred
         axis = np.linalg.eigh(spread)[1][:, -1]
         if rng is not None:

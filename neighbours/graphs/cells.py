@@ -69,7 +69,8 @@ def cells_of(cube: Any, mask: Booleans) -> Cells:
     names = [str(dim).lower() for dim in cube.dims]
     x_axis = 0 if names[0] in X_NAMES or names[1] in Y_NAMES else 1
     crs = _grid_mapping(cube) if set(cube.dims) <= set(cube.coords) else None
-    x, y = places[x_axis], places[1 - x_axis]
+    x = places[x_axis]
+    y = places[1 - x_axis]
     if crs is not None and crs.is_geographic and not crs.is_derived:
         crs, unit = with_degrees(crs)
         return Cells(x * unit, y * unit, x_axis, "haversine", crs)
@@ -80,7 +81,8 @@ def cells_of(cube: Any, mask: Booleans) -> Cells:
         return planar
     if lat.ndim == 1:
         x_axis = 1 - cube.dims.index(lat.dims[0])
-    x, y = places[x_axis] if lon is None else _spread(lon, cube), _spread(lat, cube)
+    x = places[x_axis] if lon is None else _spread(lon, cube)
+    y = _spread(lat, cube)
     if not np.isfinite(x[mask] + y[mask]).all():
         warn(f"'{lat.name}' or its longitude is missing at some sites, so distances are in cells.")
         return planar

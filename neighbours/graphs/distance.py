@@ -103,7 +103,8 @@ def distance_classes(
     >>> [graph.n_edges for graph in distance_classes([0, 1, 2, 3], lags=[0, 1, 2])]
     [3, 2]
     """
-    sites, limits = as_points(points, metric), class_limits(lags)
+    sites = as_points(points, metric)
+    limits = class_limits(lags)
     band = distance_band(sites, limits[-1], 0, direction, tolerance, groups=groups)
     i, j = sparse.triu(band.adjacency).nonzero()
     lag = np.searchsorted(limits + sites.slack(limits), sites.distance(i, j))
@@ -144,7 +145,8 @@ def knn(
     """
     sites = as_points(points, metric)
     one_of("symmetry", symmetry, ("union", "mutual", "directed"))
-    n, k = len(sites), whole_number("k", k)
+    n = len(sites)
+    k = whole_number("k", k)
     if k >= n:
         raise InputError(f"k={k} needs more than {counted(n, 'site')}. Choose k below {n}.")
     require_room(n * k, f"k={k}", "Choose a smaller k.")
@@ -168,7 +170,8 @@ def _pair_estimate(cartesian: Any, radius: float) -> float:
 
 
 def _nearest(points: Points, k: int) -> Pairs:
-    n, k = len(points), min(k, len(points) - 1)
+    n = len(points)
+    k = min(k, len(points) - 1)
     # In this order the tie rule is "the lower position wins".
     order = np.lexsort(points.coords.T[::-1])
     xyz = points.cartesian[order]

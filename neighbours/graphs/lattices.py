@@ -86,7 +86,8 @@ def grid(
     one_of("rule", rule, ("rook", "queen"))
     mask = _as_mask(shape_or_mask)
     row, column = np.nonzero(mask)
-    ids, cells = pd.RangeIndex(len(row)), numbered_cells(mask.shape)
+    ids = pd.RangeIndex(len(row))
+    cells = numbered_cells(mask.shape)
     if hasattr(shape_or_mask, "dims"):
         steps = [shape_or_mask.get_index(dim) for dim in shape_or_mask.dims]
         for step in steps:

@@ -45,7 +45,8 @@ def contiguity(
     """
     one_of("rule", rule, ("queen", "rook"))
     one_of("metric", metric, ("euclidean", "haversine", None))
-    series, snap = _as_polygons(polygons), number("snap", snap, least=0)
+    series = _as_polygons(polygons)
+    snap = number("snap", snap, least=0)
     shapes = as_shapes(series, metric)
     link = _contacts_on_globe if shapes.metric == "haversine" else _contacts
     graph = Graph(link(shapes.geometry, rule, snap), as_ids(series.index), _known_symmetric=True)
@@ -113,7 +114,8 @@ def _sharing(shapes: Any, segments: bool, shorter_than: float) -> sparse.csr_arr
         real = (owner[:-1] == owner[1:]) & _within_ring(shapes, len(xy))
         real &= np.hypot(*np.diff(xy, axis=0).T) > 2 * shorter_than
         low, high = np.minimum(piece[:-1], piece[1:]), np.maximum(piece[:-1], piece[1:])
-        piece, owner = pd.factorize((low * len(xy) + high)[real])[0], owner[:-1][real]
+        piece = pd.factorize((low * len(xy) + high)[real])[0]
+        owner = owner[:-1][real]
     has = sparse.csr_array((np.ones(len(piece), bool), (owner, piece)), (len(shapes), len(xy)))
     i, j = sparse.triu(has @ has.T, 1).nonzero()
     return symmetric_adjacency(i, j, len(shapes))

@@ -32,12 +32,14 @@ def product(space: Graph, time: Graph) -> Graph:
     >>> graph, graph.ids[:3].tolist()
     (Graph: 6 sites, 7 edges, 1 component, [('a', 0), ('a', 1), ('b', 0)])
     """
-    n, t = as_graph(space).n, as_graph(time).n
+    n = as_graph(space).n
+    t = as_graph(time).n
     links = space.adjacency.nnz * t + time.adjacency.nnz * n
     require_memory(48.0 * (links + n * t), f"{n:,} sites by {t:,} dates", "Use fewer of either.")
     w = sparse.csr_array(sparse.kronsum(time.adjacency, space.adjacency, format="csr"))
     w.eliminate_zeros()
-    sites, dates = _levels(space.ids, "site"), _levels(time.ids, "date")
+    sites = _levels(space.ids, "site")
+    dates = _levels(time.ids, "date")
     names = [*sites.names, *dates.names]
     ids = pd.MultiIndex(
         [*sites.levels, *dates.levels],

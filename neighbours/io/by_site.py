@@ -107,7 +107,8 @@ def cube_places(parts: Parts, where: Any) -> Places | None:
 
 
 def _cube_points(parts: Parts) -> Points | None:
-    first, dims = next(iter(parts.values())), site_dims(parts)
+    first = next(iter(parts.values()))
+    dims = site_dims(parts)
     cells = first.isel({d: 0 for d in first.dims if d not in dims}, drop=True).transpose(*dims)
     if len(dims) == 2:
         return as_points(grid(cells.copy(data=np.ones(cells.shape, bool))))
@@ -145,10 +146,8 @@ def arranged(parts: Parts, where: Any) -> tuple[Parts, Places]:
         return parts, where
     index = next(iter(parts.values())).index
     (where,) = keyed(index, where) if isinstance(where, pd.DataFrame) else (where,)
-    points, labelled = (
-        as_points(where),
-        isinstance(where, pd.DataFrame | pd.Series | Graph | Points),
-    )
+    points = as_points(where)
+    labelled = isinstance(where, pd.DataFrame | pd.Series | Graph | Points)
     shapes = where.geometry if hasattr(where, "geom_type") or isinstance(where, Graph) else None
     shapes = None if shapes is None else np.asarray(shapes)
     if index.equals(points.ids) or (not labelled and len(points) == len(index)):
@@ -170,11 +169,14 @@ def arranged(parts: Parts, where: Any) -> tuple[Parts, Places]:
 
 def distinct(names: list[str], taken: tuple[str, ...] = ()) -> list[str]:
     """The names, with a number after any that repeats another in any letter case."""
-    used, result = {name.casefold() for name in taken}, []
+    used = {name.casefold() for name in taken}
+    result = []
     for name in names:
-        fresh, number = name, 1
+        fresh = name
+        number = 1
         while fresh.casefold() in used:
-            fresh, number = f"{name}_{number + 1}", number + 1
+            fresh = f"{name}_{number + 1}"
+            number = number + 1
         used.add(fresh.casefold())
         result.append(fresh)
     return result
@@ -189,7 +191,8 @@ def _unstacked(cube: Any, dims: list[Any]) -> pd.Series | pd.DataFrame:
         indexes = [cube.get_index(name) for name in names]
         return indexes[0] if len(names) == 1 else pd.MultiIndex.from_product(indexes, names=names)
 
-    others, sites = [dim for dim in cube.dims if dim not in dims], labels(dims)
+    others = [dim for dim in cube.dims if dim not in dims]
+    sites = labels(dims)
     values = cube.transpose(*dims, *others).to_numpy().reshape(len(sites), -1)
     return pd.DataFrame(values, sites, labels(others)) if others else pd.Series(values[:, 0], sites)
 

@@ -77,14 +77,16 @@ def from_pandas(parts: Parts, places: Places) -> xr.Dataset:
         x, y = ("lon", "lat") if points.metric == "haversine" else ("x", "y")
         coords = {x: ("site", points.coords[:, 0]), y: ("site", points.coords[:, 1])}
     else:
-        coords, (y, x) = dict(lattice.axes), dims
+        coords = dict(lattice.axes)
+        y, x = dims
     taken = (*map(str, coords), *dims, "crs", "time", "year")
     names = distinct([_legal(name) for name in (*ids, *(name for name, _ in variables))], taken)
     dataset = xr.Dataset(coords=coords)
     for name, (title, part) in zip(
         names, [(key, points.ids) for key in ids] + variables, strict=True
     ):
-        values, dates = part.to_numpy(), _dates(part.columns) if part.ndim == 2 else None
+        values = part.to_numpy()
+        dates = _dates(part.columns) if part.ndim == 2 else None
         values = values.T if lattice is None else lattice.spread(values)
         along = {} if dates is None else {dates.name: dates}
         dataset[name] = xr.DataArray(
@@ -96,7 +98,8 @@ def from_pandas(parts: Parts, places: Places) -> xr.Dataset:
 
 def from_cubes(parts: Parts, places: Places | None) -> xr.Dataset:
     """The cubes on their own coordinates, in their own order, with the sites' dimensions last."""
-    dims, first = site_dims(parts), next(iter(parts.values()))
+    dims = site_dims(parts)
+    first = next(iter(parts.values()))
     names = distinct([_legal(name) for name in parts], (*map(str, first.coords), "crs"))
     cubes = {
         name: part.transpose(..., *dims).assign_attrs(long_name=part.attrs.get("long_name", title))

@@ -15,7 +15,8 @@ _HUGE = 1e20
 
 def as_codes(nodata: Any) -> tuple[list[float], list[str]]:
     """The numbers and the words among the user's codes."""
-    numbers, words = [], []
+    numbers = []
+    words = []
     for code in [] if nodata is None else np.ravel(np.array(nodata, object)):
         if isinstance(code, bool) or not isinstance(code, str | int | float | np.number):
             raise InputError(f"nodata must be a number, a word or a list of them, not {code!r}.")
@@ -56,7 +57,8 @@ def warn_of_codes(values: Floats, names: Sequence[Any]) -> None:
 def _outlying(column: Floats) -> list[float]:
     column = column[np.isfinite(column)]
     suspect = is_code(column, _LOW + _HIGH) | (np.abs(column) >= 0.999 * _HUGE)
-    codes, rest = np.unique(column[suspect]).tolist(), column[~suspect]
+    codes = np.unique(column[suspect]).tolist()
+    rest = column[~suspect]
     if sum(abs(code) >= 0.999 * _HUGE for code in codes) > 2:  # They are merely large numbers.
         return []
     if len(rest) == 0:

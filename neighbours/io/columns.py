@@ -144,6 +144,8 @@ def _follows(column: pd.Series, place: Any) -> bool:
     known = np.isfinite(column.to_numpy()) & np.isfinite(place).all(axis=1)
     if known.sum() <= place.shape[1] + 1 or column.nunique() < 3:
         return False
-    y, x = column.to_numpy()[known], place[known]
-    y, x = y - y.mean(), x - x.mean(axis=0)
+    y = column.to_numpy()[known]
+    x = place[known]
+    y = y - y.mean()
+    x = x - x.mean(axis=0)
     return bool(np.sum((y - x @ np.linalg.lstsq(x, y)[0]) ** 2) < 0.03 * np.sum(y**2))

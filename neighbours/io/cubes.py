@@ -33,7 +33,8 @@ def read_cube(
     has_dask = importlib.util.find_spec("dask") is not None
     if (lazy and not has_dask) or (zarr and importlib.util.find_spec("zarr") is None):
         raise InputError("Zarr and lazy reading need an extra: pip install 'neighbours[dask]'.")
-    kind, codes = "Zarr" if zarr else "NetCDF", as_codes(nodata)[0]
+    kind = "Zarr" if zarr else "NetCDF"
+    codes = as_codes(nodata)[0]
     with reading(path, kind):
         engine = "zarr" if zarr else _engine(path)
         with _groups(path, engine) as groups:

@@ -71,7 +71,8 @@ def split(text: str, separator: str | None = None) -> tuple[Iterator[Row], str]:
     if "POLYGON" in text[:100_000]:  # One cell of well-known text may be most of the file.
         csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 2**31 - 1)))
     if declared := re.match(r'"?sep=(.)"?[\r\n]', text):  # Excel's own hint.
-        text, separator = text[declared.end() - 1 :], separator or declared[1]
+        text = text[declared.end() - 1 :]
+        separator = separator or declared[1]
     separator = SEPARATORS.get(str(separator).replace("\\t", "tab"), separator)
     if separator is None:
         separator = max(SEPARATORS.values(), key=lambda mark: _regularity(text[:2_000_000], mark))
@@ -96,16 +97,21 @@ def table_of(rows: Iterable[Row], header: int | None = None) -> tuple[pd.DataFra
     if header == 0:
         first.insert(0, (0, [f"column{i + 1}" for i in range(len(first[0][1]))]))
     at = _header_position(first) if header is None else 0
-    (line, names), body = first[at], first[at + 1 :]
+    line, names = first[at]
+    body = first[at + 1 :]
     heading = {"header": line}
     if header != 0 and _starts_with_units(body):
-        heading["units row"], body = body[0][0], body[1:]
+        heading["units row"] = body[0][0]
+        body = body[1:]
     if body and all(len(cells) == len(names) + 1 and cells[-1].strip() for _, cells in body):
         names = ["", *names]  # R's write.table gives the row names no heading.
     while names and not names[-1].strip() and not any(_reach(c) >= len(names) for _, c in body):
         names = names[:-1]
 
-    width, lines, parts, rest = len(names), [], [], chain(body, rows)
+    width = len(names)
+    lines = []
+    parts = []
+    rest = chain(body, rows)
     while batch := list(islice(rest, 500_000 // max(width, 1) + 1)):
         for number, cells in batch:
             if len(cells) != width and (len(cells) < width or _reach(cells) > width):
@@ -202,7 +208,8 @@ def _header_position(rows: list[Row]) -> int:
         return [cell for cell in rows[position][1] if looks_numeric(cell)]
 
     # GeoDa's text files start with their numbers of rows and of columns.
-    size, names = [cell.strip() for cell in rows[0][1]], rows[1][1]
+    size = [cell.strip() for cell in rows[0][1]]
+    names = rows[1][1]
     if size[1:] == [str(len(names))] and size[0].isdigit() and not numbers(1) and rows[2:]:
         return 1
     for at, (line, cells) in enumerate(rows[:-1]):

@@ -62,7 +62,8 @@ def export(result: Any, path: PathLike, where: Any = None) -> None:
         raise InputError(f"'{Path(path).name}' must end in one of {listed(SUFFIXES, 9)}.")
     if hasattr(result, "findings"):
         result, where = result.maps, result.where if where is None else where
-    parts, where = parts_of(result), own_place(result) if where is None else where
+    parts = parts_of(result)
+    where = own_place(result) if where is None else where
     with whole_file(path) as scratch:
         try:
             if suffix == ".nc":
@@ -188,7 +189,8 @@ def _geotiff(table: pd.DataFrame, places: Places | None, path: Path) -> None:
         raise InputError(
             "A GeoTIFF needs sites on a regular grid. Write a .gpkg, or krige to a target_grid."
         )
-    bands, tags = [], {}
+    bands = []
+    tags = {}
     for number, (_, column) in enumerate(table.infer_objects().items(), 1):
         if column.dtype.kind in "biuf":
             bands.append(column.to_numpy(float, na_value=np.nan))

@@ -110,10 +110,14 @@ def _key_of(graph: Graph) -> str | None:
 
 def read_gal(text: str) -> Listing:
     n, header, rest = _header(text, "GAL")
-    words, at = rest.split(), 0
-    sites, source, target = [], [], []
+    words = rest.split()
+    at = 0
+    sites = []
+    source = []
+    target = []
     while at < len(words):
-        site, count = words[at], "".join(words[at + 1 : at + 2])
+        site = words[at]
+        count = "".join(words[at + 1 : at + 2])
         if not (count.isascii() and count.isdigit()) or at + 2 + int(count) > len(words):
             raise InputError(
                 f"The GAL file breaks off, or miscounts neighbours, at or before the site '{site}'."
@@ -137,7 +141,8 @@ def read_gwt(text: str, weighted: bool, kernel: bool) -> Listing:
         raise InputError(f"Each line of a GWT file is two ids and a weight, not '{odd[0][:40]}'.")
     source, target, cells = ([row[column] for row in rows] for column in range(3))
     source, target = _spelt_alike(source, target)
-    values, sites = _weights(cells, range(2, len(rows) + 2)), list(dict.fromkeys(source + target))
+    values = _weights(cells, range(2, len(rows) + 2))
+    sites = list(dict.fromkeys(source + target))
     if _is_ours(header) and (unlinked := re.findall(r"[:,](\d+)=([^,]+)", header[2])):
         sites = list(dict.fromkeys(source))
         for position, name in unlinked:
@@ -175,7 +180,8 @@ def read_edges(text: str, ids: pd.Index | None) -> Listing:
             raise InputError(
                 "Cannot tell the ends of the edges. Head their columns source and target."
             )
-        first, others = table.iloc[0], table.iloc[1:, :2].to_numpy().ravel()
+        first = table.iloc[0]
+        others = table.iloc[1:, :2].to_numpy().ravel()
         if table.shape[1] == 3 and not looks_numeric(first.iloc[2]):
             table = table.iloc[1:]
         elif ids is not None:

@@ -112,7 +112,8 @@ def as_graph_of(
 
 
 def _sites(listing: formats.Listing, ids: pd.Index | None) -> pd.Index:
-    labels, n = listing.labels, listing.n
+    labels = listing.labels
+    n = listing.n
     if ids is not None and (len(labels) == n or len(ids) == n):
         return ids
     if len(labels) == n:

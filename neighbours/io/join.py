@@ -49,7 +49,8 @@ def joined(
     if len(sheets) == 1:
         return sheets, []
     first, *others = map(_without_counter, sheets, [id, *columns])
-    matched, keys = [first], []
+    matched = [first]
+    keys = []
     for sheet, named in zip(others, columns, strict=True):
         own = _named_like(sheet, id) if named is None else column_named(sheet.frame.columns, named)
         matched, key = _with_one_more(matched, sheet, own, _named_like(first, id), long, missing)
@@ -73,7 +74,8 @@ def _without_counter(sheet: Sheet, named: str | None) -> Sheet:
 def _with_one_more(
     sheets: list[Sheet], new: Sheet, named: str | None, id: str | None, long: bool, missing: str
 ) -> tuple[list[Sheet], str]:
-    left, files = side_by_side(sheets), (sheets[0].path.name, new.path.name)
+    left = side_by_side(sheets)
+    files = (sheets[0].path.name, new.path.name)
     key = find_key(left, new.frame, files, named=named, id=id, long=long)
     lacking, spare = key.in_right < 0, key.in_left < 0
     filtered = np.zeros(len(left), bool)
@@ -136,7 +138,8 @@ def _tell_of_unmatched(
     new: Sheet,
 ) -> None:
     def rows(column: Column, which: Booleans, sheet: Sheet, other: str) -> str:
-        numbers, ids = sheet.frame.index[which], column.exact.filter(which)[:8].to_pylist()
+        numbers = sheet.frame.index[which]
+        ids = column.exact.filter(which)[:8].to_pylist()
         names = [f"'{i}'" if i else f"row {n}" for n, i in zip(numbers, ids, strict=False)]
         more = f" and {len(numbers) - 8:,} more" * (len(numbers) > 8)
         return (
@@ -163,7 +166,8 @@ def _new_columns(
     """Less the columns that are there already; one that only shares a name gets the file's too."""
     have = {name.casefold(): cells for sheet in sheets for name, cells in sheet.frame.items()}
     shaped = any(cells.dtype.name == "geometry" for cells in have.values())
-    frame, renamed = pd.DataFrame(frame), {}
+    frame = pd.DataFrame(frame)
+    renamed = {}
     for name, cells in list(frame.items()):
         old = have.get(name.casefold())
         if (shaped and cells.dtype.name == "geometry") or (

@@ -88,7 +88,8 @@ def _only_reading(
         )
         keys = [key for key in others if key is not None and _fits(sites, key)]
     places = [find(key, sites.labels) for key in (*keys, *counts.values())]
-    columns, numbers = places[: len(keys)], places[len(keys) :]
+    columns = places[: len(keys)]
+    numbers = places[len(keys) :]
     if keys and all(np.array_equal(columns[0], other) for other in columns):
         agreed = any(np.array_equal(columns[0], other) for other in numbers)
         if agreed or not numbers or not sites.may_count_rows:

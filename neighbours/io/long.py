@@ -47,7 +47,8 @@ def one_name_each(
         spots = len(_plain(rows, places).dropna().drop_duplicates()) if places else 0
         dated = rows[[id, date]].drop_duplicates()
         one_text = len({unicodedata.normalize("NFC", name) for name in names}) == 1
-        twice, shown = dated[date].duplicated().any(), " and ".join(map(repr, names))
+        twice = dated[date].duplicated().any()
+        shown = " and ".join(map(repr, names))
         if spellings is None and not one_text:
             if spots > 1 or len(dated) == len(names) * dated[date].nunique():
                 continue

@@ -30,5 +30,6 @@ def in_months(axis: Any) -> Any:
         origin = pd.Timestamp(f"{year.zfill(4)}-{rest or '01-01'}").tz_localize(None)
         values = pd.DatetimeIndex([date(count) for count in months]).to_numpy()
     except (ValueError, OverflowError, NotImplementedError):
-        values, attrs = axis.values, attrs | {"axis": "T", "units": f"{found[1]}s from {found[2]}"}
+        values = axis.values
+        attrs = attrs | {"axis": "T", "units": f"{found[1]}s from {found[2]}"}
     return type(axis)(axis.dims, values.reshape(axis.shape), attrs)

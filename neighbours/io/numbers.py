@@ -62,7 +62,8 @@ def parse_numbers(
 
     blank = by_column(cells.isin(MISSING))
     reads = {mark: by_column(cells.str.fullmatch(_number_pattern(mark))) for mark in _OTHER_MARK}
-    either, forced = reads["."] | reads[","], text.columns.isin(required)
+    either = reads["."] | reads[","]
+    forced = text.columns.isin(required)
     coded = by_column(cells.str.fullmatch("0[0-9]+")).any(axis=1)
     numeric = forced | (either.any(axis=1) & (2 * either.sum(1) >= (~blank).sum(1)) & ~coded)
     votes = {mark: (reads[mark] & ~reads[other]).sum(1) for mark, other in _OTHER_MARK.items()}

@@ -97,7 +97,8 @@ def numbers_of(
             try:
                 numbers |= parse(sheet, None)
             except InputError:
-                numbers, used = numbers | parse(sheet, decimal), True
+                numbers = numbers | parse(sheet, decimal)
+                used = True
         except InputError as error:
             raise _in_file(sheet.path, error) from None
     if not used:

@@ -54,7 +54,8 @@ def save(x: Any, path: PathLike) -> None:
     arrays = manifest.arrays | {"manifest": np.frombuffer(text.encode(), np.uint8)}
     try:
         with whole_file(path) as scratch, netcdf_lock(), netCDF4.Dataset(scratch, "w") as file:
-            file.neighbours_format, file.neighbours_version = FORMAT, __version__
+            file.neighbours_format = FORMAT
+            file.neighbours_version = __version__
             for name, values in arrays.items():
                 _write(file, name, values)
     except RuntimeError as error:  # How the NetCDF library reports a full disk.

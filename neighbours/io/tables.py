@@ -122,7 +122,8 @@ def read_table(
     options = {"layer": layer, "encoding": encoding, "separator": separator, "header": header}
     sheets = filtered(read_sheets(paths, options), where or {})
     sheets, keys = joined(sheets, [name for _, name in joins], id or None, bool(long), missing)
-    frame, found = side_by_side(sheets), sheets[0].found
+    frame = side_by_side(sheets)
+    found = sheets[0].found
     key = found.pop("key", None)
 
     date, value = (column_named(frame.columns, name) for name in long) if long else ("", "")
@@ -187,7 +188,8 @@ def read_table(
             table = with_places_filled(table, id, coordinates + geometry)
         refuse_mixtures(table, [date, *([id] if id else coordinates)], skipped)
         if wide:
-            places, others = coordinates + geometry, beside + skipped * keep_skipped
+            places = coordinates + geometry
+            others = beside + skipped * keep_skipped
             table, found["variables"] = to_wide(table, id, places, date, value, others)
             if changing := [c for c in beside if c not in table.columns]:
                 raise InputError(
@@ -211,7 +213,8 @@ def _asked(
     sheets: list[Sheet], frame: pd.DataFrame, names: Sequence[str] | None
 ) -> tuple[list[str], list[str]]:
     """The columns that were named, and those of the files that were."""
-    named, offered = [], []
+    named = []
+    offered = []
     for name in names or []:
         file = Path(str(name)).expanduser()
         files = [s for s in sheets if file.is_file() and file.samefile(s.path)]

@@ -29,7 +29,8 @@ def read_vector(path: Path, layer: str | None, encoding: str | None) -> tuple[An
         key = pyogrio.read_info(source, layer=layer)["fid_column"] if keyed else None
     found = {"format": "vector", "layer": layer}
     if key and key not in frame.columns:
-        frame[key], found["key"] = frame.index, key
+        frame[key] = frame.index
+        found["key"] = key
     return without_undefined_crs(frame), found
 
 

@@ -35,9 +35,13 @@ def moran_scatter(
     sites by their cluster.
     """
     values = scatter_values(column, graph, population=population, missing=missing)
-    (z, lag), n, ax = values.to_numpy().T, len(values), axes(ax, (4.4, 4))
-    slope, ends = z @ lag / n, z[[z.argmin(), z.argmax()]]
-    colours, order = to_rgba_array([BLUE] * n), np.arange(n)
+    z, lag = values.to_numpy().T
+    n = len(values)
+    ax = axes(ax, (4.4, 4))
+    slope = z @ lag / n
+    ends = z[[z.argmin(), z.argmax()]]
+    colours = to_rgba_array([BLUE] * n)
+    order = np.arange(n)
     if local is not None:
         found, kept = align(cluster_codes(local), values.index, gaps=True)
         codes = np.full(n, len(CLUSTER_COLOURS) - 1)
@@ -82,7 +86,8 @@ def correlogram(
     ax = axes(ax)
     ax.axhline(result["expected"].mean(), color=GREY, linewidth=0.8)
     for number, name in enumerate(result.index.unique("variable")[:k]):
-        rows, style = result.xs(name, level="variable"), series_style(number)
+        rows = result.xs(name, level="variable")
+        style = series_style(number)
         ax.plot(rows["statistic"], markerfacecolor="white", label=text(name), **style)
         significant = (rows["p_adjusted"] if "p_adjusted" in rows else holm(best_p(rows))) <= alpha
         ax.plot(rows["statistic"][significant], linestyle="", **style)

@@ -51,8 +51,10 @@ class Canvas:
     """The shapes of a graph's sites, made once and painted on any number of axes."""
 
     def __init__(self, graph: Graph) -> None:
-        self.graph, points = graph, as_points(graph)
-        self.xy, self.aspect = points.coords[:, :2].copy(), 1.0
+        self.graph = graph
+        points = as_points(graph)
+        self.xy = points.coords[:, :2].copy()
+        self.aspect = 1.0
         self.shifted = False
         if graph.metric == "haversine":
             # Across the date line, 0 … 360 keeps the map in one piece.
@@ -72,7 +74,8 @@ class Canvas:
 
     def paint(self, ax: Axes, values: Floats, **colours: Any) -> Any:
         """Colour the sites by value, and return what a colour bar needs."""
-        layout, n = self.graph.layout, self.graph.n
+        layout = self.graph.layout
+        n = self.graph.n
         if layout == "transect":
             zero_line(ax)
             ax.plot(self.xy[:, 0], values, color=GREY, linewidth=0.7, zorder=1)
@@ -92,7 +95,8 @@ class Canvas:
         elif layout == "grid" or self.cell is not None:
             artist = self._raster(ax, values, colours)
         else:
-            size, rim = float(np.clip(12000 / n, 1, 70)), 0.4 * (n < 600)
+            size = float(np.clip(12000 / n, 1, 70))
+            rim = 0.4 * (n < 600)
             artist = ax.scatter(
                 self.xy[:, 0],
                 self.xy[:, 1],
@@ -147,7 +151,8 @@ class Canvas:
         return shapes
 
     def _raster(self, ax: Axes, values: Floats, colours: dict[str, Any]) -> Any:
-        steps, places = [], []
+        steps = []
+        places = []
         for d, along in enumerate(self.xy.T):
             if self.cell is None:
                 step = np.unique(along)

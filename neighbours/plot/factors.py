@@ -40,7 +40,8 @@ def spectrum(result: Any, k: int | None = None, *, ax: Axes | None = None) -> Ax
     Where factors were tested, those that are not shown to be real are grey.
     """
     values = np.asarray(getattr(result, "eigenvalues", result), float)[:k]
-    ax, ranks = axes(ax, (5.5, 3)), np.arange(1, len(values) + 1)
+    ax = axes(ax, (5.5, 3))
+    ranks = np.arange(1, len(values) + 1)
     zero_line(ax)
     if hasattr(result, "errors") and result.errors.notna().all():
         mixed = result.degenerate.to_numpy()[:k]
@@ -111,7 +112,9 @@ def smoothness(factorisations: Factors | Mapping[Any, Factors], *, ax: Axes | No
         if (smooth := as_factors(factors).autocorrelation) is None:
             raise InputError(f"{factors.method} has no graph, so its factors have no smoothness.")
         style = series_style(number, label=text(name or factors.method), markersize=4)
-        x, y, doubtful = factors.explained.cumsum(), 1 - smooth, _doubtful(factors)
+        x = factors.explained.cumsum()
+        y = 1 - smooth
+        doubtful = _doubtful(factors)
         ax.plot(x, y, linewidth=0.7, **style)
         if doubtful.any():
             hollow = series_style(number, linestyle="", markersize=4, markerfacecolor="white")
@@ -126,7 +129,8 @@ def smoothness(factorisations: Factors | Mapping[Any, Factors], *, ax: Axes | No
 
 def variance_carried(factors: Factors, *, ax: Axes | None = None) -> Axes:
     """For each date, the share of its variance that the first k factors carry."""
-    shares, ax = as_factors(factors).carried(), axes(ax)
+    shares = as_factors(factors).carried()
+    ax = axes(ax)
     ranks = np.arange(1, factors.k + 1)
     ax.plot(ranks, shares.T, color=GREY, linewidth=0.7)[0].set_label("each date")
     ax.plot(ranks, shares.min(axis=0), color=BLUE, linewidth=2, label="the least")
@@ -151,7 +155,8 @@ def comparison(result: Comparison, *, fig: Figure | None = None) -> Figure:
         "autocorrelation": "Moran's I",
     }
     for number, name in enumerate(result.table.index):
-        rows, style = result.matches.loc[name], series_style(number, markersize=4)
+        rows = result.matches.loc[name]
+        style = series_style(number, markersize=4)
         for ax, (column, title) in zip(grid, measures.items(), strict=False):
             ax.plot(np.arange(1, len(rows) + 1), rows[column], label=text(name), **style)
             ax.set(xlabel="reference factor", ylabel=title)

@@ -98,7 +98,8 @@ def cross_variograms(v: Variogram, *, ax: Axes | None = None) -> Axes:
     expect(v, Variogram, "nb.variogram")
     if len(v.columns) < 2:
         raise InputError("Cross-variograms need at least two columns.")
-    ax, (i, j) = axes(ax), np.triu_indices(len(v.columns), 1)
+    ax = axes(ax)
+    i, j = np.triu_indices(len(v.columns), 1)
     zero_line(ax)
     values = v.gamma[v.pairs > 0][:, i, j]
     style: dict[str, Any] = {"medianprops": {"color": RED}, "flierprops": {"markersize": 3}}
@@ -110,7 +111,8 @@ def cross_variograms(v: Variogram, *, ax: Axes | None = None) -> Axes:
 
 def selectivity(data: Data, *, ax: Axes | None = None) -> Axes:
     """For each column, Q(z): the share of its total that lies in values above z."""
-    table, ax = as_table(data, gaps=True), axes(ax)
+    table = as_table(data, gaps=True)
+    ax = axes(ax)
     if (table.values < 0).any():
         raise InputError("Selectivity curves need densities, which are never negative.")
     few = len(table.columns) <= 7
@@ -138,7 +140,8 @@ def cross_validation(
     named = checks if isinstance(checks, Mapping) else {"kriging": checks}
     for number, (name, check) in enumerate(named.items()):
         expect(check, CrossValidation, "nb.cross_validate")
-        means, title = check.by_class(classes), f"{text(name)}, RMSE {check.rmse:.3g}"
+        means = check.by_class(classes)
+        title = f"{text(name)}, RMSE {check.rmse:.3g}"
         ax.plot(means["estimated"], means["observed"], label=title, **series_style(number))
     ends = min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])
     ax.plot(ends, ends, color=GREY, linewidth=0.8, zorder=0)

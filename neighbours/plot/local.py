@@ -45,7 +45,8 @@ def significance(local: Any, where: Any = None, *, ax: Axes | None = None) -> Ax
 
 def significance_codes(local: Any) -> Labelled:
     """Each site's position in `SIGNIFICANCE_COLOURS`, or NaN where it was not analysed."""
-    analysed, p = cluster_codes(local).notnull(), local["p_permutation"]
+    analysed = cluster_codes(local).notnull()
+    p = local["p_permutation"]
     strength: Any = sum((p > limit) * 1 for limit in (0.0001, 0.001, 0.01))
     return strength.where(local["cluster"] != NOT_SIGNIFICANT, 5 - (p <= 0.05)).where(analysed)
 

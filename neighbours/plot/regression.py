@@ -33,7 +33,8 @@ def coefficients(fit: Regression, *, standardise: bool = True, ax: Axes | None =
     scaled = np.array([standardise and fit.coding.get(name) == () for name in table.index])
     steps = np.where(scaled, np.r_[fit.terms["deviation"], 1.0][: len(table)], 1.0)
     estimate, lower, upper = (table[name] * steps for name in ("estimate", "lower", "upper"))
-    ax, rows = axes(ax, (6, 1.2 + 0.32 * len(table))), np.arange(len(table))
+    ax = axes(ax, (6, 1.2 + 0.32 * len(table)))
+    rows = np.arange(len(table))
     ax.axvline(0, color=GREY, linewidth=0.8, zorder=0)
     ax.hlines(rows, lower, upper, color=BLUE, linewidth=2)
     fills = np.where((lower > 0) | (upper < 0), BLUE, "white")
@@ -75,7 +76,8 @@ def residuals(fit: Regression, where: Any = None, *, fig: Figure | None = None) 
     canvas, values, _ = placed(standardised, fit.graph if where is None else where, 1)
     fig, (on_map, by_fit, by_rank) = panels(fig, 3, 3, (3.7, 3.3))
     _map(fig, on_map, canvas, values, "standardised residuals", True)
-    e, fitted = np.ravel(standardised), np.ravel(fit.fitted)
+    e = np.ravel(standardised)
+    fitted = np.ravel(fit.fitted)
     e, fitted = e[np.isfinite(e)], fitted[np.isfinite(e)]
     dots = {"s": np.clip(3000 / len(e), 2, 18), "c": BLUE, "linewidths": 0, "alpha": 0.8}
     dots["rasterized"] = len(e) > 5000

@@ -53,7 +53,8 @@ def graph(graph: Graph, *, labels: bool = False, ax: Axes | None = None) -> Axes
     is drawn.
     """
     canvas = Canvas(as_place(as_graph(graph)))
-    ax, xy = axes(ax, (5, 5 * min(canvas.shape, 1.3))), canvas.xy
+    ax = axes(ax, (5, 5 * min(canvas.shape, 1.3)))
+    xy = canvas.xy
     if canvas.paths is not None:
         canvas.paint(ax, np.zeros(graph.n), cmap=ListedColormap(["#f1efe9"])).set_edgecolor(
             "#aaaaaa"
@@ -185,7 +186,8 @@ def class_map(
     scale = ListedColormap(list(colours.values()))
     style: dict[str, Any] = {"cmap": scale, "norm": Normalize(-0.5, len(colours) - 0.5)}
     canvas.paint(ax, column[:, 0], **style)
-    found, n = column[:, 0] < findings, len(column)
+    found = column[:, 0] < findings
+    n = len(column)
     dotted = canvas.paths is None and canvas.cell is None and canvas.graph.layout is None
     crowded = n > (600 if dotted else 20_000) and canvas.graph.layout in (None, "grid")
     if crowded and 0 < found.sum() < min(n / 10, 2000):
@@ -215,7 +217,8 @@ def placed(values: Any, where: Any, k: int) -> tuple[Canvas, Floats, list[str]]:
                 values.names.take(np.arange(len(notes))),
             )
         else:
-            notes, some = [f"I = {i:.2f}" for i in values.spectrum[:k]], values.maps.iloc[:, :k]
+            notes = [f"I = {i:.2f}" for i in values.spectrum[:k]]
+            some = values.maps.iloc[:, :k]
         names = [f"{name} ({note})" for name, note in zip(values.names.index, notes, strict=False)]
         values = some
     if where is None and hasattr(values, "crs") and hasattr(values, "geom_type"):
@@ -225,7 +228,8 @@ def placed(values: Any, where: Any, k: int) -> tuple[Canvas, Floats, list[str]]:
     sides = ("time", "factor", "group", "pair", "surrogate", "column", "date")
     dim: list[Any] = [name for name in sides if name in getattr(values, "dims", ())][-1:] or [None]
     if where is None and values.ndim == 2 and dim == [None]:
-        values, dim = values.expand_dims(column=[values.name or ""]), ["column"]
+        values = values.expand_dims(column=[values.name or ""])
+        dim = ["column"]
     if where is None:
         dim = list(values.dims[-1:]) if dim == [None] else dim
         where = place_of_cells(as_table(values, dim=dim, gaps=True).sites.cells)
@@ -264,7 +268,8 @@ def _regions(regions: Regions, where: Any, fig: Figure | None) -> Figure:
     """Regions in colours that imply no order, each with its number if there are few."""
     canvas, column, _ = placed(regions.labels, regions.graph if where is None else where, 1)
     fig, (ax,) = panels(fig, 1, 1, (5.5, 5 * min(canvas.shape, 1.3) + 0.5))
-    labels, k = column[:, 0], len(regions.sizes)
+    labels = column[:, 0]
+    k = len(regions.sizes)
     line = canvas.graph.layout == "transect"
     scale = ListedColormap(colormaps["Set3"](np.arange(k) % 12))
     canvas.paint(ax, labels, cmap=scale, norm=Normalize(0.5, k + 0.5))

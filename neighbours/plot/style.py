@@ -11,7 +11,10 @@ from matplotlib.ticker import MaxNLocator
 
 from ..core.errors import InputError
 
-RED, BLUE, GREY, INK = "#c4452d", "#2a6fb0", "#b8b8b8", "#333333"
+RED = "#c4452d"
+BLUE = "#2a6fb0"
+GREY = "#b8b8b8"
+INK = "#333333"
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")
 """Okabe and Ito's colours. Series also differ by `MARKERS`, so colour is never the only cue."""
 MARKERS = "osD^vP*X"

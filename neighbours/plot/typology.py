@@ -24,7 +24,8 @@ def factorial_plane(
 ) -> Axes:
     """The dates by their amplitudes on two factors. Those that have room are named."""
     pair = [whole_number("plane", number, 1, as_factors(factors).k) - 1 for number in plane]
-    xy, names = factors.amplitude_values[:, pair], factors.analysed_columns.index
+    xy = factors.amplitude_values[:, pair]
+    names = factors.analysed_columns.index
     ax = axes(ax, (5.5, 4.5))
     zero_line(ax)
     ax.axvline(0, color=GREY, linewidth=0.8, zorder=0)
@@ -50,7 +51,8 @@ def factorial_plane(
 def dendrogram(groups: Classification, *, ax: Axes | None = None) -> Axes:
     """Ward's tree of the dates, coloured by group."""
     expect(groups, Classification, "nb.classify")
-    n, group = len(groups.labels), groups.labels.tolist()
+    n = len(groups.labels)
+    group = groups.labels.tolist()
     for a, b in groups.linkage[:, :2].astype(int):
         group.append(group[a] if group[a] == group[b] else 0)
     ax = axes(ax, (float(np.clip(0.13 * n, 5.5, 12)), 3.8))

@@ -44,7 +44,8 @@ class Counts:
 
     def log_likelihood(self, eta: Floats) -> float:
         """Measured from that of a perfect fit, so that it is minus half the deviance."""
-        y, rest = self.y, self.size - self.y
+        y = self.y
+        rest = self.size - self.y
         if self.family == "poisson":
             mean = self.size * np.exp(np.minimum(eta, 300))
             return float(np.sum(y * eta - xlogy(y, y / self.size) + (y - mean)))
@@ -67,7 +68,8 @@ class Counts:
         if self.family == "poisson":
             mean = self.size * np.exp(eta)
             return self.y - mean, mean, np.ones(len(eta))
-        p, q = expit(eta), expit(-eta)
+        p = expit(eta)
+        q = expit(-eta)
         return self.y * q - (self.size - self.y) * p, self.size * p * q, q - p
 
     def deviance(self, rate: Floats) -> float:
@@ -82,10 +84,13 @@ def expectation(family: Family, eta: Floats, variance: Floats) -> tuple[Floats, 
         return eta, np.ones(len(eta))
     if family == "poisson":
         return (mean := np.exp(eta + variance / 2)), mean
-    mean, slope, deviation = np.zeros(len(eta)), np.zeros(len(eta)), np.sqrt(variance)
+    mean = np.zeros(len(eta))
+    slope = np.zeros(len(eta))
+    deviation = np.sqrt(variance)
     for node, weight in zip(*hermegauss(40), strict=True):
         p = expit(eta + node * deviation)
-        mean, slope = mean + weight * p, slope + weight * p * (1 - p)
+        mean = mean + weight * p
+        slope = slope + weight * p * (1 - p)
     return mean / np.sqrt(2 * np.pi), slope / np.sqrt(2 * np.pi)
 
 
@@ -102,7 +107,8 @@ def as_counts(family: Family, y: Floats, size: Floats | None, ids: pd.Index, nam
     advice = "They say nothing of the rate: correct them, or leave those sites out."
     _refuse(size <= 0, ids, "The population is zero or negative", advice)
     if family == "binomial":
-        broken, size = np.abs(size - np.rint(size)) > 1e-6, np.rint(size)
+        broken = np.abs(size - np.rint(size)) > 1e-6
+        size = np.rint(size)
         advice = 'It is the number of trials; for an exposure, use family="poisson".'
         _refuse(broken, ids, "The population is not a whole number", advice)
         _refuse(y > size, ids, f"'{name}' is above the population", advice)

@@ -25,9 +25,11 @@ class Nodes:
     """The pattern of a field's precision, and the node that each site lies on."""
 
     def __init__(self, pattern: sparse.csr_array, place: Integers) -> None:
-        self.pattern, self.place = sparse.csr_array(pattern).sorted_indices(), place
+        self.pattern = sparse.csr_array(pattern).sorted_indices()
+        self.place = place
         self.row, self.column = self.pattern.tocoo().coords
-        self.diagonal, sites = np.flatnonzero(self.row == self.column), np.arange(len(place))
+        self.diagonal = np.flatnonzero(self.row == self.column)
+        sites = np.arange(len(place))
         self.gather = sparse.csr_array((np.ones(len(place)), (place, sites)))
         """Nodes × sites: it sums over each node's sites."""
 
@@ -105,19 +107,25 @@ class GraphField:
     def both(cls, graph: Graph) -> list["GraphField"]:
         """The fields of the powers 1 and 2."""
         laplacian = graph.laplacian * (4 / graph.symmetric.sum() * graph.n)
-        identity, sites = sparse.eye_array(graph.n, format="csr"), np.arange(graph.n)
+        identity = sparse.eye_array(graph.n, format="csr")
+        sites = np.arange(graph.n)
         near = graph.symmetric.sign() + identity
-        links, wide = Nodes(near, sites), Nodes(near @ near, sites)
+        links = Nodes(near, sites)
+        wide = Nodes(near @ near, sites)
         steps = max(_diameter(graph), 2)
         limits = (np.log(max(1 / steps**2, 1e-6)), np.log(max(4 / steps, 1e-3)), np.log(16.0))
-        powers, shared = (identity, laplacian, laplacian @ laplacian), links.entries(laplacian)
+        powers = (identity, laplacian, laplacian @ laplacian)
+        shared = links.entries(laplacian)
         return [
             cls(p, graph, on, np.array([*map(on.entries, powers[: p + 1])]), links, shared, limits)
             for p, on in ((1, links), (2, wide))
         ]
 
     def precision(self, x: float, variance: float) -> Precision:
-        p, n, kappa, tau = self.shape, self.graph.n, np.exp(x), self._tau(x, variance)
+        p = self.shape
+        n = self.graph.n
+        kappa = np.exp(x)
+        tau = self._tau(x, variance)
         value = [kappa, 1] if p == 1 else [kappa**2, 2 * kappa, 1]
         slope = [kappa, 0] if p == 1 else [kappa**2, 0, -1]
         factors, diagonal = self._shifted(kappa)
@@ -134,11 +142,16 @@ class GraphField:
 
         That is the exponential with the field's variance, and its correlation across an edge.
         """
-        graph, kappa, tau = self.graph, np.exp(x), self._tau(x, variance)
-        unit, linked = 4 / graph.symmetric.sum() * graph.n, graph.degree.to_numpy() > 0
-        lower, diagonal = np.ones(graph.n), self._shifted(kappa)[1]
+        graph = self.graph
+        kappa = np.exp(x)
+        tau = self._tau(x, variance)
+        unit = 4 / graph.symmetric.sum() * graph.n
+        linked = graph.degree.to_numpy() > 0
+        lower = np.ones(graph.n)
+        diagonal = self._shifted(kappa)[1]
         if self.shape == 2:  # The diagonal of K⁻² is minus the derivative of that of K⁻¹.
-            lower, diagonal = diagonal, (diagonal - self._shifted(1.001 * kappa)[1]) * 1000 / kappa
+            lower = diagonal
+            diagonal = (diagonal - self._shifted(1.001 * kappa)[1]) * 1000 / kappa
         own = diagonal[linked].mean() / tau
         named = {"power": self.shape, "kappa": kappa / unit, "tau": tau * unit**self.shape}
         named["field_sd"] = np.sqrt(own)
@@ -185,7 +198,8 @@ class DistanceField:
         first, place, grid = vecchia.coarse_to_fine(coords)
         if (n := len(first)) < 4:
             return []
-        coords, sets = coords[first], vecchia.predecessors(grid, min(nearest, n - 1))
+        coords = coords[first]
+        sets = vecchia.predecessors(grid, min(nearest, n - 1))
         # The first points fill their sets with node 0, which is in them anyway.
         members = sets.clip(0)
         starts = np.arange(0, sets.size + 1, sets.shape[1])
@@ -203,7 +217,8 @@ class DistanceField:
     def precision(self, x: float, variance: float) -> Precision:
         covariance, change = Matern(self.shape, np.exp(-x), variance).at(self.distances)
         covariance[self.nodes.diagonal] *= 1 + JITTER
-        rows, (q, dq) = np.zeros(self.sets.shape), np.zeros((2, len(covariance)))
+        rows = np.zeros(self.sets.shape)
+        q, dq = np.zeros((2, len(covariance)))
         slope = vecchia.condition(self.pairs, covariance, -change, rows, q, dq)
         q, dq = self.nodes.matrix(q), self.nodes.matrix(dq)
 

@@ -54,7 +54,9 @@ class SpatialFolds(BaseCrossValidator):
     ) -> None:
         self.n_splits = whole_number("n_splits", n_splits, 2)
         self.buffer = number("buffer", buffer, 0)
-        self.coordinates, self.metric, self.rng = coordinates, metric, rng
+        self.coordinates = coordinates
+        self.metric = metric
+        self.rng = rng
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """The number of folds."""

@@ -60,8 +60,11 @@ def read_inputs(
     size, kept = population_at(population, ids, answered, missing)
     fixed, kept = _maps_at(bare if bare is not None else maps, ids, kept, missing)
     terms, kept = design(covariates, ids, kept, missing=missing)
-    table, graph = table.take_sites(kept[answered]), require_edges(whole.take(kept))
-    name, y, map_values = str(table.columns.index[0]), table.values[:, 0], fixed.values[kept]
+    table = table.take_sites(kept[answered])
+    graph = require_edges(whole.take(kept))
+    name = str(table.columns.index[0])
+    y = table.values[:, 0]
+    map_values = fixed.values[kept]
     name = "response" if is_default(table.columns.index) else name
     if "intercept" in terms.terms and terms.standardised[2][terms.terms.get_loc("intercept")] > 0:
         raise InputError("A covariate is called 'intercept', as the model's own is. Rename it.")
@@ -121,7 +124,8 @@ def _at(
 ) -> tuple[Table, Booleans]:
     """A table with a row for every id, where only a gap at a kept one counts."""
     table, present = align(data, ids, owner=owner, gaps=True)
-    values, kept = np.full((len(ids), len(table.columns)), np.nan), kept.copy()
+    values = np.full((len(ids), len(table.columns)), np.nan)
+    kept = kept.copy()
     values[present] = table.values
     left = pd.DataFrame(values[kept], ids[kept], table.columns.index)
     kept[kept] = align(left, left.index, missing=missing)[1]

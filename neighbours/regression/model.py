@@ -78,7 +78,8 @@ def regress(
     field = space if isinstance(space, str) and space in FIELDS else None
     maps = None if field else space
     data = read_inputs(response, covariates, graph, maps, family, population, missing)
-    graph, y = data.graph, data.response
+    graph = data.graph
+    y = data.response
     nearest = (15 if graph.n <= 10_000 else 10) if nearest is None else nearest
     whole_number("nearest", nearest)
     terms, basis = Terms.of(data.design.require_independent(spare=4 if field else 1))
@@ -116,8 +117,11 @@ def _independent(
     data: Inputs, terms: Terms, basis: np.ndarray, fit: Ordinary, filtered: bool
 ) -> Regression:
     """The result of a fit whose errors are taken for independent. Any maps make up its field."""
-    (n, k), graph, counts = basis.shape, data.graph, isinstance(data.response, Counts)
-    eta, squares = basis @ fit.beta, fit.residuals @ fit.residuals
+    n, k = basis.shape
+    graph = data.graph
+    counts = isinstance(data.response, Counts)
+    eta = basis @ fit.beta
+    squares = fit.residuals @ fit.residuals
     of_maps = data.maps @ terms.contrasts[k - data.maps.shape[1] :]
     test = residual_moran(fit.residuals[:, None], fit.basis, graph).iloc[0].rename(None)
     scored = not counts and not filtered and squares > 0
@@ -161,14 +165,21 @@ def _common(
 
     `doubt` is the covariance of β and the degrees of freedom. η has the variance `spread`, given β.
     """
-    y, shown = data.response, len(fit.beta) - data.maps.shape[1]
+    y = data.response
+    shown = len(fit.beta) - data.maps.shape[1]
     if isinstance(y, Counts):
         rate = expectation(y.family, eta, spread)[0]
-        values, fitted, family = y.y, y.size * rate, y.family
-        deviance, total = y.deviance(rate), y.deviance(np.full(len(eta), y.y.sum() / y.size.sum()))
+        values = y.y
+        fitted = y.size * rate
+        family = y.family
+        deviance = y.deviance(rate)
+        total = y.deviance(np.full(len(eta), y.y.sum() / y.size.sum()))
     else:
-        values, fitted, family = y, eta, "gaussian"
-        deviance, total = np.sum((y - eta) ** 2), np.sum((y - y.mean()) ** 2)
+        values = y
+        fitted = eta
+        family = "gaussian"
+        deviance = np.sum((y - eta) ** 2)
+        total = np.sum((y - y.mean()) ** 2)
     coefficients = terms.table(fit.beta, *doubt).iloc[:shown]
     return {
         "name": data.name,

@@ -26,7 +26,8 @@ class Ordinary(NamedTuple):
 
 def least_squares(y: Floats, basis: Floats) -> Ordinary:
     """β = Xᵀ y. Residuals that are only rounding become 0."""
-    (n, k), mean = basis.shape, y.mean()
+    n, k = basis.shape
+    mean = y.mean()
     beta = basis.T @ (y - mean)
     residuals = (y - mean) - basis @ beta
     if np.abs(residuals).max() <= 1e-13 * np.ptp(y) + 2 * np.spacing(np.abs(y).max()):
@@ -74,7 +75,8 @@ def glm(counts: Counts, basis: Floats, terms: Terms, ids: pd.Index) -> Ordinary:
             "that has only one outcome with another."
         )
     beta = beta + step
-    curvature, (slope, w, _) = factorise(beta), counts.derivatives(basis @ beta)
+    curvature = factorise(beta)
+    slope, w, _ = counts.derivatives(basis @ beta)
     covariance = curvature.root @ curvature.root.T
     value += counts.perfect_fit()
     pearson = slope / np.sqrt(w)

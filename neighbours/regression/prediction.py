@@ -45,7 +45,8 @@ def _conditional(
     model: Matern, places: Points, targets: Points, nearest: int
 ) -> tuple[sparse.csr_array, Floats]:
     """T, and the variance of ε: simple kriging from the nearest places."""
-    m, coords = min(nearest, len(places)), places.cartesian
+    m = min(nearest, len(places))
+    coords = places.cartesian
     distance, found = KDTree(coords).query(targets.cartesian, range(1, m + 1))
     if (far := distance[:, 0] > np.linalg.norm(np.ptp(coords, axis=0))).any():
         warn(

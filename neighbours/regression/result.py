@@ -177,7 +177,8 @@ class Regression(Result):
             raise InputError(f"The population is negative at {listed(ids[size < 0])}.")
         maps, u, spread, smooth = self._spatial_term(len(ids), rows, targets)
         basis = Terms(**self.terms).basis_at(np.hstack([values, maps]))
-        eta, variance = basis @ self.beta + u, spread + variances(basis - smooth, self.covariance)
+        eta = basis @ self.beta + u
+        variance = spread + variances(basis - smooth, self.covariance)
         mean, error = self._response(eta, spread, variance, 1.0 if size is None else size, noise)
         return pd.DataFrame({"mean": mean, "error": error}, ids)
 
@@ -185,7 +186,8 @@ class Regression(Result):
         self, n: int, rows: Integers | None, targets: Points | None
     ) -> tuple[Any, ...]:
         """The maps; and the field's mean, its variance given β, and its share of the basis."""
-        posterior, (_, count) = self.posterior, self.map_values.shape
+        posterior = self.posterior
+        _, count = self.map_values.shape
         maps = np.zeros((n, count)) if rows is None else self.map_values[rows]
         if posterior is None:
             if targets is not None and count:

@@ -42,7 +42,8 @@ class Terms:
 
     def table(self, beta: Floats, covariance: Floats, freedom: Floats) -> pd.DataFrame:
         """Each coefficient, with the 95% interval and the two-sided p-value of Student's t."""
-        estimate, error = self.contrasts @ beta, np.sqrt(variances(self.contrasts, covariance))
+        estimate = self.contrasts @ beta
+        error = np.sqrt(variances(self.contrasts, covariance))
         margin = stdtrit(np.minimum(freedom, 1e12), 0.975) * error
         with np.errstate(divide="ignore", invalid="ignore"):
             p = 2 * stdtr(freedom, -np.abs(estimate) / error)

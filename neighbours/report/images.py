@@ -29,7 +29,8 @@ class Image(NamedTuple):
 
 def image(figure: Figure, alt: str) -> Image:
     """The figure, which is closed. A palette of 256 colours makes it a third of the size."""
-    drawn, packed = io.BytesIO(), io.BytesIO()
+    drawn = io.BytesIO()
+    packed = io.BytesIO()
     figure.savefig(drawn, format="png", dpi=_DPI, pil_kwargs={"compress_level": 0})
     plt.close(figure)
     Pillow.open(drawn).convert("RGB").quantize(256, Pillow.Quantize.MAXCOVERAGE).save(packed, "png")
@@ -60,7 +61,9 @@ def one_map(
         ax.set_ylabel(text(unit or "", 20))
         return image(figure, f"Map of {title}")
     # Fixed margins, in inches: laying out dozens of maps automatically would take seconds.
-    left, right, bottom = (0.55 if axes else 0.05), (0.05 if unit is None else 0.85), 0.28
+    left = 0.55 if axes else 0.05
+    right = 0.05 if unit is None else 0.85
+    bottom = 0.28
     ax.set_position((left / width, bottom / height, 1 - (left + right) / width, 1 - 0.6 / height))
     if unit is not None:
         bar = figure.add_axes((1 - 0.8 / width, 0.2, 0.1 / width, 0.6))
@@ -75,7 +78,8 @@ def one_map(
 
 def _mark_samples(ax: Any, canvas: Canvas, samples: Floats) -> None:
     x, y = samples[:: len(samples) // _MAX_SAMPLES_DRAWN + 1, :2].T
-    size, limits = float(np.clip(1200 / len(x), 0.3, 6)), ax.axis()
+    size = float(np.clip(1200 / len(x), 0.3, 6))
+    limits = ax.axis()
     x = x % 360 if canvas.shifted else x
     ax.scatter(x, y, size, "black", edgecolors="white", linewidths=size / 15)
     ax.axis(limits)

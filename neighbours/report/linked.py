@@ -52,10 +52,12 @@ def graded(title: str, values: Floats, like: Floats | None = None) -> Layer:
     """Up to six classes with about as many sites in each, or the classes of the values `like`."""
     known = (values if like is None else like)[np.isfinite(values if like is None else like)]
     if len(levels := np.unique(known)) <= 6 and like is None:
-        classes, keys = np.searchsorted(levels, values), [digits(v, 6) for v in levels]
+        classes = np.searchsorted(levels, values)
+        keys = [digits(v, 6) for v in levels]
     else:
         limits, shown = _round_limits(known)
-        classes, keys = np.searchsorted(limits, values, side="right"), _keys(shown)
+        classes = np.searchsorted(limits, values, side="right")
+        keys = _keys(shown)
     colours = [to_hex(c) for c in colormaps["YlGnBu"](np.linspace(0.05, 0.9, len(keys)))]
     return _with_gaps(Layer(title, classes, colours, keys), np.isnan(values))
 
@@ -88,7 +90,8 @@ def outlines(canvas: Canvas) -> dict[str, Any] | None:
     shapes = canvas.outlines()
     flip = np.array([1, -canvas.aspect])
     corners = np.vstack([shape.vertices for shape in shapes]) * flip
-    low, size = corners.min(axis=0), np.ptp(corners, axis=0)
+    low = corners.min(axis=0)
+    size = np.ptp(corners, axis=0)
     unit = _SIDE / size.max()
     paths = [_path(s, (np.asarray(s.vertices) * flip - low) * unit) for s in shapes]
     if sum(map(len, paths)) > MAX_OUTLINE_BYTES:
@@ -98,7 +101,8 @@ def outlines(canvas: Canvas) -> dict[str, Any] | None:
 
 def plotted(scatter: Scatter) -> dict[str, Any]:
     """The points, ticks and line in a frame of 400 × 320 units."""
-    across, up = _Ruler(scatter.value, 48, 390), _Ruler(scatter.lag, 278, 10)
+    across = _Ruler(scatter.value, 48, 390)
+    up = _Ruler(scatter.lag, 278, 10)
     ends = np.array([np.nanmin(scatter.value), np.nanmax(scatter.value)])
     return {
         "title": scatter.title,
@@ -115,9 +119,13 @@ class _Ruler:
     """From values, zero among them, to positions along one side of a plot."""
 
     def __init__(self, values: Floats, start: float, stop: float) -> None:
-        low, high = min(np.nanmin(values), 0), max(np.nanmax(values), 0)
+        low = min(np.nanmin(values), 0)
+        high = max(np.nanmax(values), 0)
         margin = 0.06 * (high - low) or 1.0
-        self.low, self.high, self.start, self.stop = low - margin, high + margin, start, stop
+        self.low = low - margin
+        self.high = high + margin
+        self.start = start
+        self.stop = stop
 
     def __call__(self, values: Floats) -> list[float | None]:
         at = self.start + (values - self.low) / (self.high - self.low) * (self.stop - self.start)

@@ -15,7 +15,8 @@ LOWER, LEFT, RIGHT, PLAIN, TRANSPOSED, NON_UNIT = map(ord, "LLRNTN")
 
 
 def _routine(library: str, name: str) -> Any:
-    symbol, address = f"neighbours_{name}", ir.IntType(8).as_pointer()
+    symbol = f"neighbours_{name}"
+    address = ir.IntType(8).as_pointer()
     binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:

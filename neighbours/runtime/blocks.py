@@ -77,7 +77,8 @@ def over_columns(function: Callable[[Floats], Floats], z: Matrix, description: s
     """``function(z[:, columns])``, which has a row per column, stacked over dense panels."""
     if lazy.is_lazy(z):
         return lazy.over_columns(function, z, PANEL_COLUMNS)
-    (n, p), width = z.shape, PANEL_COLUMNS
+    n, p = z.shape
+    width = PANEL_COLUMNS
     if stored := sparse.issparse(z):
         # A panel and three working copies should take about as much as the table and p² numbers.
         room = z.data.nbytes + z.indices.nbytes + 8 * p**2

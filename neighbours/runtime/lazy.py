@@ -120,7 +120,8 @@ def lag_terms(
     def term(left: Floats, matrix: sparse.csr_array, right: Floats) -> Floats:
         return function(left, matrix @ right)
 
-    blocks, tasks = _blocks(z), []
+    blocks = _blocks(z)
+    tasks = []
     stops = [rows.stop for _, rows in blocks]
     for number, (block, rows) in enumerate(blocks):
         strip = operator[rows]
@@ -128,7 +129,8 @@ def lag_terms(
         later = np.unique(np.searchsorted(stops, strip.indices, side="right"))
         for other, columns in (blocks[each] for each in later[later > number]):
             links = strip[:, columns]
-            i, j = np.flatnonzero(np.diff(links.indptr)), np.unique(links.indices)
+            i = np.flatnonzero(np.diff(links.indptr))
+            j = np.unique(links.indices)
             tasks.append(_task(term)(block[i], _task(2 * links[i][:, j]), other[j]))
     return tasks
 
@@ -175,7 +177,8 @@ def _compute(tasks: list[Any], steps: list[Any] | None = None) -> list[Any]:
     """The tasks' results. The bar counts `steps`: the tasks, or some that they depend on."""
     from dask.base import get_scheduler
 
-    whole, client = _task(list)(tasks), getattr(get_scheduler(), "__self__", None)
+    whole = _task(list)(tasks)
+    client = getattr(get_scheduler(), "__self__", None)
     _settle()
     with warnings.catch_warnings():
         # The neighbourhood graph rides in the task graph on purpose; see the module's docstring.

@@ -27,7 +27,8 @@ def track(items: Iterable[T], description: str, total: int | None = None) -> Ite
 @contextmanager
 def reporting(description: str) -> Iterator[Callable[[int, int | None], None]]:
     """A function to call with the steps done and their total, for work that is not a loop."""
-    started, bar = time.monotonic(), None
+    started = time.monotonic()
+    bar = None
 
     def report(done: int, total: int | None) -> None:
         nonlocal bar

@@ -64,7 +64,8 @@ aligned_empty = partial(aligned_zeros, make=np.empty)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: Any) -> Any:
-    array, vector = signature.args[0], lanes.vector
+    array = signature.args[0]
+    vector = lanes.vector
     data = context.make_array(array)(context, builder, arguments[0]).data
     row = context.cast(builder, arguments[1], signature.args[1], types.intp)
     start = builder.gep(data, [builder.mul(row, cgutils.intp_t(vector.count))])
@@ -137,7 +138,8 @@ def _masked(
     context: Any, builder: Any, signature: Any, arguments: Any, verb: str, before: list, after: list
 ) -> Any:
     """LLVM's masked load or store, of the lanes from an element on, and under a count."""
-    vector, whole = _Lanes(types.float64).vector, ir.VectorType(cgutils.intp_t, WIDTH)
+    vector = _Lanes(types.float64).vector
+    whole = ir.VectorType(cgutils.intp_t, WIDTH)
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     at, count = (context.cast(builder, arguments[i], signature.args[i], types.intp) for i in (1, 2))
     mask = builder.icmp_signed("<", whole(list(range(WIDTH))), _spread(builder, count, whole))

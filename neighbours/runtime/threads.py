@@ -65,7 +65,8 @@ def run(function: Callable[[T], Any], pieces: Sequence[T], description: str | No
 
 
 def _on_threads(function: Callable[[T], R], pieces: Sequence[T]) -> Iterator[R]:
-    threads, done = thread_count(), 0
+    threads = thread_count()
+    done = 0
     with one_blas_thread():
         if threads > 1 and main_thread().is_alive():
             pending: deque[futures.Future[R]] = deque()

@@ -41,7 +41,8 @@ def find(
     setting: Setting, found: Variables, structured: Integers, draws: int, rng: int | None
 ) -> None:
     """The local tests: their sentence and maps, ``clusters.csv`` and, for counts, ``rates.csv``."""
-    report, (n, p) = setting.report, found.table.values.shape
+    report = setting.report
+    n, p = found.table.values.shape
     statistic = report.tables["moran"]["statistic"].to_numpy()
     varying = np.argsort(-statistic, kind="stable")[: np.isfinite(statistic).sum()]
     tested = np.sort(varying[: min(MAX_TESTED, max(MAX_VALUES // n, 1))])
@@ -106,7 +107,8 @@ def group(setting: Setting, found: Variables, table: Table, k: int) -> None:
 
 
 def _rates(found: Variables, j: int) -> pd.DataFrame:
-    events, size = found.given.values[:, j], found.population
+    events = found.given.values[:, j]
+    size = found.population
     columns = {"events": events, "population": size, "rate": events / size}
     columns["smoothed_rate"] = np.asarray(smooth_rates(events, size))
     return pd.DataFrame(columns)
@@ -129,7 +131,8 @@ def _unit(found: Variables, per: int) -> str:
 def _report_rates(setting: Setting, found: Variables, rates: dict[Any, pd.DataFrame]) -> None:
     if not rates:
         return
-    report, single = setting.report, len(found.names) == 1
+    report = setting.report
+    single = len(found.names) == 1
     report.tables["rates"] = _long(setting, found, rates)
     setting.map(found.population_name, found.population)
     for j, each in rates.items():
@@ -208,7 +211,8 @@ def _answer(
             "one map of pure noise in twenty shows some, so take them as leads."
         )
     j = next((j for j in structured if j in having), having[0])
-    order, parts = np.argsort(-local[j]["statistic"].to_numpy(), kind="stable"), []
+    order = np.argsort(-local[j]["statistic"].to_numpy(), kind="stable")
+    parts = []
     for kind, rows in local[j].reset_index(drop=True).iloc[order].groupby("cluster"):
         if kind != NOT_SIGNIFICANT:
             names = listed([setting.labels[row] for row in rows.index], 4)
@@ -228,7 +232,9 @@ def _draw(
     local: pd.DataFrame,
     rates: pd.DataFrame | None,
 ) -> None:
-    column, name, graph = found.column(j), found.names[j], found.graph
+    column = found.column(j)
+    name = found.names[j]
+    graph = found.graph
     if rates is None:
         values = column.to_numpy()
         units = (
@@ -241,7 +247,9 @@ def _draw(
         ]
     else:
         per = _per(rates)[1]
-        raw, smooth, unit = per * rates["rate"], per * rates["smoothed_rate"], _unit(found, per)
+        raw = per * rates["rate"]
+        smooth = per * rates["smoothed_rate"]
+        unit = _unit(found, per)
         layers = [
             graded(f"Raw rate: {name} {unit}", raw.to_numpy()),
             graded("Smoothed rate, in the same classes", smooth.to_numpy(), raw.to_numpy()),

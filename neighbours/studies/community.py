@@ -40,12 +40,11 @@ def explain_community(
     table, _ = on_graph(table.like(table.values), graph, missing=missing)
     terms, kept = design(covariates, graph.ids, ids.isin(table.sites.index), missing=missing)
     warn_of_dropped(ids, kept)
-    table, graph = table.take_sites(table.sites.index.isin(ids[kept])), graph.take(kept)
+    table = table.take_sites(table.sites.index.isin(ids[kept]))
+    graph = graph.take(kept)
     setting = Setting(report, graph, table.sites, where)
-    response, environment = (
-        table.like(table.values),
-        setting.labelled(terms.values, Axis(terms.terms)),
-    )
+    response = table.like(table.values)
+    environment = setting.labelled(terms.values, Axis(terms.terms))
 
     ordination = rda(response, environment, rng=rng)
     chosen = select_eigenmaps(response, graph, rng=rng)
@@ -84,8 +83,10 @@ def explain_community(
 
 def _answer(report: Report, ordination: Factors, chosen: Selection, shares: pd.DataFrame) -> bool:
     """The sentences. Returns whether the environment explains anything."""
-    (alone, p, total, p_total), space = shares.loc["environment"], shares.loc["space"]
-    subject, test = f"the {len(ordination.columns):,} responses", pd.Series(ordination.test)
+    alone, p, total, p_total = shares.loc["environment"]
+    space = shares.loc["space"]
+    subject = f"the {len(ordination.columns):,} responses"
+    test = pd.Series(ordination.test)
     if min(p_total, chosen.global_p) > LEVEL / 2:
         report.findings.append(
             f"Nothing was found: neither the environment ({p_is(p_total)}) nor space "

@@ -202,12 +202,15 @@ def _answer(report: Report, results: dict[str, Factors], result: Comparison) -> 
                 )
     for method in dict.fromkeys(f.method for f in results.values()):
         rows = [f"'{name}'" for name, f in results.items() if f.method == method]
-        (route, seeks), verb = _ROUTES[method], "is" if len(rows) == 1 else "are"
+        route, seeks = _ROUTES[method]
+        verb = "is" if len(rows) == 1 else "are"
         report.findings.append(f"{' and '.join(rows)} {verb} the {route}. {seeks}.")
 
 
 def _sections(setting: Setting, results: dict[str, Factors], result: Comparison) -> None:
-    report, k, reference = setting.report, len(result.angles), result.table.index[0]
+    report = setting.report
+    k = len(result.angles)
+    reference = result.table.index[0]
     found = not report.findings[0].startswith("Nothing")
     guide = (
         "A factor is a map made by mixing the columns. Red and blue are opposite signs, and may be "
@@ -215,7 +218,8 @@ def _sections(setting: Setting, results: dict[str, Factors], result: Comparison)
     )
     with report.step("What does each route find?", guide) as section:
         for name, factors in results.items():
-            real, route = real_ones(factors), _ROUTES[factors.method].name
+            real = real_ones(factors)
+            route = _ROUTES[factors.method].name
             if found and real.k:
                 kind = "its factors" if factors.n_real is None else "its real factors"
                 caption = f"{name} (the {route}): {kind}, with their shares of the variance."

@@ -50,11 +50,9 @@ def covariates(
             chosen = select_eigenmaps(
                 response, graph, covariates=covariates, k=k, rng=rng, missing=missing
             )
-            eigenmaps, report.printed, report.results["selection"] = (
-                chosen.eigenmaps,
-                chosen.steps,
-                chosen,
-            )
+            eigenmaps = chosen.eigenmaps
+            report.printed = chosen.steps
+            report.results["selection"] = chosen
             test = f"(global {p_is(chosen.global_p)})"
             report.findings.append(
                 f"{counted(len(chosen.steps), 'eigenmap')} chosen, with an adjusted R² of "
@@ -62,6 +60,7 @@ def covariates(
                 if len(chosen.steps)
                 else f"Nothing was found: no eigenmap helps to explain the response {test}."
             )
-        report.results["eigenmaps"], report.where = eigenmaps, graph
+        report.results["eigenmaps"] = eigenmaps
+        report.where = graph
         report.maps["maps"] = report.tables["maps"] = eigenmaps.maps.reindex(graph.ids)
         return report

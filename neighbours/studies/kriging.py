@@ -97,12 +97,15 @@ def krige(
                 mapping.through_factors, k=factors
             )
         elif latent is not None:
-            nodes, options = mapping.nodes_for(rows.points, step or 0, radius), {}
+            nodes = mapping.nodes_for(rows.points, step or 0, radius)
+            options = {}
             mappers["sparse EOF"] = partial(mapping.through_latent_fields, k=latent, nodes=nodes)
-        method, reached = list(mappers)[-1], near.any(axis=1)
+        method = list(mappers)[-1]
+        reached = near.any(axis=1)
         mapped = mappers[method](rows, places.points.take(reached), **options)
         estimate, variance = np.full((2, *near.shape), np.nan)
-        estimate[reached], variance[reached] = mapped.estimate, mapped.variance
+        estimate[reached] = mapped.estimate
+        variance[reached] = mapped.variance
         estimate[~near] = variance[~near] = np.nan
         mapped = mapped._replace(estimate=estimate, variance=variance)
 
@@ -122,9 +125,12 @@ def _is_dated(samples: Samples) -> bool:
 def _transformed(samples: Samples, transform: Transform, name: Any) -> Samples:
     points = replace(samples.points, ids=pd.RangeIndex(len(samples.date)))
     row: Integers = np.arange(len(points))
-    column, names = 0 * samples.date, pd.Index([name])
+    column = 0 * samples.date
+    names = pd.Index([name])
     if transform == "hellinger":  # It compares the columns at one place.
-        row, column, names = points.places()[0], samples.date, samples.dates
+        row = points.places()[0]
+        column = samples.date
+        names = samples.dates
     values = np.full((row.max() + 1, len(names)), np.nan)
     values[row, column] = samples.values
     table = transformed(Table(values, Axis(pd.RangeIndex(len(values))), Axis(names)), transform)
@@ -221,7 +227,8 @@ def _answer(report: Report, rows: Samples, guesses: pd.DataFrame, method: str, n
 
 
 def _keep(report: Report, rows: Samples, mapped: Mapped, places: Places, name: str) -> None:
-    cells, dates = places.points, rows.dates.rename(None)
+    cells = places.points
+    dates = rows.dates.rename(None)
     estimate, variance = (pd.DataFrame(each, cells.ids, dates) for each in mapped[:2])
     at = pd.MultiIndex.from_arrays(cells.coords[:, :2].T, names=["x", "y"])
     models = pd.DataFrame({"model": map(repr, mapped.models.values())}, list(mapped.models))
@@ -233,12 +240,14 @@ def _keep(report: Report, rows: Samples, mapped: Mapped, places: Places, name: s
     if _is_dated(rows):
         report.maps = {"estimate": estimate, "variance": variance}
         for kind, part in report.maps.items():
-            part.columns.name, part.attrs = "date", {"long_name": f"{kind} of {name}"}
+            part.columns.name = "date"
+            part.attrs = {"long_name": f"{kind} of {name}"}
     else:
         report.maps = {str(each): column for each, column in estimate.items()}
         report.maps |= {f"{each}_variance": column for each, column in variance.items()}
     gridded = lattice_of(cells, places.step) is not None
-    report.where, report.map_file = places, "maps.nc" if gridded else "maps.gpkg"
+    report.where = places
+    report.map_file = "maps.nc" if gridded else "maps.gpkg"
 
 
 def _describe(
@@ -295,7 +304,8 @@ def _show(
         section.maps(errors, cells, caption, 3, signed=False, unit="standard error", **style)
     if mapped.factors is None:
         return
-    factors, k = mapped.factors, len(mapped.models) or mapped.factors.k
+    factors = mapped.factors
+    k = len(mapped.models) or mapped.factors.k
     guide = "Each date's map is made from these few, which all the dates help to estimate."
     with report.step("What do the dates share?", guide) as section:
         if mapped.models:

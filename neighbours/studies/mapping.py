@@ -121,9 +121,11 @@ def gap(samples: Points, targets: Points) -> Floats:
 
 def one_by_one(samples: Samples, models: dict[Any, Any]) -> pd.DataFrame:
     """Each sample from the others of its date: by ordinary kriging, and by their mean."""
-    guesses, place = np.empty((len(samples.date), 2)), samples.points.places()[0]
+    guesses = np.empty((len(samples.date), 2))
+    place = samples.points.places()[0]
     for t, name in enumerate(samples.dates):
-        (values, points), rows = survey(samples, t), samples.date == t
+        values, points = survey(samples, t)
+        rows = samples.date == t
         here = values.groupby(place[rows])
         mean = (values.sum() - here.transform("sum")) / (len(values) - here.transform("size"))
         guesses[rows] = np.c_[cross_validate(values, points, models[name], HOOD).estimate, mean]
@@ -138,8 +140,10 @@ def in_folds(
     fold = rng.permutation(place.max() + 1)[place] % folds
     guesses = np.empty((len(place), len(mappers) + 1))
     for held in track([fold == each for each in np.unique(fold)], "Leaving samples out"):
-        kept, (first, row) = _take(samples, ~held), np.unique(place[held], True, True)[1:]
-        targets, date = samples.points.take(np.flatnonzero(held)[first]), samples.date[held]
+        kept = _take(samples, ~held)
+        first, row = np.unique(place[held], True, True)[1:]
+        targets = samples.points.take(np.flatnonzero(held)[first])
+        date = samples.date[held]
         with warnings.catch_warnings(action="ignore", category=NeighboursWarning):
             fits = [mapper(kept, targets).estimate[row, date] for mapper in mappers.values()]
         means = pd.Series(kept.values).groupby(kept.date).mean()
@@ -153,8 +157,10 @@ def common_table(samples: Samples) -> tuple[pd.DataFrame, Points]:
     The sites are one sample from each cell of a grid, with about as many cells as a survey has
     samples.
     """
-    points, per_date = samples.points, np.median(np.bincount(samples.date))
-    first, side = points.places()[1], float(np.ptp(points.coords, axis=0).max())
+    points = samples.points
+    per_date = np.median(np.bincount(samples.date))
+    first = points.places()[1]
+    side = float(np.ptp(points.coords, axis=0).max())
     while len(first) > per_date and side > 0:
         cell = np.unique(np.floor(points.coords / side), axis=0, return_inverse=True)[1].ravel()
         if cell.max() + 1 >= 0.9 * per_date:

@@ -119,7 +119,8 @@ def regress(
         if predict is not None:
             report.tables["predictions"] = _predicted(fit, predict, population)
 
-        setting, name = Setting(report, fit.graph, fit.sites, where), scaled(fit.name, transform)
+        setting = Setting(report, fit.graph, fit.sites, where)
+        name = scaled(fit.name, transform)
         spread = _spreads(covariates)
         _answer(report, fit, plain, name, spread)
         _caution(report, fit, population)
@@ -156,7 +157,8 @@ def _answer(
     terms = fit.coefficients.iloc[1:]
     allowing = "with space ignored" if fit.space is None else "once space is allowed for"
     adjusted = pd.Series(holm(terms["p"].to_numpy()), terms.index)
-    clear, moran = adjusted.index[adjusted <= LEVEL], plain.residual_test
+    clear = adjusted.index[adjusted <= LEVEL]
+    moran = plain.residual_test
     structure = f"(Moran's I = {moran['statistic']:.2f}, {p_is(moran['p'])})"
     if terms.empty:
         report.findings.append(
@@ -226,7 +228,9 @@ def _caution(report: Report, fit: Regression, population: Data) -> None:
 def _show(
     setting: Setting, fit: Regression, plain: Regression, name: str, population: Data
 ) -> None:
-    report, observed, fitted = setting.report, fit.response_values, fit.fitted_values
+    report = setting.report
+    observed = fit.response_values
+    fitted = fit.fitted_values
     values = {fit.name: observed, "fitted": fitted, "residual": observed - fitted}
     if fit.space is not None:
         values |= {"field": fit.field_values, "field_error": fit.field_errors}

@@ -74,11 +74,13 @@ class Setting:
 
     def finish(self, graph_name: str = "") -> Report:
         """The report, with its map file placed and its graph described."""
-        report, where = self.report, self.graph if self.where is None else self.where
+        report = self.report
+        where = self.graph if self.where is None else self.where
         on_grid = self.sites.cells is not None and self.sites.cells.ndim == 2
         on_grid |= isinstance(where, Places) and where.step is not None
         if report.maps and (on_grid or is_placed(where)):
-            report.where, report.map_file = where, "maps.nc" if on_grid else "maps.gpkg"
+            report.where = where
+            report.map_file = "maps.nc" if on_grid else "maps.gpkg"
             if self.names is not None:
                 report.maps = {str(self.names.name): self.labelled(self.names)} | report.maps
         describe_graph(report, self.drawn, graph_name)
@@ -100,7 +102,8 @@ def warn_of_dropped(ids: pd.Index, kept: Booleans) -> None:
 
 def describe_graph(report: Report, graph: Graph, name: str = "") -> None:
     """The graph's size, pieces and map, among the report's methods."""
-    links, pieces = np.diff(graph.symmetric.indptr), graph.n_components
+    links = np.diff(graph.symmetric.indptr)
+    pieces = graph.n_components
     report.method.say(
         f"The graph{f' {name}' if name else ''} says which sites are neighbours. It has "
         f"{counted(graph.n, 'site')} and {counted(graph.n_edges, 'link')}, in "

@@ -21,10 +21,12 @@ _RETESTED = 32
 
 def test(setting: Setting, found: Variables, draws: int, rng: int | None) -> Integers:
     """Moran's and Geary's tests. Returns the structured columns, strongest first."""
-    report, noun = setting.report, found.noun
+    report = setting.report
+    noun = found.noun
     i, c = (_each(method, found, draws, rng).rename_axis(noun) for method in (moran, geary))
     report.tables |= {"moran": i, "geary": c}
-    p, statistic = best_p(i), i["statistic"].to_numpy()
+    p = best_p(i)
+    statistic = i["statistic"].to_numpy()
     shown = {"Moran's I": i["statistic"], "z of I": i["z_random"], "p of I": p}
     shown |= {"Geary's c": c["statistic"], "z of c": c["z_random"], "p of c": best_p(c)}
     report.printed = pd.DataFrame(shown)
@@ -85,7 +87,8 @@ def _each(
 
 
 def _discoveries(p: Floats) -> Any:
-    passed, tested = np.zeros(len(p), bool), ~np.isnan(p)
+    passed = np.zeros(len(p), bool)
+    tested = ~np.isnan(p)
     passed[tested] = false_discovery_control(p[tested]) <= LEVEL
     return passed
 
@@ -95,7 +98,8 @@ def _answer(found: Variables, statistic: Floats, p: Floats, structured: Integers
     if np.isnan(p).all():
         return "Nothing was found: no variable differs from one site to another."
     if len(p) == 1:
-        numbers, subject = f"(Moran's I = {statistic[0]:.2f}, {p_is(p[0])})", found.subject(0)
+        numbers = f"(Moran's I = {statistic[0]:.2f}, {p_is(p[0])})"
+        subject = found.subject(0)
         if len(structured):
             opening = sentence(subject) if found.is_count[0] else subject
             return f"{opening} is spatially structured: neighbouring sites are {alike} {numbers}."

@@ -59,7 +59,9 @@ def factorise(
     by_area: bool,
 ) -> None:
     """Every factorisation's tables; and, of several variables, the real factors' maps."""
-    report, graph, (n, p) = setting.report, setting.graph, table.values.shape
+    report = setting.report
+    graph = setting.graph
+    n, p = table.values.shape
     data = table.like(table.values)
     k = k or (10 if n * p > LARGE_TABLE and min(n, p) > 12 else None)
     draws = draws if p > 1 and n * p <= MAX_TESTED and draws >= 19 else 0
@@ -126,7 +128,9 @@ def in_graph_order(setting: Setting, factors: Factors) -> pd.DataFrame:
 
 
 def _show(setting: Setting, section: Section, name: str, factors: Factors, dated: bool) -> None:
-    report, real, title = setting.report, real_ones(factors), section.title.split(":")[0]
+    report = setting.report
+    real = real_ones(factors)
+    title = section.title.split(":")[0]
     if real.k == 0:
         report.findings.append(f"{title}: no factor is smoother than those of shuffled data.")
         return

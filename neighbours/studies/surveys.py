@@ -54,7 +54,8 @@ def common_cells(
     (28, 2)
     """
     rows = samples if isinstance(samples, Samples) else as_samples(samples, value, date, xy, metric)
-    step, dates = number("step", step, above=0), len(rows.dates)
+    step = number("step", step, above=0)
+    dates = len(rows.dates)
     if transform is not None and rows.values.min() < 0:
         raise InputError(f"The {transform} transformation needs values that are never negative.")
     corners = np.floor(rows.points.coords[:, :2] / step + 1e-9)
@@ -62,7 +63,8 @@ def common_cells(
         corners[:, 0] = np.floor(rows.points.coords[:, 0] % 360 / step + 1e-9)
     places, cell = np.unique(corners[:, ::-1], axis=0, return_inverse=True)
     require_memory(24.0 * len(places) * dates, f"A step of {step:g}", "Use a larger one.")
-    slot, size = cell.ravel() * dates + rows.date, len(places) * dates
+    slot = cell.ravel() * dates + rows.date
+    size = len(places) * dates
     counts = np.bincount(slot, minlength=size).reshape(-1, dates)
     sums = np.bincount(slot, forward(rows.values, transform), size).reshape(-1, dates)
     kept = (counts > 0).mean(axis=1) >= 0.25
@@ -80,7 +82,8 @@ def common_cells(
 
 def fitting_step(samples: Samples) -> float:
     """The smallest round step at which a survey has a sample in half of the cells that have any."""
-    coords, dates = samples.points.coords[:, :2], len(samples.dates)
+    coords = samples.points.coords[:, :2]
+    dates = len(samples.dates)
     largest = 10 ** np.floor(np.log10(np.ptp(coords, axis=0).max() or 1.0))
     for step in (largest * np.outer(10.0 ** np.arange(-4, 0), (1, 2, 5))).ravel():
         cell = np.unique(np.floor(coords / step), axis=0, return_inverse=True)[1].ravel()
@@ -103,7 +106,8 @@ def filled(table: Table, report: Report) -> Table:
             f"'{table.columns.index[empty][0]}' has no value at any site. Leave it out."
         )
     mean, deviation = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
-    z, seen = np.nan_to_num((values - mean) / np.where(deviation > 0, deviation, 1)), (~gaps).sum(1)
+    z = np.nan_to_num((values - mean) / np.where(deviation > 0, deviation, 1))
+    seen = (~gaps).sum(1)
     products = np.sum(z.sum(axis=1) ** 2 - (z**2).sum(axis=1))
     agreement = np.clip(products / max(np.sum(seen * (seen - 1)), 1), 0, 1 - 1e-9)
     level = agreement * z.sum(axis=1) / (1 + (seen - 1) * agreement)

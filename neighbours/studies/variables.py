@@ -62,11 +62,13 @@ def variables(
     data: Data, graph: Graph, population: Data | None, transform: Transform, missing: str
 ) -> Variables:
     """The data on their graph. With ``missing="fill"`` they keep their gaps."""
-    ids, units = as_graph(graph).ids, str(getattr(data, "attrs", {}).get("units", ""))
+    ids = as_graph(graph).ids
+    units = str(getattr(data, "attrs", {}).get("units", ""))
     if population is None:
         gaps = missing == "fill"
         given, kept = align(data, ids, missing="raise" if gaps else missing, gaps=gaps, lazy=True)
-        table, size = transformed(given, transform), None
+        table = transformed(given, transform)
+        size = None
         is_count = np.zeros(len(table.columns), bool)
     else:
         if transform is not None or missing == "fill":
@@ -93,7 +95,8 @@ def _rates(data: Data, population: Data, ids: pd.Index, missing: Any) -> tuple[A
         is_count = ~is_count
     counts = pd.DataFrame(given.values[:, is_count], ids[kept], given.columns.index[is_count])
     events, size, inhabited = align_counts(counts, people.values, ids[kept], missing)
-    given, kept[kept] = given.take_sites(inhabited), inhabited
+    given = given.take_sites(inhabited)
+    kept[kept] = inhabited
     values = given.values.copy()
     values[:, is_count] = standardised_rates(events, size).values
     return given, replace(given, values=values), size[:, 0], kept, is_count

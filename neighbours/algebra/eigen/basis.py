@@ -62,14 +62,17 @@ def orthonormalise(
     last `coupled` blocks, go first. Directions that vanish, as when an operator has few distinct
     eigenvalues, are replaced at random.
     """
-    n, pieces = len(block), _shares(len(block))
-    overlaps, factor = np.zeros((len(basis) * BLOCK, BLOCK)), np.eye(BLOCK)
+    n = len(block)
+    pieces = _shares(len(block))
+    overlaps = np.zeros((len(basis) * BLOCK, BLOCK))
+    factor = np.eye(BLOCK)
     near = np.sum(list(parallel(partial(_overlaps_at, basis[-coupled:], block), pieces)), axis=0)
     overlaps[-coupled * BLOCK :] = near
     for _ in range(8):
         removed = _subtract(block, basis, near, then=partial(_overlaps_at, basis, block))
         squares, axes = np.linalg.eigh(_subtract(block, basis, removed, then=partial(_gram, block)))
-        overlaps, near = overlaps + removed @ factor, near[:0]
+        overlaps = overlaps + removed @ factor
+        near = near[:0]
         lengths = np.sqrt(np.maximum(squares, 1e-15 * squares[-1] + 1e-60))
         # Long directions are kept apart from short ones, which their rounding would drown. So axes
         # of much the same length are turned back, lest they mix what an earlier round has parted.
@@ -140,13 +143,16 @@ def _overlaps(basis: Floats, block: Floats, start: int, stop: int) -> Floats:
             part[:] = 0
             for near in range(first, last, _NEAR):
                 for j in range(0, BLOCK, 4):
-                    p, q = _load(part, j), _load(part, j + 1)
+                    p = _load(part, j)
+                    q = _load(part, j + 1)
                     r, s = _load(part, j + 2), _load(part, j + 3)
                     for i in range(np.uint64(near), np.uint64(min(near + _NEAR, last))):
                         w = _load(block, i)
                         _prefetch(v, i + np.uint64(2 * _NEAR))
-                        p, q = add_times(p, v[i, j], w), add_times(q, v[i, j + 1], w)
-                        r, s = add_times(r, v[i, j + 2], w), add_times(s, v[i, j + 3], w)
+                        p = add_times(p, v[i, j], w)
+                        q = add_times(q, v[i, j + 1], w)
+                        r = add_times(r, v[i, j + 2], w)
+                        s = add_times(s, v[i, j + 3], w)
                     store(part, j, p)
                     store(part, j + 1, q)
                     store(part, j + 2, r)
@@ -164,15 +170,21 @@ def _add(block: Floats, basis: Floats, coefficients: Floats, start: int, stop: i
             v, h = basis[b], coefficients[b]
             for i in range(first, last + 1, 4):
                 # Four sites at once. At the end, the last one stands in for any that are lacking.
-                c, d = np.uint64(i), np.uint64(min(i + 1, last))
+                c = np.uint64(i)
+                d = np.uint64(min(i + 1, last))
                 e, f = np.uint64(min(i + 2, last)), np.uint64(min(i + 3, last))
-                p, q, r, s = _load(block, c), _load(block, d), _load(block, e), _load(block, f)
+                p = _load(block, c)
+                q = _load(block, d)
+                r = _load(block, e)
+                s = _load(block, f)
                 for ahead in range(4):
                     _prefetch(v, i + 2 * _NEAR + ahead)
                 for j in range(BLOCK):
                     w = _load(h, j)
-                    p, q = add_times(p, v[c, j], w), add_times(q, v[d, j], w)
-                    r, s = add_times(r, v[e, j], w), add_times(s, v[f, j], w)
+                    p = add_times(p, v[c, j], w)
+                    q = add_times(q, v[d, j], w)
+                    r = add_times(r, v[e, j], w)
+                    s = add_times(s, v[f, j], w)
                 store(block, c, p)
                 store(block, d, q)
                 store(block, e, r)

@@ -31,7 +31,9 @@ def chebyshev(
     to ±2. It is ±1 at `low`, and within the range it is nowhere larger than at `high`. The vectors
     must be orthogonal to u, and their images may overwrite them.
     """
-    n, middle, scale = len(u), (high + low) / 2, 4 / (high - low)
+    n = len(u)
+    middle = (high + low) / 2
+    scale = 4 / (high - low)
     starts, columns, entries, reach = _interleave(a.indptr, a.indices, a.data)
     matrix = (starts, columns, (scale * entries).astype(dtype), dtype(-scale * middle), reach)
     padded = 4 * (len(starts) - 1)
@@ -39,7 +41,8 @@ def chebyshev(
     row_bytes = np.dtype(dtype).itemsize * 2 * (WIDTH + a.nnz / n)
     depth = int(np.clip(_CACHE_BYTES / (band * row_bytes), 4, degree))
     # For y ⊥ u, H A H y = A y − u (gᵀ y). Where u is an eigenvector, gᵀ y is 0 and rows are local.
-    g, direction = a @ u, None
+    g = a @ u
+    direction = None
     if np.linalg.norm(g - u * (u @ g)) > 1e-10:
         if dtype == np.float32:  # A forecast's rounding grows with the polynomial that it spans.
             depth = min(depth, -(-degree // 3))
@@ -57,7 +60,8 @@ def chebyshev(
             pair = aligned_zeros((2, padded, WIDTH), dtype)
         _start(block, pair)
         for first, stop in pairwise(np.arange(sweeps + 1) * degree // sweeps):
-            now, steps = first % 2, stop - first
+            now = first % 2
+            steps = stop - first
             dots = np.zeros((steps, WIDTH), dtype)
             if direction is not None:
                 dots[:] = _dots(forecasts, steps, pair[now], pair[1 - now])
@@ -85,11 +89,13 @@ def _forecasts(transposed: Callable[[Floats], Floats], g: Floats, depth: int) ->
 @kernel
 def _dots(f: Floats, steps: int, newer: Floats, older: Floats) -> Floats:
     """``(f[:, 1:].T @ newer - f[:, :-1].T @ older)[:steps]``, with short sums added in float64."""
-    total, part = np.zeros((steps, WIDTH)), np.empty((steps, WIDTH), newer.dtype)
+    total = np.zeros((steps, WIDTH))
+    part = np.empty((steps, WIDTH), newer.dtype)
     for first in range(0, len(f), 1024):
         part[:] = 0
         for i in range(np.uint64(first), np.uint64(min(first + 1024, len(f)))):
-            y, z = _load(newer, i), times(-1.0, _load(older, i))
+            y = _load(newer, i)
+            z = times(-1.0, _load(older, i))
             for j in range(steps):
                 store(part, j, add_times(add_times(_load(part, j), f[i, j + 1], y), f[i, j], z))
         total += part
@@ -109,14 +115,17 @@ def _interleave(indptr: Any, indices: Any, data: Floats) -> tuple[Any, Any, Floa
     for i in range(n):
         lengths[i // 4 + 1] = max(lengths[i // 4 + 1], indptr[i + 1] - indptr[i])
     starts = np.cumsum(lengths)
-    columns, entries = np.empty((starts[-1], 4), np.uint32), np.zeros((starts[-1], 4))
-    reach, farthest = np.zeros(-(-groups // _RUN), np.int64), 0
+    columns = np.empty((starts[-1], 4), np.uint32)
+    entries = np.zeros((starts[-1], 4))
+    reach = np.zeros(-(-groups // _RUN), np.int64)
+    farthest = 0
     for i in range(n):
         if i % 4 == 0:
             columns[starts[i // 4] : starts[i // 4 + 1]] = i
         for link in range(indptr[i], indptr[i + 1]):
             place = starts[i // 4] + link - indptr[i], i % 4
-            columns[place], entries[place] = indices[link], data[link]
+            columns[place] = indices[link]
+            entries[place] = data[link]
             farthest = max(farthest, indices[link])
         reach[i // (4 * _RUN)] = max(farthest, i) // (4 * _RUN)
     return starts.astype(np.uint64), columns.ravel(), entries.ravel(), reach
@@ -128,7 +137,8 @@ def _start(x: Floats, pair: Floats) -> None:
     for i in range(len(x)):
         for lane in range(WIDTH):
             value = x[i, min(lane, x.shape[1] - 1)]
-            pair[0, i, lane], pair[1, i, lane] = value, -value
+            pair[0, i, lane] = value
+            pair[1, i, lane] = -value
 
 
 @kernel
@@ -157,7 +167,10 @@ def _sweep(
     degrees move down the matrix together as a wave, while their rows are still in cache.
     """
     # Unsigned, so that numba adds no test for negative indices.
-    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    one = np.uint64(1)
+    two = np.uint64(2)
+    three = np.uint64(3)
+    four = np.uint64(4)
     done = np.zeros(len(dots), np.int64)
     for front in range(len(reach)):
         for k in range(len(dots)):
@@ -165,7 +178,8 @@ def _sweep(
             first = done[k]
             while done[k] <= front and (k == 0 or reach[done[k]] < done[k - 1]):
                 done[k] += 1
-            dot, stop = _load(dots, k), min(done[k] * _RUN, len(starts) - 1)
+            dot = _load(dots, k)
+            stop = min(done[k] * _RUN, len(starts) - 1)
             for group in range(np.uint64(first * _RUN), np.uint64(stop)):
                 i = four * group
                 p = _own(diagonal, y, z, u, dot, i)

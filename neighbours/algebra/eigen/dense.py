@@ -117,7 +117,8 @@ def _dense_sides(z: Centred) -> tuple[Floats, Any]:
 
 def _sparse_sides(z: Centred) -> tuple[Floats, Any]:
     """`_dense_sides`, as a form of the transposed table and a correction for the means."""
-    columns, squares = sparse.csr_array(z.values.T), z.factor**2
+    columns = sparse.csr_array(z.values.T)
+    squares = z.factor**2
     (gram,) = forms_of(Centred.already(columns), [Operator.weighing(squares)])
     half = z.values @ (z.shift * squares) - z.shift**2 @ squares / 2
     gram -= half

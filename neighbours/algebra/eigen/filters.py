@@ -94,10 +94,14 @@ def estimate_spectrum(a: sparse.csr_array, k: int, rng: np.random.Generator) -> 
     """
     n = a.shape[0]
     a = sparse.csr_array((a.data.astype(np.float32), *sparse.safely_cast_index_arrays(a)), a.shape)
-    previous, v = np.zeros(n, np.float32), rng.standard_normal(n, np.float32)
+    previous = np.zeros(n, np.float32)
+    v = rng.standard_normal(n, np.float32)
     v /= np.linalg.norm(v)
     # The margin on k is six standard deviations of the estimate, or more.
-    alphas, betas, check, enough = [], [0.0], 24, 1.5 * k + 40
+    alphas = []
+    betas = [0.0]
+    check = 24
+    enough = 1.5 * k + 40
     while True:
         w = a @ v
         w -= betas[-1] * previous
@@ -107,10 +111,13 @@ def estimate_spectrum(a: sparse.csr_array, k: int, rng: np.random.Generator) -> 
         exhausted = betas[-1] < 1e-5 * max(betas)
         if exhausted or len(alphas) == check:
             nodes, vectors = eigh_tridiagonal(alphas, betas[1:-1])
-            nodes, counts = nodes[::-1], n * vectors[0, ::-1] ** 2
+            nodes = nodes[::-1]
+            counts = n * vectors[0, ::-1] ** 2
             above = np.cumsum(counts) - counts / 2
             j = min(np.searchsorted(np.cumsum(counts), enough) + 1, len(nodes) - 1)
-            top, cut, width = nodes[0], nodes[j], nodes[0] - nodes[-1]
+            top = nodes[0]
+            cut = nodes[j]
+            width = nodes[0] - nodes[-1]
             # Near the top, node j lies about (jπ / 2m)² of the width down; the cut needs a few.
             resolved = top - cut > 50 * width / check**2 and cut > nodes[-1]
             # A few eigenvalues far above the rest pass that test early, with far too low a cut.
@@ -120,7 +127,8 @@ def estimate_spectrum(a: sparse.csr_array, k: int, rng: np.random.Generator) -> 
                 close = max(close, cut) if tight else cut
                 return Spectrum(nodes[-1] - 0.01 * width, cut, close, last, top, resolved)
             check = check * 9 // 8
-        previous, v = v, w / betas[-1]
+        previous = v
+        v = w / betas[-1]
 
 
 def shift_invert(a: sparse.csr_array, u: Floats, spectrum: Spectrum, bound: float) -> Operator:
@@ -129,7 +137,8 @@ def shift_invert(a: sparse.csr_array, u: Floats, spectrum: Spectrum, bound: floa
     Where the survey has placed σ at a safe distance it is applied twice, which saves more in
     reorthogonalisation than it costs.
     """
-    n, gap = len(u), spectrum.top - spectrum.cut
+    n = len(u)
+    gap = spectrum.top - spectrum.cut
     step = gap / 8 if spectrum.resolved else max(gap / 100, 1e-9 * bound)
     while True:
         shift = min(spectrum.top + step, bound + (gap / 20 if spectrum.resolved else 1e-11 * bound))
@@ -145,7 +154,9 @@ def shift_invert(a: sparse.csr_array, u: Floats, spectrum: Spectrum, bound: floa
         if ((pivots := factors.U.diagonal()) > 0).all() or shift > bound:
             break
         step *= 8
-    response, order, lower = factors.solve(u), factors.perm_c.copy(), factors.L
+    response = factors.solve(u)
+    order = factors.perm_c.copy()
+    lower = factors.L
     del factors
     lower.setdiag(0)
     lower.eliminate_zeros()
@@ -182,7 +193,8 @@ def _solve(
     y: Floats,
 ) -> None:
     """Solve L D Lᵀ for eight vectors, then take out as much of `response` as leaves them ⊥ u."""
-    n, one = len(u), np.uint64(1)
+    n = len(u)
+    one = np.uint64(1)
     for i in range(n):
         for lane in range(WIDTH):
             y[order[i], lane] = x[i, lane]

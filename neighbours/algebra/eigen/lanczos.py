@@ -35,17 +35,23 @@ def leading_vectors(
     Each has a residual below `tolerance` times its value. At most `BLOCK` copies of a repeated
     eigenvalue are sure to be among them.
     """
-    n, size, skip = len(excluded), basis_size(k), -(-excluded.shape[1] // BLOCK)
+    n = len(excluded)
+    size = basis_size(k)
+    skip = -(-excluded.shape[1] // BLOCK)
     everything = new_basis(excluded, size // BLOCK + 1, dtype)
-    basis, projected = everything[skip:], np.zeros((size + BLOCK, size))
+    basis = everything[skip:]
+    projected = np.zeros((size + BLOCK, size))
     basis[0] = rng.random((n, BLOCK), dtype) - 0.5
     orthonormalise(basis[0], everything[:skip], skip, rng)
     # A search in float32 that drags on is better begun again in float64.
     steps = MAX_STEPS if dtype == np.float64 else min(MAX_STEPS, 4 * len(basis))
-    held, coupled, next_check = 0, 1, k // BLOCK
+    held = 0
+    coupled = 1
+    next_check = k // BLOCK
     for step in track(iter(range(steps)), "Finding eigenmaps"):
         held += 1
-        m, new = held * BLOCK, basis[held]
+        m = held * BLOCK
+        new = basis[held]
         last = slice(m - BLOCK, m)
         operator(basis[held - 1], new)
         overlaps, remainder = orthonormalise(new, everything[: skip + held], coupled, rng)
@@ -63,7 +69,8 @@ def leading_vectors(
         next_check = step + int(np.log(excess) / np.log(30))  # Few steps gain more than that.
         if m == size:
             held = (k + size) // (2 * BLOCK)
-            m, coupled = held * BLOCK, held + 1
+            m = held * BLOCK
+            coupled = held + 1
             kept = _corrected(projected[:size], values, ritz, m)
             combine(basis[:-1], kept, basis[:held])
             basis[held] = new

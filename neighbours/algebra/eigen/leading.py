@@ -51,7 +51,9 @@ def _collect(
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats] | None:
     """The k leading pairs, or None. A search that may have missed some goes on, away from them."""
-    values, vectors, wanted = np.empty(0), np.empty((len(excluded), 0)), k
+    values = np.empty(0)
+    vectors = np.empty((len(excluded), 0))
+    wanted = k
     rough = through.dtype == np.float32
     for _ in range(k + 8):
         found, new, good = _search(through, a, np.c_[excluded, vectors], wanted, rng)
@@ -61,11 +63,14 @@ def _collect(
         if len(values) == 0 and found[-1] < through.floor:
             return None
         if len(values) == 0 and good.all():
-            values, vectors = found, new
+            values = found
+            vectors = new
         else:
-            values, vectors = np.r_[values, found[good]], np.c_[vectors, new[:, good]]
+            values = np.r_[values, found[good]]
+            vectors = np.c_[vectors, new[:, good]]
             best = np.argsort(-values, kind="stable")[:k]
-            values, vectors = values[best], vectors[:, best]
+            values = values[best]
+            vectors = vectors[:, best]
         doubtful = _doubtful(found, good, (4 * RESIDUAL if rough else 1e-9) * bound)
         wanted = k - int(np.sum(values >= doubtful - 1e-12 * bound))
         if wanted == 0:
@@ -102,11 +107,13 @@ def _rayleigh_ritz(a: sparse.csr_array, v: Floats, known: Floats) -> tuple[Float
 
     Returns their values, descending, and their residuals under H A H. u is the first of `known`.
     """
-    u, pieces = known[:, 0].copy(), slices(len(v), _SITES)
+    u = known[:, 0].copy()
+    pieces = slices(len(v), _SITES)
     matrix = (a.indptr.astype(np.uint64), a.indices.astype(np.uint32), a.data)
     along = sum(parallel(lambda s: known[s].T @ v[s], pieces))
     run(lambda s: np.subtract(v[s], np.dot(known[s], along), out=v[s]), pieces)
-    au, zeros = a @ u, np.zeros(v.shape[1])
+    au = a @ u
+    zeros = np.zeros(v.shape[1])
 
     def forms(s: slice) -> Floats:
         image = _residuals(*matrix, v, zeros, u, zeros, s.start, s.stop)
@@ -114,7 +121,8 @@ def _rayleigh_ritz(a: sparse.csr_array, v: Floats, known: Floats) -> tuple[Float
 
     projected, gram, lost = np.split(sum(parallel(forms, pieces)), [len(zeros), -1])
     values, rotation = generalised_eigh(projected, gram)
-    values, rotation = values[::-1].copy(), rotation[:, ::-1].copy()
+    values = values[::-1].copy()
+    rotation = rotation[:, ::-1].copy()
     run(lambda s: np.copyto(v[s], v[s] @ rotation), pieces)
 
     def squares(s: slice) -> Floats:
@@ -139,11 +147,13 @@ def _residuals(
     """``(a @ v - v * values - np.outer(u, lost))[start:stop]``."""
     out = np.empty((stop - start, len(values)))
     for i in range(start, stop):
-        row, own = out[i - start], v[i]
+        row = out[i - start]
+        own = v[i]
         for j in range(len(row)):
             row[j] = -own[j] * values[j] - u[i] * lost[j]
         for link in range(indptr[i], indptr[i + 1]):
-            entry, other = data[link], v[indices[link]]
+            entry = data[link]
+            other = v[indices[link]]
             for j in range(len(row)):
                 row[j] += entry * other[j]
     return out

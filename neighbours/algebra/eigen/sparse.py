@@ -25,7 +25,8 @@ def eigenpairs(
 
     u has length 1 and is itself left out. No eigenvalue of A exceeds `bound` in magnitude.
     """
-    n, wanted = len(u), top + bottom
+    n = len(u)
+    wanted = top + bottom
     what = f"{wanted:,} eigenmaps of {n:,} sites"
     way_out = "Ask for the broadest ones only, with a smaller k such as k=100."
     if n <= ALWAYS_DENSE or 2 * _held(wanted) > n:
@@ -36,7 +37,8 @@ def eigenpairs(
         require_memory(40.0 * n * n, what, way_out)
         values, vectors = _dense(a, u, bound)
         kept = np.r_[:top, n - 1 - bottom : n - 1]
-        values, vectors = values[kept], vectors[:, kept]
+        values = values[kept]
+        vectors = vectors[:, kept]
     else:
         require_memory(8.0 * n * (_held(max(top, bottom)) + 2 * wanted + 100), what, way_out)
         with one_blas_thread():
@@ -72,13 +74,15 @@ def _sparse(
     rank[order] = np.arange(len(u))
     a, u = a[order], u[order]
     a = sparse.csr_array((a.data, rank[a.indices], a.indptr), a.shape)
-    values, vectors = np.empty(0), np.empty((len(u), 0))
+    values = np.empty(0)
+    vectors = np.empty((len(u), 0))
     if top:
         values, vectors = leading_pairs(a, u[:, None], top, bound)
     if bottom:
         # One eigenvalue may be repeated so often that it reaches both ends, so these exclude those.
         lowest, rough = leading_pairs(-a, np.c_[u, vectors], bottom, bound)
-        values, vectors = np.r_[values, -lowest[::-1]], np.c_[vectors, rough[:, ::-1]]
+        values = np.r_[values, -lowest[::-1]]
+        vectors = np.c_[vectors, rough[:, ::-1]]
     maps = np.empty(vectors.shape)
     run(lambda s: vectors.take(rank[s], 0, maps[s], "clip"), slices(len(u), _SITES))
     return values, maps

@@ -43,7 +43,8 @@ def lagged_sums(
     `vectors` holds w and v at those rows. The results are stacked. Each form has only its lower
     triangle, which is enough once all the rows are added up, since the whole is symmetric.
     """
-    p, origin = x.shape[1], in_strips(origin[None])
+    p = x.shape[1]
+    origin = in_strips(origin[None])
     strips = len(origin)
     work = aligned_zeros((3, strips, BATCH, WIDTH), float)
     sums = np.zeros((3, strips * WIDTH))
@@ -67,7 +68,8 @@ def _upper_lag(operator: Any, x: Floats, first: int, lag: Floats) -> None:
     starts, sites, weights, diagonal, scale = operator
     for row in range(len(lag)):
         i = first + row
-        held, other = np.int64(i), diagonal[i]
+        held = np.int64(i)
+        other = diagonal[i]
         for v in range(x.shape[1]):
             lag[row, v] = 0
         # Rows are added two at a time, so that the waits for them overlap.
@@ -77,7 +79,8 @@ def _upper_lag(operator: Any, x: Floats, first: int, lag: Floats) -> None:
                 continue
             weight = scale * weights[link] * (1 + (j != i))
             if held < 0:
-                held, other = j, weight
+                held = j
+                other = weight
                 continue
             for v in range(x.shape[1]):
                 lag[row, v] += weight * x[j, v] + other * x[held, v]
@@ -99,13 +102,17 @@ def _lagged_sums(
     tiles: Floats,
 ) -> None:
     """`work` holds a batch of Y, M Y and diag(w) Y, in strips, which are used while in cache."""
-    y, weighted, strips = work[0], work[2], len(origin)
+    y = work[0]
+    weighted = work[2]
+    strips = len(origin)
     flat = work.reshape(-1)
     for start in range(0, vectors.shape[1], BATCH):
         count = min(BATCH, vectors.shape[1] - start)
         _fetch(operator, x, origin, first + start, count, y, work[1])
         for v in range(strips):
-            square, mean, other = load(sums, v), load(sums, strips + v), load(sums, 2 * strips + v)
+            square = load(sums, v)
+            mean = load(sums, strips + v)
+            other = load(sums, 2 * strips + v)
             for t in range(count):
                 own = load(y, v * BATCH + t)
                 share = times(vectors[0, start + t], own)
@@ -130,12 +137,15 @@ def _fetch(
     operator: Any, x: Floats, origin: Floats, first: int, count: int, y: Floats, lag: Floats
 ) -> None:
     """Write `count` rows of Y and of M Y, in strips."""
-    (starts, sites, weights, diagonal, scale), p = operator, x.shape[1]
+    starts, sites, weights, diagonal, scale = operator
+    p = x.shape[1]
     for t in range(count):
         i = first + t
         for v in range(len(origin)):
-            column, zero = v * WIDTH, load(origin, v)
-            own, total = minus(load_some(x, i * p + column, p - column), zero), zeros_like(zero)
+            column = v * WIDTH
+            zero = load(origin, v)
+            own = minus(load_some(x, i * p + column, p - column), zero)
+            total = zeros_like(zero)
             for link in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
                 theirs = load_some(x, sites[link] * p + column, p - column)
                 total = add_times(total, weights[link], minus(theirs, zero))

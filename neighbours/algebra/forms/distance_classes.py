@@ -31,13 +31,18 @@ def pair_forms(
     `squares` are the limits as squared straight lines, and `radius` is that of the sphere that the
     points lie on, or 0. A class with no pair has NaN.
     """
-    (n, p), classes = values.shape, len(squares) - 1
+    n, p = values.shape
+    classes = len(squares) - 1
     tree = build_tree(cartesian, WIDTH, WIDTH)
-    leaves, rows = len(tree.rows), tree.rows.ravel()
+    leaves = len(tree.rows)
+    rows = tree.rows.ravel()
     # A pair adds to a sum the other site's row: a 1 to count it, room for its length, and values.
     table = aligned_zeros((len(rows), -(-(2 + p) // WIDTH) * WIDTH), float)
-    z, width, size = table[:, 2 : 2 + p], table.shape[1], WIDTH * min(leaves, TWIG)
-    table[:, 0], z[:n] = 1, values.take(rows[:n], axis=0)
+    z = table[:, 2 : 2 + p]
+    width = table.shape[1]
+    size = WIDTH * min(leaves, TWIG)
+    table[:, 0] = 1
+    z[:n] = values.take(rows[:n], axis=0)
     z[:n] -= np.median(z[: n : n // 128 + 1], axis=0)  # A large mean then costs no digits.
     turn = math.radians(direction or 0)
     sector = -1.0 if direction is None else math.radians(tolerance)
@@ -48,12 +53,14 @@ def pair_forms(
     def of_piece(piece: slice) -> tuple[Any, ...]:
         sites = slice(piece.start * WIDTH, piece.stop * WIDTH)
         sums = aligned_empty((sites.stop - sites.start, classes, width), float)
-        counts, met = np.empty_like(degrees), np.zeros(len(degrees), bool)
+        counts = np.empty_like(degrees)
+        met = np.zeros(len(degrees), bool)
         _walk(tree.xyz, tree.boxes, piece.start, piece.stop, *geometry, table, sums, counts, met)
         product = table[sites, : 2 + p].T @ sums.reshape(len(sums), -1)
         return product, sites, sums[:, :, 0].astype(np.int32), met, counts[met]
 
-    totals, degree = np.zeros((2 + p, classes, width)), degrees.reshape(-1, classes)
+    totals = np.zeros((2 + p, classes, width))
+    degree = degrees.reshape(-1, classes)
     pieces = slices(-(-n // WIDTH), int(np.clip(2**20 // (classes * width * WIDTH), 3, 48)))
     for product, sites, as_first, met, as_second in parallel(of_piece, pieces, "Walking pairs"):
         totals += product.reshape(totals.shape)
@@ -67,7 +74,8 @@ def pair_forms(
 
     own = sum(parallel(weighted, slices(n, max(2**16 // p, 512))))
     half = own / 2 - totals[2:, :, 2 : 2 + p].transpose(1, 0, 2)
-    pairs, lengths = totals[0, :, 0].astype(np.int64), totals[0, :, 1]
+    pairs = totals[0, :, 0].astype(np.int64)
+    lengths = totals[0, :, 1]
     each = np.where(pairs > 0, pairs, np.nan)
     return (half + half.transpose(0, 2, 1)) / (2 * each[:, None, None]), pairs, lengths / each
 
@@ -94,15 +102,22 @@ def _walk(
     which the site is the later one, in the twigs that `met` marks. A leaf, whose sums stay in the
     first cache, meets a twig at a time, so that every loop is long, and has no branch.
     """
-    leaves, twigs, classes = len(xyz), len(met), len(squares) - 1
+    leaves = len(xyz)
+    twigs = len(met)
+    classes = len(squares) - 1
     size = leaves // twigs * WIDTH
-    square, length = np.empty(size * WIDTH), np.empty(size * WIDTH)
-    lag, kept = np.empty(size * WIDTH, np.int32), np.empty(size * WIDTH + 1, np.uint32)
-    stack, ends = np.empty((64, 2), np.int64), np.empty((6, size * WIDTH))
+    square = np.empty(size * WIDTH)
+    length = np.empty(size * WIDTH)
+    lag = np.empty(size * WIDTH, np.int32)
+    kept = np.empty(size * WIDTH + 1, np.uint32)
+    stack = np.empty((64, 2), np.int64)
+    ends = np.empty((6, size * WIDTH))
     for home in range(first, last):
         own = sums[(home - first) * WIDTH : (home - first + 1) * WIDTH]
         own.fill(0)
-        stack[0, 0], stack[0, 1], top = 1, leaves, 1
+        stack[0, 0] = 1
+        stack[0, 1] = leaves
+        top = 1
         while top:
             top -= 1
             node, width = stack[top, 0], stack[top, 1]
@@ -111,12 +126,15 @@ def _walk(
                 continue
             if node < twigs:
                 for child in (2 * node + 1, 2 * node):
-                    stack[top, 0], stack[top, 1] = child, width // 2
+                    stack[top, 0] = child
+                    stack[top, 1] = width // 2
                     top += 1
                 continue
-            twig, leaf = node - twigs, node * width - leaves
+            twig = node - twigs
+            leaf = node * width - leaves
             if not met[twig]:
-                counts[twig], met[twig] = 0, True
+                counts[twig] = 0
+                met[twig] = True
             _squares(xyz, home, leaf, square)
             _classify(square, squares, near, far, lag, length)
             if directional:
@@ -141,12 +159,17 @@ def _add_pairs(
 
     Two vectors of every row go at a time, since a short inner loop would cost more than the sums.
     """
-    eight, one, of_length = np.uint64(WIDTH), np.uint64(1), load(_LENGTH, 0)
-    classes, vectors = np.uint64(sums.shape[1]), np.uint64(sums.shape[2] // WIDTH)
+    eight = np.uint64(WIDTH)
+    one = np.uint64(1)
+    of_length = load(_LENGTH, 0)
+    classes = np.uint64(sums.shape[1])
+    vectors = np.uint64(sums.shape[2] // WIDTH)
     for k in range(len(kept)):
         e = np.uint64(kept[k])
-        other, kind = e // eight, np.uint64(lag[e])
-        i, j = (e % eight * classes + kind) * vectors, other * vectors
+        other = e // eight
+        kind = np.uint64(lag[e])
+        i = (e % eight * classes + kind) * vectors
+        j = other * vectors
         counts[other * classes + kind] += 1
         store(
             sums, i, add_times(load(sums, i), 1.0, add_times(load(rows, j), length[e], of_length))
@@ -156,7 +179,8 @@ def _add_pairs(
     for v in range(np.uint64(2), vectors, np.uint64(2)):
         for k in range(len(kept)):
             e = np.uint64(kept[k])
-            i, j = (e % eight * classes + np.uint64(lag[e])) * vectors + v, e // eight * vectors + v
+            i = (e % eight * classes + np.uint64(lag[e])) * vectors + v
+            j = e // eight * vectors + v
             store(sums, i, add_times(load(sums, i), 1.0, load(rows, j)))
             if v + one < vectors:
                 store(sums, i + one, add_times(load(sums, i + one), 1.0, load(rows, j + one)))
@@ -189,7 +213,9 @@ def _classify(
 ) -> None:
     """Each pair's length, and its class or a negative number."""
     # Counting the limits that are passed, without a branch, beats a search for the class.
-    first, low, high = np.searchsorted(limits, near), limits[0], limits[-1]
+    first = np.searchsorted(limits, near)
+    low = limits[0]
+    high = limits[-1]
     for e in range(len(square)):
         length[e] = math.sqrt(square[e])
         lag[e] = first - 1 if (square[e] > low) & (square[e] <= high) else -len(limits) - 1
@@ -201,7 +227,8 @@ def _classify(
 @inlined
 def _list_ends(xyz: Floats, home: int, first: int, ends: Floats) -> None:
     """Each pair's two ends, as six rows of coordinates, in the order of `_squares`."""
-    size, one = ends.shape[1] // WIDTH, load(ONES, 0)
+    size = ends.shape[1] // WIDTH
+    one = load(ONES, 0)
     for d in range(3):
         for k in range(size // WIDTH):
             for j in range(WIDTH):
@@ -217,11 +244,17 @@ def _keep_sector(
     """Give the class −1 to the pairs that point outside the cone."""
     for e in range(len(lag)):
         x, y, h = ends[0, e], ends[1, e], ends[2, e]
-        dx, dy, dz = ends[3, e] - x, ends[4, e] - y, ends[5, e] - h
+        dx = ends[3, e] - x
+        dy = ends[4, e] - y
+        dz = ends[5, e] - h
         if radius:  # East and north at the midpoint.
-            mx, my, mz = x + dx / 2, y + dy / 2, h + dz / 2
-            dx, dy = mx * dy - my * dx, dz * math.sqrt(mx * mx + my * my + mz * mz)
-        along, across = dx * cone[0] + dy * cone[1], dx * cone[1] - dy * cone[0]
+            mx = x + dx / 2
+            my = y + dy / 2
+            mz = h + dz / 2
+            dx = mx * dy - my * dx
+            dy = dz * math.sqrt(mx * mx + my * my + mz * mz)
+        along = dx * cone[0] + dy * cone[1]
+        across = dx * cone[1] - dy * cone[0]
         outside = abs(across) * cone[2] - abs(along) * cone[3]
         slack = (1e-9 + rounding / length[e]) * math.sqrt(dx * dx + dy * dy)
         lag[e] = -1 if outside > slack else lag[e]

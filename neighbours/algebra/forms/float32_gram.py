@@ -23,9 +23,11 @@ def fits_registers(x: Floats) -> bool:
 
 def float32_gram(x: Floats, weights: Floats) -> tuple[Floats, Floats, float]:
     """The rows' means; Zᵀ Z for Z = (x − means) · weights; and its trace, in full precision."""
-    (n, p), strips = x.shape, -(-x.shape[1] // LINE)
+    n, p = x.shape
+    strips = -(-x.shape[1] // LINE)
     work = aligned_zeros((strips, BATCH, LINE), np.float32)
-    tiles, means = aligned_zeros((strips, strips * LINE, LINE), np.float32), np.empty(n)
+    tiles = aligned_zeros((strips, strips * LINE, LINE), np.float32)
+    means = np.empty(n)
     trace = _gram(read_only(x), np.array(weights, float), means, work, tiles)
     return means, mirrored(np.hstack(list(tiles))[:p, :p]).astype(np.float64), trace
 
@@ -33,12 +35,17 @@ def float32_gram(x: Floats, weights: Floats) -> tuple[Floats, Floats, float]:
 @kernel
 def _gram(x: Floats, weights: Floats, means: Floats, work: Any, tiles: Any) -> float:
     """Add the lower triangle to `tiles`. `work` holds a batch of Z. Both are in strips."""
-    (n, p), strips, flat = x.shape, len(work), work.reshape(-1)
-    z, trace = np.zeros(strips * LINE, np.float32), 0.0
+    n, p = x.shape
+    strips = len(work)
+    flat = work.reshape(-1)
+    z = np.zeros(strips * LINE, np.float32)
+    trace = 0.0
     for first in range(0, n, BATCH):
         count = min(BATCH, n - first)
         for i in range(first, first + count):
-            start, total = x[i, 0], 0.0  # From there, a constant row is exactly 0.
+            # From there, a constant row is exactly 0.
+            start = x[i, 0]
+            total = 0.0
             for j in range(p):
                 total += x[i, j] - start
             means[i] = mean = start + total / p
@@ -52,7 +59,8 @@ def _gram(x: Floats, weights: Floats, means: Floats, work: Any, tiles: Any) -> f
             strip = range(v * BATCH, v * BATCH + count)
             for top in range(v * LINE, p, WIDTH):
                 left = (flat, top // LINE * BATCH * LINE + top % LINE, 1, LINE)
-                row, step = v * strips * LINE + top, wanted < (first + 2 * count) * p
+                row = v * strips * LINE + top
+                step = wanted < (first + 2 * count) * p
                 for sums in tile(left, work, strip, (x, wanted, np.int64(step))):
                     store(tiles, row, add_times(load(tiles, row), 1.0, sums))
                     row += 1

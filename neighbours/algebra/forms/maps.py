@@ -29,7 +29,7 @@ class Extent(NamedTuple):
 def make_maps(
     write: Callable[[Floats, slice, Floats], Floats], values: Matrix, k: int
 ) -> tuple[Matrix, Extent]:
-    """The k maps and their extent, from a function that does `Preprocessing.write` for each block."""
+    """The k maps and their extent, from a function like `Preprocessing.write`."""
     maps, parts = write_blocks(write, values, k)
     top, bottom, square = np.moveaxis(np.array(parts), 1, 0)
     return maps, Extent(top.max(axis=0), bottom.min(axis=0), square.sum(axis=0))
@@ -52,9 +52,11 @@ def signs(maps: Matrix, extent: Extent | None = None) -> Floats:
     """±1 for each map, to make its entry of largest magnitude positive (the first of near ties)."""
     if extent is None:
         extremes = np.array(list(over_blocks(lambda b, _: (b.max(axis=0), b.min(axis=0)), maps)))
-        top, bottom = extremes[:, 0].max(axis=0), -extremes[:, 1].min(axis=0)
+        top = extremes[:, 0].max(axis=0)
+        bottom = -extremes[:, 1].min(axis=0)
     else:
-        top, bottom = extent.top, -extent.bottom
+        top = extent.top
+        bottom = -extent.bottom
     sign = np.where(top >= bottom, 1.0, -1.0)
     threshold = np.maximum(top, bottom) * (1 - NEAR_TIE)
     tied = np.flatnonzero((np.minimum(top, bottom) >= threshold) & (threshold > 0))

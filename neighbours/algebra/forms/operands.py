@@ -58,7 +58,8 @@ class Centred(NamedTuple):
             from .sparse_kernels import moved
 
             # A column whose mean is far from 0 has few zeros, so this stores little more.
-            values, origin = moved(values, origin, columns), np.zeros(len(origin))
+            values = moved(values, origin, columns)
+            origin = np.zeros(len(origin))
         elif not columns.all():
             values = values[:, columns]
         return cls(values, origin[columns], shift[columns], factor[columns])

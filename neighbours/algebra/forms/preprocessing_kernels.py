@@ -1,4 +1,4 @@
-"""`Preprocessing`'s methods, compiled. Z is made a few rows at a time, and multiplied while in cache.
+"""`Preprocessing`, compiled. Z is made a few rows at a time, and multiplied while in cache.
 
 A block is read as lines of adjacent values: its rows or, as in a DataFrame or a cube with time
 first, its columns. The step has the same form either way, so one loop serves both.
@@ -90,14 +90,16 @@ def multiply(z: Floats, factor: Floats) -> None:
 def _fill(source: Any, first: int, count: int, z: Any) -> float:
     """Write `count` rows of Z, in the block's own order. Returns their sum of squares."""
     x, lead, by_column, rows, columns, even = source
-    p, total = columns.shape[1], 0.0
+    p = columns.shape[1]
+    total = 0.0
     outer, inner = (columns, rows) if by_column else (rows, columns)
     lines, length = (p, count) if by_column else (count, p)
     top, left = (0, first) if by_column else (first, 0)
     for line in range(lines):
         less, slope, factor = outer[0, top + line], outer[1, top + line], outer[2, top + line]
         # Unsigned numbers spare each look-up its test for a negative index.
-        read, written = np.uint64((top + line) * lead), np.uint64(line * length)
+        read = np.uint64((top + line) * lead)
+        written = np.uint64(line * length)
         for step in range(np.uint64(length)):
             at = np.uint64(left) + step
             if even:
@@ -121,9 +123,13 @@ def _write(
     extent: Floats,
 ) -> None:
     """The coefficients and the offset are in strips. If the step is `bare`, Z is the block."""
-    (x, lead, by_column), (n, k), (strips, p, _) = source[:3], out.shape, coefficients.shape
-    size, (tops, bottoms, squares) = 16 * WIDTH if by_column else WIDTH, extent
-    z, pace = np.zeros(size * p + WIDTH), 0 if by_column else -(-WIDTH // strips)
+    x, lead, by_column = source[:3]
+    n, k = out.shape
+    strips, p, _ = coefficients.shape
+    size = 16 * WIDTH if by_column else WIDTH
+    tops, bottoms, squares = extent
+    z = np.zeros(size * p + WIDTH)
+    pace = 0 if by_column else -(-WIDTH // strips)
     for first in range(0, n, size):
         count = min(size, n - first)
         across, along = (1, count) if by_column else (p, 1)
@@ -132,10 +138,12 @@ def _write(
         for v in range(strips):
             # The next rows arrive while these are multiplied, a share of them with each strip.
             ahead = (x, (first + size) * lead + v * pace * p, pace)
-            less, zero = load(offset, v), zeros_like(load(offset, v))
+            less = load(offset, v)
+            zero = zeros_like(load(offset, v))
             top, bottom, square = load(tops, v), load(bottoms, v), load(squares, v)
             for row in range(0, count, WIDTH):
-                i, strip = first + row, range(v * p, v * p + p)
+                i = first + row
+                strip = range(v * p, v * p + p)
                 if direct:
                     totals = tile((x, i * lead, lead, 1), coefficients, strip, ahead)
                 else:
@@ -156,10 +164,12 @@ def _write(
 
 @kernel
 def _gram_times(source: Any, coefficients: Floats, n: int, product: Floats) -> None:
-    (p, k), by_column = coefficients.shape, source[2]
+    p, k = coefficients.shape
+    by_column = source[2]
     # BLAS is quickest on a thin product if it is also small.
     size = min(128 if p * k < 7800 else 512, n)
-    z, maps = np.empty(size * p), np.empty((size, k))
+    z = np.empty(size * p)
+    maps = np.empty((size, k))
     for first in range(0, n, size):
         count = min(size, n - first)
         _fill(source, first, count, z)

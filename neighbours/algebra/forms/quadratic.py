@@ -23,7 +23,8 @@ from .preprocessing import Preprocessing
 
 def rescale(values: Matrix, mean: Floats, remainder: Floats, factor: Floats) -> Matrix:
     """(values − mean − remainder) · factor, in C order."""
-    matters, scaled = remainder.any(), (factor != 1).any()
+    matters = remainder.any()
+    scaled = (factor != 1).any()
 
     def of_block(block: Floats, _: slice, out: Floats | None = None) -> Floats:
         z = np.subtract(block, mean, out=out, order="C")
@@ -85,7 +86,8 @@ def fourth_moments(z: Matrix) -> Floats:
         return sum_blocks(lambda block, _: np.einsum("ij,ij->j", *[block * block] * 2), z) / n
     from .sparse_kernels import power_sums
 
-    (m1, m2, m3, m4), s = power_sums(z.values, np.full(n, 1 / n), z.factor), z.shift * z.factor
+    m1, m2, m3, m4 = power_sums(z.values, np.full(n, 1 / n), z.factor)
+    s = z.shift * z.factor
     return m4 - 4 * s * m3 + 6 * s**2 * m2 - 4 * s**3 * m1 + s**4
 
 
@@ -163,5 +165,6 @@ def _sum_with_lag(
         return lazy.totals(lazy.lag_terms(function, z, operator))[0]
     from .dense_kernels import upper_lag
 
-    z, m = np.ascontiguousarray(z), Operator.of(operator)
+    z = np.ascontiguousarray(z)
+    m = Operator.of(operator)
     return sum_blocks(lambda block, rows: function(block, upper_lag(m, z, rows)), z)

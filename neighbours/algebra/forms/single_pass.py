@@ -88,7 +88,9 @@ def _compiled_sums(
     from .dense_kernels import lagged_sums
     from .tiles import mirrored
 
-    x, p, last = in_row_order(values), len(origin), linked[-1]
+    x = in_row_order(values)
+    p = len(origin)
+    last = linked[-1]
     prepared = [(m, m.totals()) for m in linked]
 
     def of_block(_: Floats, rows: slice) -> Floats:
@@ -109,7 +111,8 @@ def _plain_sums(
     values: Matrix, origin: Floats, weights: Floats, linked: list[Operator], gram: bool
 ) -> Any:
     """`_compiled_sums` in NumPy: for a small table, a lazy one, or one with no lags to take."""
-    vectors, p = [weights, *(m.totals() for m in linked)], len(origin)
+    vectors = [weights, *(m.totals() for m in linked)]
+    p = len(origin)
 
     def less_origin(block: Floats, _: slice) -> Floats:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -155,5 +158,6 @@ def _centred(
             rest = slice(rows.start, None)
             strip = (form[rows, rest] + form[rest, rows].T) / 2
             strip -= np.outer(shift[rows], t[rest]) + np.outer(t[rows], shift[rest])
-            form[rows, rest], form[rest, rows] = strip, strip.T
+            form[rows, rest] = strip
+            form[rest, rows] = strip.T
     return [form for form, _ in sums]

@@ -38,14 +38,16 @@ def column_forms(x: sparse.csr_array, matrix: sparse.csr_array) -> Floats:
 
 def quadratic_form(x: sparse.csr_array, matrix: sparse.csr_array) -> Floats:
     """Xᵀ M X. Each thread fills strips of the one result, so it is the only p × p array."""
-    p, links = x.shape[1], _links(matrix, x)
+    p = x.shape[1]
+    links = _links(matrix, x)
     form = np.empty((p, p))
 
     def fill(strip: slice) -> None:
         below = aligned_zeros((p - strip.start, STRIP), np.float64)
         _strip(_arrays(x), links, strip.start, _cut(x, strip.start), below.reshape(-1, WIDTH))
         width = strip.stop - strip.start
-        form[strip.start :, strip], form[strip, strip.start :] = below[:, :width], below.T[:width]
+        form[strip.start :, strip] = below[:, :width]
+        form[strip, strip.start :] = below.T[:width]
         form[strip, strip] = (below[:width, :width] + below[:width, :width].T) / 2
 
     run(fill, slices(p, STRIP), "Multiplying")
@@ -67,7 +69,8 @@ def moved(x: sparse.csr_array, origin: Floats, columns: Booleans) -> sparse.csr_
 def _cut(x: sparse.csr_array, first: int) -> tuple[Any, ...]:
     """Where each row of X reaches the column `first`, and that strip's (column, value) by row."""
     # NumPy allocates these, since its large pages make their random reading much quicker.
-    begin, own_starts = np.empty(x.shape[0], np.int64), np.zeros(x.shape[0] + 1, np.int64)
+    begin = np.empty(x.shape[0], np.int64)
+    own_starts = np.zeros(x.shape[0] + 1, np.int64)
     _locate(_arrays(x), first, begin, own_starts)
     _copy(_arrays(x), first, begin, own_starts, own := np.empty((own_starts[-1], 2)))
     return begin, own_starts, own
@@ -106,7 +109,8 @@ def _power_sums(x: Any, weights: Floats, factor: Floats, first: int, stop: int, 
     for i in range(first, stop):
         for entry in _span(starts, i):
             v = np.uint64(columns[entry])
-            value, term = data[entry] * factor[v], weights[i]
+            value = data[entry] * factor[v]
+            term = weights[i]
             for power in range(4):
                 term *= value
                 sums[v, power] += term
@@ -114,7 +118,8 @@ def _power_sums(x: Any, weights: Floats, factor: Floats, first: int, stop: int, 
 
 @kernel
 def _column_forms(x: Any, matrix: Any, first: int, stop: int, sums: Floats) -> None:
-    (starts, columns, data), (links, sites, weights) = x, matrix
+    starts, columns, data = x
+    links, sites, weights = matrix
     own = np.zeros(len(sums))
     for i in range(first, stop):
         # The neighbours' rows lie anywhere in the table, so those of the next sites are sent for.
@@ -142,9 +147,11 @@ def _column_forms(x: Any, matrix: Any, first: int, stop: int, sums: Floats) -> N
 @kernel
 def _strip(x: Any, matrix: Any, first: int, cut: Any, below: Floats) -> None:
     """Add X[:, first:]ᵀ (M X)[:, first : first + STRIP] to `below`, which has `WIDTH` columns."""
-    (starts, columns, data), (links, sites, weights) = x, matrix
+    starts, columns, data = x
+    links, sites, weights = matrix
     begin, own_starts, own = cut
-    lag, last = np.zeros(STRIP), len(sites) - 1
+    lag = np.zeros(STRIP)
+    last = len(sites) - 1
     for i in range(len(begin)):
         found = 0
         for link in _span(links, i):
@@ -155,9 +162,13 @@ def _strip(x: Any, matrix: Any, first: int, cut: Any, below: Floats) -> None:
                 lag[np.uint64(own[entry, 0])] += weights[link] * own[entry, 1]
                 found += 1
         if found:
-            a, b, c, d = load(lag, 0), load(lag, 1), load(lag, 2), load(lag, 3)
+            a = load(lag, 0)
+            b = load(lag, 1)
+            c = load(lag, 2)
+            d = load(lag, 3)
             for entry in range(np.uint64(begin[i]), np.uint64(starts[i + 1])):
-                row, value = VECTORS * (columns[entry] - first), np.float64(data[entry])
+                row = VECTORS * (columns[entry] - first)
+                value = np.float64(data[entry])
                 store(below, row, add_times(load(below, row), value, a))
                 store(below, row + 1, add_times(load(below, row + 1), value, b))
                 store(below, row + 2, add_times(load(below, row + 2), value, c))
@@ -174,7 +185,8 @@ def _locate(x: Any, first: int, begin: Any, own_starts: Any) -> None:
         for entry in _span(starts, i):  # Counting is quicker than a search that must guess.
             before += columns[entry] < first
             inside += columns[entry] < first + STRIP
-        begin[i], own_starts[i + 1] = starts[i] + before, own_starts[i] + inside - before
+        begin[i] = starts[i] + before
+        own_starts[i + 1] = own_starts[i] + inside - before
 
 
 @kernel
@@ -198,10 +210,13 @@ def _count(x: Any, wanted: Booleans) -> int:
 @kernel
 def _move(x: Any, origin: Floats, filled: Any, position: Any, out: Any) -> None:
     """Merge each row with the `filled` columns. A column at the position −1 is left out."""
-    (starts, columns, data), (new_starts, new_columns, new_data) = x, out
-    size, past = 0, len(origin)
+    starts, columns, data = x
+    new_starts, new_columns, new_data = out
+    size = 0
+    past = len(origin)
     for i in range(len(starts) - 1):
-        entry, turn = np.int64(starts[i]), 0
+        entry = np.int64(starts[i])
+        turn = 0
         while entry < starts[i + 1] or turn < len(filled):
             stored = columns[entry] if entry < starts[i + 1] else past
             due = filled[turn] if turn < len(filled) else past
@@ -210,5 +225,6 @@ def _move(x: Any, origin: Floats, filled: Any, position: Any, out: Any) -> None:
                 new_columns[size] = position[v]
                 new_data[size] = (np.float64(data[entry]) if stored == v else 0.0) - origin[v]
                 size += 1
-            entry, turn = entry + (stored == v), turn + (due == v)
+            entry = entry + (stored == v)
+            turn = turn + (due == v)
         new_starts[i + 1] = size

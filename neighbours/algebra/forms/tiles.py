@@ -15,7 +15,8 @@ from ...runtime.simd import WIDTH, add_times, aligned_zeros, loader, prefetcher,
 LINE = 2 * WIDTH
 """The columns of a tile in float32."""
 
-load, prefetch = loader(single=LINE), prefetcher(1)
+load = loader(single=LINE)
+prefetch = prefetcher(1)
 
 
 def in_strips(matrix: Floats) -> Floats:
@@ -40,7 +41,8 @@ def tile(left: Any, b: Floats, rows: range, ahead: Any) -> tuple[Any, ...]:
     `left` is (a, at, across, along), for a flat array. `ahead` is (array, start, step): elements
     that are wanted next, and are sent for meanwhile, one for each t.
     """
-    (a, at, across, along), (coming, wanted, step) = left, ahead
+    a, at, across, along = left
+    coming, wanted, step = ahead
     c0 = c1 = c2 = c3 = c4 = c5 = c6 = c7 = zeros_like(load(b, rows.start))
     for t in rows:
         row = load(b, t)
@@ -53,5 +55,6 @@ def tile(left: Any, b: Floats, rows: range, ahead: Any) -> tuple[Any, ...]:
         c6 = add_times(c6, a[np.uint64(at + 6 * across)], row)
         c7 = add_times(c7, a[np.uint64(at + 7 * across)], row)
         prefetch(coming, wanted)
-        at, wanted = at + along, wanted + step
+        at = at + along
+        wanted = wanted + step
     return c0, c1, c2, c3, c4, c5, c6, c7

@@ -30,7 +30,8 @@ def shuffle(order: Any, seed: Any, number: int) -> None:
 def shuffled_rows(y: Floats, seed: Any, start: int, stop: int) -> Floats:
     """Sites × shuffles × columns: the rows of y in the orders of shuffles `start` to `stop`."""
     n, width = y.shape
-    orders, copies = np.empty((stop - start, n), np.uint32), np.empty((n, stop - start, width))
+    orders = np.empty((stop - start, n), np.uint32)
+    copies = np.empty((n, stop - start, width))
     for s in range(stop - start):
         shuffle(orders[s], seed, start + s)
     for i in range(n):
@@ -50,8 +51,10 @@ def samples(drawn: Any, count: int, taken: Any, seed: Any, first: int) -> None:
 
     `taken` is scratch space with an entry per site, all False before and after.
     """
-    n, width = np.uint64(len(taken)), len(drawn)
-    states, repeats = np.empty(count, np.uint64), np.full(count, width > SHORT)
+    n = np.uint64(len(taken))
+    width = len(drawn)
+    states = np.empty(count, np.uint64)
+    repeats = np.full(count, width > SHORT)
     for t in range(count):
         states[t] = _mix(seed + STEP * np.uint64(first + t))
     # Short samples seldom repeat a site, so they are first drawn side by side, in vector loops.
@@ -63,12 +66,14 @@ def samples(drawn: Any, count: int, taken: Any, seed: Any, first: int) -> None:
             for t in range(count):
                 repeats[t] |= drawn[j, t] == drawn[earlier, t]
     for again in np.flatnonzero(repeats):
-        state, j = states[again], 0
+        state = states[again]
+        j = 0
         while j < width:
             state += STEP
             site = _below(_mix(state), n)
             if not taken[site]:
-                taken[site], drawn[j, again] = True, site
+                taken[site] = True
+                drawn[j, again] = site
                 j += 1
         for j in range(width):
             taken[drawn[j, again]] = False

@@ -41,7 +41,8 @@ def counted_p(above: Any, below: Any, permutations: int, alternative: Alternativ
 def p_values(observed: Any, null: Floats, alternative: Alternative = "positive") -> Floats:
     """The p-values of observed statistics, given one row of `null` for each permutation."""
     margin = TIE * np.maximum(np.abs(null).max(axis=0), np.abs(observed))
-    above, below = (null >= observed - margin).sum(axis=0), (null <= observed + margin).sum(axis=0)
+    above = (null >= observed - margin).sum(axis=0)
+    below = (null <= observed + margin).sum(axis=0)
     return np.where(np.isnan(observed), np.nan, counted_p(above, below, len(null), alternative))
 
 
@@ -80,7 +81,8 @@ def over_shuffles(
         return
     from .counter_rng import shuffled_rows
 
-    y, seed = np.array(y, order="C"), np.uint64(rng.integers(2**63))
+    y = np.array(y, order="C")
+    seed = np.uint64(rng.integers(2**63))
     yield from parallel(
         lambda b: statistic(shuffled_rows(y, seed, b.start, b.stop)), batches, "Permuting"
     )

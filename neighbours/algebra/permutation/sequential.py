@@ -47,7 +47,8 @@ def sequential_test(
     matrix = cache(made) if 8 * size**2 * permutations < KEPT_BYTES else made
     shuffles = track(range(permutations), "Permuting")
     extremes = np.array([np.linalg.eigvalsh(matrix(shuffle))[[-1, 0]] for shuffle in shuffles])
-    largest, p = extremes[:, 0].copy(), np.full(len(observed), np.nan)
+    largest = extremes[:, 0].copy()
+    p = np.full(len(observed), np.nan)
     for j, bar in enumerate(observed - TIE * np.abs(extremes).max()):
         # A smaller span has no larger eigenvalue, so a shuffle that is under the bar stays there.
         for shuffle in track(np.flatnonzero(largest >= bar).tolist() if j else (), "Permuting"):

@@ -38,7 +38,9 @@ class Cholesky:
     """
 
     def __init__(self, plan: SymbolicFactor, blocks: Floats) -> None:
-        self.plan, self._shape, self._factor = plan, blocks.shape, np.zeros(plan.offsets[-1])
+        self.plan = plan
+        self._shape = blocks.shape
+        self._factor = np.zeros(plan.offsets[-1])
         blocks = np.ascontiguousarray(blocks).reshape(len(plan.indices), plan.width, plan.width)
         with one_blas_thread():
             self.log_determinant: float = _factorise(plan, blocks, self._factor)
@@ -63,7 +65,8 @@ class Cholesky:
 @kernel
 def _front(plan: SymbolicFactor, f: int, where: Integers) -> tuple[int, int]:
     """A front's numbers of own and of border unknowns. `where` gets their places in it."""
-    own, border = plan.starts[f + 1] - plan.starts[f], plan.limits[f + 1] - plan.limits[f]
+    own = plan.starts[f + 1] - plan.starts[f]
+    border = plan.limits[f + 1] - plan.limits[f]
     for i in range(own):
         where[plan.starts[f] + i] = i
     for i in range(border):
@@ -74,11 +77,16 @@ def _front(plan: SymbolicFactor, f: int, where: Integers) -> tuple[int, int]:
 @kernel
 def _factorise(plan: SymbolicFactor, blocks: Floats, factor: Floats) -> float:
     """Fill the factor, and return the log determinant, or NaN."""
-    w, total, info = plan.width, 0.0, np.zeros(1, np.int64)
-    where, waiting = np.empty(plan.starts[-1], np.int64), [(len(plan.parents), np.zeros(0))]
+    w = plan.width
+    total = 0.0
+    info = np.zeros(1, np.int64)
+    where = np.empty(plan.starts[-1], np.int64)
+    waiting = [(len(plan.parents), np.zeros(0))]
     for f in range(len(plan.parents)):
         m, b = _front(plan, f, where)
-        side, panel, update = m + b, factor[plan.offsets[f] :], np.zeros(b * b)
+        side = m + b
+        panel = factor[plan.offsets[f] :]
+        update = np.zeros(b * b)
         for i in range(plan.starts[f] // w, plan.starts[f + 1] // w):
             for entry in range(plan.indptr[plan.order[i]], plan.indptr[plan.order[i] + 1]):
                 j = plan.rank[plan.indices[entry]]
@@ -90,10 +98,13 @@ def _factorise(plan: SymbolicFactor, blocks: Floats, factor: Floats) -> float:
             child, left = waiting.pop()
             places = plan.relative[plan.limits[child] : plan.limits[child + 1]]
             for c in range(len(places)):
-                source, rows = left[c * len(places) + c :], places[c:]
-                column, shift = panel[places[c] * side :], 0
+                source = left[c * len(places) + c :]
+                rows = places[c:]
+                column = panel[places[c] * side :]
+                shift = 0
                 if places[c] >= m:
-                    column, shift = update[(places[c] - m) * b :], m
+                    column = update[(places[c] - m) * b :]
+                    shift = m
                 for r in range(len(rows)):
                     column[np.uint64(rows[r] - shift)] += source[r]
         potrf(LOWER, m, panel, side, info)
@@ -111,11 +122,15 @@ def _factorise(plan: SymbolicFactor, blocks: Floats, factor: Floats) -> float:
 @kernel
 def _solve(plan: SymbolicFactor, factor: Floats, x: Floats) -> None:
     """Substitute forward, then back. BLAS sees xᵀ, so the factor comes from the right."""
-    k, fronts = x.shape[1], len(plan.parents)
+    k = x.shape[1]
+    fronts = len(plan.parents)
     for step in range(2 * fronts):
         f = min(step, 2 * fronts - 1 - step)
-        border, own = plan.borders[plan.limits[f] : plan.limits[f + 1]], x[plan.starts[f] :]
-        m, b, panel = plan.starts[f + 1] - plan.starts[f], len(border), factor[plan.offsets[f] :]
+        border = plan.borders[plan.limits[f] : plan.limits[f + 1]]
+        own = x[plan.starts[f] :]
+        m = plan.starts[f + 1] - plan.starts[f]
+        b = len(border)
+        panel = factor[plan.offsets[f] :]
         rest = np.empty((b, k))
         if step < fronts:
             trsm(RIGHT, LOWER, TRANSPOSED, NON_UNIT, k, m, 1.0, panel, m + b, own, k)
@@ -134,21 +149,23 @@ def _solve(plan: SymbolicFactor, factor: Floats, x: Floats) -> None:
 @kernel
 def _invert(plan: SymbolicFactor, factor: Floats, blocks: Floats) -> None:
     """With G = L₂₁ L₁₁⁻¹, a front's inverse is Z₂₁ = −Z₂₂ G and Z₁₁ = (L₁₁ L₁₁ᵀ)⁻¹ − Gᵀ Z₂₁."""
-    w, info = plan.width, np.zeros(1, np.int64)
-    where, above = np.empty(plan.starts[-1], np.int64), [(-1, 0, np.zeros(0))]
+    w = plan.width
+    info = np.zeros(1, np.int64)
+    where = np.empty(plan.starts[-1], np.int64)
+    above = [(-1, 0, np.zeros(0))]
     for f in range(len(plan.parents) - 1, -1, -1):
         m, b = _front(plan, f, where)
-        side, panel = m + b, factor[plan.offsets[f] : plan.offsets[f + 1]].copy()
-        z, places = np.zeros(side * side), plan.relative[plan.limits[f] : plan.limits[f + 1]]
+        side = m + b
+        panel = factor[plan.offsets[f] : plan.offsets[f + 1]].copy()
+        z = np.zeros(side * side)
+        places = plan.relative[plan.limits[f] : plan.limits[f + 1]]
         while above[-1][0] != plan.parents[f]:
             above.pop()
         _, stride, parent = above[-1]
         for c in range(b):
-            source, column, rows = (
-                parent[places[c] * stride :],
-                z[(m + c) * (side + 1) :],
-                places[c:],
-            )
+            source = parent[places[c] * stride :]
+            column = z[(m + c) * (side + 1) :]
+            rows = places[c:]
             for r in range(len(rows)):
                 column[r] = source[np.uint64(rows[r])]
         for c in range(m):
@@ -167,6 +184,7 @@ def _invert(plan: SymbolicFactor, factor: Floats, blocks: Floats) -> None:
                 if j >= i:
                     for s in range(w):
                         for t in range(w):
-                            c, r = where[i * w + s], where[j * w + t]
+                            c = where[i * w + s]
+                            r = where[j * w + t]
                             value = z[min(c, r) * side + max(c, r)]
                             blocks[entry, s, t] = blocks[plan.mirror[entry], t, s] = value

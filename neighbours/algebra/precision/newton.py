@@ -32,10 +32,12 @@ def find_mode(
     `failure` is the message for a search that does not end.
     """
     value, gradient = density(x)
-    current, earlier = False, np.inf
+    current = False
+    earlier = np.inf
     for _ in range(MAX_STEPS):
         if factors is None:
-            factors, current = factorise(x), True
+            factors = factorise(x)
+            current = True
         step = factors.solve(gradient)
         gain = float(np.sum(step * gradient))
         if gain < 1e-10 and current:
@@ -44,9 +46,11 @@ def find_mode(
             trial = density(x + step)
             # Near the mode, the density's rounding can hide a true gain.
             if trial[0] >= value - 1e-11 * abs(value) - 1e-4 * (gain < 1e-4):
-                x, (value, gradient) = x + step, trial
+                x = x + step
+                value, gradient = trial
                 break
             step /= 2
         factors = None if gain < 1e-10 or gain > 0.1 * earlier else factors
-        current, earlier = False, gain if factors else np.inf
+        current = False
+        earlier = gain if factors else np.inf
     raise ConvergenceError(failure)

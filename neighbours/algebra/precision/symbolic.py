@@ -14,7 +14,8 @@ from ...core.types import Floats, Integers
 from ...runtime.compiled import kernel
 
 # What a front of its own costs, in flops: its calls, and each number that it hands to its parent.
-_PER_FRONT, _PER_NUMBER = 2e4, 30.0
+_PER_FRONT = 2e4
+_PER_NUMBER = 30.0
 
 
 class SymbolicFactor(NamedTuple):
@@ -52,7 +53,8 @@ def symbolic_factorisation(pattern: sparse.csr_array, width: int = 1) -> Symboli
     require_memory(needed, "The field's factorisation", "Use fewer sites, or fewer links.")
     top, visit = _merge(parent, below, width)
     regrouped = np.argsort(visit[top], kind="stable")
-    tops, order = regrouped[top[regrouped] == regrouped], order[regrouped]
+    tops = regrouped[top[regrouped] == regrouped]
+    order = order[regrouped]
     front = np.full(n + 1, -1)
     front[regrouped] = np.searchsorted(visit[tops], visit[top[regrouped]])
     starts, limits = (np.r_[0, np.cumsum(x)] for x in (np.bincount(front[:n]), below[tops]))
@@ -87,9 +89,13 @@ def _elimination_tree(
     indptr: Integers, indices: Integers, order: Integers, rank: Integers
 ) -> tuple[Integers, Integers]:
     """Each column's parent, or −1, and its number of entries below the factor's diagonal."""
-    parent, seen, below = np.empty_like(order), np.empty_like(order), np.empty_like(order)
+    parent = np.empty_like(order)
+    seen = np.empty_like(order)
+    below = np.empty_like(order)
     for i in range(len(order)):
-        parent[i], seen[i], below[i] = -1, i, 0
+        parent[i] = -1
+        seen[i] = i
+        below[i] = 0
         for entry in range(indptr[order[i]], indptr[order[i] + 1]):
             j = rank[indices[entry]]
             while j < i and seen[j] != i:
@@ -108,24 +114,31 @@ def _merge(parent: Integers, below: Integers, width: int) -> tuple[Integers, Int
     A front joins its parent's while the zeros that this adds cost less than a front would.
     """
     n = len(parent)
-    top, visit = np.empty_like(parent), np.empty_like(parent)
-    size, subtree = np.ones(n, np.int64), np.ones(n, np.int64)
+    top = np.empty_like(parent)
+    visit = np.empty_like(parent)
+    size = np.ones(n, np.int64)
+    subtree = np.ones(n, np.int64)
     waste: Floats = np.zeros(n)
     for j in range(n):
-        top[j], p = j, parent[j]
+        top[j] = j
+        p = parent[j]
         if p >= 0:
             subtree[p] += subtree[j]
-            alone, joined = size[j] + below[j], size[j] + size[p] + below[p]
+            alone = size[j] + below[j]
+            joined = size[j] + size[p] + below[p]
             added = float(width**3 * size[j]) * (joined**2 - alone**2)
             total = waste[j] + waste[p] + added
             if added == 0 or total < _PER_FRONT + _PER_NUMBER * (width * below[j]) ** 2:
-                top[j], waste[p] = p, total
+                top[j] = p
+                waste[p] = total
                 size[p] += size[j]
-    free, last = np.empty_like(parent), n - 1
+    free = np.empty_like(parent)
+    last = n - 1
     for j in range(n - 1, -1, -1):
         top[j] = top[top[j]]
         if parent[j] < 0:
-            visit[j], last = last, last - subtree[j]
+            visit[j] = last
+            last = last - subtree[j]
         else:
             visit[j] = free[parent[j]]
             free[parent[j]] -= subtree[j]
@@ -144,20 +157,24 @@ def _borders(
     limits: Integers,
 ) -> tuple[Integers, Integers]:
     """A node borders every front on the way up from an earlier neighbour's to its own."""
-    borders, relative = np.empty(limits[-1], np.int64), np.empty(limits[-1], np.int64)
-    front, end = np.empty_like(order), limits.copy()
+    borders = np.empty(limits[-1], np.int64)
+    relative = np.empty(limits[-1], np.int64)
+    front = np.empty_like(order)
+    end = limits.copy()
     for own in range(len(parents)):
         for i in range(starts[own], starts[own + 1]):
             front[i] = own
             for entry in range(indptr[order[i]], indptr[order[i] + 1]):
-                j, child = rank[indices[entry]], -1
+                j = rank[indices[entry]]
+                child = -1
                 f = front[j] if j < i else own
                 while f != own and (end[f] == limits[f] or borders[end[f] - 1] != i):
                     borders[end[f]] = i
                     end[f] += 1
                     if child >= 0:
                         relative[end[child] - 1] = _last_place(f, starts, limits, end)
-                    child, f = f, parents[f]
+                    child = f
+                    f = parents[f]
                 if child >= 0:
                     place = i - starts[f] if f == own else _last_place(f, starts, limits, end)
                     relative[end[child] - 1] = place

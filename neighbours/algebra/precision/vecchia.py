@@ -24,7 +24,8 @@ def coarse_to_fine(coords: Floats) -> tuple[Integers, Integers, Floats]:
     first places spread over the whole region, which is what makes the approximation good (Guinness
     2018). The order depends neither on that of the points nor on their units.
     """
-    low, extent = coords.min(axis=0), np.ptp(coords, axis=0).max() or 1.0
+    low = coords.min(axis=0)
+    extent = np.ptp(coords, axis=0).max() or 1.0
     snapped = np.rint((coords - low) / extent * (2**_LEVELS - 1)).astype(np.int64)
     grid, first, place = np.unique(snapped, axis=0, return_index=True, return_inverse=True)
     level = np.full(len(grid), _LEVELS)
@@ -47,7 +48,9 @@ def predecessors(coords: Floats, nearest: int) -> Integers:
     start = 1
     while start < n:
         stop = min(max(2 * start, 4 * nearest), n)
-        tree, rows, k = KDTree(coords[:stop]), np.arange(start, stop), 2 * nearest
+        tree = KDTree(coords[:stop])
+        rows = np.arange(start, stop)
+        k = 2 * nearest
         while len(rows):
             found = tree.query(coords[rows], k := min(2 * k, stop))[1]
             earlier = found < rows[:, None]
@@ -70,10 +73,14 @@ def condition(
     last one of the inverse of C's Cholesky factor, and its derivative is
     −C⁻¹ C′ r + (rᵀ C′ r) r / 2.
     """
-    size, total = pairs.shape[1], 0.0
-    lower, dr = np.zeros((size, size)), np.zeros(size)
+    size = pairs.shape[1]
+    total = 0.0
+    lower = np.zeros((size, size))
+    dr = np.zeros(size)
     for i in range(len(pairs)):
-        pair, r, first = pairs[i], rows[i], max(size - 1 - i, 0)
+        pair = pairs[i]
+        r = rows[i]
+        first = max(size - 1 - i, 0)
         for b in range(first, size):  # The diagonal holds reciprocals.
             for a in range(b, size):
                 value = covariance[pair[a, b]]
@@ -132,7 +139,8 @@ def locate(sets: Integers, indptr: Integers, indices: Integers) -> Integers:
     for i in range(n):
         for a in range(size):
             for b in range(size):
-                low, high = indptr[sets[i, a]], indptr[sets[i, a] + 1]
+                low = indptr[sets[i, a]]
+                high = indptr[sets[i, a] + 1]
                 while high - low > 1:
                     middle = (low + high) // 2
                     if indices[middle] <= sets[i, b]:

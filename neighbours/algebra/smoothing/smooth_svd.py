@@ -77,7 +77,8 @@ def smooth_svd(
         left = along.left(series[:, : j + 1] * np.sqrt(squares[: j + 1]))
         u, v, distinct = _choose(space, along, np.linalg.svd(left, False)[0][:, 0], noise, bar)
         pattern, amplitude = _mode(space, along, u.rung, v.rung, v.values)
-        space, along = space.with_mode(pattern), along.with_mode(amplitude)
+        space = space.with_mode(pattern)
+        along = along.with_mode(amplitude)
         size = float(pattern @ space.product(amplitude))
         modes.append(Mode(pattern, amplitude, size, (u.rung, v.rung), distinct))
     return sorted(modes, key=lambda mode: (not mode.distinct, -mode.size))
@@ -105,7 +106,8 @@ def _choose(
     The search starts both from `plain`, the series of the EOF, and from a smooth mode that noise
     may have hidden. The EOF counts only for as much as its square is above `bar`.
     """
-    n, dates = len(space.earlier), len(plain)
+    n = len(space.earlier)
+    dates = len(plain)
     u, v = _settle(space, along, plain, 0, 0, noise)
     # Noise makes EOFs of its own: one on a wild value, or a close-packed set if it is persistent.
     square = (u.values @ space.product(v.values)) ** 2
@@ -135,7 +137,9 @@ def _settle(
     smooth = space.left(space.smoothers.apply(y, a))
     u = _Estimate(smooth / np.linalg.norm(smooth), a, 0, 0)
     # The first echo is the one at which rounds with these rungs would stand still.
-    s, sites, dates = y @ u.values, space.smoothers.freedom[a], along.smoothers.freedom[b]
+    s = y @ u.values
+    sites = space.smoothers.freedom[a]
+    dates = along.smoothers.freedom[b]
     middle = (s + noise * (sites - dates) / s) / 2
     v = _Estimate(start, b, 0, s - middle - np.sqrt(max(middle**2 - noise * sites, 0)))
     history = []

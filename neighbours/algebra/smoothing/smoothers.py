@@ -24,7 +24,8 @@ def unit_laplacian(links: sparse.csr_array) -> sparse.csr_array:
 
     Dividing by the degrees keeps a few hubs or heavy links from setting the scale for all.
     """
-    degree, w = links.sum(axis=1), links.tocoo(copy=True)
+    degree = links.sum(axis=1)
+    w = links.tocoo(copy=True)
     w.data = w.data / (2 * np.maximum(degree[w.row], degree[w.col]))
     return sparse.csr_array(sparse.diags_array(w.sum(axis=1)) - w)
 
@@ -101,16 +102,19 @@ class _Polynomials(Smoothers):
     def _terms(self, y: Floats) -> Iterator[Floats]:
         """Tₘ(2L − I) y, for m = 0, 1 …"""
         yield y
-        before, term = y, self.doubled @ y / 2
+        before = y
+        term = self.doubled @ y / 2
         while True:
             yield term
             after = self.doubled @ term
             after -= before
-            before, term = term, after
+            before = term
+            term = after
 
     def _moments(self, y: Floats) -> Floats:
         """yᵀ Tₘ y for every m, from half as many products, since 2 Tᵢ Tⱼ = Tᵢ₊ⱼ + Tᵢ₋ⱼ."""
-        products, before = [np.vdot(y, y)], y
+        products = [np.vdot(y, y)]
+        before = y
         for term in islice(self._terms(y), 1, _DEGREES[-1] // 2 + 1):
             products += [np.vdot(term, before), np.vdot(term, term)]
             before = term

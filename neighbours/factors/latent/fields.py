@@ -20,7 +20,9 @@ class Fields:
     """
 
     def __init__(self, graph: Graph, tie: sparse.csr_array) -> None:
-        self.n, self.tie, nodes = graph.n, tie, as_points(graph)
+        self.n = graph.n
+        self.tie = tie
+        nodes = as_points(graph)
         # Scaled to the mean degree of a rook grid, so that κ does not depend on the weights' units.
         laplacian = graph.laplacian * (4 / graph.degree.mean())
         links = graph.symmetric.tocoo()
@@ -28,7 +30,8 @@ class Fields:
             np.average(nodes.distance(links.row, links.col) ** 2, weights=links.data)
         )
         identity = sparse.eye_array(self.n, format="csr")
-        near, tied = abs(laplacian) + identity, tie.copy()
+        near = abs(laplacian) + identity
+        tied = tie.copy()
         tied.data[:] = 1
         self.pattern = sparse.csr_array(near @ near + tied.T @ tied).sorted_indices()
         self.row, self.column = self.pattern.tocoo().coords
@@ -56,7 +59,8 @@ class Fields:
 
     def precision(self, x: Floats, log_sd: Floats) -> tuple[Floats, Floats]:
         """Entries × fields of Q, for x = log κ², and of its derivative in x."""
-        scale, kappa2 = np.exp(-2 * log_sd) / (4 * np.pi), np.exp(x)
+        scale = np.exp(-2 * log_sd) / (4 * np.pi)
+        kappa2 = np.exp(x)
         value = self.powers.T @ (scale * np.array([kappa2, 2 + 0 * x, 1 / kappa2]))
         return value, self.powers.T @ (scale * np.array([kappa2, 0 * x, -1 / kappa2]))
 

@@ -23,7 +23,8 @@ from .fields import Fields
 MAX_ITERATIONS = 400
 
 # Wide normal priors on a and b, which keep them finite where presence is certain.
-_LINK_MEAN, _LINK_SD = np.array([0.0, 1.0]), np.array([10.0, 5.0])
+_LINK_MEAN = np.array([0.0, 1.0])
+_LINK_SD = np.array([10.0, 5.0])
 
 
 class Parameters(NamedTuple):
@@ -50,12 +51,13 @@ class Laplace:
     """The likelihood of one data set under k factors. It keeps the last mode as its next start."""
 
     def __init__(self, fields: Fields, logs: Floats, caught: Booleans, date: Integers, k: int):
-        self.fields, self.logs, self.caught, self.date = fields, logs, caught, date
+        self.fields = fields
+        self.logs = logs
+        self.caught = caught
+        self.date = date
         self.by_date = sparse.csr_array((np.ones(len(date)), (date, np.arange(len(date)))))
-        self.plan, self.u = (
-            symbolic_factorisation(fields.pattern, 1 + k),
-            np.zeros((fields.n, 1 + k)),
-        )
+        self.plan = symbolic_factorisation(fields.pattern, 1 + k)
+        self.u = np.zeros((fields.n, 1 + k))
         self.factors: Cholesky | None = None
 
     def fit(self, start: Parameters) -> tuple[Parameters, bool, int]:
@@ -107,14 +109,18 @@ class Laplace:
 
     def evaluate(self, theta: Parameters) -> tuple[float, Parameters]:
         """The log marginal likelihood, and its gradient."""
-        fields, (a, b), noise = self.fields, theta.link, np.exp(-2 * theta.log_sd[1]) * self.caught
+        fields = self.fields
+        a, b = theta.link
+        noise = np.exp(-2 * theta.log_sd[1]) * self.caught
         log_sd = np.r_[theta.log_sd[0], np.zeros(len(theta.x) - 1)]
         q, dq = fields.precision(theta.x, log_sd)
         c = np.insert(theta.loadings - theta.loadings.mean(axis=0), 0, 1.0, axis=1)[self.date]
         joint, eta, factors = self._find_mode(theta, q, c)
-        u, p = self.u, expit(a + b * eta)
+        u = self.u
+        p = expit(a + b * eta)
         slope, curvature = self._derivatives(theta, eta)
-        spread, skew = p * (1 - p), p * (1 - p) * (1 - 2 * p)
+        spread = p * (1 - p)
+        skew = p * (1 - p) * (1 - 2 * p)
 
         self.covariance = factors.selected_inverse()
         at_samples = fields.pairs @ self.covariance.reshape(len(q), -1)
@@ -136,7 +142,8 @@ class Laplace:
 
         second = np.einsum("eff->ef", self.covariance) + (u + 2 * s)[fields.row] * u[fields.column]
         log_determinant, d_log_determinant = fields.log_determinant(theta.x, log_sd)
-        miss, surprise = self.logs - eta, self.caught - p
+        miss = self.logs - eta
+        surprise = self.caught - p
         d_noise = np.sum(noise * (miss**2 + v - 2 * r * miss)) - self.caught.sum()
         d_a = surprise - 0.5 * v * b**2 * skew - r * b * spread
         d_b = d_a * eta - v * b * spread + r * surprise
@@ -165,20 +172,25 @@ class Laplace:
 
     def _derivatives(self, theta: Parameters, eta: Floats) -> tuple[Floats, Floats]:
         """Each sample's first derivative of the log likelihood in η, and minus its second."""
-        (a, b), noise = theta.link, np.exp(-2 * theta.log_sd[1]) * self.caught
+        a, b = theta.link
+        noise = np.exp(-2 * theta.log_sd[1]) * self.caught
         p = expit(a + b * eta)
         return b * (self.caught - p) + noise * (self.logs - eta), b**2 * p * (1 - p) + noise
 
     def _find_mode(self, theta: Parameters, q: Floats, c: Floats) -> tuple[float, Floats, Cholesky]:
         """Newton's method on the joint log density, which is concave in u."""
-        fields, (a, b), width = self.fields, theta.link, c.shape[1]
-        sign, log_noise = np.where(self.caught, 1.0, -1.0), theta.log_sd[1]
+        fields = self.fields
+        a, b = theta.link
+        width = c.shape[1]
+        sign = np.where(self.caught, 1.0, -1.0)
+        log_noise = theta.log_sd[1]
 
         def predictor(u: Floats) -> Floats:
             return theta.beta[self.date] + np.sum((fields.tie @ u) * c, axis=1)
 
         def density(u: Floats) -> tuple[float, Floats]:
-            eta, qu = predictor(u), fields.times(q, u)
+            eta = predictor(u)
+            qu = fields.times(q, u)
             misfit = 0.5 * ((self.logs - eta) * np.exp(-log_noise)) ** 2 + log_noise
             value = (
                 log_expit(sign * (a + b * eta)).sum() - misfit @ self.caught - np.sum(u * qu) / 2

@@ -158,7 +158,8 @@ def choose_sparse_k(
     rows = as_samples(samples, value, date, xy, graph.metric)
     sizes = sorted({whole_number("Each candidate", k, 0) for k in np.atleast_1d(candidates)})
     _check(rows, value, max(sizes, default=0), graph.n)
-    caught, folds = rows.values > 0, whole_number("folds", folds, 2, len(samples))
+    caught = rows.values > 0
+    folds = whole_number("folds", folds, 2, len(samples))
     if not sizes or np.bincount(rows.date, caught).min() < 2:
         raise InputError(
             "Cross-validation needs a candidate, and two positive catches at each date."
@@ -170,7 +171,8 @@ def choose_sparse_k(
         fit = sparse_eof(samples[fold != held], graph, sizes[column], value, date, xy)
         scores[fold == held, column] = fit.score(samples[fold == held])
     behind = scores[:, [scores.mean(axis=0).argmax()]] - scores
-    shortfall, error = behind.mean(axis=0), behind.std(axis=0) / np.sqrt(len(scores))
+    shortfall = behind.mean(axis=0)
+    error = behind.std(axis=0) / np.sqrt(len(scores))
     table = {"log_density": scores.mean(axis=0), "shortfall": shortfall, "error": error}
     best = sizes[int(np.argmax(shortfall <= error))]
     return FactorChoice(best, pd.DataFrame(table, pd.Index(sizes, name="k")))
@@ -211,16 +213,20 @@ def _rotated(
     laplace: Laplace, theta: Parameters, level: float, unit: float, graph: Graph
 ) -> dict[str, Any]:
     """The fields in the data's units: centred, and turned into orthogonal maps by variance."""
-    (n, width), dates = laplace.u.shape, len(theta.beta)
+    n, width = laplace.u.shape
+    dates = len(theta.beta)
     means = laplace.u.mean(axis=0)
-    u, loadings = laplace.u - means, theta.loadings * unit
+    u = laplace.u - means
+    loadings = theta.loadings * unit
     left, lengths, right = np.linalg.svd(u[:, 1:], full_matrices=False)
     inner, sizes, series = np.linalg.svd(lengths[:, None] * right @ loadings.T, full_matrices=False)
     if len(sizes) and sizes[-1] <= 1e-3 * unit * np.sqrt(n * dates):
         warn(f"The data support fewer than {counted(width - 1, 'factor')}. Lower k.")
     maps = np.sqrt(n) * left @ inner
-    sign, sizes = signs(maps), np.maximum(sizes / np.sqrt(n), 1e-150)
-    maps, series = maps * sign, series.T * sign
+    sign = signs(maps)
+    sizes = np.maximum(sizes / np.sqrt(n), 1e-150)
+    maps = maps * sign
+    series = series.T * sign
     turn = block_diag(unit, loadings.T @ series / sizes)
 
     # The covariance of the fields at each node, and the same once their means are taken out.
@@ -247,7 +253,8 @@ def _rotated(
 
 
 def _parameters(theta: Parameters, fields: Fields, level: float, unit: float) -> pd.Series:
-    (a, b), (omega, noise) = theta.link, np.exp(theta.log_sd) * unit
+    a, b = theta.link
+    omega, noise = np.exp(theta.log_sd) * unit
     values = {"sigma": noise, "link_intercept": a - b * level / unit, "link_slope": b / unit}
     deviations: Floats = np.r_[omega, unit * np.sqrt(np.mean(theta.loadings**2, axis=0))]
     for f, (reach, sd) in enumerate(zip(fields.ranges(theta.x), deviations, strict=True)):

@@ -105,11 +105,10 @@ class SparseEOFs(Factors):
     def score(self, samples: pd.DataFrame) -> pd.Series:
         """Each sample's log predictive density, for presence and the log catch together."""
         rows = self._read(samples, self.sample_columns["value"])
-        (eta, sd), caught = self._latent(rows), rows.values > 0
-        miss, total = (
-            np.log(np.where(caught, rows.values, 1)) - eta,
-            sd**2 + self.parameters["sigma"] ** 2,
-        )
+        eta, sd = self._latent(rows)
+        caught = rows.values > 0
+        miss = np.log(np.where(caught, rows.values, 1)) - eta
+        total = sd**2 + self.parameters["sigma"] ** 2
         gain = caught * sd**2 / total
         logits = self._logits(eta + gain * miss, sd * np.sqrt(1 - gain))
         presence = logsumexp(log_expit(np.where(caught[:, None], logits, -logits)), 1, _MASSES)
@@ -128,7 +127,8 @@ class SparseEOFs(Factors):
                 f"The model has no β or amplitudes for {listed(rows.dates[known < 0])}. "
                 f"It was fitted to the dates {listed(self.columns.index)}."
             )
-        date, tie = known[rows.date], projection_matrix(self.graph, rows.points)
+        date = known[rows.date]
+        tie = projection_matrix(self.graph, rows.points)
         c = np.insert(self.amplitude_values, 0, 1.0, axis=1)[date]
         u = tie @ np.column_stack([self.omega_values, self.map_values])
         blocks = (tie @ self.covariance.reshape(self.graph.n, -1)).reshape(*c.shape, -1)
