@@ -1,17 +1,39 @@
 """The decorator of every compiled kernel. Import modules that use it only where they are needed."""
 
+import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from pickle import UnpicklingError
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+
+@cache
+def source_digest() -> str:
+    """A hash of all the package's source."""
+    package = Path(__file__).parent.parent
+    digest = hashlib.sha256()
+    for path in sorted(package.rglob("*.py")):
+        digest.update(path.relative_to(package).as_posix().encode())
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
 
 
 class _OptionalCache(FunctionCache):
-    """numba's cache, where a full disk or a damaged file costs only the time to compile."""
+    """numba's cache, where a full disk or a damaged file costs only the time to compile.
+
+    A compiled kernel holds copies of the kernels and constants that it takes from other files, and
+    numba looks only at the kernel's own file. So the cache is stamped with all the source.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = (self._impl.locator.get_source_stamp(), source_digest())
+        self._cache_file = IndexDataCacheFile(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
