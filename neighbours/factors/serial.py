@@ -22,7 +22,7 @@ def lag_one_correlation(series: Floats) -> Floats:
 
 
 def ar1_coefficient(series: Floats) -> Floats:
-    """Each centred column's AR(1) coefficient φ: its lag-1 correlation, less its bias −(1 + 4φ) / n."""
+    """Each centred column's AR(1) φ: its lag-1 correlation, less its bias −(1 + 4φ) / n."""
     n = len(series)
     most = np.sqrt(max(n - 2, 0) / (n + 2))  # Where the series is worth two independent dates.
     return np.clip((n * lag_one_correlation(series) + 1) / max(n - 4, 1), -most, most)
