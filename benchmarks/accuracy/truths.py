@@ -15,5 +15,6 @@ def smooth_fields(points: np.ndarray, reach: float, count: int, rng) -> np.ndarr
 
 def pcod(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The trawls, and nodes 6 km apart."""
-    trawls, grid = (pd.read_csv(folder / name) for name in ("pcod.csv", "pcod_grid.csv"))
+    trawls = pd.read_csv(folder / "pcod.csv")
+    grid = pd.read_csv(folder / "pcod_grid.csv", usecols=["x", "y"])
     return trawls, grid[(grid % 6 == 0).all(axis=1)]

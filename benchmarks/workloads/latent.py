@@ -20,7 +20,8 @@ def sparse_eof(scale: int) -> Workload:
 def sparse_eof_pcod(scale: int) -> Workload:
     folder = Path(os.environ["NEIGHBOURS_TEST_DATA"])
     trawls, nodes = pcod(folder)
-    nodes = nodes if scale == 1 else pd.read_csv(folder / "pcod_grid.csv")  # Nine times as many.
+    if scale > 1:
+        nodes = pd.read_csv(folder / "pcod_grid.csv", usecols=["x", "y"])  # Nine times as many.
     return Workload(lambda: nb.sparse_eof(trawls, nodes, 2, "density", "year"))
 
 
