@@ -53,7 +53,13 @@ class Dataset(Result):
 
 
 def path(name: str) -> Path:
-    """Where a bundled file is, such as ``"mites.csv"``."""
+    """Where a bundled file is, such as ``"mites.csv"``.
+
+    Returns
+    -------
+    pathlib.Path
+        The file's place in the data folder. Nothing checks that it exists.
+    """
     package = Path(__file__).parent
     # A wheel carries the folder inside the package; a checkout has it alongside.
     return (package if (package / "data").is_dir() else package.parent) / "data" / name
@@ -63,6 +69,13 @@ def irish() -> Dataset:
     """Geary's 12 variables on 25 Irish counties, with their polygons.
 
     The graph is that of Chessel et al.: the 54 land borders, and Clare–Kerry across the Shannon.
+
+    Returns
+    -------
+    Dataset
+        ``data`` has a row per county, and the columns ``T0.10``, ``T10.50``, ``Tup50``, ``cow``,
+        ``other``, ``pig``, ``sheep``, ``town.pop``, ``car``, ``radio``, ``sales``, ``single.man``.
+        With ``graph``, ``points`` and ``polygons``.
 
     Examples
     --------
@@ -77,21 +90,44 @@ def irish() -> Dataset:
 
 
 def steppe() -> Dataset:
-    """Presence of 37 plant species on 512 plots along a transect of 5 km."""
+    """Presence of 37 plant species on 512 plots along a transect of 5 km.
+
+    Returns
+    -------
+    Dataset
+        ``data`` has a row per plot, in order, and a column of 0 and 1 per species. ``graph`` links
+        each plot to the next.
+    """
     data = pd.read_csv(path("steppe.csv"), index_col=0)
     credit = "Estève 1978, through the R package ade4"
     return Dataset("A steppe transect", credit, data, graphs.transect(data.index))
 
 
 def buech() -> Dataset:
-    """Water chemistry at 31 stations of the Buëch, whose river network is the graph."""
+    """Water chemistry at 31 stations of the Buëch, whose river network is the graph.
+
+    Returns
+    -------
+    Dataset
+        ``data`` has a row per station, and the columns ``pH``, ``Conductivity``, ``Carbonate``,
+        ``hardness``, ``Bicarbonate``, ``Chloride``, ``Suspens``, ``Organic``, ``Nitrate``,
+        ``Ammonia``. With ``graph`` and ``points``.
+    """
     data, points = _located("buech.csv")
     graph = Graph.from_edges(pd.read_csv(path("buech_edges.csv")), data.index).with_coords(points)
     return Dataset("The Buëch river", "through the R package ade4", data, graph, points)
 
 
 def mites() -> Dataset:
-    """Counts of 35 mite species in 70 soil cores, linked up to 1.26 m, and their environment."""
+    """Counts of 35 mite species in 70 soil cores, linked up to 1.26 m, and their environment.
+
+    Returns
+    -------
+    Dataset
+        ``data`` has a row per core, and a column of counts per species. ``environment`` has the
+        numbers ``density`` and ``water``, and the classes ``substrate``, ``shrubs`` and ``topo``.
+        With ``graph`` and ``points``.
+    """
     data, points = _located("mites.csv")
     environment = pd.read_csv(path("mites_environment.csv"), index_col=0)
     credit = "Borcard, Legendre and Drapeau 1992, through the R package ade4"
@@ -100,7 +136,14 @@ def mites() -> Dataset:
 
 
 def sst() -> Dataset:
-    """A cube of Pacific sea temperature anomalies in 50 winters, and the rook graph of its sea."""
+    """A cube of Pacific sea temperature anomalies in 50 winters, and the rook graph of its sea.
+
+    Returns
+    -------
+    Dataset
+        ``data`` is a DataArray of time × latitude × longitude, with NaN on land. The ids of
+        ``graph`` are the (latitude, longitude) of the sea's cells.
+    """
     import xarray as xr
 
     data = xr.load_dataset(path("pacific_sst.nc"))["sst"]
@@ -112,6 +155,12 @@ def sst() -> Dataset:
 
 def columbus() -> Dataset:
     """Crime, income and house values in 49 neighbourhoods, linked where they touch.
+
+    Returns
+    -------
+    Dataset
+        ``data`` is indexed by ``POLYID``, and has the columns ``CRIME``, ``HOVAL``, ``INC``,
+        ``OPEN``, ``PLUMB``, ``DISCBD``. With ``graph`` and ``polygons``.
 
     Examples
     --------
@@ -130,6 +179,12 @@ def north_carolina() -> Dataset:
 
     ``births``, ``deaths`` and ``nonwhite_share`` (of the births) are those of 1974–78;
     ``births_1979`` and ``deaths_1979`` those of 1979–84. The ids are FIPS codes.
+
+    Returns
+    -------
+    Dataset
+        ``data`` is indexed by ``fips``, and has the columns ``births``, ``deaths``,
+        ``nonwhite_share``, ``births_1979``, ``deaths_1979``. With ``graph`` and ``polygons``.
 
     Examples
     --------

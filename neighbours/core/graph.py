@@ -85,6 +85,11 @@ class Graph(Result):
             One per pair. By default the DataFrame's ``weight`` column, or 1.
         directed : bool
             Link each source to its target only.
+
+        Returns
+        -------
+        Graph
+            On `ids`, with no coordinates. Symmetric unless `directed`.
         """
         source, target, weights = edge_lists.split(pairs, weights)
         ids = edge_lists.sites_of(source, target) if ids is None else as_ids(ids)
@@ -96,6 +101,11 @@ class Graph(Result):
         """A graph from a square matrix of weights, sparse or dense. Zero means no link.
 
         A site's weight on itself, as kernel weights have, is refused unless `drop_diagonal`.
+
+        Returns
+        -------
+        Graph
+            With a copy of the weights. Its ids are `ids`, or a DataFrame's index, or 0 … n − 1.
         """
         return cls(*matrices.of_weights(matrix, ids, drop_diagonal))
 
@@ -116,6 +126,11 @@ class Graph(Result):
         ids : sequence, optional
             By default the DataFrame's labels, or 0 … n − 1.
 
+        Returns
+        -------
+        Graph
+            Symmetric, with weights from 15/16 to 1, and no coordinates.
+
         Examples
         --------
         >>> Graph.from_distances([[0, 1, 3], [1, 0, 2], [3, 2, 0]]).edges()
@@ -130,12 +145,23 @@ class Graph(Result):
         """A graph from a libpysal ``W`` or ``Graph``, with its order of ids.
 
         `drop_diagonal` leaves out each site's weight on itself, which a ``Kernel`` has.
+
+        Returns
+        -------
+        Graph
+            With the same weights, and no coordinates.
         """
         return cls.from_sparse(*exchange.from_libpysal(w_or_graph), drop_diagonal=drop_diagonal)
 
     @classmethod
     def from_networkx(cls, g: Any) -> Graph:
-        """A graph from networkx, with the edges' ``weight`` and the nodes' ``pos``."""
+        """A graph from networkx, with the edges' ``weight`` and the nodes' ``pos``.
+
+        Returns
+        -------
+        Graph
+            Its ids are the nodes, in their order. It has coordinates if every node has a ``pos``.
+        """
         if not hasattr(g, "is_directed"):
             raise InputError(f"Expected a networkx graph, not {type(g).__name__}.")
         links = list(g.edges(data="weight", default=1.0))
@@ -147,73 +173,158 @@ class Graph(Result):
         return replace(placed, crs=as_wkt(g.graph.get("crs")))
 
     def to_libpysal(self) -> Any:
-        """The graph as a ``libpysal.graph.Graph``."""
+        """The graph as a ``libpysal.graph.Graph``.
+
+        Returns
+        -------
+        libpysal.graph.Graph
+            With the same ids and weights. An island has a link to itself of weight 0.
+        """
         return exchange.to_libpysal(self._matrix, self.ids)
 
     def to_networkx(self) -> Any:
-        """The graph in networkx: directed if it is asymmetric, with coordinates as ``pos``."""
+        """The graph in networkx: directed if it is asymmetric, with coordinates as ``pos``.
+
+        Returns
+        -------
+        networkx.Graph or networkx.DiGraph
+            A node for each id, and a ``weight`` on each edge.
+        """
         return exchange.to_networkx(self)
 
     # Reading it -----------------------------------------------------------------------------
 
     @property
     def n(self) -> int:
-        """The number of sites."""
+        """The number of sites.
+
+        Returns
+        -------
+        int
+            Islands count too.
+        """
         return len(self.ids)
 
     @property
     def n_edges(self) -> int:
-        """The number of unordered pairs that are linked, either way."""
+        """The number of unordered pairs that are linked, either way.
+
+        Returns
+        -------
+        int
+            A pair that is linked both ways counts once.
+        """
         return int(self._symmetric.nnz // 2)
 
     @property
     def adjacency(self) -> sparse.csr_array:
-        """The weights W, as given."""
+        """The weights W, as given.
+
+        Returns
+        -------
+        scipy.sparse.csr_array, n × n
+            Read-only, in the order of `ids`. Row i holds the weights of site i's neighbours.
+        """
         return _read_only(self._matrix)
 
     @property
     def symmetric(self) -> sparse.csr_array:
-        """The symmetric part (W + Wᵀ) / 2, which is all that a quadratic form sees of W."""
+        """The symmetric part (W + Wᵀ) / 2, which is all that a quadratic form sees of W.
+
+        Returns
+        -------
+        scipy.sparse.csr_array, n × n
+            Read-only, in the order of `ids`.
+        """
         return _read_only(self._symmetric)
 
     @property
     def is_symmetric(self) -> bool:
-        """Whether every link has the same weight both ways."""
+        """Whether every link has the same weight both ways.
+
+        Returns
+        -------
+        bool
+            True if W = Wᵀ exactly. Row-standardising usually makes it False.
+        """
         return self._symmetric is self._matrix
 
     @property
     def laplacian(self) -> sparse.csr_array:
-        """L = diag(degree) − the symmetric part of W."""
+        """L = diag(degree) − the symmetric part of W.
+
+        Returns
+        -------
+        scipy.sparse.csr_array, n × n
+            In the order of `ids`. zᵀLz = ½ Σᵢⱼ wᵢⱼ (zᵢ − zⱼ)², the numerator of Geary's c.
+        """
         return sparse.diags_array(self._degree, format="csr") - self._symmetric
 
     @property
     def degree(self) -> pd.Series:
-        """Each site's sum of weights, in the symmetric part of W."""
+        """Each site's sum of weights, in the symmetric part of W.
+
+        Returns
+        -------
+        Series
+            Indexed by `ids`. In a symmetric binary graph, it is the number of neighbours.
+        """
         return pd.Series(self._degree, self.ids, name="degree", copy=True)
 
     @property
     def islands(self) -> pd.Index:
-        """The ids of the sites that have no link."""
+        """The ids of the sites that have no link.
+
+        Returns
+        -------
+        pandas.Index
+            In the order of `ids`; empty if there are none.
+        """
         return self.ids[self._degree == 0]
 
     @cached_property
     def components(self) -> Integers:
-        """For each site, the number of the connected piece that it lies in."""
+        """For each site, the number of the connected piece that it lies in.
+
+        Returns
+        -------
+        array of int, of length n
+            From 0 to `n_components` − 1, in the order of `ids`. The direction of links is ignored.
+        """
         return read_only(csgraph.connected_components(self._symmetric, connection="strong")[1])
 
     @property
     def n_components(self) -> int:
-        """The number of connected pieces. An island is one."""
+        """The number of connected pieces. An island is one.
+
+        Returns
+        -------
+        int
+            1 if a path joins every two sites.
+        """
         return int(self.components.max()) + 1
 
     def site_weights(self, weights: SiteWeights) -> Floats:
-        """Weights that sum to 1: in proportion to the "degree", or "uniform"."""
+        """Weights that sum to 1: in proportion to the "degree", or "uniform".
+
+        Returns
+        -------
+        array of float, of length n
+            In the order of `ids`.
+        """
         if one_of("weights", weights, ("degree", "uniform")) == "degree":
             return self._degree / self._degree.sum()
         return np.full(self.n, 1 / self.n)
 
     def edges(self) -> pd.DataFrame:
-        """The columns source, target and weight: a row per pair, or per direction if asymmetric."""
+        """The links as a table: a row per pair, or per direction if the graph is asymmetric.
+
+        Returns
+        -------
+        DataFrame
+            ``source`` and ``target`` are the ids of a link's two ends, and ``weight`` is its
+            weight. An island has no row.
+        """
         links = self._matrix.tocoo()
         kept = (links.row < links.col) | (not self.is_symmetric)
         ids = self.ids.to_flat_index()
@@ -221,14 +332,26 @@ class Graph(Result):
         return pd.DataFrame({"source": source, "target": target, "weight": links.data[kept]})
 
     def lag(self, data: Data) -> Labelled:
-        """W · data: the sum over each site's neighbours, or their mean once row-standardised."""
+        """W · data: the sum over each site's neighbours, or their mean once row-standardised.
+
+        Returns
+        -------
+        Series, DataFrame or DataArray
+            Σⱼ wᵢⱼ xⱼ at each site i, with the labels and the order of `data`. It is 0 at an island.
+        """
         table, kept = align(data, self.ids)
         return table.like(self.take(kept)._matrix @ table.values)
 
     # Changing it ----------------------------------------------------------------------------
 
     def with_edges(self, add: Iterable[Any] = (), remove: Iterable[Any] = ()) -> Graph:
-        """The graph with edges added, as (id, id) or (id, id, weight), and removed, both ways."""
+        """The graph with edges added, as (id, id) or (id, id, weight), and removed, both ways.
+
+        Returns
+        -------
+        Graph
+            On the same sites. An edge that was there already takes its new weight, 1 by default.
+        """
         added, removed = (Graph.from_edges(pairs, self.ids)._matrix for pairs in (add, remove))
         absent = (removed > 0) > (self._symmetric > 0)
         if absent.nnz:
@@ -238,7 +361,13 @@ class Graph(Result):
         return self._relinked(kept + added)
 
     def with_coords(self, points: Any, metric: Metric | None = None) -> Graph:
-        """The graph placed on points or polygons, which are matched to its sites like any data."""
+        """The graph placed on points or polygons, which are matched to its sites like any data.
+
+        Returns
+        -------
+        Graph
+            The same links, with new `coords`, `metric` and `crs`; and `geometry`, from polygons.
+        """
         sites, rows = points_of(self.ids, points, "the graph", metric)
         geometry = None
         if hasattr(points, "geom_type"):
@@ -257,7 +386,13 @@ class Graph(Result):
         )
 
     def subgraph(self, ids: Any) -> Graph:
-        """The graph among these sites, in this order."""
+        """The graph among these sites, in this order.
+
+        Returns
+        -------
+        Graph
+            The links among these sites keep their weights, which are not standardised again.
+        """
         wanted = as_ids(list(ids) if isinstance(ids, set) else ids)
         if wanted.empty:
             raise InputError("A subgraph needs at least one site.")
@@ -267,6 +402,11 @@ class Graph(Result):
         """`subgraph` by position, or by a mask of the sites that have data.
 
         Under a mask, a row-standardised graph is standardised again among the sites that remain.
+
+        Returns
+        -------
+        Graph
+            The chosen sites, their coordinates, and the links among them.
         """
         if rows.dtype == bool and rows.all():
             return self
@@ -280,17 +420,35 @@ class Graph(Result):
         return part.row_standardised() if rows.dtype == bool and self._rows_sum_to_one else part
 
     def row_standardised(self) -> Graph:
-        """The graph with each site's weights scaled to sum to 1: spdep's and esda's default."""
+        """The graph with each site's weights scaled to sum to 1: spdep's and esda's default.
+
+        Returns
+        -------
+        Graph
+            With the weights wᵢⱼ / Σⱼ wᵢⱼ, which are seldom symmetric. An island's row stays empty.
+        """
         w = self._matrix.copy()
         w.data /= np.repeat(w.sum(axis=1), np.diff(w.indptr))
         return self._relinked(w)
 
     def order(self, k: int) -> Graph:
-        """The binary graph of the pairs whose shortest path has exactly k steps."""
+        """The binary graph of the pairs whose shortest path has exactly k steps.
+
+        Returns
+        -------
+        Graph
+            On the same sites. One with no other at exactly k steps is an island.
+        """
         return self.orders(k)[-1]
 
     def orders(self, k: int) -> list[Graph]:
-        """``[graph.order(1), …, graph.order(k)]``, in one walk."""
+        """``[graph.order(1), …, graph.order(k)]``, in one walk.
+
+        Returns
+        -------
+        list of Graph
+            k binary graphs on the same sites, nearest first. No link is in two of them.
+        """
         step = self._matrix.astype(bool)
         reached = frontier = sparse.eye_array(self.n, dtype=bool, format="csr")
         graphs = []

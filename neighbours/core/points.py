@@ -1,4 +1,22 @@
-"""Points on a plane or on the globe, behind one Euclidean view of both."""
+"""Points on a plane or on the globe, behind one Euclidean view of both.
+
+On a sphere of radius R, the point at longitude λ and latitude φ is
+
+    (1) p = R (cos φ cos λ, cos φ sin λ, sin φ)                   `Points.cartesian`
+
+The chord c = ‖pⱼ − pᵢ‖ rises with the great-circle distance d, so a k-d tree on p finds the true
+neighbours:
+
+    (2) c = 2R sin(d / 2R)                                        `Points.chord`
+    (3) d = 2R arcsin(c / 2R)                                     `Points.arc`
+
+The step s = pⱼ − pᵢ is tangent to the sphere under its middle, m = pᵢ + pⱼ. Its direction there,
+clockwise from north, is
+
+    (4) θ = atan2(m₁s₂ − m₂s₁, s₃‖m‖)                             `Points.azimuth`
+
+On the plane, p is the coordinates themselves, and c = d.
+"""
 
 from __future__ import annotations
 

@@ -50,6 +50,12 @@ def distance_band(
     bandwidth : float, optional
         By default `upper`, or 1 for "inverse".
 
+    Returns
+    -------
+    Graph
+        Symmetric, with the points' ids and coordinates. Weights are 1 unless there is a `kernel`. A
+        site with no other in its band is an island.
+
     Examples
     --------
     >>> distance_band([(0, 0), (0.1, 0), (0.2, 0), (0.3, 0)], upper=0.1)
@@ -98,6 +104,11 @@ def distance_classes(
 
     The other arguments are those of `distance_band`.
 
+    Returns
+    -------
+    list of Graph
+        ``len(lags) - 1`` symmetric binary graphs, nearest class first, each on all the sites.
+
     Examples
     --------
     >>> [graph.n_edges for graph in distance_classes([0, 1, 2, 3], lags=[0, 1, 2])]
@@ -137,6 +148,13 @@ def knn(
         Link two sites if either chose the other, if both did, or one way only.
     points, metric, groups, kernel, bandwidth
         As in `distance_band`. The bandwidth defaults to the longest link.
+
+    Returns
+    -------
+    Graph
+        With the points' ids and coordinates; symmetric unless "directed". Weights are 1 unless
+        there is a `kernel`. A site has at least k neighbours under "union", and at most k under
+        "mutual", unless its group is too small or a kernel gives a link the weight 0.
 
     Examples
     --------

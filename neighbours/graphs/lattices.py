@@ -28,6 +28,11 @@ def transect(n: Any) -> Graph:
     n : int or sequence
         The number of sites, or their ids in order.
 
+    Returns
+    -------
+    Graph
+        n − 1 edges of weight 1. Its coordinates are (0, 0), (1, 0) and so on.
+
     Examples
     --------
     >>> transect(["a", "b", "c"])
@@ -47,6 +52,11 @@ def circle(n: Any) -> Graph:
     ----------
     n : int or sequence
         The number of sites, or their ids in order.
+
+    Returns
+    -------
+    Graph
+        n edges of weight 1. Its coordinates run clockwise round the unit circle, from the top.
 
     Examples
     --------
@@ -77,6 +87,12 @@ def grid(
         Link cells that share a side, or also those that share a corner.
     wrap : bool
         Link the western edge to the eastern one, even if no longitudes say that they meet.
+
+    Returns
+    -------
+    Graph
+        Symmetric and binary, with a site for each cell in the mask. Its coordinates are the
+        DataArray's, or else (column, row).
 
     Examples
     --------

@@ -37,6 +37,12 @@ def contiguity(
     metric : {"euclidean", "haversine"}, optional
         "haversine", the default for a geographic CRS, also links polygons that meet at 180°.
 
+    Returns
+    -------
+    Graph
+        Symmetric and binary, with the polygons' ids, their shapes as `geometry` and their centroids
+        as `coords`. A warning names any islands.
+
     Examples
     --------
     >>> squares = [shapely.box(x, y, x + 1, y + 1) for x in (0, 1) for y in (0, 1)]

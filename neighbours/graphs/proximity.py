@@ -1,4 +1,16 @@
-"""Graphs with no parameter: spanning tree ⊂ relative neighbours ⊂ Gabriel ⊂ Delaunay."""
+"""Graphs with no parameter: spanning tree ⊂ relative neighbours ⊂ Gabriel ⊂ Delaunay.
+
+With dᵢⱼ the distance between two sites, i and j are linked in
+
+    (1) Gabriel's graph      if dᵢⱼ² < dᵢₖ² + dⱼₖ²     for every other place k
+    (2) the relative graph   if dᵢⱼ ≤ max(dᵢₖ, dⱼₖ)    for every other place k
+
+(Gabriel and Sokal 1969; Toussaint 1980). So (1) needs an empty disc on the diameter ij, and (2) an
+empty lune: the overlap of the two discs of radius dᵢⱼ about i and j. The disc lies in the lune,
+and the lune lies within √3/2 · dᵢⱼ of the edge's middle. One test therefore serves both: an edge
+goes if some place in its lune is within `reach` · dᵢⱼ of its middle, where `reach` is 1/2 for (1)
+and √3/2 for (2). Only Delaunay edges need the test. On the globe, d is the chord.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -24,6 +36,11 @@ def delaunay(points: Any, *, metric: Metric | None = None, groups: Any = None) -
     Coincident sites are neighbours and share their other neighbours. Collinear sites give the
     chain along their line. The arguments are those of `distance_band`.
 
+    Returns
+    -------
+    Graph
+        Symmetric and binary, with the points' ids and coordinates. It contains `gabriel`.
+
     Examples
     --------
     >>> delaunay([(0, 0), (4, 0), (2, 1), (2, -1)])
@@ -36,6 +53,11 @@ def gabriel(points: Any, *, metric: Metric | None = None, groups: Any = None) ->
     """Link two sites if no other lies in or on the circle that has them as its diameter.
 
     On a square lattice this is the rook graph. Otherwise as `delaunay`.
+
+    Returns
+    -------
+    Graph
+        Symmetric and binary, with the points' ids and coordinates. It contains `relative`.
 
     Examples
     --------
@@ -50,6 +72,11 @@ def relative(points: Any, *, metric: Metric | None = None, groups: Any = None) -
 
     Otherwise as `delaunay`.
 
+    Returns
+    -------
+    Graph
+        Symmetric and binary, with the points' ids and coordinates. It contains `spanning_tree`.
+
     Examples
     --------
     >>> relative([(0, 0), (4, 0), (2, 3)])
@@ -61,6 +88,12 @@ def relative(points: Any, *, metric: Metric | None = None, groups: Any = None) -
 def spanning_tree(points: Any, *, metric: Metric | None = None, groups: Any = None) -> Graph:
     """The shortest set of links that connects all the sites, or all those of each group.
 
+    Returns
+    -------
+    Graph
+        Symmetric and binary, with the points' ids and coordinates. It has one edge fewer than sites
+        in each group.
+
     Examples
     --------
     >>> spanning_tree([(0, 0), (1, 0), (0, 2), (1, 2)])
@@ -71,6 +104,11 @@ def spanning_tree(points: Any, *, metric: Metric | None = None, groups: Any = No
 
 def connecting_distance(points: Any, *, metric: Metric | None = None, groups: Any = None) -> float:
     """The least `upper` for which `distance_band` connects all the sites, or each group's.
+
+    Returns
+    -------
+    float
+        The longest link of the `spanning_tree`, in the coordinates' units, or in km on the globe.
 
     Examples
     --------

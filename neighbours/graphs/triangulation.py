@@ -1,4 +1,13 @@
-"""Delaunay edges among distinct places, on the plane or the globe, degenerate cases included."""
+"""Delaunay edges among distinct places, on the plane or the globe, degenerate cases included.
+
+Three places make a Delaunay triangle if the circle through them holds no other. On a sphere of
+radius R a circle is a cut by a plane, so the triangles are the faces of the places' convex hull.
+Places that lie well within one hemisphere, about the unit vector u, are mapped to the plane:
+
+    q = 2 (p·e₁, p·e₂) / (1 + p·u / R)
+
+where e₁ and e₂ are tangents at u. This stereographic map keeps circles, and so the triangles.
+"""
 
 import numpy as np
 from scipy import sparse

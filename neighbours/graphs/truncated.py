@@ -1,4 +1,13 @@
-"""The graph of distance-based Moran eigenvector maps."""
+"""The graph of distance-based Moran eigenvector maps.
+
+With dᵢⱼ the distance between two sites and t the truncation distance,
+
+    wᵢⱼ = 1 − (dᵢⱼ / 4t)²   if dᵢⱼ ≤ t, and 0 otherwise.
+
+PCNM takes the principal coordinates of the distances d*, in which all beyond t are set to 4t. Off
+the diagonal, −d*² / 2 = 8t² (w − 1). Centring removes the constant, and the diagonal only shifts
+the eigenvalues, so the centred W has the same eigenvectors (Dray, Legendre and Peres-Neto 2006).
+"""
 
 from typing import Any
 
@@ -22,6 +31,12 @@ def dbmem(points: Any, upper: float | None = None, *, metric: Metric | None = No
     upper : float, optional
         Another t than the `connecting_distance`.
     metric : {"euclidean", "haversine"}, optional
+
+    Returns
+    -------
+    Graph
+        Symmetric, with the points' ids and coordinates. Its weights fall from 1 at d = 0 to 15/16
+        at d = t.
 
     Examples
     --------

@@ -47,6 +47,11 @@ def export(result: Any, path: PathLike, where: Any = None) -> None:
     where : Graph, GeoDataFrame or points, optional
         Where the sites are, matched by id. By default the result's own graph, geometry or grid.
 
+    Returns
+    -------
+    None
+        The file at `path` is made or replaced.
+
     Examples
     --------
     >>> import geopandas, neighbours as nb, tempfile

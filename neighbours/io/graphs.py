@@ -49,6 +49,12 @@ def read_graph(
     drop_diagonal : bool
         Leave out each site's link to itself, which kernel weights have. Otherwise it is refused.
 
+    Returns
+    -------
+    Graph
+        In the order of `ids`, or else of the file's own list of sites; an edge list without one
+        gives sorted ids. Only GraphML gives coordinates.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -142,6 +148,11 @@ def write_graph(graph: Graph, path: PathLike) -> None:
     Islands and the order of the sites are kept, though other programs do not see the islands of
     a GWT file. What a format cannot hold is refused: weights in GAL, and ids with spaces in GAL
     and GWT. Only GraphML and `save` keep coordinates.
+
+    Returns
+    -------
+    None
+        The file at `path` is made or replaced.
 
     Examples
     --------

@@ -25,6 +25,11 @@ def save(x: Any, path: PathLike) -> None:
 
     For a map or a table that other programs read, use `export`.
 
+    Returns
+    -------
+    None
+        The file at `path` is made or replaced.
+
     Examples
     --------
     >>> import neighbours as nb, tempfile
@@ -63,7 +68,13 @@ def save(x: Any, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> Any:
-    """Read what `save` wrote. Nothing in the file is ever run."""
+    """Read what `save` wrote. Nothing in the file is ever run.
+
+    Returns
+    -------
+    Graph or result
+        Of the class that was saved, such as `Factors` or `Regression`, with its labels.
+    """
     import netCDF4
 
     source = existing(path)

@@ -88,7 +88,10 @@ def read_table(
     Returns
     -------
     DataFrame, GeoDataFrame or DataArray
-        A table is indexed by its ids, and keeps its coordinates and its text columns.
+        A table has a row per site, indexed by its ids, and the file's columns: the variables as
+        numbers, the coordinates or shapes, and the text. With `long`, its columns are those that
+        place the sites and then the dates in order; with ``wide=False`` too, it keeps the file's
+        rows and row numbers. NetCDF and Zarr give a DataArray, with NaN in its gaps.
 
     Examples
     --------
