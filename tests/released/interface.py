@@ -7,6 +7,7 @@ To record a release, run this in a checkout of its commit, and keep the output b
 
 import contextlib
 import dataclasses
+import functools
 import importlib
 import inspect
 import io
@@ -31,6 +32,17 @@ RUNS = [
     "compare {mites} --graph gabriel --graph band:1.3 --out {out}",
     "krige {dates} --step 1 --out {out}",
     "krige {dates} --step 1 --factors 2 --out {out}",
+    "krige {survey} --long date value --step 1 --latent 1 --out {out}",
+    "analyse {survey} --long date value --step 1 --out {out}",
+    "analyse {counties} --join {sids} --population births --columns deaths --out {out}",
+    "analyse {dates} --regions 3 --out {out}",
+    "covariates {dates} --response 2001 --out {out}/maps.csv",
+    "regress {soil} --response count --covariates water topo --out {out}",
+    "regress {soil} --response count --covariates water --space none --out {out}",
+    "regress {soil} --response count --covariates water --space eigenmaps --out {out}",
+    "regress {soil} --response count --covariates water --family poisson --population total"
+    " --predict {soil} --out {out}",
+    "regress {dates} --join {environment} --response 2001 2002 2003 --covariates water --out {out}",
 ]
 
 
@@ -80,16 +92,10 @@ def referenced():
 
 
 def public_paths():
-    """The top-level names, and all that is defined in each module that the reference draws on."""
-    paths = {f"neighbours.{name}" for name in nb.__all__}
-    for path in referenced():
-        module = find(path.rsplit(".", 1)[0])
-        module = inspect.getmodule(find(path)) if module is nb else module
-        source = inspect.getsource(module)
-        defined = re.findall(r"^(?:def |class )?([A-Za-z]\w*)(?:\(|:| =)", source, re.MULTILINE)
-        names = [*getattr(module, "__all__", ()), *filter(vars(module).__contains__, defined)]
-        paths |= {f"{module.__name__}.{name}" for name in names}
-    return sorted(paths)
+    """The top-level names and the reference's entries, each also in the module that defines it."""
+    offered = {*referenced(), *(f"neighbours.{name}" for name in nb.__all__)}
+    things = [thing for thing in map(find, offered) if not inspect.ismodule(thing)]
+    return sorted(offered | {f"{thing.__module__}.{thing.__name__}" for thing in things})
 
 
 def flags():
@@ -112,11 +118,88 @@ def dated_table():
     return table.set_axis([str(year) for year in range(2001, 2006)], axis=1), mites
 
 
+def moving_survey():
+    """A long table of those dates, each sampled a little away from the last."""
+    table, mites = dated_table()
+    surveys = [
+        (mites.points + 0.01 * step).assign(date=date, value=table[date])
+        for step, date in enumerate(table)
+    ]
+    return pd.concat(surveys, ignore_index=True)
+
+
+def regression_tables():
+    """The tables of `regress` for each kind of space, and those of `rda`."""
+    table, mites = dated_table()
+    covariates = mites.environment[["water", "topo"]]
+    counts = mites.data.sum(axis=1)
+    tables = {}
+    for family in ("gaussian", "poisson"):
+        for space in (None, "graph", "distance"):
+            fit = nb.regress(counts, covariates, mites.graph, space, family)
+            parts = {
+                "coefficients": fit.coefficients,
+                "terms": fit.degrees_of_freedom,
+                "parameters": fit.parameters,
+                "residual_test": fit.residual_test,
+                "score_tests": fit.score_tests,
+                "score_tests.T": None if fit.score_tests is None else fit.score_tests.T,
+                "candidates": None if space is None else fit.candidates.reset_index(),
+                "predict": fit.predict(covariates),
+            }
+            for name, part in parts.items():
+                if part is not None:
+                    tables[f"regress({family}, {space}).{name}"] = part
+    rda = nb.rda(table, covariates, permutations=9, rng=0)
+    return tables | {"rda.summary": rda.summary, "rda.test": rda.test}
+
+
+def association_tables():
+    """The tables of classes, of pairs of variables, of rates and of residuals."""
+    table, mites = dated_table()
+    graph = mites.graph
+    counts = mites.data.iloc[:, 0]
+    total = mites.data.sum(axis=1)
+    return {
+        "join_counts": nb.join_counts(mites.environment["topo"], graph, 9),
+        "cross_moran": nb.cross_moran(table, graph),
+        "local_lee": nb.local_lee(table["2001"], table["2002"], graph, 9),
+        "moran(population)": nb.moran(counts, graph, 9, population=total),
+        "moran(covariates)": nb.moran(table, graph, 9, covariates=mites.environment[["water"]]),
+        "local_moran(population)": nb.local_moran(counts, graph, 9, population=total),
+        "regions.means": nb.regions(table, graph, 3).means,
+    }
+
+
+def factor_tables():
+    """The tables of the tests of factors, and of the other factorisations."""
+    table, mites = dated_table()
+    graph = mites.graph
+    tested = nb.maf(table, graph, permutations=9, rng=0)
+    factorisations = {"maf": tested, "pca": nb.pca(table)}
+    held_out = nb.compare(factorisations, mites.points, k=2, data=table, rng=0)
+    sparse = nb.sparse_eof(moving_survey(), graph, k=1)
+    return {
+        "maf(permutations).summary": tested.summary,
+        "compare(data).table": held_out.table,
+        "compare(data).folds": held_out.folds,
+        "ca.summary": nb.ca(mites.data).summary,
+        "eof(bootstrap).summary": nb.eof(table, 2, bootstrap=20, rng=0).summary,
+        "smooth_eof.summary": nb.smooth_eof(table, graph, 2).summary,
+        "sparse_eof.summary": sparse.summary,
+        "sparse_eof.parameters": sparse.parameters,
+    }
+
+
+@functools.cache
 def labels():
     """The columns of each table that a function returns, or the entries of each Series."""
     table, mites = dated_table()
-    graph, points, one = mites.graph, mites.points, table["2001"]
-    maps, maf = nb.moran_eigenmaps(graph, 4, weights="uniform"), nb.maf(table, graph)
+    graph = mites.graph
+    points = mites.points
+    one = table["2001"]
+    maps = nb.moran_eigenmaps(graph, 4, weights="uniform")
+    maf = nb.maf(table, graph)
     comparison = nb.compare({"maf": maf, "pca": nb.pca(table)}, points, k=2)
     selection = nb.select_eigenmaps(table, graph, rng=0, permutations=99)
     tables = {
@@ -137,16 +220,32 @@ def labels():
         "compare.matches": comparison.matches,
         "Graph.edges": graph.edges(),
     }
+    tables |= regression_tables() | association_tables() | factor_tables()
     return {name: list(each.keys()) for name, each in tables.items()}
 
 
+def input_files(folder):
+    """The paths that the runs name. Those that are not bundled are written in the folder."""
+    table, mites = dated_table()
+    counts = {"count": mites.data.iloc[:, 0], "total": mites.data.sum(axis=1)}
+    places = {name: Path(folder, f"{name}.csv") for name in ("dates", "soil", "survey")}
+    mites.points.join(table).to_csv(places["dates"])
+    mites.points.join(mites.environment).assign(**counts).to_csv(places["soil"])
+    moving_survey().to_csv(places["survey"], index=False)
+    return places | {
+        "mites": nb.datasets.path("mites.csv"),
+        "environment": nb.datasets.path("mites_environment.csv"),
+        "counties": nb.datasets.path("north_carolina.gpkg"),
+        "sids": nb.datasets.path("north_carolina_sids.csv"),
+    }
+
+
+@functools.cache
 def files(run):
     """The files that a command writes, each with its columns."""
     with tempfile.TemporaryDirectory() as folder:
-        table, mites = dated_table()
-        places = {"out": Path(folder, "out"), "dates": Path(folder, "dates.csv")}
-        mites.points.join(table).to_csv(places["dates"])
-        words = [w.format(mites=nb.datasets.path("mites.csv"), **places) for w in run.split()]
+        places = input_files(folder) | {"out": Path(folder, "out")}
+        words = [word.format(**places) for word in run.split()]
         with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
             cli.main(words)
         return {

@@ -50,6 +50,12 @@ def test_the_check_passes_additions_and_nothing_else(function, accepted):
     assert still_accepts(interface.arguments(function), then) == accepted
 
 
+def test_the_recorder_takes_public_names_where_they_are_defined_and_not_their_helpers():
+    paths = interface.public_paths()
+    assert {"neighbours.InputError", "neighbours.core.errors.InputError"} <= set(paths)
+    assert "neighbours.core.errors.counted" not in paths
+
+
 @releases
 def test_names_keep_their_paths_arguments_and_fields(release):
     for path, then in release["names"].items():
@@ -62,6 +68,7 @@ def test_names_keep_their_paths_arguments_and_fields(release):
             assert still_accepts(now["members"][name], arguments), f"{path}.{name}"
 
 
+@pytest.mark.slow
 @releases
 def test_tables_keep_their_columns_in_place(release):
     now = interface.labels()
@@ -79,6 +86,7 @@ def test_commands_keep_their_flags(release):
         assert not [flag for flag in now[command].keys() - flags if now[command][flag][2]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("run", "then"),
     [
