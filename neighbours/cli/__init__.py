@@ -23,7 +23,11 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        app(_spread(arguments), prog_name="neighbours", obj=shlex.join(["neighbours", *arguments]))
+        app(
+            _repeat_list_flags(arguments),
+            prog_name="neighbours",
+            obj=shlex.join(["neighbours", *arguments]),
+        )
     except (ValueError, RuntimeError, OSError, MemoryError, UserWarning) as error:
         from ..core.errors import ConvergenceError, GuessWarning, InputError
         from ..report.wording import for_the_shell
@@ -36,10 +40,12 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(2)
 
 
-def _spread(arguments: list[str]) -> list[str]:
+def _repeat_list_flags(arguments: list[str]) -> list[str]:
     """``--columns a b`` as ``--columns a --columns b``, which is all that the parser knows."""
     spread: list[str] = []
     for argument in arguments:
-        listing = len(spread) > 1 and spread[-2] in _LISTS
-        spread += [spread[-2], argument] if listing and not argument.startswith("-") else [argument]
+        in_a_list = len(spread) > 1 and spread[-2] in _LISTS
+        if in_a_list and not argument.startswith("-"):
+            spread.append(spread[-2])
+        spread.append(argument)
     return spread

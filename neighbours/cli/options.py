@@ -1,9 +1,9 @@
-"""The options that every command which reads a table has."""
+"""The flags that several commands share, and how a record of flags reaches the parser."""
 
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +12,29 @@ import typer
 
 def option(words: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=words, metavar=metavar, show_default=False)
+
+
+SPEC_HELP = (
+    "queen, rook, knn:K, band:UPPER, band:LOWER:UPPER, delaunay, gabriel, transect, circle, grid, "
+    "or a graph file. Add @DEGREES to a band for one direction. By default: queen for polygons, "
+    "gabriel for points, grid for cubes."
+)
+Spec = Annotated[str | None, option(SPEC_HELP, "--graph", metavar="SPEC")]
+Folder = Annotated[Path, option("The folder to write to.", metavar="DIR")]
+Overwrite = Annotated[bool, option("Replace earlier output.", "--overwrite")]
+Snap = Annotated[float, option("Close gaps this wide between polygons.", metavar="SIZE")]
+Binary = Annotated[bool, option("Ignore the weights in a graph file.", "--binary")]
+Seed = Annotated[int, typer.Option(help="The seed of the random shuffles.", min=0)]
+Rank = Annotated[
+    int | None, option("First cut the table down to N principal components.", metavar="N")
+]
+Step = Annotated[
+    float | None,
+    option("For surveys that move: take their means in cells of this side.", metavar="SIZE"),
+]
+Covariates = Annotated[
+    list[str] | None, option("The columns that may explain it, or a file.", metavar="COL...")
+]
 
 
 @dataclass(frozen=True)
@@ -80,16 +103,27 @@ class Reading:
     ] = False
 
 
-def reads_data(command: Callable[..., None]) -> Callable[..., None]:
-    """Show a command's `reading` parameter to the parser as the fields of `Reading`."""
-    shared = inspect.signature(Reading).parameters
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+def expand_records(command: Callable[..., None]) -> Callable[..., None]:
+    """Show each dataclass among a command's parameters to the parser as its fields, in order."""
+    records: dict[str, Any] = {}
+    parameters: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        record: Any = parameter.annotation
+        if isinstance(record, type) and is_dataclass(record):
+            records[name] = record
+            parameters += inspect.signature(record).parameters.values()
+        else:
+            parameters.append(parameter)
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
-        command(reading=Reading(**{name: arguments.pop(name) for name in shared}), **arguments)
+        filled = {
+            name: record(**{field.name: arguments.pop(field.name) for field in fields(record)})
+            for name, record in records.items()
+        }
+        command(**filled, **arguments)
 
-    merged = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
-    wrapper.__signature__ = inspect.Signature(merged)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {p.name: p.annotation for p in merged}
+    by_keyword = [each.replace(kind=each.KEYWORD_ONLY) for each in parameters]
+    wrapper.__signature__ = inspect.Signature(by_keyword)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {each.name: each.annotation for each in by_keyword}
     return wrapper

@@ -3,13 +3,14 @@
 import re
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import pandas as pd
 from markupsafe import escape
 from rich import box
 from rich.console import Console
@@ -17,9 +18,11 @@ from rich.table import Table
 
 from ..core.errors import GuessWarning, InputError, NeighboursWarning
 from ..io.files import refuse_inputs, whole_folder
+from ..io.join import split_name
 from ..report.page import Report
 from ..report.text import cells
 from ..report.wording import for_the_shell
+from .options import Reading
 
 _PRINTED_ROWS = 70
 
@@ -27,50 +30,62 @@ Work = Callable[[dict[str, str]], Report]
 """A command's study. It notes how it read its files in the dict that it is given."""
 
 
-def publish(
-    work: Work,
-    title: str,
-    command: str,
-    out: Path,
-    inputs: list[Path],
-    overwrite: bool,
-    scheduler: str | None = None,
-) -> Report:
+@dataclass(frozen=True)
+class Output:
+    """Where a command writes. The `inputs` are never replaced, and the page quotes `command`."""
+
+    path: Path
+    overwrite: bool
+    inputs: list[Path] = field(default_factory=list)
+    command: str = ""
+
+
+def input_files(reading: Reading, others: Sequence[str | Path | None]) -> list[Path]:
+    """The files that a command reads: its data, those joined, and any `others` that are files."""
+    joined = [split_name(each)[0] for each in reading.join or []]
+    names = (reading.data, *joined, *others)
+    return [Path(name) for name in names if name and Path(name).exists()]
+
+
+def run_to_folder(work: Work, subject: str, reading: Reading, output: Output) -> None:
+    """Do the work, write its folder and print its answers. The title is `subject` and the file."""
+    report = publish_folder(work, f"{subject} {reading.data.name}", output, reading.scheduler)
+    print_report(report, f"Report: {output.path / 'report.html'}")
+
+
+def publish_folder(work: Work, title: str, output: Output, scheduler: str | None = None) -> Report:
     """Do the work, and write its report's folder whole."""
-    page = out / "report.html"
-    # Refuse before the work if possible. The same command again may well write the same files.
-    if (
-        page.is_file()
-        and not overwrite
-        and escape(command) not in page.read_text("utf-8", "replace")
-    ):
-        raise InputError(
-            f"'{out}' already holds a report. Choose another --out, or pass --overwrite."
-        )
-    with whole_folder(out, inputs, overwrite) as folder, _cluster(scheduler):
-        report = replace(carry_out(work), title=title, command=command)
+    _refuse_other_report(output)
+    with whole_folder(output.path, output.inputs, output.overwrite) as folder, _cluster(scheduler):
+        report = replace(_run_study(work), title=title, command=output.command)
         report.write(folder)
     return report
 
 
-def publish_file(
-    work: Work,
-    write: Callable[[Report, Path], None],
-    out: Path,
-    inputs: list[Path],
-    overwrite: bool,
-) -> Report:
+def _refuse_other_report(output: Output) -> None:
+    """Refuse before the work if possible. The same command again may well write the same files."""
+    page = output.path / "report.html"
+    if output.overwrite or not page.is_file():
+        return
+    if escape(output.command) not in page.read_text("utf-8", "replace"):
+        raise InputError(
+            f"'{output.path}' already holds a report. Choose another --out, or pass --overwrite."
+        )
+
+
+def publish_file(work: Work, write: Callable[[Report, Path], None], output: Output) -> Report:
     """Do the work, and write one file of it."""
-    refuse_inputs([out], inputs)
-    if out.exists() and not overwrite:
+    out = output.path
+    refuse_inputs([out], output.inputs)
+    if out.exists() and not output.overwrite:
         raise InputError(f"'{out}' exists. Choose another --out, or pass --overwrite.")
-    report = carry_out(work)
+    report = _run_study(work)
     out.parent.mkdir(parents=True, exist_ok=True)
     write(report, out)
     return report
 
 
-def carry_out(work: Work) -> Report:
+def _run_study(work: Work) -> Report:
     """The report, with every warning, and with advice that names flags. A guess stops it."""
     matplotlib.use("Agg")
     facts: dict[str, str] = {}
@@ -88,7 +103,7 @@ def carry_out(work: Work) -> Report:
     return report
 
 
-def tell(report: Report, last: str) -> None:
+def print_report(report: Report, last: str) -> None:
     """Print how the data were read, the main table, the findings, the warnings and a last line."""
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
     if not console.is_terminal:
@@ -96,15 +111,7 @@ def tell(report: Report, last: str) -> None:
     facts = "; ".join(f"{name}: {fact}" for name, fact in report.facts.items())
     console.print(re.sub("; (?=joined |graph: )", "\n", facts), style="dim")
     if report.printed is not None:
-        head, *rows = cells(report.printed.head(_PRINTED_ROWS))
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-        for position, name in enumerate(head):
-            table.add_column(name, justify="right" if position else "left", overflow="fold")
-        for row in rows:
-            table.add_row(*row)
-        if len(report.printed) > len(rows):
-            table.caption = f"and {len(report.printed) - len(rows):,} more, in the CSV files"
-        console.print(table, soft_wrap=False)
+        console.print(_terminal_table(report.printed), soft_wrap=False)
     console.print(str(report))
     for warning in report.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
@@ -112,6 +119,18 @@ def tell(report: Report, last: str) -> None:
         if section.left_out:
             print(f"Left out: {section.title} {section.left_out}", file=sys.stderr)
     print(last)
+
+
+def _terminal_table(frame: pd.DataFrame) -> Table:
+    head, *rows = cells(frame.head(_PRINTED_ROWS))
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for position, name in enumerate(head):
+        table.add_column(name, justify="right" if position else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    if len(frame) > len(rows):
+        table.caption = f"and {len(frame) - len(rows):,} more, in the CSV files"
+    return table
 
 
 def _cluster(address: str | None) -> AbstractContextManager[Any]:

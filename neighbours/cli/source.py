@@ -1,8 +1,6 @@
 """A data file as a command needs it: variables, places, graphs or samples."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
@@ -21,18 +19,26 @@ from ..core.points import Points, as_points
 from ..core.samples import Samples
 from ..core.types import Metric
 from ..io.by_site import Places
-from ..io.join import split_name
 from ..io.tables import read_table
 from ..report.page import Report
 from ..studies.surveys import common_cells, fitting_step
-from ..studies.transforms import Transform, note
+from ..studies.transforms import Transform, scale_note
 from .options import Reading
 
-
-def inputs(reading: Reading, others: Sequence[Any]) -> list[Path]:
-    """The files that a command reads."""
-    names = (reading.data, *(split_name(each)[0] for each in reading.join or []), *others)
-    return [Path(name) for name in names if name and Path(name).exists()]
+_READER_FLAGS = (
+    "id",
+    "xy",
+    "long",
+    "encoding",
+    "separator",
+    "decimal",
+    "header",
+    "dayfirst",
+    "layer",
+    "variable",
+    "spellings",
+)
+"""The flags that go to `read_table` as they are."""
 
 
 class Source:
@@ -57,61 +63,75 @@ class Source:
         self.cells = cast(Places | None, None)
         self.missing = cast(Any, one_of("--missing", reading.missing, ("raise", "drop")))
         self.transform = cast(Transform, reading.transform)
-        note(self.transform)
+        scale_note(self.transform)  # It refuses an unknown one, before the file is read.
         if step is not None and population is not None:
             raise InputError("--step takes means, and those have no population. Leave one out.")
-        beside = [name for name in (population, *(covariates or [])) if name]
-        if odd := [each for each in reading.where or [] if "=" not in each]:
-            raise InputError(f"--where takes COLUMN=VALUE, not '{odd[0]}'.")
-        names = ("id", "xy", "long", "encoding", "separator", "decimal", "header", "dayfirst")
-        self.table = read_table(
-            reading.data,
-            columns=reading.columns or None,
-            where=dict(each.split("=", 1) for each in reading.where or []),
-            wide=wide and step is None,
-            join=reading.join,
-            missing=self.missing,
-            covariates=beside or None,
-            nodata=reading.nodata or None,
-            keep_skipped=True,
-            lazy=True if reading.scheduler else None,
-            **{name: getattr(reading, name) for name in (*names, "layer", "variable", "spellings")},
-        )
-        self.found = self.table.attrs.pop("detected")
+        self.table = self._read([population, *(covariates or [])], wide=wide and step is None)
+        self.detected = self.table.attrs.pop("detected")
         self.is_cube = not isinstance(self.table, pd.DataFrame)
-        beside = self.found.pop("covariates", [])
+
+        beside = self.detected.pop("covariates", [])
         self.population = self.table[beside.pop(0)] if population else None
         self.covariates = pd.DataFrame(self.table[beside]) if beside else None
         if covariates and not beside:
             raise InputError(f"{listed(covariates, quote=True)} holds no other variables.")
-        if (xy := self.found.get("xy")) and is_latitude(xy[0]) and not is_latitude(xy[1]):
+        xy = self.detected.get("xy")
+        if xy and is_latitude(xy[0]) and not is_latitude(xy[1]):
             xy.reverse()
-        joined = self.found.pop("joined", {})
-        facts |= _in_words(self.found | {"covariates": beside})
-        for file, found in joined.items():
-            how = ", ".join(f"{k} {v}" for k, v in _in_words(found).items() if k != "matched")
-            facts[f"joined {file}"] = f"{found['matched']} ({how})"
-        if self.is_cube and "time" not in self.table.dims:
+        self._record_facts(beside)
+        if self.is_cube:
+            self._require_time_and_space()
+        if step is not None:
+            self._gather_into_cells(step)
+
+    def _read(self, beside: list[str | None], wide: bool) -> Any:
+        """The file's table or cube, with the columns that are named `beside` the variables."""
+        reading = self.reading
+        if malformed := [each for each in reading.where or [] if "=" not in each]:
+            raise InputError(f"--where takes COLUMN=VALUE, not '{malformed[0]}'.")
+        return read_table(
+            reading.data,
+            columns=reading.columns or None,
+            where=dict(each.split("=", 1) for each in reading.where or []),
+            wide=wide,
+            join=reading.join,
+            missing=self.missing,
+            covariates=[name for name in beside if name] or None,
+            nodata=reading.nodata or None,
+            keep_skipped=True,
+            lazy=True if reading.scheduler else None,
+            **{name: getattr(reading, name) for name in _READER_FLAGS},
+        )
+
+    def _record_facts(self, covariates: list[str]) -> None:
+        joined = self.detected.pop("joined", {})
+        self.facts |= _as_facts(self.detected | {"covariates": covariates})
+        for file, detected in joined.items():
+            facts = _as_facts(detected)
+            how = ", ".join(f"{name} {fact}" for name, fact in facts.items() if name != "matched")
+            self.facts[f"joined {file}"] = f"{detected['matched']} ({how})"
+
+    def _require_time_and_space(self) -> None:
+        """Give a cube the dimension of time if it has none, and check those of space."""
+        if "time" not in self.table.dims:
             if self.table.ndim > 2:
                 self.table = self.table.rename({self.table.dims[0]: "time"})
-                facts["columns"] = "the first dimension"
+                self.facts["columns"] = "the first dimension"
             else:
                 self.table = self.table.expand_dims(time=[self.table.name])
-        if self.is_cube and self.table.ndim not in (2, 3):
+        if self.table.ndim not in (2, 3):
             raise InputError(
                 f"The cube has the dimensions {listed(self.table.dims)}. It needs time, and one or "
                 "two of space; select a level and save that."
             )
-        if step is not None:
-            self._gather(step)
 
-    def _gather(self, step: float) -> None:
+    def _gather_into_cells(self, step: float) -> None:
         samples = self.samples()
         self.table, cells = common_cells(samples, step, transform=self.transform)
         self.cells = Places(cells, step=step)
         self.is_cube = False
         self.missing = "fill"
-        self.found = {"variables": list(self.table.columns)}
+        self.detected = {"variables": list(self.table.columns)}
         self.facts["sites"] = (
             f"{counted(len(cells), 'cell')} of side {step:g}, with the means of "
             f"{counted(len(samples.date), 'sample')}"
@@ -126,21 +146,22 @@ class Source:
             raise InputError(
                 f"The surveys move: {complete.sum():,} of the {len(table):,} places have every "
                 "date. Gather the samples into cells that the dates share, as with --step "
-                f"{fitting_step(self._spread_out(table)):g} on analyse or compare; or map each "
-                "date with krige."
+                f"{fitting_step(self._samples_of_wide(table)):g} on analyse or compare; or map "
+                "each date with krige."
             )
 
     def variables(self) -> Any:
         """The columns to analyse: never the ids or the coordinates."""
         if self.is_cube:
             return self.table
-        if not self.found["variables"]:
+        if not self.detected["variables"]:
             raise InputError(
                 f"'{self.reading.data.name}' has no column of numbers to analyse (skipped: "
-                f"{listed(self.found['skipped'], quote=True) or 'none'}). Add the file of values "
-                "with join=, or check separator=. To test a map of classes, use nb.join_counts."
+                f"{listed(self.detected['skipped'], quote=True) or 'none'}). Add the file of "
+                "values with join=, or check separator=. To test a map of classes, use "
+                "nb.join_counts."
             )
-        table = pd.DataFrame(self.table[self.found["variables"]])
+        table = pd.DataFrame(self.table[self.detected["variables"]])
         if self.reading.long:
             self._refuse_moving(table)
         return table
@@ -163,7 +184,7 @@ class Source:
     def metric(self) -> Metric | None:
         if self.reading.lonlat is not None:
             return "haversine" if self.reading.lonlat else "euclidean"
-        xy = self.found.get("xy") if self.reading.xy or self.geometry is None else None
+        xy = self.detected.get("xy") if self.reading.xy or self.geometry is None else None
         return "haversine" if xy and is_latitude(xy[1]) else None
 
     @property
@@ -205,9 +226,9 @@ class Source:
             return self._stations()
         if self.geometry is not None and not self.reading.xy:
             points = as_points(self.shapes, self.metric)
-        elif self.found["xy"]:
+        elif self.detected["xy"]:
             points = as_points(
-                self.table[self.found["xy"]].set_axis(["x", "y"], axis=1), self.metric
+                self.table[self.detected["xy"]].set_axis(["x", "y"], axis=1), self.metric
             )
         else:
             return None
@@ -227,7 +248,7 @@ class Source:
             shapes = geopandas.GeoSeries.from_xy(
                 *points.coords.T[:2], index=points.ids, crs=self.crs
             )
-        names = [c for c in self.found["skipped"] if c in self.table.columns]
+        names = [c for c in self.detected["skipped"] if c in self.table.columns]
         return geopandas.GeoDataFrame(pd.DataFrame(self.table[names]), geometry=shapes.values)
 
     def _stations(self) -> Points | None:
@@ -245,16 +266,16 @@ class Source:
     def samples(self) -> Samples:
         """A row per place and date, from a long table or a wide one. Gaps are no samples."""
         if not self.reading.long:
-            return self._spread_out(self.variables())
-        date, value = self.found["long"]
+            return self._samples_of_wide(self.variables())
+        date, value = self.detected["long"]
         table = as_table(self.table[value], missing=self.missing)
         known = self.table[value].notna().to_numpy()
         codes, dates = pd.factorize(self.table[date][known], sort=True)
-        points = self._sampled().take(known)
+        points = self._required_points().take(known)
         return Samples(points, table.values[:, 0], codes, pd.Index(dates, name="date"))
 
-    def _spread_out(self, wide: Any) -> Samples:
-        points = self._sampled()
+    def _samples_of_wide(self, wide: Any) -> Samples:
+        points = self._required_points()
         table, kept = align(wide, points.ids, gaps=True)
         when, site = np.nonzero(~np.isnan(table.values.T))
         dates = table.columns.index
@@ -262,7 +283,7 @@ class Source:
         dates = dates.rename("date" if dated else "variable")
         return Samples(points.take(kept).take(site), table.values[site, when], when, dates)
 
-    def _sampled(self) -> Points:
+    def _required_points(self) -> Points:
         if (points := self.points()) is None:
             raise InputError("The samples need coordinates. Name their columns with xy=.")
         return points
@@ -272,7 +293,7 @@ class Source:
         """What the dates are maps of."""
         if self.is_cube:
             return self.table.name or "value"
-        return self.found["long"][1] if self.reading.long else "value"
+        return self.detected["long"][1] if self.reading.long else "value"
 
     def with_cells(self, report: Report) -> Report:
         """The report, with the table of the cells if the samples were gathered into some."""
@@ -287,7 +308,7 @@ def are_areas(geometry: Any) -> bool:
     return bool((shapely.get_dimensions(geometry.to_numpy()) == 2).any())
 
 
-def _in_words(found: dict[str, Any]) -> dict[str, str]:
+def _as_facts(found: dict[str, Any]) -> dict[str, str]:
     return {
         name: listed(fact, 12) if isinstance(fact, list) else str(fact)
         for name, fact in found.items()

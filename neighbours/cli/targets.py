@@ -13,24 +13,26 @@ from .source import Source, are_areas
 def new_sites(path: Path, source: Source) -> Any:
     """Sites with the model's covariates, and with its population if the file has one."""
     names = [] if source.covariates is None else list(source.covariates.columns)
-    sizes = [] if source.population is None else [[source.population.name]]
-    return _read(path, source, [names + size for size in (*sizes, [])], None)
+    choices = [names]
+    if source.population is not None:
+        choices.insert(0, [*names, source.population.name])
+    return _read_targets(path, source, choices, id=None)
 
 
 def region_of(path: Path, source: Source) -> Any:
     """Polygons to fill with a grid, or the targets themselves."""
-    table = _read(path, source, [[]], "")
+    table = _read_targets(path, source, [[]], id="")
     if hasattr(table, "geom_type"):
         if are_areas(table.geometry):
             return table
         if (table.geom_type == "Point").all():
-            return _read(path, source, [[]], None)
+            return _read_targets(path, source, [[]], id=None)
     elif "x" in table.columns:
-        return _read(path, source, [[]], None)[["x", "y"]]
+        return _read_targets(path, source, [[]], id=None)[["x", "y"]]
     raise InputError(f"--region needs polygons or points, and '{path.name}' holds neither.")
 
 
-def _read(path: Path, source: Source, choices: list[list[str]], id: str | None) -> Any:
+def _read_targets(path: Path, source: Source, choices: list[list[str]], id: str | None) -> Any:
     """The file with the first of these `choices` of columns that it has.
 
     The flags that say how to read the data are tried only where it cannot be read without them.
@@ -47,11 +49,11 @@ def _read(path: Path, source: Source, choices: list[list[str]], id: str | None) 
             continue
         found = table.attrs.pop("detected")
         table = table.rename(columns=dict(zip(found["covariates"], names, strict=True)))
-        return _placed(table, found["xy"], source, path.name)
+        return _in_data_coordinates(table, found["xy"], source, path.name)
     raise InputError(failure if path.name in failure else f"In '{path.name}': {failure}")
 
 
-def _placed(table: Any, xy: list[str] | None, source: Source, file: str) -> Any:
+def _in_data_coordinates(table: Any, xy: list[str] | None, source: Source, file: str) -> Any:
     """The table with its shapes in the data's CRS, or with its coordinates as x and y."""
     points = source.points()
     crs = source.crs
@@ -61,7 +63,7 @@ def _placed(table: Any, xy: list[str] | None, source: Source, file: str) -> Any:
         table = table.to_crs(crs)
     elif planar and source.reading.lonlat is None:
         degrees = table.crs and table.crs.is_geographic if shaped else xy and is_latitude(xy[1])
-        if degrees and not (xy and xy == source.found.get("xy")):
+        if degrees and not (xy and xy == source.detected.get("xy")):
             raise InputError(
                 f"'{file}' is in degrees, and the data are not. Give both in the same coordinates."
             )

@@ -16,7 +16,7 @@ from ..report.page import Report
 from . import clusters, structure, summaries
 from .setting import Setting
 from .surveys import filled
-from .transforms import Transform, note
+from .transforms import Transform, scale_note
 from .variables import variables
 
 
@@ -73,7 +73,7 @@ def analyse(
     >>> print(page.findings[0])
     The rate of deaths is spatially structured: ...
     """
-    report = Report("Spatial structure", scale=note(transform))
+    report = Report("Spatial structure", scale=scale_note(transform))
     with report.listening():
         one_of("missing", missing, ("raise", "drop", "fill"))
         if isinstance(population, str):

@@ -22,7 +22,7 @@ from ..report.text import digits, p_is
 from ..runtime.progress import track
 from .setting import Setting
 from .structure import quietly
-from .transforms import scaled
+from .transforms import transformed_name
 from .variables import Variables
 
 MAX_TESTED = 200
@@ -238,9 +238,11 @@ def _draw(
     if rates is None:
         values = column.to_numpy()
         units = (
-            scaled(found.units or "value", found.transform) if found.noun == "date" else found.units
+            transformed_name(found.units or "value", found.transform)
+            if found.noun == "date"
+            else found.units
         )
-        title = name if found.noun == "date" else scaled(name, found.transform)
+        title = name if found.noun == "date" else transformed_name(name, found.transform)
         layers = [graded(title + f" ({units})" * (units not in ("", "value")), values)]
         words = [
             digits(value, 4) if np.isfinite(value) else "no value" for value in values[:MAX_SITES]

@@ -23,7 +23,7 @@ from ..runtime.progress import track
 from .setting import LEVEL, Setting, describe_graph
 from .summaries import MAX_TESTED, in_graph_order, real_ones
 from .surveys import filled
-from .transforms import Transform, note
+from .transforms import Transform, scale_note
 from .variables import variables
 
 
@@ -88,7 +88,7 @@ def compare(
     >>> page.tables["routes"]["route"].to_dict()
     {'EOM, borders': 'variogram route', 'Moran, borders': 'graph route', 'PCA': 'baseline'}
     """
-    report = Report("Graph against variogram", scale=note(transform))
+    report = Report("Graph against variogram", scale=scale_note(transform))
     with report.listening():
         one_of("method", method, ("eom", "maf", "moran"))
         named = dict(graphs) if isinstance(graphs, Mapping) else {"graph": graphs}

@@ -10,7 +10,7 @@ from ..eigenmaps.moran import moran_eigenmaps
 from ..eigenmaps.selection import select_eigenmaps
 from ..report.page import Report
 from ..report.text import p_is
-from .transforms import Transform, note, transformed
+from .transforms import Transform, scale_note, transformed
 
 DEFAULT_MAPS = 20
 
@@ -35,7 +35,7 @@ def covariates(
     >>> nb.studies.covariates(nb.datasets.irish().graph, k=3).tables["maps"].shape
     (25, 3)
     """
-    report = Report("Spatial covariates", scale=note(transform))
+    report = Report("Spatial covariates", scale=scale_note(transform))
     with report.listening():
         if response is None:
             if covariates is not None or transform is not None:

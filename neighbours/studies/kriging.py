@@ -29,7 +29,7 @@ from ..report.text import readable
 from . import mapping
 from .mapping import Mapped, Mapper
 from .setting import LEVEL
-from .transforms import Transform, note, scaled, transformed
+from .transforms import Transform, scale_note, transformed, transformed_name
 
 _SHOWN = 24
 _ORDINARY = "ordinary kriging"
@@ -77,7 +77,7 @@ def krige(
     >>> list(nb.studies.krige(cores, 0.5, "water", "year").tables["cross_validation"])
     ['ordinary kriging', 'constant']
     """
-    report = Report("Kriged maps", scale=note(transform))
+    report = Report("Kriged maps", scale=scale_note(transform))
     with report.listening():
         if factors is not None and latent is not None:
             raise InputError("factors= and latent= are two ways to pool the dates. Choose one.")
@@ -110,10 +110,10 @@ def krige(
         mapped = mapped._replace(estimate=estimate, variance=variance)
 
         guesses = _left_out(report, rows, mappers, mapped, rng)
-        found = _answer(report, rows, guesses, method, scaled(value, transform))
-        _keep(report, rows, mapped, places, scaled(value, transform))
+        found = _answer(report, rows, guesses, method, transformed_name(value, transform))
+        _keep(report, rows, mapped, places, transformed_name(value, transform))
         _describe(report, rows, mapped, places.points, radius, method)
-        _show(report, rows, mapped, places.points, scaled(value, transform), found)
+        _show(report, rows, mapped, places.points, transformed_name(value, transform), found)
         _check(report, rows, mapped, guesses, lags)
         return report
 

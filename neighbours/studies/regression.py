@@ -24,7 +24,7 @@ from ..report.page import Report
 from ..report.text import digits, p_is
 from .community import explain_community
 from .setting import LEVEL, Setting, warn_of_dropped
-from .transforms import Transform, note, scaled, transformed
+from .transforms import Transform, scale_note, transformed, transformed_name
 
 SPACES = ("auto", "graph", "distance", "eigenmaps", "none")
 
@@ -79,7 +79,7 @@ def regress(
     >>> page.tables["coefficients"].index.tolist()
     ['intercept', 'HOVAL']
     """
-    report = Report("Regression", scale=note(transform))
+    report = Report("Regression", scale=scale_note(transform))
     with report.listening():
         space = one_of("space", space or "none", SPACES)
         ids = as_graph(graph).ids
@@ -120,7 +120,7 @@ def regress(
             report.tables["predictions"] = _predicted(fit, predict, population)
 
         setting = Setting(report, fit.graph, fit.sites, where)
-        name = scaled(fit.name, transform)
+        name = transformed_name(fit.name, transform)
         spread = _spreads(covariates)
         _answer(report, fit, plain, name, spread)
         _caution(report, fit, population)

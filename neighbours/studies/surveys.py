@@ -13,7 +13,7 @@ from ..core.samples import Samples, as_samples
 from ..core.table import Table
 from ..core.types import Metric
 from ..report.page import Report
-from .transforms import Transform, back, forward
+from .transforms import Transform, back_transform, transform_values
 
 _FEWEST_CELLS = 8
 
@@ -66,7 +66,7 @@ def common_cells(
     slot = cell.ravel() * dates + rows.date
     size = len(places) * dates
     counts = np.bincount(slot, minlength=size).reshape(-1, dates)
-    sums = np.bincount(slot, forward(rows.values, transform), size).reshape(-1, dates)
+    sums = np.bincount(slot, transform_values(rows.values, transform), size).reshape(-1, dates)
     kept = (counts > 0).mean(axis=1) >= 0.25
     if kept.sum() < _FEWEST_CELLS:
         raise InputError(
@@ -75,7 +75,7 @@ def common_cells(
             "about half of the cells."
         )
     ids = pd.RangeIndex(kept.sum(), name="cell")
-    means = back(sums[kept] / np.where(counts > 0, counts, np.nan)[kept], transform)
+    means = back_transform(sums[kept] / np.where(counts > 0, counts, np.nan)[kept], transform)
     centres = (places[kept, ::-1] + 0.5) * step
     return pd.DataFrame(means, ids, rows.dates), replace(rows.points, coords=centres, ids=ids)
 

@@ -21,15 +21,15 @@ _NOTES = {
 }
 
 
-def note(transform: Transform) -> str:
+def scale_note(transform: Transform) -> str:
     """The sentence that goes under every figure."""
     return _NOTES[one_of("transform", transform, _NOTES)]
 
 
-def scaled(name: Any, transform: Transform) -> str:
+def transformed_name(name: Any, transform: Transform) -> str:
     """A variable's name on the transformed scale.
 
-    >>> scaled("density", "log1p")
+    >>> transformed_name("density", "log1p")
     'log(1 + density)'
     """
     return _NAMES[transform].format(name)
@@ -49,17 +49,17 @@ def transformed(table: Table, transform: Transform) -> Table:
         known = np.asarray(table.values)
         values = np.where(np.isnan(known), np.nan, hellinger(np.nan_to_num(known)))
     else:
-        values = forward(table.values, transform)
+        values = transform_values(table.values, transform)
     return Table(values, table.sites, table.columns, table.single)
 
 
-def forward(values: Floats, transform: Transform) -> Floats:
+def transform_values(values: Floats, transform: Transform) -> Floats:
     """A transformation of each value alone. Hellinger's is of whole rows, and does nothing here."""
     return (
         np.log1p(values) if transform == "log1p" else values ** (0.5 if transform == "sqrt" else 1)
     )
 
 
-def back(values: Floats, transform: Transform) -> Floats:
-    """The inverse of `forward`."""
+def back_transform(values: Floats, transform: Transform) -> Floats:
+    """The inverse of `transform_values`."""
     return np.expm1(values) if transform == "log1p" else values ** (2 if transform == "sqrt" else 1)

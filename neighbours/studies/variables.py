@@ -16,7 +16,7 @@ from ..core.table import Table
 from ..core.types import Booleans, Data, Floats
 from ..report.text import readable
 from .setting import warn_of_dropped
-from .transforms import Transform, scaled, transformed
+from .transforms import Transform, transformed, transformed_name
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,9 @@ class Variables:
         name = self.names[j]
         if self.is_count[j]:
             return f"the rate of {name}"
-        return f"the map of {name}" if self.noun == "date" else scaled(name, self.transform)
+        return (
+            f"the map of {name}" if self.noun == "date" else transformed_name(name, self.transform)
+        )
 
     def column(self, j: int) -> pd.Series:
         """A column as it is tested, by the graph's ids."""

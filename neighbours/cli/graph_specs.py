@@ -19,7 +19,7 @@ _NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
 _FROM_POINTS = ("delaunay", "gabriel", "relative", "spanning_tree")
 
 
-def build_graph(spec: str | None, source: Source, snap: float, binary: bool) -> Graph:
+def build_graph(spec: str | None, source: Source, *, snap: float, binary: bool) -> Graph:
     """The graph that a SPEC names, or the default for this kind of data.
 
     A graph file may claim a column as its key, so ask for the variables afterwards.
@@ -34,17 +34,19 @@ def build_graph(spec: str | None, source: Source, snap: float, binary: bool) -> 
         source.points()  # For its checks, and its note of the distances.
         return graphs.contiguity(source.shapes, "queen" if name == "queen" else "rook", snap)
     if name in ("transect", "circle"):
-        return getattr(graphs, name)(_ids(source))
+        return getattr(graphs, name)(_site_ids(source))
 
     if name in ("grid", "rook", "queen"):
-        graph = _on_lattice(_points(source, spec), name)
+        graph = _on_lattice(_required_points(source, spec), name)
     elif name in _FROM_POINTS:
-        graph = getattr(graphs, name)(_points(source, spec))
+        graph = getattr(graphs, name)(_required_points(source, spec))
     elif found := re.fullmatch(r"knn:(\d+)", name):
-        graph = graphs.knn(_points(source, spec), int(found[1]))
+        graph = graphs.knn(_required_points(source, spec), int(found[1]))
     elif found := re.fullmatch(rf"band:(?:{_NUMBER}:)?{_NUMBER}(?:@{_NUMBER})?", name):
         lower, upper, direction = (None if x is None else float(x) for x in found.groups())
-        graph = graphs.distance_band(_points(source, spec), upper or 0, lower or 0, direction)
+        graph = graphs.distance_band(
+            _required_points(source, spec), upper or 0, lower or 0, direction
+        )
     elif Path(spec).is_file():
         graph = _from_file(Path(spec), source, binary)
     else:
@@ -56,14 +58,14 @@ def build_graph(spec: str | None, source: Source, snap: float, binary: bool) -> 
     return replace(graph, geometry=shapes, layout="grid" if on_grid else None)
 
 
-def _ids(source: Source) -> pd.Index:
+def _site_ids(source: Source) -> pd.Index:
     if not source.is_cube:
         return source.table.index
     sites = [dim for dim in source.table.dims if dim != "time"]
     return source.table.get_index(sites[0]) if len(sites) == 1 else source.lattice().ids
 
 
-def _points(source: Source, spec: str) -> Points:
+def _required_points(source: Source, spec: str) -> Points:
     if (points := source.points()) is None:
         raise InputError(
             f"The graph '{spec}' needs coordinates, and none were found. Name their columns with "
@@ -79,29 +81,33 @@ def _on_lattice(points: Points, rule: str) -> Graph:
             f"'{rule}' needs polygons, or points on a regular grid. Try gabriel, knn:6 or a band."
         )
     steps = ((points.coords - points.coords[0])[:, :2] / cell).round()
-    graph = graphs.distance_band(pd.DataFrame(steps, points.ids), 1.5 if rule == "queen" else 1)
+    reach = 1.5 if rule == "queen" else 1  # In cells: a corner is √2 away.
+    graph = graphs.distance_band(pd.DataFrame(steps, points.ids), reach)
     around = 360 / cell[0]
     if points.metric == "haversine" and abs(around - round(around)) < 0.01 and around > 2.5:
         # Longitude is cyclic: link also the cells that meet once the seam is elsewhere.
         for seam in (0, round(around) // 2):
             turned = np.column_stack([(steps[:, 0] + seam) % round(around), steps[:, 1]])
-            more = graphs.distance_band(turned, 1.5 if rule == "queen" else 1)
+            more = graphs.distance_band(turned, reach)
             graph = Graph(graph.adjacency.maximum(more.adjacency), graph.ids)
-    return _placed(graph, points)
+    return _with_coordinates(graph, points)
 
 
-def _placed(graph: Graph, points: Points) -> Graph:
+def _with_coordinates(graph: Graph, points: Points) -> Graph:
     return replace(graph, coords=points.coords, metric=points.metric, crs=as_wkt(points.crs))
 
 
 def _from_file(path: Path, source: Source, binary: bool) -> Graph:
     """A graph file, matched to the table by its ids, by another column, or by row number."""
-    ids = _ids(source)
+    ids = _site_ids(source)
     reading = source.reading
     table = pd.DataFrame(index=ids) if source.is_cube else pd.DataFrame(source.table)
     if reading.graph_key and reading.row_numbers is not None:
         raise InputError("Pass --graph-key or --row-numbers, not both.")
-    unused = [*(source.found.get("xy") or []), *(source.found["variables"] if reading.long else [])]
+    unused = [
+        *(source.detected.get("xy") or []),
+        *(source.detected["variables"] if reading.long else []),
+    ]
     graph, key = graph_for_table(
         path,
         table.drop(columns=unused),
@@ -112,7 +118,7 @@ def _from_file(path: Path, source: Source, binary: bool) -> Graph:
         drop_diagonal=reading.drop_diagonal,
     )
     source.facts["graph's sites"] = key or ("the ids" if ids.nlevels > 1 else "row numbers")
-    if not reading.columns and key in source.found.get("variables", []):
-        source.found["variables"].remove(key)
+    if not reading.columns and key in source.detected.get("variables", []):
+        source.detected["variables"].remove(key)
     points = source.points()
-    return graph if points is None else _placed(graph, points)
+    return graph if points is None else _with_coordinates(graph, points)

@@ -7,7 +7,7 @@ from .. import datasets, graphs, studies
 from ..datasets import Dataset
 from ..io.files import whole_folder
 from ..report.page import Report
-from .running import publish, tell
+from .running import Output, print_report, publish_folder
 
 HOME = Path("neighbours-demo")
 
@@ -46,14 +46,15 @@ def run_demo(name: str | None, command: str, out: Path | None, overwrite: bool) 
     overwrite = overwrite or out is None
     if name is not None:
         folder = out or HOME / name
-        tell(_example(name, command, folder, overwrite), f"Open {folder / 'report.html'}")
+        report = _run_example(name, Output(folder, overwrite, command=command))
+        print_report(report, f"Open {folder / 'report.html'}")
         return
     home = out or HOME
     index = Report("neighbours: an example of each job", command)
     index.findings.append("Each page opens with its answers. Its tables and maps lie beside it.")
     for each in ("sids", "mites", "routes", "irish"):
         folder = out if out and each == "irish" else home / each
-        report = _example(each, command, folder, overwrite)
+        report = _run_example(each, Output(folder, overwrite, command=command))
         index.pages[(folder / "report.html").relative_to(home).as_posix()] = report
         print(f"{report.title}\n  {report.findings[0]}\n  {folder / 'report.html'}")
     with whole_folder(home, [], overwrite) as scratch:
@@ -61,7 +62,7 @@ def run_demo(name: str | None, command: str, out: Path | None, overwrite: bool) 
     print(f"Open {home / 'index.html'}")
 
 
-def _example(name: str, command: str, folder: Path, overwrite: bool) -> Report:
+def _run_example(name: str, output: Output) -> Report:
     question, load, study = EXAMPLES[name]
     dataset = load()
 
@@ -69,4 +70,4 @@ def _example(name: str, command: str, folder: Path, overwrite: bool) -> Report:
         facts["data"] = dataset.credit
         return study(dataset)
 
-    return publish(work, f"{question} {dataset.title}", command, folder, [], overwrite)
+    return publish_folder(work, f"{question} {dataset.title}", output)
