@@ -129,10 +129,8 @@ def flat(parts: Parts) -> pd.DataFrame:
         if part.ndim == 1:
             frames.append(part.to_frame(name))
             continue
-        numbered = several or is_default(part.columns)
-        frames.append(
-            part.set_axis([f"{name}_" * numbered + c for c in _words(part.columns)], axis=1)
-        )
+        prefix = f"{name}_" if several or is_default(part.columns) else ""
+        frames.append(part.set_axis([prefix + c for c in _column_names(part.columns)], axis=1))
     return pd.concat(frames, axis=1)
 
 
@@ -145,7 +143,8 @@ def arranged(parts: Parts, where: Any) -> tuple[Parts, Places]:
     if isinstance(where, Places):
         return parts, where
     index = next(iter(parts.values())).index
-    (where,) = keyed(index, where) if isinstance(where, pd.DataFrame) else (where,)
+    if isinstance(where, pd.DataFrame):
+        (where,) = keyed(index, where)
     points = as_points(where)
     labelled = isinstance(where, pd.DataFrame | pd.Series | Graph | Points)
     shapes = where.geometry if hasattr(where, "geom_type") or isinstance(where, Graph) else None
@@ -175,8 +174,8 @@ def distinct(names: list[str], taken: tuple[str, ...] = ()) -> list[str]:
         fresh = name
         number = 1
         while fresh.casefold() in used:
-            fresh = f"{name}_{number + 1}"
-            number = number + 1
+            number += 1
+            fresh = f"{name}_{number}"
         used.add(fresh.casefold())
         result.append(fresh)
     return result
@@ -197,7 +196,7 @@ def _unstacked(cube: Any, dims: list[Any]) -> pd.Series | pd.DataFrame:
     return pd.DataFrame(values, sites, labels(others)) if others else pd.Series(values[:, 0], sites)
 
 
-def _words(labels: pd.Index) -> list[str]:
+def _column_names(labels: pd.Index) -> list[str]:
     if isinstance(labels, pd.DatetimeIndex) and labels.normalize().is_unique:
         return list(labels.strftime("%Y-%m-%d"))
     return ["_".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in labels]

@@ -47,7 +47,8 @@ def lattice_of(points: Points, step: float | None = None, share: float = 0.15) -
         turns = [lon, lon % 360, (lon + 180) % 360 - 180]
         lon = min(turns, key=lambda each: np.ptp(each).round(6))
         points = replace(points, coords=np.column_stack([lon, points.coords[:, 1]]))
-    if (sides := points.cell(share) if step is None else np.full(2, step)) is None:
+    sides = points.cell(share) if step is None else np.full(2, step)
+    if sides is None:
         return None
     low = points.coords[:, :2].min(axis=0)
     column, row = np.rint((points.coords[:, :2] - low) / sides).astype(int).T
@@ -69,38 +70,45 @@ def from_pandas(parts: Parts, places: Places) -> xr.Dataset:
     areal = places.shapes is not None and (shapely.get_dimensions(places.shapes) > 0).any()
     lattice = None if areal else _own_grid(points) or lattice_of(points, places.step)
     dims = ("site",) if lattice is None else tuple(lattice.axes)
-    series = {name: p for name, p in parts.items() if p.ndim == 2 and _dates(p.columns) is not None}
-    others = {name: part for name, part in parts.items() if name not in series}
-    variables = [*series.items(), *(flat(others).items() if others else ())]
-    ids = {} if is_default(points.ids) or points.ids.nlevels > 1 else {points.ids.name or "id": 0}
     if lattice is None:
         x, y = ("lon", "lat") if points.metric == "haversine" else ("x", "y")
         coords = {x: ("site", points.coords[:, 0]), y: ("site", points.coords[:, 1])}
     else:
         coords = dict(lattice.axes)
         y, x = dims
-    taken = (*map(str, coords), *dims, "crs", "time", "year")
-    names = distinct([_legal(name) for name in (*ids, *(name for name, _ in variables))], taken)
+    labelled = points.ids.nlevels == 1 and not is_default(points.ids)
+    ids = [(points.ids.name or "id", points.ids)] if labelled else []
+    variables = ids + _variables(parts)
+    reserved = (*map(str, coords), *dims, "crs", "time", "year")
+    names = distinct([_cf_name(title) for title, _ in variables], reserved)
+
     dataset = xr.Dataset(coords=coords)
-    for name, (title, part) in zip(
-        names, [(key, points.ids) for key in ids] + variables, strict=True
-    ):
-        values = part.to_numpy()
-        dates = _dates(part.columns) if part.ndim == 2 else None
-        values = values.T if lattice is None else lattice.spread(values)
-        along = {} if dates is None else {dates.name: dates}
-        dataset[name] = xr.DataArray(
-            values, along, (*along, *dims), attrs={"long_name": title} | getattr(part, "attrs", {})
-        )
+    for name, (title, part) in zip(names, variables, strict=True):
+        values = part.to_numpy().T if lattice is None else lattice.spread(part.to_numpy())
+        dates = _time_coordinate(part.columns) if part.ndim == 2 else None
+        time = {} if dates is None else {dates.name: dates}
+        attrs = {"long_name": title} | getattr(part, "attrs", {})
+        dataset[name] = xr.DataArray(values, time, (*time, *dims), attrs=attrs)
     dataset = dataset.set_coords(names[: len(ids)])
-    return _described(dataset, x, y, places, {} if lattice else {"featureType": "point"})
+    return _with_cf_metadata(dataset, x, y, places, {} if lattice else {"featureType": "point"})
+
+
+def _variables(parts: Parts) -> list[tuple[Any, Any]]:
+    """Each variable's title and values: the tables of dates whole, then every other column."""
+    dated = {
+        name: p
+        for name, p in parts.items()
+        if p.ndim == 2 and _time_coordinate(p.columns) is not None
+    }
+    others = {name: part for name, part in parts.items() if name not in dated}
+    return [*dated.items(), *(flat(others).items() if others else ())]
 
 
 def from_cubes(parts: Parts, places: Places | None) -> xr.Dataset:
     """The cubes on their own coordinates, in their own order, with the sites' dimensions last."""
     dims = site_dims(parts)
     first = next(iter(parts.values()))
-    names = distinct([_legal(name) for name in parts], (*map(str, first.coords), "crs"))
+    names = distinct([_cf_name(name) for name in parts], (*map(str, first.coords), "crs"))
     cubes = {
         name: part.transpose(..., *dims).assign_attrs(long_name=part.attrs.get("long_name", title))
         for name, (title, part) in zip(names, parts.items(), strict=True)
@@ -109,7 +117,7 @@ def from_cubes(parts: Parts, places: Places | None) -> xr.Dataset:
     stacked = [dim for dim in dataset.dims if dataset.get_index(dim).nlevels > 1]
     dataset = dataset.reset_index(stacked)
     if places is None:
-        return _described(dataset, None, None, None, {})
+        return _with_cf_metadata(dataset, None, None, None, {})
     cells = first.isel({d: 0 for d in first.dims if d not in dims}, drop=True).transpose(*dims)
     x, y = (_coordinate_of(cells, along) for along in places.points.coords.T[:2])
     if None in (x, y):
@@ -119,7 +127,7 @@ def from_cubes(parts: Parts, places: Places | None) -> xr.Dataset:
             dataset = dataset.assign_coords({x: (dims, next(grids)), y: (dims, next(grids))})
     if {x, y} == set(dims):
         dataset = dataset.transpose(..., y, x)  # As GDAL expects.
-    return _described(dataset, x, y, places, {})
+    return _with_cf_metadata(dataset, x, y, places, {})
 
 
 def as_flags(words: Any) -> tuple[Floats, list[str]]:
@@ -151,7 +159,7 @@ def _own_grid(points: Points) -> Lattice | None:
     return None
 
 
-def _dates(labels: pd.Index) -> pd.Index | None:
+def _time_coordinate(labels: pd.Index) -> pd.Index | None:
     """Years stay the numbers that they are, since a year's survey is of no one day."""
     if hasattr(labels, "calendar"):
         return labels.rename("time")
@@ -162,32 +170,35 @@ def _dates(labels: pd.Index) -> pd.Index | None:
     return (dates if dates.tz is None else dates.tz_convert(None)).rename("time")
 
 
-def _legal(name: Any) -> str:
+def _cf_name(name: Any) -> str:
     """CF's names start with a letter. The user's own name is kept as ``long_name``."""
     return re.sub(r"^(?=[\d_]|$)", "v", re.sub(r"\W", "_", str(name)))
 
 
-def _described(
+def _with_cf_metadata(
     dataset: xr.Dataset, x: Any, y: Any, places: Places | None, attrs: dict[str, str]
 ) -> xr.Dataset:
+    """The dataset with CF's grid mapping, axes and flags. `x` and `y` name its coordinates."""
     dataset = dataset.copy()
     crs = None if places is None else places.crs
     mapping = next(iter(grid_mappings(dataset)), None)
     if crs is not None and mapping is None:
-        dataset.coords[mapping := "crs"] = xr.DataArray(np.int32(0), attrs=crs.to_cf())
+        mapping = "crs"
+        dataset.coords[mapping] = xr.DataArray(np.int32(0), attrs=crs.to_cf())
     for name, array in dataset.variables.items():
         kept = {k: v for k, v in array.attrs.items() if isinstance(v, str) or name == mapping}
         array.attrs = {k: v for k, v in kept.items() if k not in ("bounds", "grid_mapping")}
         if name in dataset.coords and array.dtype.kind == "f":
             array.encoding["_FillValue"] = None
     if places is not None and {x, y} <= set(dataset.coords):
-        for name, described in zip((x, y), _axis_attributes(places), strict=True):
-            dataset[name].attrs |= described | ({} if name in dataset.dims else {"axis": None})
-            dataset[name].attrs = {k: v for k, v in dataset[name].attrs.items() if v is not None}
+        for name, axis_attrs in zip((x, y), _axis_attributes(places), strict=True):
+            dataset[name].attrs |= axis_attrs
+            if name not in dataset.dims:
+                del dataset[name].attrs["axis"]
     if "time" in dataset.coords and dataset["time"].dtype.kind == "M":
         dataset["time"].attrs |= {"standard_name": "time", "axis": "T"}
     for name in list(dataset.data_vars):
-        dataset[name] = _stored(dataset[name])
+        dataset[name] = _encode_text(dataset[name])
         if mapping is not None:
             dataset[name].encoding["grid_mapping"] = mapping
     for name in [name for name, c in dataset.coords.items() if c.dtype == object and c.ndim > 1]:
@@ -209,7 +220,7 @@ def _axis_attributes(places: Places) -> list[dict[str, Any]]:
     ]
 
 
-def _stored(array: xr.DataArray) -> xr.DataArray:
+def _encode_text(array: xr.DataArray) -> xr.DataArray:
     """A few words, such as the kinds of cluster, become CF's flags, which a GIS can draw."""
     if array.dtype.kind in "biufmM":
         return array

@@ -41,7 +41,7 @@ def warn_of_codes(values: Floats, names: Sequence[Any]) -> None:
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     odd = is_code(low, _LOW) | is_code(high, _HIGH) | (np.fmax(-low, high) >= 0.999 * _HUGE)
     columns = np.flatnonzero(odd).tolist()
-    found = {names[j]: far for j in columns if (far := _outlying(values[:, j]))}
+    found = {names[j]: far for j in columns if (far := _outlying_codes(values[:, j]))}
     if found:
         codes = [f"{code:.7g}" for code in sorted({c for each in found.values() for c in each})]
         argument = codes[0] if len(codes) == 1 else f"[{', '.join(codes)}]"
@@ -54,7 +54,7 @@ def warn_of_codes(values: Floats, names: Sequence[Any]) -> None:
         )
 
 
-def _outlying(column: Floats) -> list[float]:
+def _outlying_codes(column: Floats) -> list[float]:
     column = column[np.isfinite(column)]
     suspect = is_code(column, _LOW + _HIGH) | (np.abs(column) >= 0.999 * _HUGE)
     codes = np.unique(column[suspect]).tolist()

@@ -70,18 +70,20 @@ def id_column(frame: pd.DataFrame, free: list[str], unnamed: bool, repeats: bool
                 return name  # It is the id, and its fault should be reported.
             continue
         counting = labels.dtype.kind == "i" and name == first and (np.diff(labels) == 1).all()
-        words = labels.dtype.kind == "O" and (
-            labels.astype(str).str.contains(r"^0\d+$|[^\d\s.,+eE−'-]", regex=True).mean() > 0.5
-            or labels.astype(str).str.fullmatch(r"\d+").all()
-        )
-        if (
-            words
-            or counting
-            or (name in named and labels.dtype.kind != "f")
-            or (unnamed and name == first)
-        ):
+        named_as_id = name in named and labels.dtype.kind != "f"
+        row_names = unnamed and name == first
+        if _is_text(labels) or counting or named_as_id or row_names:
             return name
     return None
+
+
+def _is_text(labels: pd.Index) -> bool:
+    """Whether labels are words or strings of digits, and not measurements that await parsing."""
+    if labels.dtype.kind != "O":
+        return False
+    text = labels.astype(str)
+    not_numbers = text.str.contains(r"^0\d+$|[^\d\s.,+eE−'-]", regex=True)
+    return bool(not_numbers.mean() > 0.5 or text.str.fullmatch(r"\d+").all())
 
 
 def key_is_id(key: pd.Series, other: str | None) -> bool:
@@ -89,8 +91,9 @@ def key_is_id(key: pd.Series, other: str | None) -> bool:
 
     Its name and its values may each show that a person chose it.
     """
-    signs = int(not is_row_counter(str(key.name))) + (list(key) != list(range(1, len(key) + 1)))
-    return signs > (other is not None)
+    own_name = not is_row_counter(str(key.name))
+    own_values = list(key) != list(range(1, len(key) + 1))
+    return (own_name or own_values) if other is None else (own_name and own_values)
 
 
 def is_row_counter(name: str) -> bool:
@@ -112,7 +115,7 @@ def not_variables(table: pd.DataFrame, numeric: list[str], coordinates: list[str
     unsure = [name for name in numeric if may_name_axis(name)]
     if unsure:
         place = _places(table, coordinates)
-        unsure = [name for name in unsure if _follows(table[name].astype(float), place)]
+        unsure = [name for name in unsure if _is_linear_in(table[name].astype(float), place)]
         letters = [name for name in unsure if len(name) == 1]
         unsure = [name for name in unsure if len(letters) > 1 or name not in letters]
     return codes.union(*axes, unsure)
@@ -139,7 +142,7 @@ def _places(table: pd.DataFrame, coordinates: list[str]) -> Any:
     return table[coordinates].apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
 
 
-def _follows(column: pd.Series, place: Any) -> bool:
+def _is_linear_in(column: pd.Series, place: Any) -> bool:
     """Whether a column is all but a linear function of the place."""
     known = np.isfinite(column.to_numpy()) & np.isfinite(place).all(axis=1)
     if known.sum() <= place.shape[1] + 1 or column.nunique() < 3:
@@ -148,4 +151,5 @@ def _follows(column: pd.Series, place: Any) -> bool:
     x = place[known]
     y = y - y.mean()
     x = x - x.mean(axis=0)
-    return bool(np.sum((y - x @ np.linalg.lstsq(x, y)[0]) ** 2) < 0.03 * np.sum(y**2))
+    residuals = y - x @ np.linalg.lstsq(x, y)[0]
+    return bool(np.sum(residuals**2) < 0.03 * np.sum(y**2))

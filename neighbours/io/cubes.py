@@ -22,7 +22,7 @@ CUBE = (".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
 LAZY_BYTES = 1e9
 """A cube that is larger than this is read through Dask, if that is installed."""
 
-_STORED = {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False}
+_NO_DECODING = {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False}
 
 
 def read_cube(
@@ -37,21 +37,23 @@ def read_cube(
     codes = as_codes(nodata)[0]
     with reading(path, kind):
         engine = "zarr" if zarr else _engine(path)
-        with _groups(path, engine) as groups:
-            name, stored = _variable(groups, variable, path)
+        with _open_groups(path, engine) as groups:
+            name, stored = _choose_variable(groups, variable, path)
             sample = first_values(stored).load()
-            byte_fill = nodata is None and stored.dtype.itemsize == 1 and _fills(path, name, engine)
+            byte_fill = (
+                nodata is None and stored.dtype.itemsize == 1 and _is_prefilled(path, name, engine)
+            )
             if lazy or (lazy is None and has_dask and stored.size * 8 > LAZY_BYTES):
-                stored = _in_blocks(stored, path, name, engine)
+                stored = _as_dask(stored, path, name, engine)
             else:
                 advice = "Install neighbours[dask] to work in blocks."
                 require_memory(16.0 * stored.size, f"'{name}'", advice)
                 stored = stored.load()
-        cube = _decoded(stored, sample.values, byte_fill, codes).squeeze(drop=True)
-        seen = _decoded(sample, sample.values, byte_fill, codes) if cube.chunks else cube
+        cube = _decode_cf(stored, sample.values, byte_fill, codes).squeeze(drop=True)
+        seen = _decode_cf(sample, sample.values, byte_fill, codes) if cube.chunks else cube
     if nodata is None and seen.size and seen.dtype.kind in "iuf":
         warn_of_codes(seen.values.reshape(-1, 1), [name])
-    if len(dated := _dated(cube)) == 1 and "time" not in cube.dims:
+    if len(dated := _time_dims(cube)) == 1 and "time" not in cube.dims:
         cube = cube.rename({dated[0]: "time"})
     return cube, {"format": kind, "variable": name} | ({"reading": "lazy"} if cube.chunks else {})
 
@@ -63,11 +65,11 @@ def _engine(path: Path) -> str:
 
 
 @contextmanager
-def _groups(path: Path, engine: str) -> Iterator[dict[str, Any]]:
+def _open_groups(path: Path, engine: str) -> Iterator[dict[str, Any]]:
     """The file's groups, by their paths, with their values as they are stored."""
     import xarray as xr
 
-    options: dict[str, Any] = {"engine": engine, "decode_coords": "all", **_STORED}
+    options: dict[str, Any] = {"engine": engine, "decode_coords": "all", **_NO_DECODING}
     with ExitStack() as stack:
         if engine == "scipy":
             groups = {"/": xr.open_dataset(path.resolve(), **options)}
@@ -78,7 +80,7 @@ def _groups(path: Path, engine: str) -> Iterator[dict[str, Any]]:
 
             stack.enter_context(netcdf_lock())
             with netCDF4.Dataset(path.resolve()) as file:
-                homes = list(_paths(file))
+                homes = list(_group_paths(file))
             groups = {}
             for home in homes:  # open_groups would take the lock again, whatever it is told.
                 opened = xr.open_dataset(path.resolve(), group=home, lock=False, **options)
@@ -88,13 +90,13 @@ def _groups(path: Path, engine: str) -> Iterator[dict[str, Any]]:
         yield groups
 
 
-def _paths(group: Any) -> Iterator[str]:
+def _group_paths(group: Any) -> Iterator[str]:
     yield group.path
     for child in group.groups.values():
-        yield from _paths(child)
+        yield from _group_paths(child)
 
 
-def _variable(groups: dict[str, Any], wanted: str | None, path: Path) -> tuple[str, Any]:
+def _choose_variable(groups: dict[str, Any], wanted: str | None, path: Path) -> tuple[str, Any]:
     """The variable's path and the variable, with the coordinates of its group and those above."""
     arrays = {
         f"{home}/{name}".lstrip("/"): (home, name)
@@ -106,14 +108,18 @@ def _variable(groups: dict[str, Any], wanted: str | None, path: Path) -> tuple[s
         for key, (home, name) in arrays.items()
     }
     at_root = {key: ndim for key, ndim in rank.items() if "/" not in key and ndim > 1}
-    likely = [
-        key for key, ndim in (at_root or rank).items() if ndim == max((at_root or rank).values())
-    ]
+    contenders = at_root or rank
+    most_dims = max(contenders.values(), default=0)
+    likely = [key for key, ndim in contenders.items() if ndim == most_dims]
     if wanted is not None and (wanted := wanted.lstrip("/")) not in arrays:
         namesakes = [key for key, (_, name) in arrays.items() if name == wanted]
         wanted = namesakes[0] if len(namesakes) == 1 else wanted
     key = choose(likely, wanted, path, "variable", list(arrays))
-    home, name = arrays[key]
+    return key, _with_inherited_coords(groups, *arrays[key])
+
+
+def _with_inherited_coords(groups: dict[str, Any], home: str, name: str) -> Any:
+    """A variable of the group `home`, with each coordinate that fits it, the nearest first."""
     array = groups[home][name]
     above = [each for each in groups if f"{home}/".startswith(each.rstrip("/") + "/")]
     named = str(array.encoding.get("coordinates", array.attrs.get("coordinates", ""))).split()
@@ -123,14 +129,14 @@ def _variable(groups: dict[str, Any], wanted: str | None, path: Path) -> tuple[s
             fits = other.sizes.items() <= array.sizes.items()
             if placing and fits and label != name and label not in array.coords:
                 array = array.assign_coords({label: other})
-    return key, array.assign_coords({k: c.variable.load() for k, c in array.coords.items()})
+    return array.assign_coords({k: c.variable.load() for k, c in array.coords.items()})
 
 
 def _is_degrees(variable: Any) -> bool:
     return declares(variable, "latitude") or declares(variable, "longitude")
 
 
-def _fills(path: Path, name: str, engine: str) -> bool:
+def _is_prefilled(path: Path, name: str, engine: str) -> bool:
     """Whether the library wrote a fill value wherever the variable was given none."""
     if engine != "netcdf4":
         return engine == "scipy"
@@ -140,7 +146,7 @@ def _fills(path: Path, name: str, engine: str) -> bool:
         return file[name].get_fill_value() is not None
 
 
-def _dated(cube: Any) -> list[Any]:
+def _time_dims(cube: Any) -> list[Any]:
     return [
         dim
         for dim in cube.dims
@@ -151,11 +157,11 @@ def _dated(cube: Any) -> list[Any]:
     ]
 
 
-def _in_blocks(stored: Any, path: Path, name: str, engine: str) -> Any:
+def _as_dask(stored: Any, path: Path, name: str, engine: str) -> Any:
     """The variable as a Dask array, cut along its first dimension of space."""
     import dask.array
 
-    dated = ["time"] if "time" in stored.dims else _dated(stored)[:1]
+    dated = ["time"] if "time" in stored.dims else _time_dims(stored)[:1]
     sites = [dim for dim, size in stored.sizes.items() if dim not in dated and size > 1][:1]
     wanted = tuple("auto" if dim in sites else -1 for dim in stored.dims)
     chunks = dask.array.core.normalize_chunks(wanted, stored.shape, dtype=float)
@@ -166,7 +172,7 @@ def _in_blocks(stored: Any, path: Path, name: str, engine: str) -> Any:
     return stored.copy(data=dask.array.from_array(source, chunks, name=False, meta=meta))
 
 
-def _decoded(stored: Any, sample: Any, byte_fill: bool, codes: list[float]) -> Any:
+def _decode_cf(stored: Any, sample: Any, byte_fill: bool, codes: list[float]) -> Any:
     import xarray as xr
 
     months = {key: in_months(c.variable) for key, c in stored.coords.items()}

@@ -22,14 +22,14 @@ Row = tuple[int, list[str]]
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_SAMPLE = 200
+_SAMPLE_ROWS = 200
 _NUMBER_FIRST = re.compile(r"\s*[-+−.]?\d[^a-zµ°%]*(?:[eT].*)?$")
 _NO_READING = re.compile(r"n\.?d\.?|[<>].*|\?+|x+|#.*|missing|no ?data|nil|b\.?d\.?l\.?")
 _NO_LABEL = re.compile(r"[(\[].*[)\]]|#? ?units?:?|text|name|code|id")
@@ -43,27 +43,34 @@ def decode(path: Path, encoding: str | None = None) -> tuple[str, str]:
     require_memory(12 * path.stat().st_size, f"'{path.name}'", "Convert it to Parquet or NetCDF.")
     with reading(path, "text"):
         raw = path.read_bytes()
-    marked = [name for mark, name in _MARKS.items() if raw.startswith(mark)][:1]
-    if not marked and raw[:400].count(0) > len(raw[:400]) // 4:
-        marked = ["utf-16-le" if raw[1:400:2].count(0) > raw[:400:2].count(0) else "utf-16-be"]
-    guesses = (
-        ["utf-8"]
-        if not raw.isascii() and _NOT_WESTERN.search(raw, 0, 10**6)
-        else ["utf-8", "windows-1252"]
-    )
-    for name in [encoding] if encoding else marked or guesses:
+    marked = _marked_encoding(raw)
+    western = raw.isascii() or not _NOT_WESTERN.search(raw, 0, 10**6)
+    guesses = ["utf-8", "windows-1252"] if western else ["utf-8"]
+    stated = encoding or marked
+    for name in [stated] if stated else guesses:
         try:
             text = raw.decode(name)
         except (UnicodeError, LookupError):
             continue
         if "\0" not in text:
             return text.lstrip("\ufeff").rstrip("\x1a"), name
-    odd = None if encoding or marked else re.search("[\0\ufffd]", raw.decode(errors="replace"))
+    odd = None if stated else re.search("[\0\ufffd]", raw.decode(errors="replace"))
     where = "" if odd is None else f", from row {len(odd.string[: odd.end()].splitlines())}"
     raise InputError(
         f"'{path.name}' is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}{where}. "
         "Name its encoding with encoding=, or save it as UTF-8."
     )
+
+
+def _marked_encoding(raw: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or UTF-16 if many of the first bytes are 0."""
+    for mark, name in _BYTE_ORDER_MARKS.items():
+        if raw.startswith(mark):
+            return name
+    start = raw[:400]
+    if start.count(0) > len(start) // 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return None
 
 
 def split(text: str, separator: str | None = None) -> tuple[Iterator[Row], str]:
@@ -75,7 +82,9 @@ def split(text: str, separator: str | None = None) -> tuple[Iterator[Row], str]:
         separator = separator or declared[1]
     separator = SEPARATORS.get(str(separator).replace("\\t", "tab"), separator)
     if separator is None:
-        separator = max(SEPARATORS.values(), key=lambda mark: _regularity(text[:2_000_000], mark))
+        separator = max(
+            SEPARATORS.values(), key=lambda mark: _separator_score(text[:2_000_000], mark)
+        )
     if len(separator) != 1 or separator in '"\r\n':
         raise InputError(
             f"The separator must be one character, or tab or space, not {separator!r}."
@@ -91,7 +100,7 @@ def table_of(rows: Iterable[Row], header: int | None = None) -> tuple[pd.DataFra
     rows = iter(rows)
     if header is not None and whole_number("header", header, 0):
         rows = (row for row in rows if row[0] >= header)
-    first = list(islice(rows, _SAMPLE))
+    first = list(islice(rows, _SAMPLE_ROWS))
     if len(first) < 2:
         raise InputError("The file has no rows of data under a header.")
     if header == 0:
@@ -103,32 +112,42 @@ def table_of(rows: Iterable[Row], header: int | None = None) -> tuple[pd.DataFra
     if header != 0 and _starts_with_units(body):
         heading["units row"] = body[0][0]
         body = body[1:]
+    names = _fit_names(names, body)
+    frame = _text_frame(chain(body, rows), len(names), header_line=line)
+    return frame.set_axis(list(cleaned(pd.Series(names, dtype=TEXT))), axis=1), heading
+
+
+def _fit_names(names: list[str], body: list[Row]) -> list[str]:
+    """The header's cells, one for each column that the first rows of data have."""
     if body and all(len(cells) == len(names) + 1 and cells[-1].strip() for _, cells in body):
         names = ["", *names]  # R's write.table gives the row names no heading.
-    while names and not names[-1].strip() and not any(_reach(c) >= len(names) for _, c in body):
+    while (
+        names and not names[-1].strip() and not any(_filled_width(c) >= len(names) for _, c in body)
+    ):
         names = names[:-1]
+    return names
 
-    width = len(names)
+
+def _text_frame(rows: Iterator[Row], width: int, header_line: int) -> pd.DataFrame:
+    """The rows as Arrow text, a batch at a time, since Python's strings take far more memory."""
     lines = []
     parts = []
-    rest = chain(body, rows)
-    while batch := list(islice(rest, 500_000 // max(width, 1) + 1)):
+    while batch := list(islice(rows, 500_000 // max(width, 1) + 1)):
         for number, cells in batch:
-            if len(cells) != width and (len(cells) < width or _reach(cells) > width):
+            if len(cells) != width and (len(cells) < width or _filled_width(cells) > width):
                 raise InputError(
-                    f"Row {number} has {counted(len(cells), 'cell')}, and the header (row {line}) "
-                    f"has {width}. Mend that row, or delete it if it is a note; or set separator= "
-                    "or header=."
+                    f"Row {number} has {counted(len(cells), 'cell')}, and the header "
+                    f"(row {header_line}) has {width}. Mend that row, or delete it if it is a "
+                    "note; or set separator= or header=."
                 )
         lines += [number for number, _ in batch]
         flat = [cell for _, cells in batch for cell in cells[:width]]
         parts.append(cleaned(pd.Series(flat, dtype=TEXT)))
     if not lines:
-        raise InputError(f"The file has no rows of data under its header (row {line}).")
+        raise InputError(f"The file has no rows of data under its header (row {header_line}).")
     cells_array = pd.concat(parts).array
     columns = {j: cells_array[np.arange(j, len(cells_array), width)] for j in range(width)}
-    frame = pd.DataFrame(columns, pd.Index(lines))
-    return frame.set_axis(list(cleaned(pd.Series(names, dtype=TEXT))), axis=1), heading
+    return pd.DataFrame(columns, pd.Index(lines))
 
 
 def is_blank(row: str) -> bool:
@@ -158,24 +177,27 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
         raise InputError(f"The file cannot be split near row {reader.line_num}: {error}.") from None
 
 
-def _regularity(text: str, separator: str) -> float:
+def _separator_score(text: str, separator: str) -> float:
     """How many of the first rows this separator cuts into one number of cells, above 1."""
     widths: Counter[int] = Counter()
     try:
-        for _, cells in islice(_rows(text, separator), _SAMPLE):
+        for _, cells in islice(_rows(text, separator), _SAMPLE_ROWS):
             # Spaces that follow another separator are only padding.
             if separator != " " or not any(cell.endswith((",", ";", "|")) for cell in cells):
                 widths[len(cells)] += 1
     except InputError:
         pass
-    best = max(
-        (n + 0.75 * min(widths[w - 1], w > 2) for w, n in widths.items() if w > 1), default=0
-    )
-    enough = best > widths.total() / 3
-    return (best - 0.5 * (separator == " ")) if enough else 0.1 * (separator == ",")
+    # A header may be one cell short, as R writes it.
+    scores = [
+        n + 0.75 * min(widths[width - 1], width > 2) for width, n in widths.items() if width > 1
+    ]
+    best = max(scores, default=0)
+    if best <= widths.total() / 3:
+        return 0.1 if separator == "," else 0.0  # Where nothing fits, the comma wins.
+    return best - 0.5 if separator == " " else best  # The space loses a tie.
 
 
-def _reach(cells: list[str]) -> int:
+def _filled_width(cells: list[str]) -> int:
     """The number of cells up to the last that is not blank."""
     return next((i + 1 for i in reversed(range(len(cells))) if cells[i].strip()), 0)
 
@@ -217,17 +239,13 @@ def _header_position(rows: list[Row]) -> int:
             continue
         # A title with a comma or two in it can pass so far; the real header then follows it.
         worded = not any(re.match(r"\s*[-+.]?\d", cell) for cell in rows[at + 1][1])
-        if (
-            filled[at] < full <= filled[at + 1]
-            and worded
-            and at + 2 < len(rows)
-            and numbers(at + 2)
-        ):
+        fuller_below = filled[at] < full <= filled[at + 1]
+        if fuller_below and worded and at + 2 < len(rows) and numbers(at + 2):
             continue
         values = [float(cell.replace(",", ".")) for cell in numbers(at)]
-        steps = np.diff(values)
-        ordered = len(values) < len(cells) or len(values) > 3
-        if len(values) >= max(len(numbers(at + 1)), 1) and not (ordered and (steps > 0).all()):
+        rising = (np.diff(values) > 0).all()
+        like_years = rising and (len(values) < len(cells) or len(values) > 3)
+        if len(values) >= max(len(numbers(at + 1)), 1) and not like_years:
             raise InputError(
                 f"Row {line} holds numbers, so there seems to be no header. Pass header=0 if so, "
                 f"or header={line} if those are the columns' names."

@@ -66,15 +66,17 @@ def export(result: Any, path: PathLike, where: Any = None) -> None:
     if suffix not in SUFFIXES:
         raise InputError(f"'{Path(path).name}' must end in one of {listed(SUFFIXES, 9)}.")
     if hasattr(result, "findings"):
-        result, where = result.maps, result.where if where is None else where
+        where = result.where if where is None else where
+        result = result.maps
     parts = parts_of(result)
     where = own_place(result) if where is None else where
     with whole_file(path) as scratch:
         try:
             if suffix == ".nc":
-                _netcdf(parts, where, scratch)
+                _export_netcdf(parts, where, scratch)
             else:
-                _WRITERS[suffix](*_table(parts, where, every_cell="tif" in suffix), scratch)
+                table, places = _table_and_places(parts, where, every_cell="tif" in suffix)
+                _WRITERS[suffix](table, places, scratch)
         except RuntimeError as error:  # How GDAL and the NetCDF library report a full disk.
             raise OSError(f"'{scratch.name}' could not be written: {error}") from error
 
@@ -83,7 +85,9 @@ def _is_cube(parts: Parts) -> bool:
     return hasattr(next(iter(parts.values())), "dims")
 
 
-def _table(parts: Parts, where: Any, every_cell: bool) -> tuple[pd.DataFrame, Places | None]:
+def _table_and_places(
+    parts: Parts, where: Any, every_cell: bool
+) -> tuple[pd.DataFrame, Places | None]:
     table = flat(parts)
     if _is_cube(parts):
         own = cube_places(parts, where)
@@ -96,7 +100,7 @@ def _table(parts: Parts, where: Any, every_cell: bool) -> tuple[pd.DataFrame, Pl
     return placed[""], places
 
 
-def _required(places: Places | None, path: Path) -> Places:
+def _require_places(places: Places | None, path: Path) -> Places:
     if places is None:
         raise InputError(
             f"A {path.suffix} file needs to know where the sites are. Pass where=, with their "
@@ -105,7 +109,7 @@ def _required(places: Places | None, path: Path) -> Places:
     return places
 
 
-def _csv(table: pd.DataFrame, places: Places | None, path: Path) -> None:
+def _export_csv(table: pd.DataFrame, places: Places | None, path: Path) -> None:
     if places is not None and not _indexed_by_place(table, places):
         names = ["lon", "lat"] if places.points.metric == "haversine" else ["x", "y"]
         if not set(names) <= set(table.columns):
@@ -129,24 +133,23 @@ def _layer(table: pd.DataFrame, places: Places | None) -> Any:
         return table
     import geopandas
 
-    points = (
-        None if places.shapes is not None else geopandas.points_from_xy(*places.points.coords.T)
-    )
-    shapes = places.shapes if points is None else points
+    shapes = places.shapes
+    if shapes is None:
+        shapes = geopandas.points_from_xy(*places.points.coords.T)
     return geopandas.GeoDataFrame(table, geometry=shapes, crs=places.crs)
 
 
-def _parquet(table: pd.DataFrame, places: Places | None, path: Path) -> None:
+def _export_parquet(table: pd.DataFrame, places: Places | None, path: Path) -> None:
     _layer(table, places).to_parquet(path, index=False)
 
 
-def _geopackage(table: pd.DataFrame, places: Places | None, path: Path) -> None:
+def _export_geopackage(table: pd.DataFrame, places: Places | None, path: Path) -> None:
     if table.shape[1] > MAX_FIELDS:
         raise InputError(
             f"A GeoPackage holds {MAX_FIELDS:,} columns, and there are {table.shape[1]:,}. "
             "Write a .parquet or a .nc file."
         )
-    layer = _layer(table, _required(places, path))
+    layer = _layer(table, _require_places(places, path))
     with warnings.catch_warnings(), _no_timestamp():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         options = {"layer_options": {"FID": "row_number"}, "promote_to_multi": False}
@@ -166,43 +169,34 @@ def _no_timestamp() -> Iterator[None]:
         pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": before})
 
 
-def _netcdf(parts: Parts, where: Any, path: Path) -> None:
+def _export_netcdf(parts: Parts, where: Any, path: Path) -> None:
     from .cf import from_cubes, from_pandas
 
     own = cube_places(parts, where) if _is_cube(parts) else None
     if _is_cube(parts) and (own is not None or not is_placed(where)):
         dataset = from_cubes(parts, own)
     else:
-        _required(where if is_placed(where) else None, path)
-        dataset = from_pandas(
-            *arranged({"value": flat(parts)} if _is_cube(parts) else parts, where)
-        )
+        _require_places(where if is_placed(where) else None, path)
+        tables = {"value": flat(parts)} if _is_cube(parts) else parts
+        dataset = from_pandas(*arranged(tables, where))
     write_netcdf(dataset, path)
 
 
-def _geotiff(table: pd.DataFrame, places: Places | None, path: Path) -> None:
+def _export_geotiff(table: pd.DataFrame, places: Places | None, path: Path) -> None:
     try:
         import rioxarray  # noqa: F401  (it adds .rio to xarray)
     except ImportError:
         raise InputError("A GeoTIFF needs an extra: pip install 'neighbours[raster]'.") from None
     import xarray as xr
 
-    from .cf import as_flags, lattice_of
+    from .cf import lattice_of
 
-    places = _required(places, path)
+    places = _require_places(places, path)
     if (lattice := lattice_of(places.points, places.step, share=0.02)) is None:
         raise InputError(
             "A GeoTIFF needs sites on a regular grid. Write a .gpkg, or krige to a target_grid."
         )
-    bands = []
-    tags = {}
-    for number, (_, column) in enumerate(table.infer_objects().items(), 1):
-        if column.dtype.kind in "biuf":
-            bands.append(column.to_numpy(float, na_value=np.nan))
-        else:
-            codes, meanings = as_flags(column.to_numpy())
-            bands.append(codes)
-            tags[f"band_{number}_values"] = "; ".join(f"{i}: {m}" for i, m in enumerate(meanings))
+    bands, tags = _bands(table)
     y, x = lattice.axes.values()
     raster = xr.DataArray(
         lattice.spread(np.column_stack(bands))[:, ::-1],
@@ -214,10 +208,26 @@ def _geotiff(table: pd.DataFrame, places: Places | None, path: Path) -> None:
     raster.rio.to_raster(path, driver="GTiff", tags=tags, compress="deflate")
 
 
+def _bands(table: pd.DataFrame) -> tuple[list[Any], dict[str, str]]:
+    """Each column as numbers, and tags that say which word each number stands for."""
+    from .cf import as_flags
+
+    bands = []
+    tags = {}
+    for number, (_, column) in enumerate(table.infer_objects().items(), 1):
+        if column.dtype.kind in "biuf":
+            bands.append(column.to_numpy(float, na_value=np.nan))
+        else:
+            codes, meanings = as_flags(column.to_numpy())
+            bands.append(codes)
+            tags[f"band_{number}_values"] = "; ".join(f"{i}: {m}" for i, m in enumerate(meanings))
+    return bands, tags
+
+
 _WRITERS = {
-    ".csv": _csv,
-    ".parquet": _parquet,
-    ".gpkg": _geopackage,
-    ".tif": _geotiff,
-    ".tiff": _geotiff,
+    ".csv": _export_csv,
+    ".parquet": _export_parquet,
+    ".gpkg": _export_geopackage,
+    ".tif": _export_geotiff,
+    ".tiff": _export_geotiff,
 }

@@ -79,7 +79,8 @@ def whole_folder(path: PathLike, inputs: Iterable[Path], overwrite: bool) -> Ite
     if not home.is_dir():
         raise InputError(f"Cannot write into '{path}': '{home.name}' is a file, not a folder.")
     with _scratch(home) as scratch:
-        new, old = scratch / "new", scratch / "old"
+        new = scratch / "new"
+        old = scratch / "old"
         new.mkdir()
         old.mkdir()
         yield new
@@ -102,21 +103,29 @@ def whole_folder(path: PathLike, inputs: Iterable[Path], overwrite: bool) -> Ite
             )
         earlier = written_earlier(folder, names) if overwrite and PAGE in names else []
         stale = [file.name for file in earlier if not any(map(file.samefile, sources))]
-        try:
-            for name in stale:
-                os.replace(folder / name, old / name)
-            for name in names:
-                if name in taken:
-                    os.replace(folder / name, old / name)
-                os.replace(new / name, folder / name)
-        except BaseException:
-            for name in names + stale:
-                with suppress(OSError):
-                    if os.path.lexists(old / name):
-                        os.replace(old / name, folder / name)
-                    elif name not in taken + stale:
-                        (folder / name).unlink()
-            raise
+        _move_in(new, folder, backup=old, replaced=taken, stale=stale)
+
+
+def _move_in(
+    new: Path, folder: Path, *, backup: Path, replaced: list[str], stale: list[str]
+) -> None:
+    """Move the new files into the folder and the old ones out, and roll back if any move fails."""
+    names = sorted(file.name for file in new.iterdir())
+    try:
+        for name in stale:
+            os.replace(folder / name, backup / name)
+        for name in names:
+            if name in replaced:
+                os.replace(folder / name, backup / name)
+            os.replace(new / name, folder / name)
+    except BaseException:
+        for name in names + stale:
+            with suppress(OSError):
+                if os.path.lexists(backup / name):
+                    os.replace(backup / name, folder / name)
+                elif name not in replaced + stale:
+                    (folder / name).unlink()
+        raise
 
 
 def refuse_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
@@ -134,14 +143,14 @@ def write_csv(frame: pd.DataFrame, path: Path, *, index: bool = True) -> None:
     if index:
         names = [name or "id" for name in frame.index.names]
         frame = frame.reset_index(names=names, allow_duplicates=True)
-    frame = frame.set_axis([_as_text(name) for name in frame.columns], axis=1)
+    frame = frame.set_axis([_escape_formula(name) for name in frame.columns], axis=1)
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind == "O":
-            frame.isetitem(position, frame.iloc[:, position].map(_as_text))
+            frame.isetitem(position, frame.iloc[:, position].map(_escape_formula))
     frame.to_csv(path, index=False, lineterminator="\r\n")
 
 
-def _as_text(cell: Any) -> Any:
+def _escape_formula(cell: Any) -> Any:
     risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
     return f"'{cell}" if risky else cell
 

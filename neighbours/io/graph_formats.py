@@ -20,7 +20,7 @@ from .delimited import refuse_total, split
 from .files import reading, write_csv
 from .numbers import MISSING, TEXT, as_labels, cleaned, looks_numeric, parse_numbers
 
-_ENDS = [("source", "target"), ("from", "to"), ("focal", "neighbor"), ("focal", "neighbour")]
+_END_NAMES = [("source", "target"), ("from", "to"), ("focal", "neighbor"), ("focal", "neighbour")]
 _OURS = "neighbours"
 _WHOLE = re.compile(r"(?!0\d)\d+(\.0+|(\.\d+)?[eE]\+\d\d?)?")
 
@@ -68,7 +68,7 @@ class Listing:
         return self.announced or len(self.names)
 
 
-def _spelt_alike(*lists: list[str]) -> tuple[list[str], ...]:
+def _normalise_numeric_ids(*lists: list[str]) -> tuple[list[str], ...]:
     """The lists of ids, with whole numbers in plain digits if all the ids are such.
 
     pandas writes 7.0 in a column that has gaps, and R writes 1e+05.
@@ -81,7 +81,7 @@ def _spelt_alike(*lists: list[str]) -> tuple[list[str], ...]:
     return tuple([plain.get(name, name) for name in each] for each in lists)
 
 
-def _header(text: str, kind: str) -> tuple[int, list[str], str]:
+def _parse_header(text: str, kind: str) -> tuple[int, list[str], str]:
     """The number of sites, the header's words and the rest. It is "n", or "0 n name id-column"."""
     first, _, rest = text.lstrip().replace("\r", "\n").partition("\n")
     words = first.split()
@@ -95,7 +95,7 @@ def _is_ours(header: list[str]) -> bool:
     return len(header) == 4 and header[2].partition(":")[0] == _OURS
 
 
-def _key(header: list[str]) -> str | None:
+def _header_key(header: list[str]) -> str | None:
     """The id column that a header names. Writers put a stand-in where they know of none."""
     key = header[-1].strip("\"'")
     unknown = key.lower() in ("unknown", "na", "none") or (_is_ours(header) and key == "id")
@@ -109,7 +109,8 @@ def _key_of(graph: Graph) -> str | None:
 
 
 def read_gal(text: str) -> Listing:
-    n, header, rest = _header(text, "GAL")
+    """A GAL file: for each site, its id, its number of neighbours, and their ids."""
+    n, header, rest = _parse_header(text, "GAL")
     words = rest.split()
     at = 0
     sites = []
@@ -122,99 +123,129 @@ def read_gal(text: str) -> Listing:
             raise InputError(
                 f"The GAL file breaks off, or miscounts neighbours, at or before the site '{site}'."
             )
+        neighbours = words[at + 2 : at + 2 + int(count)]
         sites.append(site)
-        source += [site] * int(count)
-        target += words[at + 2 : (at := at + 2 + int(count))]
-    sites, source, target = _spelt_alike(sites, source, target)
+        source += [site] * len(neighbours)
+        target += neighbours
+        at += 2 + len(neighbours)
+    sites, source, target = _normalise_numeric_ids(sites, source, target)
     require_distinct(pd.Index(sites), "site")
     if len(sites) != n:
         raise InputError(f"The GAL file announces {counted(n, 'site')} and lists {len(sites):,}.")
     return Listing(
-        sites, source, target, 1.0, True, key=_key(header), may_count_rows=not _is_ours(header)
+        sites,
+        source,
+        target,
+        weights=1.0,
+        directed=True,
+        key=_header_key(header),
+        may_count_rows=not _is_ours(header),
     )
 
 
 def read_gwt(text: str, weighted: bool, kernel: bool) -> Listing:
-    n, header, rest = _header(text, "GWT")
+    """A GWT file, or a `kernel` one: a line of source, target and weight for each link."""
+    n, header, rest = _parse_header(text, "GWT")
     rows = [line.split() for line in rest.splitlines() if line.strip()]
     if odd := [" ".join(row) for row in rows if len(row) != 3]:
         raise InputError(f"Each line of a GWT file is two ids and a weight, not '{odd[0][:40]}'.")
     source, target, cells = ([row[column] for row in rows] for column in range(3))
-    source, target = _spelt_alike(source, target)
-    values = _weights(cells, range(2, len(rows) + 2))
+    source, target = _normalise_numeric_ids(source, target)
+    values = _parse_weights(cells, range(2, len(rows) + 2))
     sites = list(dict.fromkeys(source + target))
     if _is_ours(header) and (unlinked := re.findall(r"[:,](\d+)=([^,]+)", header[2])):
         sites = list(dict.fromkeys(source))
         for position, name in unlinked:
             sites.insert(int(position), unquote(name))
-        sites = list(dict.fromkeys(_spelt_alike(sites + target)[0]))
+        sites = list(dict.fromkeys(_normalise_numeric_ids(sites + target)[0]))
     if len(sites) > n:
         raise InputError(f"The GWT file announces {counted(n, 'site')} and names {len(sites):,}.")
     sums = pd.Series(values).groupby(source).sum() if rows else pd.Series([1.0])
-    scaled = np.allclose(sums[sums > 0], 1, atol=1e-3) or len(set(values) - {0}) < 2
-    if weighted and not scaled and not kernel and not _is_ours(header):
+    row_standardised = np.allclose(sums[sums > 0], 1, atol=1e-3)
+    may_be_distances = not row_standardised and len(set(values) - {0}) > 1
+    if weighted and may_be_distances and not kernel and not _is_ours(header):
         warn(
             "The third column of the GWT file is used as weights. If it holds distances, as in "
             "files from GeoDa, pass weights=False."
         )
-    foreign = not _is_ours(header)
-    return Listing(sites, source, target, values, True, n, _key(header), foreign, not kernel)
+    return Listing(
+        sites,
+        source,
+        target,
+        values,
+        directed=True,
+        announced=n,
+        key=_header_key(header),
+        may_count_rows=not _is_ours(header),
+        zero_is_a_link=not kernel,
+    )
 
 
 def read_edges(text: str, ids: pd.Index | None) -> Listing:
-    rows = list(split(re.sub(r"(?m)^#[ #].*$", "", text))[0])
-    width = max((len(cells) for _, cells in rows), default=0)
-    if not 2 <= width <= 50:
-        raise InputError("An edge list needs the columns source and target.")
-    padded = [cells + [""] * (width - len(cells)) for _, cells in rows]
-    table = pd.DataFrame(padded, [line for line, _ in rows], dtype=TEXT).apply(cleaned)
-    top = [[cell.lower() for cell in row] for row in table.head(20).to_numpy()]
-    named = [(at, e) for at, row in enumerate(top) for e in _ENDS if set(e) <= set(row)]
-    if named:
-        at, wanted = named[0]
-        weight = [name for name in top[at] if name in ("weight", "weights", "w")][:1]
-        table = table.iloc[at + 1 :, [top[at].index(name) for name in (*wanted, *weight)]]
-    else:
-        table = table.loc[:, (table != "").any()]
-        if table.shape[1] not in (2, 3):
-            raise InputError(
-                "Cannot tell the ends of the edges. Head their columns source and target."
-            )
-        first = table.iloc[0]
-        others = table.iloc[1:, :2].to_numpy().ravel()
-        if table.shape[1] == 3 and not looks_numeric(first.iloc[2]):
-            table = table.iloc[1:]
-        elif ids is not None:
-            table = table.iloc[int((find(ids, pd.Index(first.iloc[:2], dtype=object)) < 0).all()) :]
-        elif (
-            table.shape[1] == 2
-            and not first.isin(others).any()
-            and not any(map(looks_numeric, first))
-        ):
-            if not all(map(looks_numeric, filter(None, others))):
-                raise InputError(
-                    f"'{first.iloc[0]}, {first.iloc[1]}' may be a header or an edge. "
-                    "Head the columns source and target."
-                )
-            table = table.iloc[1:]
-    source, target = _ends(table.iloc[:, :2], ids)
+    """An edge list: source, target and perhaps weight. A row with no target only names a site."""
+    table = _edge_columns(_edge_cells(text), ids)
+    source, target = _sources_and_targets(table.iloc[:, :2], ids)
     if target[-1:] == [""] and source[-1] not in {*source[:-1], *target}:
         refuse_total(table)
     if "" in source:
         raise InputError(f"Row {table.index[source.index('')]} of the edge list has no source.")
     if ids is None:  # Otherwise a slip is an id that matches none.
-        _warn_of_slips({*source, *target})
-    values = np.ones(len(table))
+        _warn_of_misspellings({*source, *target})
+    weights = np.ones(len(table))
     if table.shape[1] == 3:
         cells = table.iloc[:, 2].mask(np.array([not name for name in target], bool), "1")
-        values = _weights(cells.tolist(), table.index)
+        weights = _parse_weights(cells.tolist(), table.index)
     links = {(a, b) for a, b in zip(source, target, strict=True) if b}
     alone = [a for a, b in zip(source, target, strict=True) if not b]
-    sites = alone if {end for link in links for end in link} <= set(alone) else None
-    return Listing(sites, source, target, values, all((b, a) in links for a, b in links))
+    lists_every_site = {end for link in links for end in link} <= set(alone)
+    both_ways = all((b, a) in links for a, b in links)
+    return Listing(alone if lists_every_site else None, source, target, weights, directed=both_ways)
 
 
-def _ends(cells: pd.DataFrame, ids: pd.Index | None) -> tuple[list[str], ...]:
+def _edge_cells(text: str) -> pd.DataFrame:
+    """The cells of an edge list, less its comments, indexed by their line."""
+    rows = list(split(re.sub(r"(?m)^#[ #].*$", "", text))[0])
+    width = max((len(cells) for _, cells in rows), default=0)
+    if not 2 <= width <= 50:
+        raise InputError("An edge list needs the columns source and target.")
+    padded = [cells + [""] * (width - len(cells)) for _, cells in rows]
+    return pd.DataFrame(padded, [line for line, _ in rows], dtype=TEXT).apply(cleaned)
+
+
+def _edge_columns(table: pd.DataFrame, ids: pd.Index | None) -> pd.DataFrame:
+    """The source, the target and any weight, in that order, from the rows under any header."""
+    for at, cells in enumerate(table.head(20).to_numpy()):
+        header = [cell.lower() for cell in cells]
+        for ends in _END_NAMES:
+            if set(ends) <= set(header):
+                weight = [name for name in header if name in ("weight", "weights", "w")][:1]
+                return table.iloc[at + 1 :, [header.index(name) for name in (*ends, *weight)]]
+    table = table.loc[:, (table != "").any()]
+    if table.shape[1] not in (2, 3):
+        raise InputError("Cannot tell the ends of the edges. Head their columns source and target.")
+    return table.iloc[1:] if _starts_with_header(table, ids) else table
+
+
+def _starts_with_header(table: pd.DataFrame, ids: pd.Index | None) -> bool:
+    """Whether the first row is a header, though it has none of the usual names."""
+    first = table.iloc[0]
+    weighted = table.shape[1] == 3
+    if weighted and not looks_numeric(first.iloc[2]):
+        return True
+    if ids is not None:
+        return bool((find(ids, pd.Index(first.iloc[:2], dtype=object)) < 0).all())
+    others = table.iloc[1:, :2].to_numpy().ravel()
+    if weighted or first.isin(others).any() or any(map(looks_numeric, first)):
+        return False
+    if not all(map(looks_numeric, filter(None, others))):
+        raise InputError(
+            f"'{first.iloc[0]}, {first.iloc[1]}' may be a header or an edge. "
+            "Head the columns source and target."
+        )
+    return True
+
+
+def _sources_and_targets(cells: pd.DataFrame, ids: pd.Index | None) -> tuple[list[str], ...]:
     """The sources and the targets.
 
     NA is Namibia among names, or if the `ids` hold it. Among numbers it is an empty cell, unless it
@@ -227,10 +258,10 @@ def _ends(cells: pd.DataFrame, ids: pd.Index | None) -> tuple[list[str], ...]:
         if sources := sorted(gaps.intersection(cells.iloc[:, 0]) - {""}):
             warn(f"{listed(sources, quote=True)} is read as a site, though the others are numbers.")
         cells = cells.mask(cells.isin(gaps.difference(sources)), "")
-    return _spelt_alike(cells.iloc[:, 0].tolist(), cells.iloc[:, 1].tolist())
+    return _normalise_numeric_ids(cells.iloc[:, 0].tolist(), cells.iloc[:, 1].tolist())
 
 
-def _warn_of_slips(names: set[str]) -> None:
+def _warn_of_misspellings(names: set[str]) -> None:
     """An edge list has no roll of its sites, so a name that is typed in two ways makes two."""
     forms = defaultdict(list)
     for name in names - {""}:
@@ -242,7 +273,7 @@ def _warn_of_slips(names: set[str]) -> None:
         )
 
 
-def _weights(cells: list[str], lines: Any) -> Any:
+def _parse_weights(cells: list[str], lines: Any) -> Any:
     if not cells:
         return np.empty(0)
     text = pd.DataFrame({"weight": cells}, lines, dtype=TEXT)
@@ -287,7 +318,8 @@ def write_gwt(graph: Graph, names: Any, path: Path) -> None:
     # word, which other programs pass over.
     unlinked = np.flatnonzero(np.diff(graph.adjacency.indptr) == 0)
     note = ",".join(f"{i}={quote(names[i], safe='')}" for i in unlinked)
-    header = f"0 {graph.n} {_OURS}{note and ':'}{note} {_key_of(graph) or 'id'}"
+    writer = f"{_OURS}:{note}" if note else _OURS
+    header = f"0 {graph.n} {writer} {_key_of(graph) or 'id'}"
     path.write_text(f"{header}\n" + "".join(lines), encoding="utf-8")
 
 

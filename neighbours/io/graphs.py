@@ -17,13 +17,13 @@ from .delimited import decode
 from .files import PathLike, existing, whole_file
 
 _CONVERT = "Convert it to GAL or GWT, as with libpysal.io.open."
-_UNREAD = {
+_UNSUPPORTED_SUFFIXES = {
     ".swm": "an ArcGIS weights matrix",
     ".dbf": "a dBase table",
     ".mat": "a MATLAB matrix",
     ".wk1": "a Lotus worksheet",
 }
-_LAYOUTS = {
+_UNSUPPORTED_LAYOUTS = {
     r"%%MatrixMarket": "a Matrix Market file",
     r"\s*list\(": "a GeoBUGS list",
     r"\d+\s*\n(.*\n){0,20}?\s*\d+([ \t]+[\d.]+){3}": "a Stata weights matrix",
@@ -69,8 +69,10 @@ def read_graph(
 def read_listing(path: Path, ids: pd.Index | None, weights: bool) -> formats.Listing:
     """What a graph file says. The `ids` only help to tell a header from an edge."""
     suffix = path.suffix.lower()
-    if suffix in _UNREAD:
-        raise InputError(f"'{path.name}' is {_UNREAD[suffix]}, which is not read. {_CONVERT}")
+    if suffix in _UNSUPPORTED_SUFFIXES:
+        raise InputError(
+            f"'{path.name}' is {_UNSUPPORTED_SUFFIXES[suffix]}, which is not read. {_CONVERT}"
+        )
     if suffix == ".graphml":
         listing = formats.read_graphml(path)
     elif suffix == ".gal":
@@ -79,7 +81,7 @@ def read_listing(path: Path, ids: pd.Index | None, weights: bool) -> formats.Lis
         listing = formats.read_gwt(decode(path)[0], weights, kernel=suffix == ".kwt")
     else:
         text = decode(path)[0]
-        for start, kind in _LAYOUTS.items():
+        for start, kind in _UNSUPPORTED_LAYOUTS.items():
             if re.match(start, text):
                 raise InputError(
                     f"'{path.name}' is laid out as {kind}, which is not read. {_CONVERT}"
@@ -94,7 +96,7 @@ def as_graph_of(
     listing: formats.Listing, ids: pd.Index | None, *, weights: bool, drop_diagonal: bool
 ) -> Graph:
     """The graph of a file's content, on these sites or else on its own."""
-    sites = _sites(listing, ids)
+    sites = _site_ids(listing, ids)
     position = locate(sites, listing.labels)
     linked = np.array([name != "" for name in listing.target], bool)
     i, j = (
@@ -117,7 +119,7 @@ def as_graph_of(
     return graph.with_coords(listing.coords[0][np.argsort(position)], listing.coords[1])
 
 
-def _sites(listing: formats.Listing, ids: pd.Index | None) -> pd.Index:
+def _site_ids(listing: formats.Listing, ids: pd.Index | None) -> pd.Index:
     labels = listing.labels
     n = listing.n
     if ids is not None and (len(labels) == n or len(ids) == n):

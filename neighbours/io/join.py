@@ -1,6 +1,6 @@
 """Several files as one table, matched by id, with no row lost or doubled in silence."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -13,34 +13,65 @@ from ..core.types import Booleans, Integers
 from .columns import coordinate_columns, key_is_id
 from .files import PathLike, existing
 from .join_keys import Column, Key, find_key
-from .sheets import Sheet, column_named
+from .sheets import Sheet, column_named, side_by_side
+
+
+@dataclass(frozen=True)
+class JoinOptions:
+    """The first file's column of ids, whether ids may repeat, and what to do if one is lacking."""
+
+    id: str | None
+    long: bool
+    missing: str
+
+
+@dataclass(frozen=True)
+class _Match:
+    """How the rows read so far (the left) meet those of one more file (the right).
+
+    Attributes
+    ----------
+    first, new : Sheet
+        The first file, which names the left side in messages, and the one to be joined.
+    lacking : array of bool
+        The left rows that have no right row.
+    filtered_out : array of bool
+        Those of them that had one, until ``where=`` left it out.
+    spare : array of bool
+        The right rows that have no left row.
+    """
+
+    key: Key
+    first: Sheet
+    new: Sheet
+    lacking: Booleans
+    filtered_out: Booleans
+    spare: Booleans
+
+    def summary(self) -> str:
+        left = self.key.left.name
+        right = self.key.right.name
+        rows = counted(len(self.lacking), "row")
+        text = f"{np.sum(~self.lacking):,} of {rows} matched, by '{left}'"
+        if left != right:
+            text += f" and its '{right}'"
+        if self.filtered_out.any():
+            text += f"; {self.filtered_out.sum():,} not asked for"
+        return text
 
 
 def split_name(spec: PathLike) -> tuple[Path, str | None]:
     """The file and the column of ``FILE`` or ``FILE:COLUMN``. Either may hold a colon."""
     text = str(spec)
-    for cut in [len(text), *(i for i, mark in reversed(list(enumerate(text))) if mark == ":")]:
+    colons = [i for i, mark in enumerate(text) if mark == ":"]
+    for cut in [len(text), *reversed(colons)]:
         if text[:cut] and Path(text[:cut]).expanduser().exists():
             return existing(text[:cut]), text[cut + 1 :] or None
     return existing(spec), None
 
 
-def side_by_side(sheets: list[Sheet]) -> pd.DataFrame:
-    """The columns of sheets that are matched row for row."""
-    if len(sheets) == 1:
-        return sheets[0].frame
-    frame = pd.concat([pd.DataFrame(s.frame).reset_index(drop=True) for s in sheets], axis=1)
-    frame.index = next((s.frame.index for s in sheets if s.frame.index.is_unique), frame.index + 1)
-    shapes = [name for name, dtype in frame.dtypes.items() if dtype.name == "geometry"]
-    if not shapes:
-        return frame
-    import geopandas
-
-    return geopandas.GeoDataFrame(frame, geometry=shapes[0])
-
-
 def joined(
-    sheets: list[Sheet], columns: list[str | None], id: str | None, long: bool, missing: str
+    sheets: list[Sheet], columns: list[str | None], options: JoinOptions
 ) -> tuple[list[Sheet], list[str]]:
     """The sheets row for row, and the column that each after the first was matched on.
 
@@ -48,12 +79,14 @@ def joined(
     """
     if len(sheets) == 1:
         return sheets, []
-    first, *others = map(_without_counter, sheets, [id, *columns])
+    id = options.id
+    first, *others = map(_without_primary_key, sheets, [id, *columns])
+    options = replace(options, id=_named_like(first, id))
     matched = [first]
     keys = []
     for sheet, named in zip(others, columns, strict=True):
         own = _named_like(sheet, id) if named is None else column_named(sheet.frame.columns, named)
-        matched, key = _with_one_more(matched, sheet, own, _named_like(first, id), long, missing)
+        matched, key = _join_one(matched, sheet, own, options)
         keys.append(key)
     return matched, keys
 
@@ -62,7 +95,7 @@ def _named_like(sheet: Sheet, name: str | None) -> str | None:
     return next((c for c in sheet.frame.columns if c.casefold() == str(name).casefold()), None)
 
 
-def _without_counter(sheet: Sheet, named: str | None) -> Sheet:
+def _without_primary_key(sheet: Sheet, named: str | None) -> Sheet:
     """A GeoPackage's own row numbers would match any other file's."""
     found = dict(sheet.found)
     key = found.pop("key", None)
@@ -71,50 +104,64 @@ def _without_counter(sheet: Sheet, named: str | None) -> Sheet:
     return replace(sheet, frame=sheet.frame.drop(columns=key), found=found)
 
 
-def _with_one_more(
-    sheets: list[Sheet], new: Sheet, named: str | None, id: str | None, long: bool, missing: str
+def _join_one(
+    sheets: list[Sheet], new: Sheet, named: str | None, options: JoinOptions
 ) -> tuple[list[Sheet], str]:
+    """The sheets and one more, row for row, and the left column that it was matched on."""
     left = side_by_side(sheets)
     files = (sheets[0].path.name, new.path.name)
-    key = find_key(left, new.frame, files, named=named, id=id, long=long)
-    lacking, spare = key.in_right < 0, key.in_left < 0
-    filtered = np.zeros(len(left), bool)
-    if new.unfiltered is not None:
-        filtered = lacking & (Key(key.left, Column(new.unfiltered[key.right.name])).in_right >= 0)
-    placing = not _is_placed(left) and _is_placed(new.frame)
-    _tell_of_unmatched(key, lacking & ~filtered, spare, files, missing, sheets[0], new)
+    key = find_key(left, new.frame, files, named=named, id=options.id, long=options.long)
+    match = _match(key, sheets[0], new)
+    _report_unmatched(match, options.missing)
+    adds_places = not _is_placed(left) and _is_placed(new.frame)
+    left_rows, right_rows = _paired_rows(match, options.long, adds_places)
 
-    repeats = key.repeats(key.right)
-    if repeats and not (long and not key.repeats(key.left)):
-        raise InputError(
-            f"'{files[1]}' has more than one row for {counted(len(repeats), 'id')} in "
-            f"'{key.right.name}' ({listed(repeats, quote=True)}). Keep one row for each, choose "
-            "rows with where=, or, if there is a row per date, pass long=."
-        )
-    if repeats:
-        rights: Integers = np.flatnonzero(~spare)[np.argsort(key.in_left[~spare], kind="stable")]
-        lefts = key.in_left[rights]
-    else:
-        # A row with no place cannot be mapped, and one with no values can.
-        lefts = np.flatnonzero(~filtered & ~(lacking & placing))
-        rights = key.in_right[lefts]
-        if not long and (repeats := key.repeats(key.left)):
-            warn(
-                f"'{files[0]}' has more than one row for {counted(len(repeats), 'id')} in "
-                f"'{key.left.name}' ({listed(repeats, quote=True)}). Each of those rows gets the "
-                f"same row of '{files[1]}'."
-            )
-    new = _without_row_numbers(new, key.right.name)
     sheets = [_without_row_numbers(sheets[0], key.left.name), *sheets[1:]]
-    matched = (
-        f"{np.sum(~lacking):,} of {counted(len(left), 'row')} matched, by '{key.left.name}'"
-        + f" and its '{key.right.name}'" * (key.left.name != key.right.name)
-        + f"; {filtered.sum():,} not asked for" * bool(filtered.any())
-    )
-    new = replace(new, found=new.found | {"matched": matched}).take(rights)
-    sheets = [sheet.take(lefts) for sheet in sheets]
-    frame = _new_columns(new.frame.drop(columns=key.right.name), sheets, new.path, rights >= 0)
+    sheets = [sheet.take(left_rows) for sheet in sheets]
+    new = _without_row_numbers(new, key.right.name)
+    new = replace(new, found=new.found | {"matched": match.summary()}).take(right_rows)
+    frame = _new_columns(new.frame.drop(columns=key.right.name), sheets, new.path, right_rows >= 0)
     return [*sheets, replace(new, frame=frame)], str(key.left.name)
+
+
+def _match(key: Key, first: Sheet, new: Sheet) -> _Match:
+    lacking = key.in_right < 0
+    filtered_out = np.zeros(len(lacking), bool)
+    if new.unfiltered is not None:
+        before_filter = Key(key.left, Column(new.unfiltered[key.right.name]))
+        filtered_out = lacking & (before_filter.in_right >= 0)
+    return _Match(key, first, new, lacking, filtered_out, spare=key.in_left < 0)
+
+
+def _paired_rows(match: _Match, long: bool, adds_places: bool) -> tuple[Integers, Integers]:
+    """The left and the right row of each row of the result. A right row of −1 is empty."""
+    key = match.key
+    if repeats := key.repeats(key.right):
+        if not long or key.repeats(key.left):
+            raise InputError(
+                f"{_repeats_message(match.new, key.right, repeats)} Keep one row for each, choose "
+                "rows with where=, or, if there is a row per date, pass long=."
+            )
+        used = np.flatnonzero(~match.spare)
+        right_rows = used[np.argsort(key.in_left[used], kind="stable")]
+        return key.in_left[right_rows], right_rows
+
+    if not long and (repeats := key.repeats(key.left)):
+        warn(
+            f"{_repeats_message(match.first, key.left, repeats)} Each of those rows gets the "
+            f"same row of '{match.new.path.name}'."
+        )
+    # A row with no place cannot be mapped, and one with no values can.
+    unplaced = match.lacking & adds_places
+    left_rows = np.flatnonzero(~match.filtered_out & ~unplaced)
+    return left_rows, key.in_right[left_rows]
+
+
+def _repeats_message(sheet: Sheet, column: Column, repeats: list[str]) -> str:
+    return (
+        f"'{sheet.path.name}' has more than one row for {counted(len(repeats), 'id')} in "
+        f"'{column.name}' ({listed(repeats, quote=True)})."
+    )
 
 
 def _without_row_numbers(sheet: Sheet, key: Any) -> Sheet:
@@ -128,29 +175,15 @@ def _is_placed(frame: pd.DataFrame) -> bool:
     return hasattr(frame, "geom_type") or bool(coordinate_columns(frame))
 
 
-def _tell_of_unmatched(
-    key: Key,
-    lacking: Booleans,
-    spare: Booleans,
-    files: tuple[str, str],
-    missing: str,
-    first: Sheet,
-    new: Sheet,
-) -> None:
-    def rows(column: Column, which: Booleans, sheet: Sheet, other: str) -> str:
-        numbers = sheet.frame.index[which]
-        ids = column.exact.filter(which)[:8].to_pylist()
-        names = [f"'{i}'" if i else f"row {n}" for n, i in zip(numbers, ids, strict=False)]
-        more = f" and {len(numbers) - 8:,} more" * (len(numbers) > 8)
-        return (
-            f"{counted(len(numbers), 'row')} of '{sheet.path.name}' matched none of '{other}' "
-            f"({', '.join(names)}{more})."
-        )
-
-    faults = [rows(key.left, lacking, first, files[1])] if lacking.any() else []
+def _report_unmatched(match: _Match, missing: str) -> None:
+    key = match.key
+    lacking = match.lacking & ~match.filtered_out
+    faults = []
+    if lacking.any():
+        faults.append(_unmatched_message(key.left, lacking, match.first, match.new))
     # Rows that where= left out of the first file leave theirs in the others, as was meant.
-    if spare.any() and (first.unfiltered is None or faults):
-        faults.append(rows(key.right, spare, new, files[0]))
+    if match.spare.any() and (match.first.unfiltered is None or faults):
+        faults.append(_unmatched_message(key.right, match.spare, match.new, match.first))
     if lacking.any() and missing == "raise":
         raise InputError(
             f"{np.sum(~lacking):,} rows matched, by '{key.left.name}', but {' '.join(faults)} "
@@ -158,6 +191,17 @@ def _tell_of_unmatched(
         )
     if faults:
         warn(f"{' '.join(faults)} They are left out of the analysis.")
+
+
+def _unmatched_message(column: Column, unmatched: Booleans, sheet: Sheet, other: Sheet) -> str:
+    rows = sheet.frame.index[unmatched]
+    ids = column.exact.filter(unmatched)[:8].to_pylist()
+    names = [f"'{id}'" if id else f"row {row}" for row, id in zip(rows, ids, strict=False)]
+    more = f" and {len(rows) - 8:,} more" if len(rows) > 8 else ""
+    return (
+        f"{counted(len(rows), 'row')} of '{sheet.path.name}' matched none of '{other.path.name}' "
+        f"({', '.join(names)}{more})."
+    )
 
 
 def _new_columns(
@@ -170,9 +214,8 @@ def _new_columns(
     renamed = {}
     for name, cells in list(frame.items()):
         old = have.get(name.casefold())
-        if (shaped and cells.dtype.name == "geometry") or (
-            old is not None and _same(old[matched], cells[matched])
-        ):
+        second_geometry = shaped and cells.dtype.name == "geometry"
+        if second_geometry or (old is not None and _same_values(old[matched], cells[matched])):
             frame = frame.drop(columns=name)
         elif old is not None:
             renamed[name] = f"{name}_{path.stem}"
@@ -184,7 +227,7 @@ def _new_columns(
     return frame.rename(columns=renamed)
 
 
-def _same(a: pd.Series, b: pd.Series) -> bool:
+def _same_values(a: pd.Series, b: pd.Series) -> bool:
     if "geometry" in (a.dtype.name, b.dtype.name):
         return False
     one, other = (Column(cells).plain.to_pandas().str.replace(",", ".") for cells in (a, b))

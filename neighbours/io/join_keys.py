@@ -15,7 +15,7 @@ from ..core.types import Integers
 from .columns import is_named_like_a_key, is_row_counter
 from .numbers import TEXT
 
-_GLANCE = 2000
+_SAMPLE_ROWS = 2000
 """The rows that are enough to tell that a column is no key."""
 
 
@@ -24,11 +24,9 @@ class Column:
 
     def __init__(self, cells: pd.Series) -> None:
         self.name = cells.name
-        whole = cells.dtype.kind == "f" and ((known := cells.dropna()) % 1 == 0).all()
-        whole = whole and (known.abs() < 2**63).all()
-        text = pc.utf8_trim_whitespace(
-            pa.array((cells.astype("Int64") if whole else cells).astype(TEXT))
-        )
+        if _holds_whole_floats(cells):
+            cells = cells.astype("Int64")
+        text = pc.utf8_trim_whitespace(pa.array(cells.astype(TEXT)))
         self.exact = pc.if_else(pc.equal(text, ""), None, text)
         folded = pc.utf8_lower(pc.utf8_normalize(self.exact, "NFC"))
         self.plain = pc.replace_substring_regex(folded, r"^0*([0-9]+?)(?:\.0)?$", r"\1")
@@ -45,8 +43,10 @@ class Column:
 
     @property
     def counts_rows(self) -> bool:
-        runs = (np.arange(first, first + min(len(self.plain), _GLANCE)) for first in (0, 1))
-        return any(self.plain[:_GLANCE].to_pylist() == run.astype(str).tolist() for run in runs)
+        runs = (np.arange(first, first + min(len(self.plain), _SAMPLE_ROWS)) for first in (0, 1))
+        return any(
+            self.plain[:_SAMPLE_ROWS].to_pylist() == run.astype(str).tolist() for run in runs
+        )
 
     @cached_property
     def is_serial(self) -> bool:
@@ -73,11 +73,11 @@ class Key:
     @cached_property
     def in_right(self) -> Integers:
         """For each left row, the first right row with its id, or −1."""
-        return self._found(self.left, self.right)
+        return self._positions(self.left, self.right)
 
     @cached_property
     def in_left(self) -> Integers:
-        return self._found(self.right, self.left)
+        return self._positions(self.right, self.left)
 
     @cached_property
     def shared(self) -> int:
@@ -108,12 +108,12 @@ class Key:
 
     def repeats(self, column: Column) -> list[str]:
         """The ids that are in more than one row of `column`, and in the other column too."""
-        first = self._found(column, column)
+        first = self._positions(column, column)
         used = (self.in_right if column is self.left else self.in_left) >= 0
         again = np.unique(first[used & (first != np.arange(len(first)))])
         return list(column.exact.take(again).to_pylist())
 
-    def _found(self, wanted: Column, among: Column) -> Integers:
+    def _positions(self, wanted: Column, among: Column) -> Integers:
         form = "exact" if self.left.needs_exact or self.right.needs_exact else "plain"
         rows = pc.index_in(getattr(wanted, form), getattr(among, form), skip_nulls=True)
         return np.asarray(rows.fill_null(-1), int)
@@ -133,35 +133,53 @@ def find_key(
     `named` is the right column where the caller gave it, and `id` the left table's column of ids.
     In a `long` table, ids are expected to repeat.
     """
-    rights = [Column(right[named])] if named else _candidates(right)
-    lefts = _candidates(left, also=(named, id))
+    rights = [Column(right[named])] if named else _candidate_keys(right)
+    lefts = _candidate_keys(left, also=(named, id))
     pairs = [Key(a, b) for a, b in product(lefts, rights)]
     pairs = [k for k in pairs if k.left.nearly_unique or k.right.nearly_unique or k.same_name]
     if named:
         stated = [k for k in pairs if k.same_name] or [k for k in pairs if k.left.name == id]
         if stated := [key for key in stated if key.shared]:
             return stated[0]
+    ranked = _ranked(pairs, long)
+    if not ranked:
+        raise InputError(_no_key_message(pairs, files, named))
+    best, *others = ranked
+    if not named:
+        _warn_of_row_numbers(best, pairs, files)
+    _require_no_rival(best, others, files)
+    return best
+
+
+def _ranked(pairs: list[Key], long: bool) -> list[Key]:
+    """The plausible keys of the most likely kind, best first."""
     # Counts repeat, and match the ids 1 … n by chance, so a column that repeats comes second.
     fitting = [k for k in pairs if (k.one_to_one or k.same_name or long) and k.plausible]
     fitting = [k for k in fitting if k.left.nearly_unique or k.right.nearly_unique] or fitting
     fitting = fitting or [key for key in pairs if key.plausible]
-    if not fitting:
-        raise InputError(_no_key(pairs, files, named))
     fitting = [k for k in fitting if not (k.left.is_row_number or k.right.is_row_number)] or fitting
-    best, *others = sorted(
+    return sorted(
         fitting,
         key=lambda k: (k.shared, k.same_name, is_named_like_a_key(str(k.right.name))),
         reverse=True,
     )
-    if not named and best.left.counts_rows and best.right.counts_rows:
-        failed = not best.same_name and any(k.same_name and k.one_to_one for k in pairs)
-        if failed or best.left.is_row_number or best.right.is_row_number:
-            warn(
-                f"Only row numbers match between '{files[0]}' and '{files[1]}', so they are joined "
-                "row for row. Give both the same ids; or, if their rows are in the same order, say "
-                f"so with join='{files[1]}:{best.right.name}'.",
-                GuessWarning,
-            )
+
+
+def _warn_of_row_numbers(best: Key, pairs: list[Key], files: tuple[str, str]) -> None:
+    if not (best.left.counts_rows and best.right.counts_rows):
+        return
+    namesakes_failed = not best.same_name and any(k.same_name and k.one_to_one for k in pairs)
+    if namesakes_failed or best.left.is_row_number or best.right.is_row_number:
+        warn(
+            f"Only row numbers match between '{files[0]}' and '{files[1]}', so they are joined "
+            "row for row. Give both the same ids; or, if their rows are in the same order, say "
+            f"so with join='{files[1]}:{best.right.name}'.",
+            GuessWarning,
+        )
+
+
+def _require_no_rival(best: Key, others: list[Key], files: tuple[str, str]) -> None:
+    """Refuse a join if another key is about as good, and pairs the rows differently."""
     # Row numbers match in any two files, so they prove nothing against a pair that matches less.
     proven = not (best.left.counts_rows or best.right.counts_rows)
     certain = best.same_name and best.one_to_one and not best.left.is_serial
@@ -175,23 +193,30 @@ def find_key(
                 f"matches '{other.left.name}'. Name the column, as in "
                 f"join='{files[1]}:{advised.right.name}', and that of '{files[0]}' with id=."
             )
-    return best
 
 
-def _candidates(frame: pd.DataFrame, also: tuple[str | None, ...] = ()) -> list[Column]:
+def _holds_whole_floats(cells: pd.Series) -> bool:
+    """Whether these are integers that a gap has turned into floats."""
+    if cells.dtype.kind != "f":
+        return False
+    known = cells.dropna()
+    return bool((known % 1 == 0).all() and (known.abs() < 2**63).all())
+
+
+def _candidate_keys(frame: pd.DataFrame, also: tuple[str | None, ...] = ()) -> list[Column]:
     """The columns of text or of whole numbers that have more than one value."""
     columns = []
     for name, cells in frame.items():
         if cells.dtype.name == "geometry" or (cells.dtype.kind in "bmM" and name not in also):
             continue
-        glance = Column(cells.iloc[:_GLANCE])
-        decimals = pc.mean(pc.match_substring_regex(glance.plain, r"^[-+]?[0-9]*[.,][0-9]+(e.*)?$"))
-        if name in also or (glance.distinct and decimals.as_py() < 0.3):
-            columns.append(glance if len(cells) <= _GLANCE else Column(cells))
+        sample = Column(cells.iloc[:_SAMPLE_ROWS])
+        decimals = pc.mean(pc.match_substring_regex(sample.plain, r"^[-+]?[0-9]*[.,][0-9]+(e.*)?$"))
+        if name in also or (sample.distinct and decimals.as_py() < 0.3):
+            columns.append(sample if len(cells) <= _SAMPLE_ROWS else Column(cells))
     return columns
 
 
-def _no_key(pairs: list[Key], files: tuple[str, str], named: str | None) -> str:
+def _no_key_message(pairs: list[Key], files: tuple[str, str], named: str | None) -> str:
     fault = f"No column of '{files[0]}' has the ids in "
     fault += f"'{named}' of '{files[1]}'." if named else f"any column of '{files[1]}'."
     if pairs:

@@ -58,7 +58,7 @@ def graph_for_table(
     elif named is not None and (column or _fits(sites, named)):
         key = named
     else:
-        key = _only_reading(sites, table, rows, settled, path.name)
+        key = _infer_key(sites, table, rows, settled, path.name)
     if not _fits(sites, key, partly=saved is None):
         match(sites.labels, key, (f"'{path.name}'", "the data"))  # It lists the odd ids.
         raise InputError(
@@ -72,9 +72,10 @@ def graph_for_table(
     return replace(graph, ids=ids), key.name
 
 
-def _only_reading(
+def _infer_key(
     sites: _Sites, table: pd.DataFrame, rows: dict[int, pd.Index], settled: bool, file: str
 ) -> pd.Index:
+    """The labels that the file's sites stand for. It is an error if two readings differ."""
     ids = table.index
     labelled = _is_labelled(ids)
     counts = {start: key for start, key in rows.items() if _fits(sites, key)}
@@ -83,9 +84,8 @@ def _only_reading(
             return ids
         keys = [ids]
     else:
-        others = (
-            () if settled else (_column(table, name) for name in key_columns(table, sites.labels))
-        )
+        names = [] if settled else key_columns(table, sites.labels)
+        others = (_column(table, name) for name in names)
         keys = [key for key in others if key is not None and _fits(sites, key)]
     places = [find(key, sites.labels) for key in (*keys, *counts.values())]
     columns = places[: len(keys)]

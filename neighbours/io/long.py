@@ -8,7 +8,9 @@ import pandas as pd
 
 from ..core.checks import require_memory
 from ..core.errors import GuessWarning, InputError, listed, warn
-from .numbers import MISSING, TEXT, as_labels, iso_dates, looks_numeric
+from .dates import iso_dates
+from .numbers import MISSING, TEXT, as_labels, looks_numeric
+from .roles import Roles, geometry_columns
 
 _MOVING = (
     "Surveys that move need common cells: pass wide=False, and then nb.studies.common_cells "
@@ -26,7 +28,7 @@ def as_dates_column(cells: pd.Series, dayfirst: bool | None) -> Any:
     return as_labels(pd.Series(labels if dates is None else dates))[codes]
 
 
-def one_name_each(
+def merge_spellings(
     table: pd.DataFrame, id: str, places: list[str], date: str, spellings: str | None
 ) -> pd.Series:
     """The ids, with those that differ only in case, Unicode form or a final stop spelt as one.
@@ -41,26 +43,26 @@ def one_name_each(
         plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(". ")
         alike.setdefault(plain, []).append(name)
     merged: dict[str, str] = {}
-    doubts = []
+    ambiguous = []
     for names in (names for names in alike.values() if len(names) > 1):
         rows = table[ids.isin(names)]
-        spots = len(_plain(rows, places).dropna().drop_duplicates()) if places else 0
+        n_places = len(_comparable_places(rows, places).dropna().drop_duplicates()) if places else 0
         dated = rows[[id, date]].drop_duplicates()
-        one_text = len({unicodedata.normalize("NFC", name) for name in names}) == 1
+        same_in_unicode = len({unicodedata.normalize("NFC", name) for name in names}) == 1
         twice = dated[date].duplicated().any()
         shown = " and ".join(map(repr, names))
-        if spellings is None and not one_text:
-            if spots > 1 or len(dated) == len(names) * dated[date].nunique():
+        if spellings is None and not same_in_unicode:
+            if n_places > 1 or len(dated) == len(names) * dated[date].nunique():
                 continue
-            if twice or not spots:
-                doubts.append(shown)
+            if twice or not n_places:
+                ambiguous.append(shown)
             else:
                 warn(f"{shown} are at one place on different dates, and are read as one site.")
-        if spellings or not (twice or spots > 1):
+        if spellings or not (twice or n_places > 1):
             merged |= dict.fromkeys(names, rows[id].value_counts(sort=False).idxmax())
-    if doubts:
+    if ambiguous:
         warn(
-            f"{'; '.join(doubts[:3])} may be one site, spelt in several ways. They are merged "
+            f"{'; '.join(ambiguous[:3])} may be one site, spelt in several ways. They are merged "
             'unless they share a date. Say which is right, with spellings="merge" or '
             'spellings="keep".',
             GuessWarning,
@@ -72,8 +74,9 @@ def with_places_filled(table: pd.DataFrame, id: str, places: list[str]) -> pd.Da
     """The table with each empty coordinate taken from the other rows of a site that stays put."""
     if not table[places].isna().any(axis=None):
         return table
-    table, site = table.copy(), pd.factorize(table[id])[0]
-    where = _plain(table, places)
+    table = table.copy()
+    site = pd.factorize(table[id])[0]
+    where = _comparable_places(table, places)
     still = (where.groupby(site).transform("nunique") == 1).all(axis=1).to_numpy() & (site >= 0)
     for name in places:
         known = pd.Series(np.arange(len(table))).where(where[name].notna().to_numpy())
@@ -82,7 +85,7 @@ def with_places_filled(table: pd.DataFrame, id: str, places: list[str]) -> pd.Da
     return table
 
 
-def _plain(table: pd.DataFrame, places: list[str]) -> pd.DataFrame:
+def _comparable_places(table: pd.DataFrame, places: list[str]) -> pd.DataFrame:
     """The columns that place the rows, in a form that can be compared."""
     return pd.DataFrame(
         {c: table[c].to_wkb() if hasattr(table[c], "crs") else table[c] for c in places}
@@ -108,16 +111,17 @@ def refuse_mixtures(table: pd.DataFrame, keys: list[str], others: list[str]) -> 
             )
 
 
-def to_wide(
-    table: pd.DataFrame, id: str | None, places: list[str], date: str, value: str, spare: list[str]
-) -> tuple[pd.DataFrame, list[Any]]:
+def to_wide(table: pd.DataFrame, roles: Roles, spare: list[str]) -> tuple[pd.DataFrame, list[Any]]:
     """Sites × (the columns that place them, then the dates in order); and those dates.
 
     The `spare` columns that have one value for each site come last.
     """
+    id = roles.id
+    places = roles.coordinates + geometry_columns(table)
+    (value,) = roles.variables
     if id is None and not places:
         raise InputError("A long table needs its sites' ids or coordinates. Pass id= or xy=.")
-    where = _plain(table, places)
+    where = _comparable_places(table, places)
     place = where.groupby(places, sort=False, dropna=False).ngroup().to_numpy() if places else None
     site, ids = pd.factorize(place if id is None else as_labels(table[id]))
     if (site < 0).any():
@@ -127,7 +131,7 @@ def to_wide(
         raise InputError(
             f"The site '{ids[site[moved][0]]}' moves in row {table.index[moved][0]}. {_MOVING}"
         )
-    when, dates = pd.factorize(table[date], sort=True)
+    when, dates = pd.factorize(table[roles.date], sort=True)
     if (twice := pd.Index(site * len(dates) + when).duplicated()).any():
         raise InputError(
             f"Row {table.index[twice][0]} repeats the site and date of an earlier row. Keep one "
@@ -141,7 +145,10 @@ def to_wide(
     values = np.full((len(ids), len(dates)), np.nan)
     values[site, when] = table[value].astype(float)
     index = pd.Index(ids, name=id)
-    parts = [table[places].iloc[first].set_axis(index), pd.DataFrame(values, index, dates.tolist())]
     steady = [c for c in spare if table[c].astype(str).groupby(site).nunique().max() <= 1]
-    parts.append(pd.DataFrame(table[steady]).iloc[first].set_axis(index))
+    parts = [
+        table[places].iloc[first].set_axis(index),
+        pd.DataFrame(values, index, dates.tolist()),
+        pd.DataFrame(table[steady]).iloc[first].set_axis(index),
+    ]
     return pd.concat(parts, axis=1), dates.tolist()

@@ -24,7 +24,7 @@ class Manifest:
             return x
         if isinstance(x, list):
             return [self.node(item, f"{path}.{i}") for i, item in enumerate(x)]
-        kind, members = _taken_apart(x)
+        kind, members = _decompose(x)
         if kind is None:
             return self._array(np.asarray(x), path)
         nodes = {key: self.node(v, f"{path}.{key}".strip("._")) for key, v in members.items()}
@@ -48,7 +48,7 @@ class Manifest:
         return name
 
 
-def _taken_apart(x: Any) -> tuple[str | None, dict[str, Any]]:
+def _decompose(x: Any) -> tuple[str | None, dict[str, Any]]:
     """The type of a value's node, and its members. An array has neither."""
     if type(x) in RECORDS.values():
         names = getattr(x, "_fields", None) or [field.name for field in fields(x) if field.init]

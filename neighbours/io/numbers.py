@@ -1,14 +1,15 @@
-"""Cells of text as numbers, dates and ids. What is ambiguous is refused, never guessed."""
+"""Cells of text as numbers and ids. What is ambiguous is refused, never guessed."""
 
 import re
 from collections.abc import Collection
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError
-from ..core.types import Booleans
+from ..core.types import Booleans, Floats
 
 TEXT = pd.StringDtype("pyarrow")
 MISSING = ["", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "-", "."]
@@ -54,109 +55,114 @@ def parse_numbers(
     """
     if text.shape[1] == 0:
         return {}, decimal or "."
-    cells = pd.concat([column.astype(TEXT) for _, column in text.items()], ignore_index=True)
-    cells = cells.fillna("").str.strip().str.lower().replace({"true": "1", "false": "0"})
-
-    def by_column(mask: pd.Series) -> Booleans:
-        return mask.to_numpy(bool).reshape(text.shape[1], -1)
-
-    blank = by_column(cells.isin(MISSING))
-    reads = {mark: by_column(cells.str.fullmatch(_number_pattern(mark))) for mark in _OTHER_MARK}
-    either = reads["."] | reads[","]
-    forced = text.columns.isin(required)
-    coded = by_column(cells.str.fullmatch("0[0-9]+")).any(axis=1)
-    numeric = forced | (either.any(axis=1) & (2 * either.sum(1) >= (~blank).sum(1)) & ~coded)
-    votes = {mark: (reads[mark] & ~reads[other]).sum(1) for mark, other in _OTHER_MARK.items()}
-    proven = [mark for mark in votes if votes[mark][numeric].any()]
-    # 1,234 and 1.234 can be read both ways.
-    doubtful = {
-        mark: by_column(cells.str.contains(mark, regex=False)) & reads["."] & reads[","]
-        for mark in _OTHER_MARK
-    }
-
-    def complain(j: Any, bad: Booleans, problem: str) -> InputError:
-        i = int(bad.argmax())
-        return InputError(
-            f"'{text.columns[j]}' has '{text.iloc[i, j]}' in row {text.index[i]}, {problem}"
-        )
-
-    marks = np.full(text.shape[1], decimal or (proven[0] if len(proven) == 1 else "."))
-    for j in np.flatnonzero(numeric):
-        if decimal is None and (votes["."][j] or votes[","][j]):
-            marks[j] = max(votes, key=lambda mark: votes[mark][j])
-        elif decimal is None and len(proven) != 1:
-            unsure = doubtful[","][j] | (doubtful["."][j] & (semicolons or bool(proven)))
-            if unsure.any():
-                raise complain(
-                    j,
-                    unsure,
-                    "where the mark may be for decimals or for thousands. "
-                    'Say which marks decimals, with decimal="," or decimal=".".',
-                )
-        if (stray := ~reads[marks[j]][j] & ~blank[j]).any():
-            advice = "Mend or empty that cell, or leave the column out."
-            if stray[0] and stray.sum() == 1 and not either[:, 0].any():
-                advice = "If that row holds the units, delete it. Otherwise mend or empty the cell."
-            raise complain(j, stray, f"which is not a number. {advice}")
+    cells = _scan(text)
+    numeric = text.columns.isin(required) | cells.mostly_numbers()
+    marks = _decimal_marks(cells, numeric, decimal, semicolons)
 
     columns: dict[Any, Any] = {}
-    for mark, other in _OTHER_MARK.items():
+    for mark in _OTHER_MARK:
         chosen = numeric & (marks == mark)
-        own = cells[np.repeat(chosen, len(text))].mask(blank[chosen].ravel(), "nan")
-        own = own.str.replace(f"[{other}{_SPACES}]", "", regex=True).str.replace(mark, ".")
-        values = (
-            own.str.replace("−", "-").astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)
-        )
-        columns |= dict(zip(text.columns[chosen], values.reshape(-1, len(text)), strict=True))
+        columns |= dict(zip(text.columns[chosen], cells.as_floats(chosen, mark), strict=True))
     return columns, decimal or ("," if "," in marks[numeric] else ".")
 
 
-_NUMERIC_DATE = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d{4}|\d\d)([ T]\d.*)?")
-_YEAR_FIRST = re.compile(r"\d{4}[/.-]\d\d?[/.-]\d\d?([ T]\d.*)?")
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_DAY_IN_WORDS = re.compile(
-    rf"([a-z]+,? )?(\d\d?(st|nd|rd|th)?[ -]{_MONTH}|{_MONTH} \d\d?(st|nd|rd|th)?)"
-    r",?[ -]\d{2,4}( .*)?",
-    re.IGNORECASE,
-)
-_MONTH_AND_YEAR = re.compile(rf"({_MONTH}[ -]|\d\d?[/-])\d{{4}}|\d{{4}}[/-]\d\d?", re.IGNORECASE)
+@dataclass(frozen=True)
+class _Cells:
+    """A table of text, with its columns end to end so that each pattern is matched once.
+
+    Attributes
+    ----------
+    text : DataFrame
+        The cells as they are written.
+    stacked : Series
+        Column after column, trimmed and in lower case.
+    blank : array of bool, columns × rows
+    readable : dict of such arrays
+        For each decimal mark, the cells that are numbers under it.
+    """
+
+    text: pd.DataFrame
+    stacked: pd.Series
+    blank: Booleans
+    readable: dict[str, Booleans]
+
+    @property
+    def either(self) -> Booleans:
+        return self.readable["."] | self.readable[","]
+
+    def mostly_numbers(self) -> Booleans:
+        """The columns where half of the filled cells are numbers, and none has a leading zero."""
+        numbers = self.either.sum(axis=1)
+        filled = (~self.blank).sum(axis=1)
+        zero_padded = _by_column(self.stacked.str.fullmatch("0[0-9]+"), self.text).any(axis=1)
+        return (numbers > 0) & (2 * numbers >= filled) & ~zero_padded
+
+    def ambiguous(self, mark: str) -> Booleans:
+        """The cells that have this mark and can be read both ways, as 1,234 and 1.234 can."""
+        marked = _by_column(self.stacked.str.contains(mark, regex=False), self.text)
+        return marked & self.readable["."] & self.readable[","]
+
+    def as_floats(self, columns: Booleans, mark: str) -> Floats:
+        """Those columns × rows, read with this decimal mark."""
+        n_rows = len(self.text)
+        cells = self.stacked[np.repeat(columns, n_rows)].mask(self.blank[columns].ravel(), "nan")
+        ungrouped = cells.str.replace(f"[{_OTHER_MARK[mark]}{_SPACES}]", "", regex=True)
+        plain = ungrouped.str.replace(mark, ".").str.replace("−", "-")
+        return plain.astype("float64[pyarrow]").to_numpy(float, na_value=np.nan).reshape(-1, n_rows)
+
+    def error(self, column: Any, bad: Booleans, problem: str) -> InputError:
+        """An error that quotes the first of a column's `bad` cells."""
+        row = int(bad.argmax())
+        return InputError(
+            f"'{self.text.columns[column]}' has '{self.text.iloc[row, column]}' "
+            f"in row {self.text.index[row]}, {problem}"
+        )
 
 
-def iso_dates(labels: list[str], dayfirst: bool | None) -> list[str] | None:
-    """Dates in any usual spelling as ISO text, which sorts in time; None if they are not dates."""
-    spellings = (_NUMERIC_DATE, _YEAR_FIRST, _DAY_IN_WORDS, _MONTH_AND_YEAR)
-    odd = [text for text in labels if not any(each.fullmatch(text) for each in spellings)]
-    if odd:
-        return None
-    parts = [found for text in labels if (found := _NUMERIC_DATE.fullmatch(text))]
-    if dayfirst is None and parts:
-        dayfirst = any(int(found[1]) > 12 for found in parts)
-        unclear = next((found[0] for found in parts if int(found[1]) != int(found[2])), None)
-        if unclear and not dayfirst and all(int(found[2]) <= 12 for found in parts):
-            raise InputError(
-                f"The date '{unclear}' may have its day or its month first. "
-                "Say which, with dayfirst=True or dayfirst=False."
+def _scan(text: pd.DataFrame) -> _Cells:
+    stacked = pd.concat([column.astype(TEXT) for _, column in text.items()], ignore_index=True)
+    stacked = stacked.fillna("").str.strip().str.lower().replace({"true": "1", "false": "0"})
+    blank = _by_column(stacked.isin(MISSING), text)
+    readable = {
+        mark: _by_column(stacked.str.fullmatch(_number_pattern(mark)), text) for mark in _OTHER_MARK
+    }
+    return _Cells(text, stacked, blank, readable)
+
+
+def _by_column(mask: pd.Series, text: pd.DataFrame) -> Booleans:
+    return mask.to_numpy(bool).reshape(text.shape[1], -1)
+
+
+def _decimal_marks(cells: _Cells, numeric: Booleans, decimal: str | None, semicolons: bool) -> Any:
+    """Each column's mark: the one given, or that its own cells prove, or that the others' do."""
+    readable = cells.readable
+    votes = {
+        mark: (readable[mark] & ~readable[other]).sum(1) for mark, other in _OTHER_MARK.items()
+    }
+    proven = [mark for mark in votes if votes[mark][numeric].any()]
+    ambiguous = cells.ambiguous(",")
+    if semicolons or proven:  # Otherwise nothing suggests that a point marks thousands.
+        ambiguous |= cells.ambiguous(".")
+
+    marks = np.full(len(numeric), decimal or (proven[0] if len(proven) == 1 else "."))
+    for j in np.flatnonzero(numeric):
+        if decimal is None and (votes["."][j] or votes[","][j]):
+            marks[j] = max(votes, key=lambda mark: votes[mark][j])
+        elif decimal is None and len(proven) != 1 and ambiguous[j].any():
+            raise cells.error(
+                j,
+                ambiguous[j],
+                "where the mark may be for decimals or for thousands. "
+                'Say which marks decimals, with decimal="," or decimal=".".',
             )
+        _require_numbers(cells, j, marks[j])
+    return marks
 
-    def one(text: str) -> str:
-        spelt = text
-        if found := _NUMERIC_DATE.fullmatch(text):
-            day, month = (found[1], found[2]) if dayfirst else (found[2], found[1])
-            year = (
-                found[3] if len(found[3]) == 4 else ("20" if found[3] < "69" else "19") + found[3]
-            )
-            spelt = f"{year}-{month}-{day}{found[4] or ''}"
-            if int(month) > 12:
-                spelt = ""
-        try:
-            moment = pd.Timestamp(spelt)
-            if _MONTH_AND_YEAR.fullmatch(text):
-                return moment.strftime("%Y-%m")
-            return moment.strftime("%Y-%m-%d %H:%M:%S").removesuffix(" 00:00:00")
-        except (ValueError, OverflowError):
-            raise InputError(f"'{text}' is not a date like the others. Mend it.") from None
 
-    # Seasons such as 2001/02 … 2012/13 look like months, and are only labels.
-    if any(re.fullmatch(r"\d{4}[/-](1[3-9]|[2-9]\d|00)", text) for text in labels):
-        return None
-    return [one(text) for text in labels]
+def _require_numbers(cells: _Cells, column: Any, mark: str) -> None:
+    stray = ~cells.readable[mark][column] & ~cells.blank[column]
+    if stray.any():
+        advice = "Mend or empty that cell, or leave the column out."
+        if stray[0] and stray.sum() == 1 and not cells.either[:, 0].any():
+            advice = "If that row holds the units, delete it. Otherwise mend or empty the cell."
+        raise cells.error(column, stray, f"which is not a number. {advice}")

@@ -43,7 +43,7 @@ def _index(data: Any, dtype: str | None, name: Any, freq: str | None = None) -> 
         return xr.CFTimeIndex(data, name=name)
     index = pd.Index(data, data.dtype, name=name, tupleize_cols=False)
     if isinstance(index, pd.DatetimeIndex) and "," in (dtype or ""):  # As in "datetime64[s, CET]".
-        index = index.tz_localize("UTC").tz_convert(_zone(str(dtype).partition(", ")[2][:-1]))
+        index = index.tz_localize("UTC").tz_convert(_time_zone(str(dtype).partition(", ")[2][:-1]))
     elif dtype is None:
         index = index.infer_objects()
     else:  # In pandas 2, "str" would turn a gap into the word None.
@@ -54,10 +54,14 @@ def _index(data: Any, dtype: str | None, name: Any, freq: str | None = None) -> 
     return index
 
 
-def _zone(text: str) -> Any:
+def _time_zone(text: str) -> Any:
     """The time zone that prints as this. One that is not known here gives the instants in UTC."""
-    if text in ("tzutc()", "tzlocal()", "tzfile('/etc/localtime')"):
-        return tz.tzutc() if text == "tzutc()" else tz.gettz() if "file" in text else tz.tzlocal()
+    if text == "tzutc()":
+        return tz.tzutc()
+    if text == "tzlocal()":
+        return tz.tzlocal()
+    if text == "tzfile('/etc/localtime')":
+        return tz.gettz()
     if found := re.fullmatch(r"tzfile\('(?:.*zoneinfo/)?(\w[\w/+-]*)'\)", text):
         return tz.gettz(found[1]) or "UTC"
     if found := re.fullmatch(r"tzoffset\((?:None|'(.*)'), (-?\d+)\)", text):

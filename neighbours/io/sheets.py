@@ -1,7 +1,7 @@
 """Each file of a table as its own cells, with its own encoding, separator and decimal mark."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,8 @@ from ..core.ids import require_distinct
 from ..core.types import Integers
 from .columns import with_shapes
 from .delimited import refuse_total
-from .formats import read_frame
+from .formats import Dialect, read_frame
 from .numbers import parse_numbers
-
-_READING = ("layer", "encoding", "separator", "header")
 
 
 @dataclass(frozen=True)
@@ -38,19 +36,19 @@ class Sheet:
         return replace(self, frame=frame.set_axis(np.where(rows < 0, 0, self.frame.index[rows])))
 
 
-def read_sheets(paths: Sequence[Path], options: dict[str, Any]) -> list[Sheet]:
-    """The files. Each of `options` is for the first, unless it is of another kind of file.
+def read_sheets(paths: Sequence[Path], dialect: Dialect) -> list[Sheet]:
+    """The files. Each part of `dialect` is for the first, unless it is of another kind of file.
 
     A later file that cannot be read without them gets them all.
     """
-    sheets = [_read(paths[0], options)]
-    spare = {name: value for name, value in options.items() if name not in sheets[0].found}
+    sheets = [_read_sheet(paths[0], dialect)]
+    unused = {name: value for name, value in asdict(dialect).items() if name not in sheets[0].found}
     for path in paths[1:]:
         try:
             try:
-                sheets.append(_read(path, spare))
+                sheets.append(_read_sheet(path, Dialect(**unused)))
             except InputError:
-                sheets.append(_read(path, options))
+                sheets.append(_read_sheet(path, dialect))
         except InputError as error:
             raise _in_file(path, error) from None
     return sheets
@@ -63,8 +61,22 @@ def filtered(sheets: list[Sheet], where: Mapping[str, Any]) -> list[Sheet]:
         column = column_named([c for sheet in sheets for c in sheet.frame.columns], name)
         i, sheet = next((i, s) for i, s in enumerate(sheets) if column in s.frame.columns)
         whole = sheet.frame if sheet.unfiltered is None else sheet.unfiltered
-        sheets[i] = replace(sheet, frame=_matching(sheet.frame, column, wanted), unfiltered=whole)
+        sheets[i] = replace(sheet, frame=_rows_where(sheet.frame, column, wanted), unfiltered=whole)
     return sheets
+
+
+def side_by_side(sheets: list[Sheet]) -> pd.DataFrame:
+    """The columns of sheets that are matched row for row."""
+    if len(sheets) == 1:
+        return sheets[0].frame
+    frame = pd.concat([pd.DataFrame(s.frame).reset_index(drop=True) for s in sheets], axis=1)
+    frame.index = next((s.frame.index for s in sheets if s.frame.index.is_unique), frame.index + 1)
+    shapes = [name for name, dtype in frame.dtypes.items() if dtype.name == "geometry"]
+    if not shapes:
+        return frame
+    import geopandas
+
+    return geopandas.GeoDataFrame(frame, geometry=shapes[0])
 
 
 def numbers_of(
@@ -97,7 +109,7 @@ def numbers_of(
             try:
                 numbers |= parse(sheet, None)
             except InputError:
-                numbers = numbers | parse(sheet, decimal)
+                numbers |= parse(sheet, decimal)
                 used = True
         except InputError as error:
             raise _in_file(sheet.path, error) from None
@@ -118,10 +130,11 @@ def column_named(columns: Any, name: Any) -> str:
     return str(alike[0])
 
 
-def _read(path: Path, options: dict[str, Any]) -> Sheet:
-    frame, found = read_frame(path, **{name: options.get(name) for name in _READING})
+def _read_sheet(path: Path, dialect: Dialect) -> Sheet:
+    frame, found = read_frame(path, dialect)
+    unnamed_first = frame.columns[0] == ""
     names = [name or f"column{i + 1}" for i, name in enumerate(frame.columns)]
-    frame, unnamed_first = frame.set_axis(names, axis=1), frame.columns[0] == ""
+    frame = frame.set_axis(names, axis=1)
     require_distinct(frame.columns, "column")
     refuse_total(frame)
     return Sheet(path, with_shapes(frame), found, unnamed_first)
@@ -131,7 +144,7 @@ def _in_file(path: Path, error: InputError) -> InputError:
     return error if path.name in str(error) else InputError(f"In '{path.name}': {error}")
 
 
-def _matching(frame: pd.DataFrame, column: str, wanted: Any) -> pd.DataFrame:
+def _rows_where(frame: pd.DataFrame, column: str, wanted: Any) -> pd.DataFrame:
     cells = frame[column]
     kept = cells.astype(str) == str(wanted)
     if not kept.any():

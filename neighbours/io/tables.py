@@ -8,18 +8,26 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..core.checks import one_of
 from ..core.errors import InputError, listed
 from ..core.ids import require_distinct
 from ..core.types import Missing
 from .codes import as_codes, is_code, warn_of_codes
-from .columns import coordinate_columns, id_column, is_row_counter, key_is_id, not_variables
 from .cubes import CUBE, read_cube
+from .dates import iso_dates
 from .files import PathLike, existing
-from .join import joined, side_by_side, split_name
-from .long import as_dates_column, one_name_each, refuse_mixtures, to_wide, with_places_filled
-from .numbers import MISSING, as_labels, iso_dates
-from .sheets import Sheet, column_named, filtered, numbers_of, read_sheets
+from .formats import Dialect
+from .join import JoinOptions, joined, split_name
+from .long import as_dates_column, merge_spellings, refuse_mixtures, to_wide, with_places_filled
+from .numbers import MISSING, as_labels
+from .roles import (
+    Roles,
+    TableOptions,
+    assign_roles,
+    geometry_columns,
+    is_numeric,
+    settle_candidates,
+)
+from .sheets import Sheet, filtered, numbers_of, read_sheets
 
 
 def read_table(
@@ -100,153 +108,151 @@ def read_table(
     >>> [table.attrs["detected"][key] for key in ("id", "variables", "skipped")]
     ['core', ['density', 'water'], ['substrate', 'shrubs', 'topo']]
     """
+    options = TableOptions(
+        id=id,
+        xy=xy,
+        columns=columns,
+        covariates=covariates,
+        long=long,
+        where=where,
+        wide=wide,
+        decimal=decimal,
+        dayfirst=dayfirst,
+        nodata=nodata,
+        spellings=spellings,
+        keep_skipped=keep_skipped,
+        missing=missing,
+    )
     source = existing(path)
-    joins = [
-        split_name(each) for each in ([join] if isinstance(join, str | os.PathLike) else join or [])
-    ]
+    join_specs = [join] if isinstance(join, str | os.PathLike) else join or []
+    joins = [split_name(spec) for spec in join_specs]
     paths = [source, *(file for file, _ in joins)]
-    if any(file.suffix.lower() in CUBE for file in paths):
-        if any(option is not None for option in (id, xy, columns, long, covariates)) or where:
-            raise InputError(
-                "id, xy, columns, long and where are for tables. For a cube: variable=."
-            )
-        if joins:
-            raise InputError("A cube has no ids to join on. join= is for tables and shapes.")
-        cube, found = read_cube(source, variable, lazy, nodata)
-        return cube.assign_attrs(detected=found)
+    if not any(file.suffix.lower() in CUBE for file in paths):
+        dialect = Dialect(layer=layer, encoding=encoding, separator=separator, header=header)
+        return _read_tables(paths, [column for _, column in joins], dialect, options)
 
-    one_of("decimal", decimal, (".", ",", None))
-    one_of("spellings", spellings, ("merge", "keep", None))
-    one_of("missing", missing, ("raise", "drop"))
-    for option, pair in (("xy", xy), ("long", long)):
-        if pair is not None and (isinstance(pair, str) or len(set(pair)) != 2):
-            raise InputError(f"{option} must name two different columns, not {pair!r}.")
-    codes, words = as_codes(nodata)
-    options = {"layer": layer, "encoding": encoding, "separator": separator, "header": header}
-    sheets = filtered(read_sheets(paths, options), where or {})
-    sheets, keys = joined(sheets, [name for _, name in joins], id or None, bool(long), missing)
-    frame = side_by_side(sheets)
-    found = sheets[0].found
-    key = found.pop("key", None)
-
-    date, value = (column_named(frame.columns, name) for name in long) if long else ("", "")
-    coordinates = [column_named(frame.columns, c) for c in xy] if xy else coordinate_columns(frame)
-    chosen, offered = ([value], []) if long else _asked(sheets, frame, columns)
-    beside, offered_beside = _asked(sheets, frame, covariates)
-    named = [*chosen, *beside]
-    free = [c for c in frame.columns if c not in {date, key, *coordinates, *named}]
-    if id is None:
-        id = next((c for c in keys if c != date and (long or frame[c].is_unique)), None)
-    if id is None:
-        id = id_column(frame, free, sheets[0].unnamed_first, repeats=bool(long))
-        id = key if key and not long and key not in named and key_is_id(frame[key], id) else id
-    id = column_named(frame.columns, id) if id else None
-    if key and is_row_counter(key) and key not in (id, *named):
-        frame = frame.drop(columns=key)
-    if clash := {id, *coordinates} & set(chosen) or {id} & set(beside):
-        raise InputError(
-            f"{listed(clash, quote=True)} cannot be both a variable and an id or coordinate."
-        )
-    if both := set(chosen) & set(beside):
-        raise InputError(f"{listed(both, quote=True)} cannot be on both sides of a model.")
-
-    free = [c for c in free if c not in (id, *keys)]
-    offered_beside = [c for c in free if c in offered_beside and c not in offered]
-    offered = [
-        c for c in free if c in offered or not (long or columns is not None or c in offered_beside)
-    ]
-    wanted = list(dict.fromkeys(coordinates + named + offered + offered_beside))
-    text = [c for c in wanted if pd.api.types.infer_dtype(frame[c]) == "string"]
-    table = _with_columns(frame, numbers_of(sheets, text, coordinates + chosen, words, decimal))
-    if absent := [c for c in chosen if not _is_numeric(table[c])]:
-        raise InputError(f"There are no numbers in {listed(absent, quote=True)}.")
-    numeric = [c for c in offered + offered_beside if _is_numeric(table[c])]
-    usable = set(numeric) - not_variables(table, numeric, coordinates)
-    variables = chosen + [c for c in offered if c in usable]
-    beside += [c for c in offered_beside if c in usable or _is_classes(table[c])]
-    table = _with_columns(table, _classes(table, beside, words))
-    measured = [c for c in dict.fromkeys(coordinates + variables + beside) if _is_numeric(table[c])]
-    values = table[measured].to_numpy(float, na_value=np.nan)
-    if nodata is None:
-        warn_of_codes(values, measured)
-    elif (gaps := is_code(values, codes)).any():
-        blanked = np.where(gaps, np.nan, values)
-        table = _with_columns(
-            table, {measured[j]: blanked[:, j] for j in np.flatnonzero(gaps.any(axis=0))}
-        )
-    geometry = [c for c in table.columns if table[c].dtype.name == "geometry"]
-    used = {id, date, *coordinates, *variables, *beside, *geometry}
-    skipped = [c for c in table.columns if c not in used]
-    found |= {"id": id, "xy": coordinates or None, "variables": variables, "skipped": skipped}
-    if covariates is not None:
-        found["covariates"] = beside
+    if options.names_columns:
+        raise InputError("id, xy, columns, long and where are for tables. For a cube: variable=.")
     if joins:
-        found["joined"] = {sheet.path.name: sheet.found for sheet in sheets[1:]}
+        raise InputError("A cube has no ids to join on. join= is for tables and shapes.")
+    cube, detected = read_cube(source, variable, lazy, nodata)
+    return cube.assign_attrs(detected=detected)
 
-    if long:
-        table[date] = as_dates_column(table[date], dayfirst)
-        found["long"] = [date, value]
-        if id:
-            table[id] = one_name_each(table, id, coordinates + geometry, date, spellings)
-            table = with_places_filled(table, id, coordinates + geometry)
-        refuse_mixtures(table, [date, *([id] if id else coordinates)], skipped)
-        if wide:
-            places = coordinates + geometry
-            others = beside + skipped * keep_skipped
-            table, found["variables"] = to_wide(table, id, places, date, value, others)
-            if changing := [c for c in beside if c not in table.columns]:
-                raise InputError(
-                    f"{listed(changing, quote=True)} must have one value for each site, and "
-                    "changes from date to date. Choose one date with where=, in place of long=."
-                )
+
+def _read_tables(
+    paths: list[Path], key_columns: list[str | None], dialect: Dialect, options: TableOptions
+) -> pd.DataFrame:
+    """The first file, with the others joined to it, each by its key column if that is named."""
+    options.check()
+    nodata_numbers, nodata_words = as_codes(options.nodata)
+    sheets = filtered(read_sheets(paths, dialect), options.where or {})
+    join_options = JoinOptions(options.id or None, bool(options.long), options.missing)
+    sheets, join_keys = joined(sheets, key_columns, join_options)
+    frame, roles = assign_roles(sheets, join_keys, options)
+
+    text = [c for c in roles.to_parse if pd.api.types.infer_dtype(frame[c]) == "string"]
+    required = roles.coordinates + roles.variables
+    table = _with_columns(frame, numbers_of(sheets, text, required, nodata_words, options.decimal))
+    roles = settle_candidates(table, roles)
+    table = _mask_missing_classes(table, roles.covariates, nodata_words)
+    table = _mask_nodata(table, roles, None if options.nodata is None else nodata_numbers)
+
+    detected = _detected(table, sheets, roles, options)
+    if options.long:
+        detected["long"] = [roles.date, *roles.variables]
+        table = _tidy_long(table, roles, options)
+        if options.wide:
+            table, detected["variables"] = _pivot(table, roles, options)
     else:
-        dates = iso_dates(variables, dayfirst) if len(variables) > 1 else None
-        kept = [
-            c for c in table.columns if c != id and (columns is None or keep_skipped or c in used)
-        ]
-        table = table[kept].set_axis(_ids(table, id))
-        table = table.rename(columns=dict(zip(variables, dates or variables, strict=True)))
-        require_distinct(table.columns, "column")
-        found["variables"] = dates or variables
-    table.attrs = {"detected": found}
+        table, detected["variables"] = _index_by_id(table, roles, options)
+    table.attrs = {"detected": detected}
     return table
 
 
-def _asked(
-    sheets: list[Sheet], frame: pd.DataFrame, names: Sequence[str] | None
-) -> tuple[list[str], list[str]]:
-    """The columns that were named, and those of the files that were."""
-    named = []
-    offered = []
-    for name in names or []:
-        file = Path(str(name)).expanduser()
-        files = [s for s in sheets if file.is_file() and file.samefile(s.path)]
-        files = files or [s for s in sheets if s.path.name == name]
-        if name not in frame.columns and files:
-            offered += list(files[0].frame.columns)
-        elif name not in frame.columns and file.suffix and file.is_file():
-            raise InputError(f"'{name}' is a file that was not joined. Add join='{name}'.")
-        else:
-            named.append(column_named(frame.columns, name))
-    return list(dict.fromkeys(named)), offered
+def _mask_missing_classes(
+    table: pd.DataFrame, covariates: list[str], nodata_words: list[str]
+) -> pd.DataFrame:
+    """The table with NaN for the gaps in text covariates. "none" is a class, as of grazing."""
+    gaps = [*(word for word in MISSING if word != "none"), *nodata_words]
+    text = {c: table[c] for c in covariates if pd.api.types.infer_dtype(table[c]) == "string"}
+    masked = {name: c.mask(c.str.strip().str.lower().isin(gaps)) for name, c in text.items()}
+    return _with_columns(table, masked)
 
 
-def _is_classes(column: pd.Series) -> bool:
-    """Whether a column is text that sorts the sites into a few classes, as names do not."""
-    words = pd.api.types.infer_dtype(column) in ("string", "categorical")
-    return bool(words and 1 < column.nunique() <= len(column) / 2)
+def _mask_nodata(table: pd.DataFrame, roles: Roles, codes: list[float] | None) -> pd.DataFrame:
+    """The table with NaN for the no-data codes. If none was given, likely ones get a warning."""
+    measured = [c for c in roles.to_parse if is_numeric(table[c])]
+    values = table[measured].to_numpy(float, na_value=np.nan)
+    if codes is None:
+        warn_of_codes(values, measured)
+        return table
+    gaps = is_code(values, codes)
+    if not gaps.any():
+        return table
+    masked = np.where(gaps, np.nan, values)
+    changed = np.flatnonzero(gaps.any(axis=0))
+    return _with_columns(table, {measured[j]: masked[:, j] for j in changed})
 
 
-def _classes(table: pd.DataFrame, names: list[str], words: list[str]) -> dict[str, pd.Series]:
-    """The text among these columns, with its gaps. "none" is a class, as of shrubs or grazing."""
-    gaps = [*(each for each in MISSING if each != "none"), *words]
-    text = {c: table[c] for c in names if pd.api.types.infer_dtype(table[c]) == "string"}
-    return {name: c.mask(c.str.strip().str.lower().isin(gaps)) for name, c in text.items()}
+def _detected(
+    table: pd.DataFrame, sheets: list[Sheet], roles: Roles, options: TableOptions
+) -> dict[str, Any]:
+    """How the files were read, for ``attrs["detected"]``."""
+    first, *others = sheets
+    detected = first.found | {
+        "id": roles.id,
+        "xy": roles.coordinates or None,
+        "variables": roles.variables,
+        "skipped": roles.skipped(table),
+    }
+    if options.covariates is not None:
+        detected["covariates"] = roles.covariates
+    if others:
+        detected["joined"] = {sheet.path.name: sheet.found for sheet in others}
+    return detected
 
 
-def _is_numeric(column: pd.Series) -> bool:
-    kind = column.dtype.kind in "biuf" or pd.api.types.infer_dtype(column) in ("decimal", "boolean")
-    return bool(kind and column.notna().any())
+def _tidy_long(table: pd.DataFrame, roles: Roles, options: TableOptions) -> pd.DataFrame:
+    """A long table with its dates in one form, and with one name and one place for each site."""
+    places = roles.coordinates + geometry_columns(table)
+    table[roles.date] = as_dates_column(table[roles.date], options.dayfirst)
+    if roles.id:
+        table[roles.id] = merge_spellings(table, roles.id, places, roles.date, options.spellings)
+        table = with_places_filled(table, roles.id, places)
+    site = [roles.id] if roles.id else roles.coordinates
+    refuse_mixtures(table, [roles.date, *site], roles.skipped(table))
+    return table
+
+
+def _pivot(
+    table: pd.DataFrame, roles: Roles, options: TableOptions
+) -> tuple[pd.DataFrame, list[Any]]:
+    """A long table as sites × dates, and those dates."""
+    skipped = roles.skipped(table) if options.keep_skipped else []
+    wide, dates = to_wide(table, roles, spare=roles.covariates + skipped)
+    if changing := [c for c in roles.covariates if c not in wide.columns]:
+        raise InputError(
+            f"{listed(changing, quote=True)} must have one value for each site, and "
+            "changes from date to date. Choose one date with where=, in place of long=."
+        )
+    return wide, dates
+
+
+def _index_by_id(
+    table: pd.DataFrame, roles: Roles, options: TableOptions
+) -> tuple[pd.DataFrame, list[str]]:
+    """A wide table on its ids, and its variables' names: ISO text, if they are all dates."""
+    variables = roles.variables
+    dates = iso_dates(variables, options.dayfirst) if len(variables) > 1 else None
+    names = dates or variables
+    dropped = {roles.id}
+    if options.columns is not None and not options.keep_skipped:
+        dropped.update(roles.skipped(table))
+    kept = [c for c in table.columns if c not in dropped]
+    table = table[kept].set_axis(_ids(table, roles.id))
+    table = table.rename(columns=dict(zip(variables, names, strict=True)))
+    require_distinct(table.columns, "column")
+    return table, names
 
 
 def _with_columns(frame: pd.DataFrame, new: dict[Any, Any]) -> pd.DataFrame:
