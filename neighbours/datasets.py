@@ -82,8 +82,8 @@ def irish() -> Dataset:
     >>> irish().graph
     Graph: 25 sites, 55 edges, 1 component
     """
-    data, points = _located("irish_counties.csv")
-    polygons = _shapes("irish_counties.gpkg", "county").loc[data.index]
+    data, points = _read_data_and_points("irish_counties.csv")
+    polygons = _read_polygons("irish_counties.gpkg", "county").loc[data.index]
     graph = Graph.from_edges(pd.read_csv(path("irish_edges.csv")), data.index).with_coords(polygons)
     credit = "Geary 1954, through the R packages ade4 and spData"
     return Dataset("The Irish counties", credit, data, graph, points, polygons)
@@ -113,7 +113,7 @@ def buech() -> Dataset:
         ``hardness``, ``Bicarbonate``, ``Chloride``, ``Suspens``, ``Organic``, ``Nitrate``,
         ``Ammonia``. With ``graph`` and ``points``.
     """
-    data, points = _located("buech.csv")
+    data, points = _read_data_and_points("buech.csv")
     graph = Graph.from_edges(pd.read_csv(path("buech_edges.csv")), data.index).with_coords(points)
     return Dataset("The Buëch river", "through the R package ade4", data, graph, points)
 
@@ -128,7 +128,7 @@ def mites() -> Dataset:
         numbers ``density`` and ``water``, and the classes ``substrate``, ``shrubs`` and ``topo``.
         With ``graph`` and ``points``.
     """
-    data, points = _located("mites.csv")
+    data, points = _read_data_and_points("mites.csv")
     environment = pd.read_csv(path("mites_environment.csv"), index_col=0)
     credit = "Borcard, Legendre and Drapeau 1992, through the R package ade4"
     graph = graphs.distance_band(points, 1.26)
@@ -148,9 +148,8 @@ def sst() -> Dataset:
 
     data = xr.load_dataset(path("pacific_sst.nc"))["sst"]
     credit = "example data of the Python package eofs"
-    return Dataset(
-        "Pacific sea temperatures", credit, data, graphs.grid(data.notnull().any("time"))
-    )
+    graph = graphs.grid(data.notnull().any("time"))
+    return Dataset("Pacific sea temperatures", credit, data, graph)
 
 
 def columbus() -> Dataset:
@@ -167,7 +166,7 @@ def columbus() -> Dataset:
     >>> columbus().graph
     Graph: 49 sites, 118 edges, 1 component
     """
-    polygons = _shapes("columbus.gpkg", "POLYID")
+    polygons = _read_polygons("columbus.gpkg", "POLYID")
     data = pd.DataFrame(polygons.drop(columns="geometry"))
     credit = "Anselin 1988, through the R package spData"
     graph = graphs.contiguity(polygons)
@@ -191,7 +190,7 @@ def north_carolina() -> Dataset:
     >>> north_carolina().graph
     Graph: 100 sites, 245 edges, 1 component
     """
-    polygons = _shapes("north_carolina.gpkg", "fips")
+    polygons = _read_polygons("north_carolina.gpkg", "fips")
     polygons.index = polygons.index.astype(int)
     data = pd.read_csv(path("north_carolina_sids.csv"), index_col="fips").loc[polygons.index]
     credit = "Cressie 1993, through the R package spData"
@@ -199,12 +198,12 @@ def north_carolina() -> Dataset:
     return Dataset(title, credit, data, graphs.contiguity(polygons), polygons=polygons)
 
 
-def _shapes(name: str, key: str) -> Any:
+def _read_polygons(name: str, key: str) -> Any:
     import geopandas
 
     return geopandas.read_file(path(name)).set_index(key)
 
 
-def _located(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _read_data_and_points(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     table = pd.read_csv(path(name), index_col=0)
     return table.drop(columns=["x", "y"]), table[["x", "y"]]

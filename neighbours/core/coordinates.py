@@ -16,14 +16,14 @@ _THREE_DIMENSIONS = "For distances in three dimensions, pass a table of only x, 
 def coordinate_table(points: Any, metric: Metric | None) -> tuple[Any, Metric | None, Any]:
     """Only the coordinates, x first where their names say which that is; their metric; the CRS."""
     if hasattr(points, "crs") and hasattr(points, "geom_type"):
-        return _centres(points, metric)
+        return _centroids(points, metric)
     if hasattr(points, "obsm"):
         if "spatial" not in points.obsm:
             raise InputError('The AnnData has no obsm["spatial"]. Pass its coordinates instead.')
         points = pd.DataFrame(points.obsm["spatial"]).set_axis(points.obs_names)
     elif hasattr(points, "dims") and getattr(points, "ndim", 0) in (1, 2):
         points = with_gaps(points).to_pandas()
-        if points.ndim == 2 and points.shape[1] == 3 and not _named(points, metric):
+        if points.ndim == 2 and points.shape[1] == 3 and not _named_xy(points, metric):
             return points, metric, None
     elif isinstance(points, dict) and len({np.shape(each) for each in points.values()}) == 1:
         points = pd.DataFrame(points) if all(map(np.ndim, points.values())) else points
@@ -57,7 +57,7 @@ def refuse(bad: Booleans, ids: pd.Index, fault: str, advice: str) -> None:
         raise InputError(f"{fault} at {counted(bad.sum(), 'site')} ({listed(ids[bad])}). {advice}")
 
 
-def _centres(frame: Any, metric: Metric | None) -> tuple[pd.DataFrame, Metric, Any]:
+def _centroids(frame: Any, metric: Metric | None) -> tuple[pd.DataFrame, Metric, Any]:
     import shapely
 
     from .shapes import as_shapes
@@ -72,7 +72,7 @@ def _centres(frame: Any, metric: Metric | None) -> tuple[pd.DataFrame, Metric, A
     return pd.DataFrame(shapes.centres(), frame.index, ["x", "y"]), shapes.metric, shapes.crs
 
 
-def _named(frame: pd.DataFrame, metric: Metric | None) -> list[Any]:
+def _named_xy(frame: pd.DataFrame, metric: Metric | None) -> list[Any]:
     """The columns that are named like x and y, or none. On the globe, lon and lat come first."""
     names = {str(name).lower(): name for name in frame.columns}
     x, y = ([names[n] for n in known if n in names] for known in (X_NAMES, Y_NAMES))
@@ -84,12 +84,13 @@ def _named(frame: pd.DataFrame, metric: Metric | None) -> list[Any]:
     # A true pair comes first: beside lon and lat, a column y is a response.
     plain = coordinate_pairs(x + y)
     found = [plain.get(kind) for kind in ("xy", "degrees", "projected")] + [x[:1] + y[:1]]
-    found += pairs.values() if frame.shape[1] > 2 else []
+    if frame.shape[1] > 2:
+        found += pairs.values()
     return next((pair for pair in found if pair and len(pair) == 2), [])
 
 
 def _coordinate_columns(frame: pd.DataFrame, metric: Metric | None) -> pd.DataFrame:
-    if xy := _named(frame, metric):
+    if xy := _named_xy(frame, metric):
         height = [name for name in frame.columns if str(name).lower() == "z"]
         if frame.shape[1] == 3 and metric != "haversine":
             return frame[xy + height]

@@ -32,20 +32,7 @@ def flatten(cube: Any, ids: pd.Index | None, dim: Any) -> Table:
             )
         cube = next(iter(cube.data_vars.values()))
     column_names = dim if isinstance(dim, list) else [dim]
-    if ids is not None and all(name in cube.dims for name in ids.names):
-        site_dims = list(ids.names)
-    elif any(name in cube.dims for name in column_names) and cube.ndim > 1:
-        site_dims = [name for name in cube.dims if name not in column_names]
-    elif cube.ndim == 1 or (ids is not None and cube.size == len(ids)):
-        site_dims = list(cube.dims)
-    elif cube.ndim == 2 and (dim == [None] or (ids is not None and cube.shape[0] == len(ids))):
-        site_dims = [cube.dims[0]]
-    else:
-        raise InputError(
-            f"Cannot tell the sites from the columns among the dimensions "
-            f"{listed(cube.dims, quote=True)}: none is called {listed(column_names, quote=True)}. "
-            "Rename one, name it with dim=, or build the graph from the cube's own coordinates."
-        )
+    site_dims = _site_dims(cube, ids, dim)
     column_dims = [name for name in cube.dims if name not in site_dims]
     if set(column_dims) == set(column_names):
         column_dims = column_names
@@ -53,8 +40,28 @@ def flatten(cube: Any, ids: pd.Index | None, dim: Any) -> Table:
     columns = _axis(cube, column_dims) if column_dims else Axis(pd.Index([cube.name or 0]))
     data = with_gaps(cube).transpose(*site_dims, *column_dims).data
     if is_lazy(data):
-        return Table(as_matrix(data, len(site_dims)), sites, columns, not column_dims)
-    return Table(data.reshape(len(sites), len(columns)), sites, columns, not column_dims)
+        values = as_matrix(data, len(site_dims))
+    else:
+        values = data.reshape(len(sites), len(columns))
+    return Table(values, sites, columns, single=not column_dims)
+
+
+def _site_dims(cube: xr.DataArray, ids: pd.Index | None, dim: Any) -> list[Any]:
+    column_names = dim if isinstance(dim, list) else [dim]
+    if ids is not None and all(name in cube.dims for name in ids.names):
+        return list(ids.names)
+    if any(name in cube.dims for name in column_names) and cube.ndim > 1:
+        return [name for name in cube.dims if name not in column_names]
+    if cube.ndim == 1 or (ids is not None and cube.size == len(ids)):
+        return list(cube.dims)
+    row_per_id = ids is not None and cube.shape[:1] == (len(ids),)
+    if cube.ndim == 2 and (row_per_id or dim == [None]):
+        return [cube.dims[0]]
+    raise InputError(
+        f"Cannot tell the sites from the columns among the dimensions "
+        f"{listed(cube.dims, quote=True)}: none is called {listed(column_names, quote=True)}. "
+        "Rename one, name it with dim=, or build the graph from the cube's own coordinates."
+    )
 
 
 def rows_of(table: Table, ids: pd.Index, owner: str) -> Integers:
@@ -67,7 +74,7 @@ def rows_of(table: Table, ids: pd.Index, owner: str) -> Integers:
             require_distinct(level, f"step of '{level.name}'")
         cyclic = getattr(in_degrees(cells, "longitude"), "name", None)
         steps = [
-            _steps(level, wanted, level.name == cyclic)[codes]
+            _find_along_axis(level, wanted, level.name == cyclic)[codes]
             for level, wanted, codes in zip(levels, ids.levels, ids.codes, strict=True)
         ]
         absent = np.any(np.array(steps) < 0, axis=0)
@@ -86,7 +93,7 @@ def rows_of(table: Table, ids: pd.Index, owner: str) -> Integers:
     return rows if order is None else rows[order]
 
 
-def _steps(axis: pd.Index, wanted: pd.Index, cyclic: bool) -> Integers:
+def _find_along_axis(axis: pd.Index, wanted: pd.Index, cyclic: bool) -> Integers:
     """`find` along an axis, up to the rounding of single precision, and modulo 360 if `cyclic`."""
     found = find(axis, wanted)
     if (found >= 0).all() or len(axis) < 2 or not {axis.dtype.kind, wanted.dtype.kind} <= {*"iuf"}:

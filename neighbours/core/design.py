@@ -43,7 +43,8 @@ class Design:
     def standardised(self) -> tuple[Floats, Floats, Floats]:
         """The columns with mean 0 and mean square 1 (0 if constant), their means and their sds."""
         shifted = self.values - self.values[0]
-        z = shifted - (mean := shifted.mean(axis=0))
+        mean = shifted.mean(axis=0)
+        z = shifted - mean
         deviation = np.sqrt(np.mean(z * z, axis=0))
         deviation[deviation <= 2 * np.spacing(np.abs(self.values[0]))] = 0
         return z / np.where(deviation > 0, deviation, np.inf), self.values[0] + mean, deviation
@@ -66,14 +67,19 @@ class Design:
                 f"there are {n:,}. Use fewer covariates, or merge the levels of a category."
             )
         constant = [name for name, levels in self.coding.items() if len(levels) == 1]
-        if constant := constant + list(self.terms[deviation == 0]):
+        constant += list(self.terms[deviation == 0])
+        if constant:
             raise InputError(
                 f"The same at every site, like the intercept: {listed(constant, quote=True)}. "
                 "Leave that out of the covariates."
             )
         r: Any = np.linalg.qr(z / np.sqrt(n), mode="r")
-        for j in np.flatnonzero(np.abs(np.diag(r)) < COLLINEAR)[:1]:
-            partners = self.terms[:j][np.abs(np.linalg.solve(r[:j, :j], r[:j, j])) > 1e-4]
+        # |r[j, j]| is the share of term j's standard deviation that the earlier terms leave.
+        redundant = np.flatnonzero(np.abs(np.diag(r)) < COLLINEAR)
+        if len(redundant):
+            j = redundant[0]
+            coefficients = np.linalg.solve(r[:j, :j], r[:j, j])
+            partners = self.terms[:j][np.abs(coefficients) > 1e-4]
             raise InputError(
                 f"The covariates are collinear: '{self.terms[j]}' can be worked out from "
                 f"{listed(partners, quote=True)}, so their effects cannot be told apart. "
@@ -102,7 +108,7 @@ def design(
     >>> design(table, table.index)[0].terms.tolist()
     ['depth', 'bed[rock]', 'bed[sand]']
     """
-    codes, coding, kept = _read(covariates, ids, kept, missing, owner)
+    codes, coding, kept = _encode_covariates(covariates, ids, kept, missing, owner)
     present = {
         name: tuple(levels[int(code)] for code in np.unique(codes[:, j])) if levels else ()
         for j, (name, levels) in enumerate(coding.items())
@@ -113,7 +119,7 @@ def design(
                 f"'{name}' is text that differs at every site, so it explains nothing. Leave it "
                 "out of the covariates; if it holds the sites' ids, make it the index."
             )
-    return _expand(codes, coding, present), kept
+    return _treatment_coding(codes, coding, present), kept
 
 
 def coded_like(
@@ -137,7 +143,7 @@ def coded_like(
         )
     frame = frame.iloc[:, positions].set_axis(names, axis=1)
     frame = frame.astype({name: "category" for name in names if coding[name]})
-    codes, found, kept = _read(frame, ids, None, missing, owner)
+    codes, found, kept = _encode_covariates(frame, ids, None, missing, owner)
     for j, (name, levels) in enumerate(found.items()):
         used = [levels[int(code)] for code in np.unique(codes[:, j])] if levels else []
         if unknown := [level for level in used if level not in coding[name]]:
@@ -146,7 +152,7 @@ def coded_like(
                 f"The model has no effect for {listed(unknown, quote=True)} in '{name}', which "
                 f"held {known}. Recode those sites, or leave them out."
             )
-    return _expand(codes, found, coding), kept
+    return _treatment_coding(codes, found, coding), kept
 
 
 def _as_frame(covariates: Data, ids: pd.Index, owner: str) -> pd.DataFrame:
@@ -178,7 +184,7 @@ def _as_frame(covariates: Data, ids: pd.Index, owner: str) -> pd.DataFrame:
     return frame.loc[:, [dtype.name != "geometry" for dtype in frame.dtypes]]
 
 
-def _read(
+def _encode_covariates(
     covariates: Data, ids: pd.Index, kept: Booleans | None, missing: Missing, owner: str
 ) -> tuple[Floats, Coding, Booleans]:
     """A number or a level's position for each kept site and covariate, the levels, and the mask."""
@@ -192,7 +198,7 @@ def _read(
     columns = {}
     coding = {}
     for j, name in enumerate(names):
-        columns[name], coding[name] = _codes(frame.iloc[:, j], name)
+        columns[name], coding[name] = _encode_column(frame.iloc[:, j], name)
     table, _ = align(pd.DataFrame(columns, frame.index), ids, owner=owner, gaps=True)
     left = pd.DataFrame(table.values[kept], ids[kept], names)
     table, complete = align(left, left.index, missing=missing)
@@ -200,7 +206,7 @@ def _read(
     return table.values, coding, kept
 
 
-def _codes(column: pd.Series, name: str) -> tuple[Any, tuple[str, ...]]:
+def _encode_column(column: pd.Series, name: str) -> tuple[Any, tuple[str, ...]]:
     kind = pd.api.types.infer_dtype(column)
     if kind not in _TEXT_KINDS:
         return column.array, ()
@@ -215,7 +221,7 @@ def _codes(column: pd.Series, name: str) -> tuple[Any, tuple[str, ...]]:
     return column.cat.codes.where(column.notna()).array, tuple(map(str, column.cat.categories))
 
 
-def _expand(codes: Floats, found: Coding, coding: Coding) -> Design:
+def _treatment_coding(codes: Floats, found: Coding, coding: Coding) -> Design:
     """The terms of `coding`, from positions among the levels of `found`."""
     columns = [np.empty((len(codes), 0))]
     terms = []

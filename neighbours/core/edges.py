@@ -60,7 +60,8 @@ def to_matrix(
 ) -> sparse.csr_array:
     """The weights of links between positions. A repeated link counts once, and must agree."""
     if not directed:
-        i, j, weights = np.r_[i, j], np.r_[j, i], np.r_[weights, weights]
+        i, j = np.r_[i, j], np.r_[j, i]
+        weights = np.r_[weights, weights]
     _, first, link = np.unique(i * np.int64(len(ids)) + j, return_index=True, return_inverse=True)
     clash = np.flatnonzero(~np.isclose(weights, weights[first][link], atol=0, equal_nan=True))
     if len(clash):

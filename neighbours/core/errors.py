@@ -33,7 +33,7 @@ def warn(message: str, category: type[NeighboursWarning] = NeighboursWarning) ->
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_INNER):
         frame = frame.f_back
-        level = level + 1
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 

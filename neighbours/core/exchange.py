@@ -20,7 +20,9 @@ def from_libpysal(source: Any) -> tuple[Any, Any]:
     # By label: its own matrix can be in another order.
     ids = as_ids(source.unique_ids.rename(None))
     focal, neighbour, weights = split(source.adjacency.reset_index(), None)
-    return to_matrix(locate(ids, focal), locate(ids, neighbour), weights, ids, True), ids
+    i = locate(ids, focal)
+    j = locate(ids, neighbour)
+    return to_matrix(i, j, weights, ids, directed=True), ids
 
 
 def to_libpysal(w: sparse.csr_array, ids: pd.Index) -> Any:

@@ -19,7 +19,9 @@ R = TypeVar("R")
 def count_gaps(values: Matrix) -> tuple[Integers, Integers, Integers]:
     """The number of NaN at each site and in each column, and of infinities in each column."""
     n, p = values.shape
-    by_site, by_column, infinite = np.zeros(n, int), np.zeros(p, int), np.zeros(p, int)
+    by_site = np.zeros(n, int)
+    by_column = np.zeros(p, int)
+    infinite = np.zeros(p, int)
     if sparse.issparse(values):
         if values.dtype.kind == "f" and not np.isfinite(values.data).all():
             gaps = np.flatnonzero(np.isnan(values.data))
@@ -66,9 +68,8 @@ def screen(table: Table, missing: str, gaps: bool) -> tuple[Table, Booleans]:
             )
     elif by_site[kept].any() and not gaps:
         advice = 'Fill them, or pass missing="drop".'
-        raise _gap_error(
-            table.take_sites(kept), by_column - (~kept).sum(), np.isnan, "has no value", advice
-        )
+        among_kept = by_column - (~kept).sum()
+        raise _gap_error(table.take_sites(kept), among_kept, np.isnan, "has no value", advice)
     if not kept.any():
         raise InputError("Every site lacks a value. Leave out the emptiest columns, or fill them.")
     return table, kept
@@ -87,7 +88,7 @@ def without_gaps(fit: Callable[[Table, Booleans], R], table: Table, missing: str
             return fit(table, np.ones(len(table.sites), bool))
         except InputError as error:
             failure = error
-    screened, kept = screen(table, missing, False)
+    screened, kept = screen(table, missing, gaps=False)
     if failure is not None and screened is table and kept.all():
         raise failure
     return fit(screened.take_sites(kept), kept)

@@ -93,7 +93,8 @@ class Graph(Result):
         """
         source, target, weights = edge_lists.split(pairs, weights)
         ids = edge_lists.sites_of(source, target) if ids is None else as_ids(ids)
-        i, j = locate(ids, source), locate(ids, target)
+        i = locate(ids, source)
+        j = locate(ids, target)
         return cls.from_sparse(edge_lists.to_matrix(i, j, weights, ids, directed), ids)
 
     @classmethod
@@ -352,7 +353,8 @@ class Graph(Result):
         Graph
             On the same sites. An edge that was there already takes its new weight, 1 by default.
         """
-        added, removed = (Graph.from_edges(pairs, self.ids)._matrix for pairs in (add, remove))
+        added = Graph.from_edges(add, self.ids)._matrix
+        removed = Graph.from_edges(remove, self.ids)._matrix
         absent = (removed > 0) > (self._symmetric > 0)
         if absent.nnz:
             i, j = (ends[0] for ends in absent.nonzero())
@@ -469,9 +471,10 @@ class Graph(Result):
     @cached_property
     def _symmetric(self) -> sparse.csr_array:
         w = self._matrix
-        if self._known_symmetric or (w != (transposed := w.T.tocsr())).nnz == 0:
+        if self._known_symmetric:
             return w
-        return (w + transposed) / 2
+        transposed = w.T.tocsr()
+        return w if (w != transposed).nnz == 0 else (w + transposed) / 2
 
     @cached_property
     def _rows_sum_to_one(self) -> bool:
@@ -483,8 +486,11 @@ class Graph(Result):
         return self._symmetric @ np.ones(self.n)
 
     def _headline(self) -> str:
-        parts = [counted(self.n, "site"), counted(self.n_edges, "edge")]
-        parts.append(counted(self.n_components, "component"))
+        parts = [
+            counted(self.n, "site"),
+            counted(self.n_edges, "edge"),
+            counted(self.n_components, "component"),
+        ]
         if len(self.islands):
             parts.append(f"{counted(len(self.islands), 'island')} ({listed(self.islands, 3)})")
         if not self.is_symmetric:
@@ -544,7 +550,7 @@ def on_graph(
 
 def _read_only(matrix: sparse.csr_array) -> sparse.csr_array:
     view = sparse.csr_array(matrix.shape)
-    view.data, view.indices, view.indptr = map(
-        read_only, (matrix.data, matrix.indices, matrix.indptr)
-    )
+    view.data = read_only(matrix.data)
+    view.indices = read_only(matrix.indices)
+    view.indptr = read_only(matrix.indptr)
     return view

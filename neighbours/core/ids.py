@@ -18,7 +18,7 @@ def as_ids(ids: Any, n: int | None = None) -> pd.Index:
     if hasattr(ids, "dims"):
         ids = ids.to_index().rename(ids.dims[0]) if ids.name in ids.dims else ids.to_series()
     index = ids.copy() if isinstance(ids, pd.Index) else pd.Index(ids, copy=True)
-    index = _plain(index)
+    index = _decategorise(index)
     if n is not None and len(index) != n:
         raise InputError(f"There are {counted(len(index), 'id')} for {counted(n, 'site')}.")
     if not isinstance(index, pd.MultiIndex) and index.hasnans:
@@ -28,7 +28,7 @@ def as_ids(ids: Any, n: int | None = None) -> pd.Index:
     return index
 
 
-def _plain(index: pd.Index) -> pd.Index:
+def _decategorise(index: pd.Index) -> pd.Index:
     if isinstance(index, pd.CategoricalIndex):
         return index.astype(object if index.hasnans else index.categories.dtype)
     return index
@@ -50,14 +50,15 @@ def find(ids: pd.Index, wanted: pd.Index) -> Integers:
     """The position in `ids` of each wanted id, or −1. The number 7 finds "7" and "007"."""
     if ids.nlevels != wanted.nlevels:
         ids, wanted = ids.to_flat_index(), wanted.to_flat_index()
-    positions = ids.get_indexer(wanted := _in_order_of(ids, wanted))
+    wanted = _reorder_levels(ids, wanted)
+    positions = ids.get_indexer(wanted)
     if (positions >= 0).any():
         return positions
     if isinstance(ids, pd.MultiIndex) and isinstance(wanted, pd.MultiIndex):
         levels = zip(ids.levels, wanted.levels, wanted.codes, strict=True)
         codes = [np.r_[find(own, other), -1][steps] for own, other, steps in levels]
         return pd.MultiIndex.from_arrays(ids.codes).get_indexer(pd.MultiIndex.from_arrays(codes))
-    ids, wanted = _plain(ids), _plain(wanted)
+    ids, wanted = _decategorise(ids), _decategorise(wanted)
     if (ids.dtype.kind in "iuf") != (wanted.dtype.kind in "iuf"):
         numbers, sought = as_numbers(ids), as_numbers(wanted)
         if numbers is not None and sought is not None:
@@ -66,7 +67,7 @@ def find(ids: pd.Index, wanted: pd.Index) -> Integers:
     return text.get_indexer(wanted.astype(str)) if text.is_unique else positions
 
 
-def _in_order_of(ids: pd.Index, other: pd.Index) -> pd.Index:
+def _reorder_levels(ids: pd.Index, other: pd.Index) -> pd.Index:
     """The other ids, with their levels in the order of `ids` if they have the same names."""
     names = list(ids.names)
     alike = len(set(names) - {None}) == other.nlevels > 1 and set(names) == set(other.names)
@@ -75,7 +76,8 @@ def _in_order_of(ids: pd.Index, other: pd.Index) -> pd.Index:
 
 def as_numbers(ids: pd.Index) -> pd.Index | None:
     """The ids as numbers, if they are numbers, or text that spells a different one for each."""
-    if (ids := _plain(ids)).dtype.kind in "iuf":
+    ids = _decategorise(ids)
+    if ids.dtype.kind in "iuf":
         return ids
     if ids.nlevels > 1 or ids.dtype.kind not in "OU":
         return None
@@ -107,7 +109,7 @@ def match(
     The same set of ids is matched by label. Otherwise, if one side has only 0 … n − 1 and the
     lengths agree, by position. Anything else is an error that lists the odd ids.
     """
-    if have.equals(_in_order_of(have, want)):
+    if have.equals(_reorder_levels(have, want)):
         return None
     if len(have) == len(want):
         if have.is_unique and want.is_unique and ((rows := find(have, want)) >= 0).all():

@@ -25,10 +25,10 @@ def keyed(ids: pd.Index, data: Data, *companions: Any) -> tuple[Any, ...]:
     >>> deaths["deaths"].to_dict(), births.to_dict()
     ({7: 1, 5: 2}, {7: 30, 5: 40})
     """
-    labelled = _by_key(data, ids)
-    others = [_by_key(companion, ids) for companion in companions]
+    labelled = _index_by_key(data, ids)
+    others = [_index_by_key(companion, ids) for companion in companions]
     if isinstance(data, pd.Series | pd.DataFrame):
-        others = [_follow(other, data.index, labelled.index) for other in others]
+        others = [_relabel_companion(other, data.index, labelled.index) for other in others]
     return labelled, *others
 
 
@@ -64,9 +64,9 @@ def rows_for(index: pd.Index, ids: pd.Index, names: tuple[str, str]) -> Integers
     return rows
 
 
-def _by_key(data: Data, ids: pd.Index) -> Data:
+def _index_by_key(data: Data, ids: pd.Index) -> Data:
     """The table with its key column as its index, or as it is if it needs none or has none."""
-    if not isinstance(data, pd.DataFrame) or not _numbers_rows(data.index) or data.empty:
+    if not isinstance(data, pd.DataFrame) or not _is_row_numbers(data.index) or data.empty:
         return data
     if not data.columns.is_unique or data.shape[1] <= ids.nlevels:
         return data
@@ -75,14 +75,14 @@ def _by_key(data: Data, ids: pd.Index) -> Data:
     if all(name is not None and name in list(data.columns) for name in ids.names):
         namesake = data.set_index(list(ids.names))
         if _fits(namesake.index, ids) and (default or not namesake.index.equals(data.index)):
-            return namesake.drop(columns=_copies(namesake, namesake.index, ids))
+            return namesake.drop(columns=_duplicate_keys(namesake, namesake.index, ids))
     shuffled = default and len(data) == len(ids) and data.index.name is None
     if ids.nlevels > 1 or is_default(ids) or (indexed and not shuffled):
         return data
     if not (keys := _keys(data, ids)):
         return data
     table = data.set_index(keys[0])
-    copies = _copies(table, table.index, ids)
+    copies = _duplicate_keys(table, table.index, ids)
     if rivals := [key for key in keys[1:] if key not in copies]:
         warn(
             f"The columns {listed([keys[0], *rivals], quote=True)} each hold the sites' ids, in "
@@ -115,7 +115,7 @@ def key_columns(table: pd.DataFrame, ids: pd.Index) -> list[Any]:
     ]
 
 
-def _copies(table: pd.DataFrame, key: pd.Index, ids: pd.Index) -> list[Any]:
+def _duplicate_keys(table: pd.DataFrame, key: pd.Index, ids: pd.Index) -> list[Any]:
     """The columns that only repeat the key, such as a code kept both as text and as a number."""
     if ids.nlevels > 1 or table.shape[1] < 2:
         return []
@@ -138,20 +138,20 @@ def _covers(labels: pd.Index, wanted: pd.Index) -> bool:
     return enough and bool((find(labels, wanted) >= 0).all())
 
 
-def _numbers_rows(index: pd.Index) -> bool:
+def _is_row_numbers(index: pd.Index) -> bool:
     """Whether this is pandas' own index, perhaps after the rows were sorted or filtered."""
     return is_default(index) or (index.dtype.kind in "iu" and index.name is None)
 
 
-def _follow(companion: Any, before: pd.Index, after: pd.Index) -> Any:
+def _relabel_companion(companion: Any, before: pd.Index, after: pd.Index) -> Any:
     """The companion of a table whose index was `before`, and is `after`."""
     if isinstance(companion, pd.Series | pd.DataFrame):
         own = companion.index
-        if len(own) != len(before) or not _numbers_rows(own):
+        if len(own) != len(before) or not _is_row_numbers(own):
             return companion
-        if _numbers_rows(before) and own.equals(before):
+        if _is_row_numbers(before) and own.equals(before):
             return companion.set_axis(after)
-        if _numbers_rows(before) and before.is_unique and _covers(own, before):
+        if _is_row_numbers(before) and before.is_unique and _covers(own, before):
             return companion.set_axis(after[find(before, own)])
         return companion.set_axis(after) if is_default(own) else companion
     if isinstance(companion, np.ndarray | list | tuple):

@@ -59,7 +59,7 @@ def label(matrix: Matrix, rows: Axis, columns: Axis | None = None, name: Any = N
     """
     axes = [rows] if columns is None else [rows, columns]
     if not isinstance(matrix, np.ndarray) or any(axis.cells is not None for axis in axes):
-        return _cube(matrix, axes, name)
+        return _as_data_array(matrix, axes, name)
     indexes = [axis.index.copy() if axis.order is None else axis.index[axis.order] for axis in axes]
     for side, axis in enumerate(axes):
         if axis.order is not None:
@@ -69,7 +69,7 @@ def label(matrix: Matrix, rows: Axis, columns: Axis | None = None, name: Any = N
     return pd.DataFrame(matrix, *indexes, copy=False)
 
 
-def _cube(matrix: Matrix, axes: list[Axis], name: Any) -> Labelled:
+def _as_data_array(matrix: Matrix, axes: list[Axis], name: Any) -> Labelled:
     import xarray as xr
 
     grids = [_cells(axis, default) for axis, default in zip(axes, ("site", "column"), strict=False)]

@@ -40,15 +40,20 @@ def of_weights(matrix: Any, ids: Any, drop_diagonal: bool) -> tuple[sparse.csr_a
 
 def of_distances(matrix: Any, upper: float | None, ids: Any) -> tuple[sparse.csr_array, pd.Index]:
     """The weights 1 − (d / 4t)² of the pairs with d ≤ t, and their ids."""
-    d, labels = _square(matrix)
+    d, labels = _square_distances(matrix)
     ids = as_ids(labels if ids is None else ids, len(d))
-    d = _symmetric(d, ids)
-    t = _connecting(d) if upper is None else number("upper", upper, least=0)
+    d = _symmetrise(d, ids)
+    t = _connecting_distance(d) if upper is None else number("upper", upper, least=0)
     i, j = np.nonzero(np.triu(d <= t * (1 + 1e-9), 1))
-    return symmetric_adjacency(i, j, len(d), 1 - (d[i, j] / (4 * t or 1)) ** 2), ids
+    return symmetric_adjacency(i, j, len(d), dbmem_weights(d[i, j], t)), ids
 
 
-def _square(matrix: Any) -> tuple[Floats, pd.Index | None]:
+def dbmem_weights(d: Floats, t: float) -> Floats:
+    """1 − (d / 4t)², for distances d ≤ t. Where t is 0 the sites coincide, and the weight is 1."""
+    return 1 - (d / (4 * t or 1)) ** 2
+
+
+def _square_distances(matrix: Any) -> tuple[Floats, pd.Index | None]:
     """A copy of the distances as an n × n array, with the labels that came with them."""
     if sparse.issparse(matrix):
         raise InputError(
@@ -70,7 +75,7 @@ def _square(matrix: Any) -> tuple[Floats, pd.Index | None]:
         d: Any = np.ma.filled(np.ma.array(numbers, dtype=float, copy=True), np.nan)
     except (TypeError, ValueError):
         raise InputError("The distances must all be numbers.") from None
-    if d.ndim == 1 and math.isqrt(8 * len(d) + 1) ** 2 == 8 * len(d) + 1:
+    if d.ndim == 1 and _is_triangular_number(len(d)):
         d = squareform(d, checks=False)
     if d.ndim != 2 or d.shape[0] != d.shape[1] or len(d) < 2:
         raise InputError(
@@ -80,7 +85,12 @@ def _square(matrix: Any) -> tuple[Floats, pd.Index | None]:
     return d, labels
 
 
-def _symmetric(d: Floats, ids: pd.Index) -> Floats:
+def _is_triangular_number(count: int) -> bool:
+    """Whether count = n (n − 1) / 2 for some n, which is when 8 count + 1 is a square."""
+    return math.isqrt(8 * count + 1) ** 2 == 8 * count + 1
+
+
+def _symmetrise(d: Floats, ids: pd.Index) -> Floats:
     """The checked distances. One that is given in a single direction holds for both."""
 
     def refuse(bad: Any, advice: str) -> None:
@@ -106,14 +116,15 @@ def _symmetric(d: Floats, ids: pd.Index) -> Floats:
     return (d + d.T) / 2
 
 
-def _connecting(d: Floats) -> float:
+def _connecting_distance(d: Floats) -> float:
     """The longest link of the shortest spanning forest, by Prim's algorithm."""
     outside = np.arange(1, len(d))
     longest = 0.0
     reach = d[0, outside]
     while len(outside):
         nearest = reach.argmin()
-        longest = max(longest, reach[nearest]) if reach[nearest] < np.inf else longest
+        if reach[nearest] < np.inf:
+            longest = max(longest, reach[nearest])
         site = outside[nearest]
         outside = np.delete(outside, nearest)
         reach = np.minimum(np.delete(reach, nearest), d[site, outside])

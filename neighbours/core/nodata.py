@@ -98,18 +98,19 @@ def gap_rule(array: Any, unwritten: bool, sample: Any = None) -> GapRule:
     unsigned = stored.kind == "i" and str(notes.get("_Unsigned")).lower() == "true"
     scale, offset = _packing(array.encoding)  # Decoding moves these two out of the attributes.
 
-    def current(numbers: list[float]) -> list[float]:
-        turn = 256.0**stored.itemsize if unsigned else 0.0
-        return [(x + turn if x < 0 else x) * scale + offset for x in numbers]
+    def unpack(numbers: list[float]) -> list[float]:
+        modulus = 256.0**stored.itemsize if unsigned else 0.0
+        return [(x + modulus if x < 0 else x) * scale + offset for x in numbers]
 
     fills = [fill for name in _FILLS for fill in _numbers(attrs.get(name))]
     if unwritten and not unsigned and "_FillValue" not in notes:
         fills += _default_fill(stored)
     limits = _valid_range(attrs)
     slack = abs(scale) / 2 if (scale, offset) != (1, 0) and stored.kind in "iu" else 0.0
-    low, high = (current([x])[0] if np.isfinite(x) else x * scale for x in limits)
-    low, high = (low, high) if scale > 0 else (high, low)
-    rule = GapRule(tuple(current(fills)), low, high, slack, unsigned)
+    low, high = (unpack([x])[0] if np.isfinite(x) else x * scale for x in limits)
+    if scale < 0:
+        low, high = high, low
+    rule = GapRule(tuple(unpack(fills)), low, high, slack, unsigned)
     if low > high:
         return rule.unbounded()
 
@@ -117,13 +118,20 @@ def gap_rule(array: Any, unwritten: bool, sample: Any = None) -> GapRule:
     real = any(np.asarray(attrs.get(name, 0)).dtype.kind == "f" for name in RANGES)
     if not real or stored.kind == "f" or _packing(notes) == (1, 0):
         return rule
-    step, origin = _packing(attrs)
+    return _packed_or_unpacked_range(rule, array, sample)
+
+
+def _packed_or_unpacked_range(rule: GapRule, array: Any, sample: Any) -> GapRule:
+    """The rule, or the same with its range read as unpacked if the values fit that better."""
+    limits = _valid_range(array.attrs)
+    step, origin = _packing(array.attrs)
     low, high = sorted((x - origin) / step for x in limits)
-    other = replace(rule, low=low, high=high, slack=slack or 0.5)
+    other = replace(rule, low=low, high=high, slack=rule.slack or 0.5)
     values = np.asarray(first_values(array) if sample is None else sample).ravel()
     values = values[~(rule.unbounded().gaps(values) | np.isnan(values))]
     fits = len(values) and rule.gaps(values).mean() <= max(0.5, other.gaps(values).mean())
-    return rule if fits and not any(x % 1 > 0 for x in limits) else other
+    fractional = any(x % 1 > 0 for x in limits)
+    return rule if fits and not fractional else other
 
 
 def first_values(array: Any) -> Any:
@@ -133,15 +141,18 @@ def first_values(array: Any) -> Any:
 
 
 def _packing(notes: dict[Any, Any]) -> tuple[float, float]:
-    scale, offset = _numbers(notes.get("scale_factor")), _numbers(notes.get("add_offset"))
-    return (scale or [1.0])[0] or 1.0, (offset or [0.0])[0]
+    """The scale and the offset in: value = stored × scale + offset."""
+    scale = _numbers(notes.get("scale_factor")) or [1.0]
+    offset = _numbers(notes.get("add_offset")) or [0.0]
+    return scale[0] or 1.0, offset[0]
 
 
 def _valid_range(attrs: dict[Any, Any]) -> list[float]:
     if len(limits := _numbers(attrs.get("valid_range"))) == 2:
         return limits
-    low, high = _numbers(attrs.get("valid_min")), _numbers(attrs.get("valid_max"))
-    return [(low or [-np.inf])[0], (high or [np.inf])[0]]
+    low = _numbers(attrs.get("valid_min")) or [-np.inf]
+    high = _numbers(attrs.get("valid_max")) or [np.inf]
+    return [low[0], high[0]]
 
 
 def _may_be_unwritten(array: Any) -> bool:
@@ -167,7 +178,7 @@ def _unless_outdated(rule: GapRule, data: Any, name: Any) -> GapRule:
     """
     unbounded = rule.unbounded()
 
-    def survey(block: Any) -> Any:
+    def count_outside(block: Any) -> Any:
         values = block[~unbounded.gaps(block) & ~np.isnan(block)]
         outside = values[rule.gaps(values)]
         return len(values), len(outside), np.unique(outside)[:4]
@@ -175,10 +186,10 @@ def _unless_outdated(rule: GapRule, data: Any, name: Any) -> GapRule:
     if is_lazy(data):
         import dask
 
-        surveys = dask.compute(*map(dask.delayed(survey), data.to_delayed().ravel()))
+        tallies = dask.compute(*map(dask.delayed(count_outside), data.to_delayed().ravel()))
     else:
-        surveys = [survey(data)]
-    counts, strays, kinds = zip(*surveys, strict=True)
+        tallies = [count_outside(data)]
+    counts, strays, kinds = zip(*tallies, strict=True)
     if sum(strays) == sum(counts):
         return unbounded
     if len(np.unique(np.concatenate(kinds))) < 4:

@@ -117,11 +117,14 @@ class Points:
         """Directions of pairs in degrees clockwise from north; on the globe, at the midpoint."""
         step = self.cartesian[j] - self.cartesian[i]
         if self.metric == "euclidean":
-            east, north = step[:, :2].T[:: -1 if north_first(self.axes) else 1]
+            east, north = step[:, :2].T
+            if north_first(self.axes):
+                east, north = north, east
             return np.degrees(np.arctan2(east, north))
         middle = self.cartesian[j] + self.cartesian[i]
         east = middle[:, 0] * step[:, 1] - middle[:, 1] * step[:, 0]
-        return np.degrees(np.arctan2(east, step[:, 2] * np.linalg.norm(middle, axis=1)))
+        north = step[:, 2] * np.linalg.norm(middle, axis=1)
+        return np.degrees(np.arctan2(east, north))
 
     def class_limits(self, lags: Any) -> Floats:
         """`lags`, checked. The default is gstat's: 15 classes up to a third of the diagonal."""
@@ -145,12 +148,13 @@ class Points:
         for along in self.coords[:, :2].T:
             gaps = np.diff(np.unique(along))
             gaps = gaps[gaps > 1e-6 * np.ptp(along)]
-            if (
-                len(gaps) == 0
-                or np.abs(gaps / gaps.min() - np.round(gaps / gaps.min())).max() > 0.01
-            ):
+            if len(gaps) == 0:
                 return None
-            sides.append(np.ptp(along) / np.round(gaps / gaps.min()).sum())
+            steps = gaps / gaps.min()
+            whole_steps = np.round(steps)
+            if np.abs(steps - whole_steps).max() > 0.01:
+                return None
+            sides.append(np.ptp(along) / whole_steps.sum())
         cells = np.prod(np.ptp(self.coords[:, :2], axis=0) / sides + 1)
         return np.array(sides) if len(self) > share * cells else None
 
@@ -189,10 +193,21 @@ def as_points(points: Any, metric: Metric | None = None) -> Points:
         advice = "Points are (lon, lat) in degrees: they are probably swapped, or projected."
         refuse(np.abs(coords[:, 1]) > 90, ids, "The latitude is past 90", advice)
         refuse(np.abs(coords[:, 0]) > 540, ids, "The longitude is far past 360", advice)
+    return Points(
+        coords,
+        ids,
+        metric or "euclidean",
+        epsilon=_precision(points),
+        crs=crs,
+        axes=axes_of(points),
+    )
+
+
+def _precision(points: Any) -> float:
+    """The machine epsilon of the coordinates as they came: float32's, if any column is that."""
     dtypes = points.dtypes if isinstance(points, pd.DataFrame) else [getattr(points, "dtype", None)]
     single = any(dtype is not None and dtype == np.float32 for dtype in dtypes)
-    epsilon = float(np.finfo(np.float32).eps) if single else _EPSILON
-    return Points(coords, ids, metric or "euclidean", epsilon, crs, axes_of(points))
+    return float(np.finfo(np.float32).eps) if single else _EPSILON
 
 
 def on_points(
@@ -268,7 +283,7 @@ def _require_same_crs(targets: Any, sites: Points) -> None:
         )
     if crs is not None and sites.crs is not None:
         crs = with_degrees(crs)[0] if sites.metric == "haversine" else crs
-        if not sites.crs.equals(crs, True):
+        if not sites.crs.equals(crs, ignore_axis_order=True):
             raise InputError(
                 "The targets and the points have different CRS. Convert one, with to_crs."
             )
@@ -276,9 +291,9 @@ def _require_same_crs(targets: Any, sites: Points) -> None:
 
 def _warn_of_other_crs(noted: Any, own: Any) -> None:
     """Only a warning, since a table keeps its attrs when its numbers are converted by hand."""
-    if own is not None and not (
-        (own.is_geographic and noted.is_geographic) or own.equals(noted, True)
-    ):
+    if own is None or (own.is_geographic and noted.is_geographic):
+        return
+    if not own.equals(noted, ignore_axis_order=True):
         warn(
             f"The targets were made in the CRS '{noted.name}', and the points are in '{own.name}'. "
             "Convert the region with to_crs before making its grid."

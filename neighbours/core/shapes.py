@@ -45,7 +45,9 @@ def as_shapes(frame: Any, metric: Metric | None = None) -> Shapes:
     mixed = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
     for i in np.flatnonzero(mixed & (shapely.get_dimensions(shapes) == 2)):
         parts = shapely.get_parts(shapely.get_parts(shapes[i]))
-        shapes[i] = shapely.multipolygons(parts[shapely.get_type_id(parts) == 3])
+        shapes[i] = shapely.multipolygons(
+            parts[shapely.get_type_id(parts) == shapely.GeometryType.POLYGON]
+        )
     return Shapes(shapes, metric, crs)
 
 
@@ -73,6 +75,7 @@ def _width(shapes: Any) -> Floats:
 
 
 def _mean_direction(parts: Any) -> Floats:
+    """The (lon, lat) of Σ aᵢuᵢ: uᵢ is the unit vector to part i's centroid, and aᵢ its area."""
     parts = join_at_antimeridian(parts[~shapely.is_empty(parts)])
     lon, lat = np.radians(shapely.get_coordinates(shapely.centroid(parts))).T
     area = shapely.area(parts) * np.cos(lat)

@@ -19,20 +19,20 @@ def compact_blocks(points: Points, count: int, rng: np.random.Generator | None =
             f"{count} blocks need as many places, and there are {counted(len(first), 'place')}. "
             "Ask for fewer."
         )
-    return _cut(points.cartesian[first], count, rng)[place]
+    return _bisect(points.cartesian[first], count, rng)[place]
 
 
-def _cut(xyz: Floats, count: int, rng: np.random.Generator | None) -> Integers:
+def _bisect(xyz: Floats, count: int, rng: np.random.Generator | None) -> Integers:
     blocks = np.zeros(len(xyz), int)
     if count > 1:
         centred = xyz - xyz.mean(axis=0)
         half = count // 2
-        spread = centred.T @ centred
-        axis = np.linalg.eigh(spread)[1][:, -1]
+        scatter = centred.T @ centred
+        axis = np.linalg.eigh(scatter)[1][:, -1]
         if rng is not None:
-            axis = spread @ rng.normal(size=len(spread))
+            axis = scatter @ rng.normal(size=len(scatter))
         order = np.argsort(centred @ axis, kind="stable")
         near, far = np.split(order, [len(xyz) * half // count])
-        blocks[near] = _cut(xyz[near], half, rng)
-        blocks[far] = half + _cut(xyz[far], count - half, rng)
+        blocks[near] = _bisect(xyz[near], half, rng)
+        blocks[far] = half + _bisect(xyz[far], count - half, rng)
     return blocks

@@ -37,23 +37,26 @@ class Cells:
         closed = False
         if self.metric == "haversine" and len(order) > 2:
             lines = np.moveaxis(self.x if along_x else self.y, axis, 1)
-            if np.allclose(lines, lines[0], rtol=0, atol=1e-4):
-                order, closed = _ring(lines[0]) if along_x else (_line(lines[0]), False)
-            else:
+            if not np.allclose(lines, lines[0], rtol=0, atol=1e-4):  # A curvilinear grid.
                 closed = along_x and self._meets_itself()
+            elif along_x:
+                order, closed = _longitude_order(lines[0])
+            else:
+                order = _latitude_order(lines[0])
         closed |= wrap and along_x
         return np.r_[order[-1], order, order[0]] if closed else np.r_[-1, order, -1]
 
     def _meets_itself(self) -> bool:
         """Whether the last column of a curved grid is one step from the first."""
-        first, last, before = (
-            Points(
-                np.c_[self.x.take(i, self.x_axis), self.y.take(i, self.x_axis)], None, self.metric
-            )
-            for i in (0, -1, -2)
-        )
-        seam, step = (np.linalg.norm(last.cartesian - p.cartesian, axis=1) for p in (first, before))
+        last = self._column(-1)
+        seam = np.linalg.norm(last - self._column(0), axis=1)
+        step = np.linalg.norm(last - self._column(-2), axis=1)
         return bool(np.mean((seam < _JUMP * step) & (step < _JUMP * seam)) > 0.5)
+
+    def _column(self, i: int) -> Floats:
+        """The cartesian coordinates of the cells at one position along x."""
+        coords = np.c_[self.x.take(i, self.x_axis), self.y.take(i, self.x_axis)]
+        return Points(coords, None, self.metric).cartesian
 
 
 def numbered_cells(shape: tuple[int, ...]) -> Cells:
@@ -64,11 +67,11 @@ def numbered_cells(shape: tuple[int, ...]) -> Cells:
 
 def cells_of(cube: Any, mask: Booleans) -> Cells:
     """The cells of a 2-D DataArray: on the globe if it has latitudes, or else along its axes."""
-    axes = [_places(cube.get_index(dim)) for dim in cube.dims]
+    axes = [_axis_values(cube.get_index(dim)) for dim in cube.dims]
     places = np.broadcast_arrays(axes[0][:, None], axes[1])
     names = [str(dim).lower() for dim in cube.dims]
     x_axis = 0 if names[0] in X_NAMES or names[1] in Y_NAMES else 1
-    crs = _grid_mapping(cube) if set(cube.dims) <= set(cube.coords) else None
+    crs = _crs_of(cube) if set(cube.dims) <= set(cube.coords) else None
     x = places[x_axis]
     y = places[1 - x_axis]
     if crs is not None and crs.is_geographic and not crs.is_derived:
@@ -77,12 +80,12 @@ def cells_of(cube: Any, mask: Booleans) -> Cells:
 
     planar = Cells(x, y, x_axis, crs=crs)
     lon, lat = in_degrees(cube, "longitude"), in_degrees(cube, "latitude")
-    if lat is None or not _places_cells(cube, lon, lat):
+    if lat is None or not _is_lonlat_grid(cube, lon, lat):
         return planar
     if lat.ndim == 1:
         x_axis = 1 - cube.dims.index(lat.dims[0])
-    x = places[x_axis] if lon is None else _spread(lon, cube)
-    y = _spread(lat, cube)
+    x = places[x_axis] if lon is None else _broadcast_to_grid(lon, cube)
+    y = _broadcast_to_grid(lat, cube)
     if not np.isfinite(x[mask] + y[mask]).all():
         warn(f"'{lat.name}' or its longitude is missing at some sites, so distances are in cells.")
         return planar
@@ -92,15 +95,17 @@ def cells_of(cube: Any, mask: Booleans) -> Cells:
     return Cells(x, y, x_axis, "haversine") if np.abs(y[mask]).max() <= 90 else planar
 
 
-def _places_cells(cube: Any, lon: Any, lat: Any) -> bool:
+def _is_lonlat_grid(cube: Any, lon: Any, lat: Any) -> bool:
     """Whether to go by the latitudes. A projected or rotated grid keeps its own axes."""
     rotated = lat.attrs.get("standard_name") == "grid_latitude" or lat.name == "rlat"
     if lat.ndim == 1:
         return not rotated and (lon is None or lon.dims != lat.dims)
-    return lon is not None and all(counts_cells(_places(cube.get_index(dim))) for dim in cube.dims)
+    return lon is not None and all(
+        counts_cells(_axis_values(cube.get_index(dim))) for dim in cube.dims
+    )
 
 
-def _grid_mapping(cube: Any) -> Any:
+def _crs_of(cube: Any) -> Any:
     """The CRS that rioxarray or CF keeps in a coordinate."""
     for name, notes in grid_mappings(cube).items():
         if text := notes.get("crs_wkt") or notes.get("spatial_ref"):
@@ -111,20 +116,20 @@ def _grid_mapping(cube: Any) -> Any:
     return None
 
 
-def _spread(values: Any, cube: Any) -> Floats:
+def _broadcast_to_grid(values: Any, cube: Any) -> Floats:
     return np.asarray(with_gaps(values).variable.set_dims(dict(cube.sizes)), float)
 
 
-def _places(step: pd.Index) -> Floats:
+def _axis_values(step: pd.Index) -> Floats:
     return step.to_numpy(float) if step.dtype.kind in "iuf" else np.arange(len(step), dtype=float)
 
 
-def _line(latitudes: Floats) -> Integers:
+def _latitude_order(latitudes: Floats) -> Integers:
     order = np.argsort(latitudes, kind="stable")
     return _with_breaks(order, np.diff(latitudes[order]))
 
 
-def _ring(longitudes: Floats) -> tuple[Integers, bool]:
+def _longitude_order(longitudes: Floats) -> tuple[Integers, bool]:
     """The columns from west to east, starting after the widest gap, and whether they close."""
     order = np.argsort(longitudes % 360, kind="stable")
     east = longitudes[order] % 360
@@ -136,7 +141,9 @@ def _ring(longitudes: Floats) -> tuple[Integers, bool]:
             "the globe. Leave out the repeated column."
         )
         return np.arange(len(order)), False
-    order, steps = (np.roll(each, -1 - steps.argmax()) for each in (order, steps))
+    start = steps.argmax() + 1
+    order = np.roll(order, -start)
+    steps = np.roll(steps, -start)
     return _with_breaks(order, steps[:-1]), bool(steps[-1] < _JUMP * usual)
 
 

@@ -13,7 +13,15 @@ from ..core.graph import Graph
 from ..core.points import Points, as_points
 from ..core.types import Integers, Metric
 from ..runtime.threads import parallel, slices
-from .linking import Kernel, Pairs, kernel_weights, members, point_graph, require_room, within
+from .linking import (
+    Kernel,
+    Pairs,
+    group_members,
+    kernel_weights,
+    link_within_groups,
+    point_graph,
+    require_room,
+)
 
 
 def distance_band(
@@ -67,9 +75,9 @@ def distance_band(
     tolerance = number("tolerance", tolerance, 0, 90)
     direction = None if direction is None else number("direction", direction)
     radius = sites.chord(upper + sites.slack(upper)) * (1 + 1e-15)
-    parts = members(sites, groups)
+    parts = group_members(sites, groups)
     require_room(
-        sum(_pair_estimate(sites.cartesian[rows], radius) for rows in parts),
+        sum(_estimate_pair_count(sites.cartesian[rows], radius) for rows in parts),
         f"A band up to {upper:g}",
         "Check that it is in the coordinates' units (km for lon/lat), or use knn.",
     )
@@ -79,13 +87,15 @@ def distance_band(
         i, j = tree.query_pairs(radius, output_type="ndarray").T
         return i, j
 
-    i, j = within(sites, parts, link)
+    i, j = link_within_groups(sites, parts, link)
     if lower > 0 or direction is not None:
         distance = sites.distance(i, j)
         kept = distance >= lower - sites.slack(lower)
         if direction is not None:
-            turn = np.abs((sites.azimuth(i, j) - direction + 90) % 180 - 90)
-            kept &= np.radians(turn - tolerance) * distance <= sites.slack(distance)
+            off_axis = np.abs((sites.azimuth(i, j) - direction + 90) % 180 - 90)
+            # As a length, so that rounding is allowed for and coincident sites always pass.
+            outside_sector = np.radians(off_axis - tolerance) * distance
+            kept &= outside_sector <= sites.slack(distance)
         i, j = i[kept], j[kept]
     weights = kernel_weights(sites, (i, j), kernel, bandwidth, upper)
     return point_graph(sites, symmetric_adjacency(i, j, len(sites), weights))
@@ -168,33 +178,40 @@ def knn(
     if k >= n:
         raise InputError(f"k={k} needs more than {counted(n, 'site')}. Choose k below {n}.")
     require_room(n * k, f"k={k}", "Choose a smaller k.")
-    i, j = within(sites, members(sites, groups), lambda group: _nearest(group, k))
+    i, j = link_within_groups(
+        sites, group_members(sites, groups), lambda group: _nearest_neighbours(group, k)
+    )
     weights = kernel_weights(sites, (i, j), kernel, bandwidth, None)
     w = sparse.csr_array((weights, (i.astype(np.int32), j.astype(np.int32))), shape=(n, n))
-    if symmetry != "directed":
-        w = w.maximum(w.T) if symmetry == "union" else w.minimum(w.T)
+    if symmetry == "union":
+        w = w.maximum(w.T)
+    elif symmetry == "mutual":
+        w = w.minimum(w.T)
     return point_graph(sites, w, symmetric=symmetry != "directed")
 
 
-def _pair_estimate(cartesian: Any, radius: float) -> float:
+def _estimate_pair_count(cartesian: Any, radius: float) -> float:
     """About how many pairs lie within a radius, from a sample; an upper bound if there are few."""
     n = len(cartesian)
     if n <= 100:
         return n * (n - 1) / 2
     rng = np.random.default_rng(0)
-    centres, others = (cartesian[rng.choice(n, min(n, m), replace=False)] for m in (1000, 50_000))
+    centres = cartesian[rng.choice(n, min(n, 1000), replace=False)]
+    others = cartesian[rng.choice(n, min(n, 50_000), replace=False)]
     count = KDTree(centres).count_neighbors(KDTree(others), radius)
     return count / len(centres) / len(others) * n * n / 2
 
 
-def _nearest(points: Points, k: int) -> Pairs:
+def _nearest_neighbours(points: Points, k: int) -> Pairs:
+    """The pairs from each point to its k nearest, with ties settled as `knn` describes."""
     n = len(points)
-    k = min(k, len(points) - 1)
+    k = min(k, n - 1)
     # In this order the tie rule is "the lower position wins".
     order = np.lexsort(points.coords.T[::-1])
     xyz = points.cartesian[order]
     # Only the first k + 1 of a crowd at one place can ever be chosen, so the tree holds no more.
-    eligible = np.flatnonzero(np.r_[[True] * (k + 1), (xyz[k + 1 :] != xyz[: -k - 1]).any(axis=1)])
+    early_in_crowd = (xyz[k + 1 :] != xyz[: -k - 1]).any(axis=1)
+    eligible = np.flatnonzero(np.r_[[True] * (k + 1), early_in_crowd])
     tree = KDTree(xyz[eligible], balanced_tree=False)
 
     def choose(sites: Integers, width: int) -> Integers:
@@ -203,6 +220,7 @@ def _nearest(points: Points, k: int) -> Pairs:
         found = eligible[found]
         kth = distance[:, [k]]  # The site itself, or a twin, comes first.
         tied = np.abs(distance - kth) <= points.slack(kth)
+        # The sort key is (rank, position): nearer than the kth, tied with it, farther, itself.
         rank = np.where(tied, 1, np.where(distance < kth, 0, 2))
         rank[found == sites[:, None]] = 3
         chosen = np.sort(rank * n + found, axis=1)[:, :k] % n

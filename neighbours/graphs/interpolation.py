@@ -22,6 +22,6 @@ def interpolation(sites: Points, targets: Points, nearest: int) -> tuple[sparse.
     # Just short of 1/R, so that sites which are all equally near still share the weight.
     shares = ((closeness - closeness[:, -1:] * (1 - 1e-6)) ** 2)[:, :nearest]
     shares /= shares.sum(axis=1, keepdims=True)
-    starts = np.arange(0, shares.size + 1, shares.shape[1])
-    parts = (shares.ravel(), found[:, :nearest].ravel(), starts)
+    indptr = np.arange(0, shares.size + 1, shares.shape[1])
+    parts = (shares.ravel(), found[:, :nearest].ravel(), indptr)
     return sparse.csr_array(parts, shape=(len(targets), len(sites))), gap

@@ -40,7 +40,7 @@ def transect(n: Any) -> Graph:
     """
     ids = _ordered_ids(n, least=2)
     i = np.arange(len(ids))
-    coords = np.column_stack([i, 0 * i]).astype(float)
+    coords = np.column_stack([i, np.zeros(len(i))])
     matrix = symmetric_adjacency(i[:-1], i[1:], len(i))
     return Graph(matrix, ids, coords=coords, layout="transect", _known_symmetric=True)
 
@@ -113,7 +113,7 @@ def grid(
     if wrap and mask.shape[cells.x_axis] < 3:
         raise InputError("A grid needs at least 3 cells from west to east to wrap.")
     return Graph(
-        _cell_links(mask, rule, cells.sequence(0, wrap), cells.sequence(1, wrap)),
+        _grid_adjacency(mask, rule, cells.sequence(0, wrap), cells.sequence(1, wrap)),
         ids,
         coords=np.column_stack([cells.x[mask], cells.y[mask]]),
         metric=cells.metric,
@@ -124,18 +124,24 @@ def grid(
     )
 
 
-def _cell_links(mask: Booleans, rule: str, rows: Integers, columns: Integers) -> sparse.csr_array:
+def _grid_adjacency(
+    mask: Booleans, rule: str, rows: Integers, columns: Integers
+) -> sparse.csr_array:
     """The links among cells whose rows and columns lie in these `Cells.sequence`."""
     n = int(mask.sum())
     site = np.full(np.add(mask.shape, 1), -1, np.int32)  # The spare row and column answer to −1.
     site[:-1, :-1][mask] = np.arange(n)
     site = site.take(rows, axis=0).take(columns, axis=1)
-    real = site[1:-1, 1:-1] >= 0
-    height, width = real.shape
+    inner = site[1:-1, 1:-1]
+    is_site = inner >= 0
+    height, width = inner.shape
+    # Each shift of the window over the padded grid gives every site's neighbour in one direction.
     moves = [(r, c) for r in range(3) for c in range(3) if (r, c) != (1, 1)]
-    moves = moves if rule == "queen" else [move for move in moves if 1 in move]
-    around = np.stack([site[r : r + height, c : c + width][real] for r, c in moves], axis=1)
-    if (np.diff(order := site[1:-1, 1:-1][real]) < 0).any():
+    if rule == "rook":
+        moves = [(r, c) for r, c in moves if r == 1 or c == 1]
+    around = np.stack([site[r : r + height, c : c + width][is_site] for r, c in moves], axis=1)
+    order = inner[is_site]
+    if (np.diff(order) < 0).any():
         around = around[np.argsort(order)]
     linked = around >= 0
     indptr = np.r_[0, linked.sum(axis=1).cumsum()]

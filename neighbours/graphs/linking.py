@@ -42,7 +42,7 @@ def require_room(pairs: float, what: str, way_out: str) -> None:
     require_memory(pairs * _BYTES_PER_PAIR, f"{what}, with about {pairs:,.0f} pairs,", way_out)
 
 
-def members(points: Points, groups: Any) -> list[Integers]:
+def group_members(points: Points, groups: Any) -> list[Integers]:
     """The positions of each group's sites. A Series of groups is matched by label."""
     if groups is None:
         return [np.arange(len(points))]
@@ -57,7 +57,9 @@ def members(points: Points, groups: Any) -> list[Integers]:
     return np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
 
 
-def within(points: Points, groups: list[Integers], link: Callable[[Points], Pairs]) -> Pairs:
+def link_within_groups(
+    points: Points, groups: list[Integers], link: Callable[[Points], Pairs]
+) -> Pairs:
     """The pairs that `link` finds inside each group."""
     if len(groups) == 1 and len(points) > 1:
         return link(points)

@@ -15,6 +15,7 @@ from ..core.ids import as_ids
 from ..core.shapes import as_shapes, join_at_antimeridian
 from ..core.types import Booleans, Metric
 from ..runtime.threads import parallel, slices
+from .linking import Pairs
 
 
 def contiguity(
@@ -66,7 +67,8 @@ def contiguity(
 
 def _contacts_on_globe(shapes: Any, rule: str, snap: float) -> sparse.csr_array:
     """`_contacts`, with a copy 360° to the east of each shape that could touch another there."""
-    shapes, n = join_at_antimeridian(shapes), len(shapes)
+    n = len(shapes)
+    shapes = join_at_antimeridian(shapes)
     west, _, east, _ = shapely.bounds(shapes).T
     copied = np.flatnonzero(west + 360 <= east.max() + snap + 1e-9)
     if len(copied) == 0:
@@ -78,18 +80,31 @@ def _contacts_on_globe(shapes: Any, rule: str, snap: float) -> sparse.csr_array:
 
 
 def _contacts(shapes: Any, rule: str, snap: float) -> sparse.csr_array:
-    shapes, n, bounds = shapes.copy(), len(shapes), shapely.bounds(shapes)
+    """The binary matrix of the shapes that are in contact on the plane."""
+    n = len(shapes)
+    bounds = shapely.bounds(shapes)
     gap = snap + 8 * float(np.spacing(np.abs(bounds).max()))
 
     # Most neighbours in a clean map share exact vertices, which is far quicker to see.
-    w = _sharing(shapes, segments=rule == "rook", shorter_than=gap)
-    i, j = shapely.STRtree(shapes).query(shapely.box(*(bounds + gap * np.array([-1, -1, 1, 1])).T))
+    w = _shared_boundary(shapes, segments=rule == "rook", shorter_than=gap)
+
+    # The other pairs whose boxes meet need a true comparison of their borders.
+    boxes = shapely.box(*(bounds + gap * np.array([-1, -1, 1, 1])).T)
+    i, j = shapely.STRtree(shapes).query(boxes)
     i, j = (symmetric_adjacency(i[i < j], j[i < j], n) > w).nonzero()
     doubtful = i < j
     if rule == "rook":
         common = np.minimum(bounds[i, 2:], bounds[j, 2:]) - np.maximum(bounds[i, :2], bounds[j, :2])
         doubtful &= common.max(axis=1) > gap
     i, j = i[doubtful], j[doubtful]
+    linked = _compare_borders(shapes, (i, j), rule, gap)
+    return w + symmetric_adjacency(i[linked], j[linked], n)
+
+
+def _compare_borders(shapes: Any, candidates: Pairs, rule: str, gap: float) -> Booleans:
+    """Which of the pairs are in contact, once their invalid shapes are mended."""
+    i, j = candidates
+    shapes = shapes.copy()
     involved = np.union1d(i, j)
     broken = involved[~shapely.is_valid(shapes[involved])]
     shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
@@ -98,8 +113,7 @@ def _contacts(shapes: Any, rule: str, snap: float) -> sparse.csr_array:
         slices(len(i), 2048),
         "Comparing borders",
     )
-    linked = np.concatenate([np.empty(0, bool), *verdicts])
-    return w + symmetric_adjacency(i[linked], j[linked], n)
+    return np.concatenate([np.empty(0, bool), *verdicts])
 
 
 def _in_contact(a: Any, b: Any, rule: str, gap: float) -> Booleans:
@@ -112,7 +126,7 @@ def _in_contact(a: Any, b: Any, rule: str, gap: float) -> Booleans:
     return contact
 
 
-def _sharing(shapes: Any, segments: bool, shorter_than: float) -> sparse.csr_array:
+def _shared_boundary(shapes: Any, segments: bool, shorter_than: float) -> sparse.csr_array:
     """The binary matrix of the shapes that have a vertex in common, or a whole segment."""
     xy, owner = shapely.get_coordinates(shapes, return_index=True)
     piece = pd.factorize(xy.view(np.complex128).ravel())[0]
@@ -122,8 +136,10 @@ def _sharing(shapes: Any, segments: bool, shorter_than: float) -> sparse.csr_arr
         low, high = np.minimum(piece[:-1], piece[1:]), np.maximum(piece[:-1], piece[1:])
         piece = pd.factorize((low * len(xy) + high)[real])[0]
         owner = owner[:-1][real]
-    has = sparse.csr_array((np.ones(len(piece), bool), (owner, piece)), (len(shapes), len(xy)))
-    i, j = sparse.triu(has @ has.T, 1).nonzero()
+    incidence = sparse.csr_array(
+        (np.ones(len(piece), bool), (owner, piece)), (len(shapes), len(xy))
+    )
+    i, j = sparse.triu(incidence @ incidence.T, 1).nonzero()
     return symmetric_adjacency(i, j, len(shapes))
 
 

@@ -26,8 +26,12 @@ from ..core.graph import Graph
 from ..core.points import Points, as_points
 from ..core.types import Booleans, Integers, Metric
 from ..runtime.threads import parallel, slices
-from .linking import Pairs, members, point_graph, require_room, within
+from .linking import Pairs, group_members, link_within_groups, point_graph, require_room
 from .triangulation import triangulate
+
+_DISC = 0.5
+_LUNE = 3**0.5 / 2
+"""The reach of rules (1) and (2), in lengths of the edge."""
 
 
 def delaunay(points: Any, *, metric: Metric | None = None, groups: Any = None) -> Graph:
@@ -46,7 +50,7 @@ def delaunay(points: Any, *, metric: Metric | None = None, groups: Any = None) -
     >>> delaunay([(0, 0), (4, 0), (2, 1), (2, -1)])
     Graph: 4 sites, 5 edges, 1 component
     """
-    return _build(points, metric, groups, lambda group: _between_sites(*triangulate(group)))
+    return _proximity_graph(points, metric, groups, lambda group: _site_pairs(*triangulate(group)))
 
 
 def gabriel(points: Any, *, metric: Metric | None = None, groups: Any = None) -> Graph:
@@ -64,7 +68,9 @@ def gabriel(points: Any, *, metric: Metric | None = None, groups: Any = None) ->
     >>> gabriel([(0, 0), (1, 0), (0, 1), (1, 1)])
     Graph: 4 sites, 4 edges, 1 component
     """
-    return _build(points, metric, groups, lambda group: _unblocked(group, reach=0.5))
+    return _proximity_graph(
+        points, metric, groups, lambda group: _empty_region_edges(group, reach=_DISC)
+    )
 
 
 def relative(points: Any, *, metric: Metric | None = None, groups: Any = None) -> Graph:
@@ -82,7 +88,9 @@ def relative(points: Any, *, metric: Metric | None = None, groups: Any = None) -
     >>> relative([(0, 0), (4, 0), (2, 3)])
     Graph: 3 sites, 2 edges, 1 component
     """
-    return _build(points, metric, groups, lambda group: _unblocked(group, reach=3**0.5 / 2))
+    return _proximity_graph(
+        points, metric, groups, lambda group: _empty_region_edges(group, reach=_LUNE)
+    )
 
 
 def spanning_tree(points: Any, *, metric: Metric | None = None, groups: Any = None) -> Graph:
@@ -99,7 +107,7 @@ def spanning_tree(points: Any, *, metric: Metric | None = None, groups: Any = No
     >>> spanning_tree([(0, 0), (1, 0), (0, 2), (1, 2)])
     Graph: 4 sites, 3 edges, 1 component
     """
-    return _build(points, metric, groups, _shortest_tree)
+    return _proximity_graph(points, metric, groups, _spanning_tree_edges)
 
 
 def connecting_distance(points: Any, *, metric: Metric | None = None, groups: Any = None) -> float:
@@ -118,17 +126,19 @@ def connecting_distance(points: Any, *, metric: Metric | None = None, groups: An
     sites = as_points(points, metric)
     if len(sites) < 2:
         raise InputError("A connecting distance needs at least two sites.")
-    tree = within(sites, members(sites, groups), _shortest_tree)
+    tree = link_within_groups(sites, group_members(sites, groups), _spanning_tree_edges)
     return float(sites.distance(*tree).max(initial=0.0))
 
 
-def _build(points: Any, metric: Metric | None, groups: Any, link: Callable[..., Pairs]) -> Graph:
+def _proximity_graph(
+    points: Any, metric: Metric | None, groups: Any, link: Callable[..., Pairs]
+) -> Graph:
     sites = as_points(points, metric)
-    i, j = within(sites, members(sites, groups), link)
+    i, j = link_within_groups(sites, group_members(sites, groups), link)
     return point_graph(sites, symmetric_adjacency(i, j, len(sites)))
 
 
-def _between_sites(place: Integers, edges: Pairs) -> Pairs:
+def _site_pairs(place: Integers, edges: Pairs) -> Pairs:
     """The pairs of sites that are at one place, or at the two ends of an edge between places."""
     n = len(place)
     if (place == np.arange(n)).all():
@@ -139,38 +149,36 @@ def _between_sites(place: Integers, edges: Pairs) -> Pairs:
         f"Linking coincident sites, up to {crowd.max():,.0f} at one place,",
         "Merge the sites that share their coordinates, or separate them with groups=.",
     )
-    at = sparse.csr_array((np.ones(n), (np.arange(n), place)), shape=(n, n))
-    return sparse.triu(
-        at @ (symmetric_adjacency(*edges, n) + sparse.eye_array(n)) @ at.T, 1
-    ).nonzero()
+    incidence = sparse.csr_array((np.ones(n), (np.arange(n), place)), shape=(n, n))
+    same_or_linked = symmetric_adjacency(*edges, n) + sparse.eye_array(n)
+    return sparse.triu(incidence @ same_or_linked @ incidence.T, 1).nonzero()
 
 
-def _unblocked(points: Points, reach: float) -> Pairs:
-    """The Delaunay edges with no site that is nearer to both ends than they are to each other.
-
-    Only sites within `reach` lengths of the edge's middle count: half a length is Gabriel's
-    circle, and √3 / 2 covers the whole lune. Chords keep both rules true on the globe.
-    """
+def _empty_region_edges(points: Points, reach: float) -> Pairs:
+    """The Delaunay edges that pass rule (1) or (2): no place in the lune is within `reach`."""
     place, (i, j) = triangulate(points)
     xyz = points.cartesian
     tree = KDTree(xyz[np.unique(place)], balanced_tree=False)
 
     def blocked(a: Any, b: Any, width: int) -> Booleans:
+        """For edges from a to b, by the `width` places nearest their middles, or more."""
         length = np.linalg.norm(a - b, axis=1, keepdims=True)
         distance, found = tree.query((a + b) / 2, range(1, min(width, tree.n) + 1))
-        near = distance <= reach * length + points.slack(length)
+        slack = points.slack(length)
+        in_reach = distance <= reach * length + slack
         to_a, to_b = (np.linalg.norm(tree.data[found] - end[:, None], axis=2) for end in (a, b))
-        verdict = (near & (np.maximum(to_a, to_b) < length - points.slack(length))).any(axis=1)
-        if width < tree.n and (unsettled := near[:, -1] & ~verdict).any():
+        in_lune = np.maximum(to_a, to_b) < length - slack
+        verdict = (in_reach & in_lune).any(axis=1)
+        if width < tree.n and (unsettled := in_reach[:, -1] & ~verdict).any():
             verdict[unsettled] = blocked(a[unsettled], b[unsettled], 3 * width)
         return verdict
 
     verdicts = parallel(lambda e: blocked(xyz[i[e]], xyz[j[e]], 3), slices(len(i), 2**14))
     kept = ~np.concatenate([np.empty(0, bool), *verdicts])
-    return _between_sites(place, (i[kept], j[kept]))
+    return _site_pairs(place, (i[kept], j[kept]))
 
 
-def _shortest_tree(points: Points) -> Pairs:
+def _spanning_tree_edges(points: Points) -> Pairs:
     place, (i, j) = triangulate(points)
     n = len(points)
     # Ranks in place of lengths settle ties by the places' order, not by the rows'.

@@ -25,25 +25,32 @@ def triangulate(points: Points) -> tuple[Integers, Pairs]:
     Coincident sites share a place. The result does not depend on the order of the sites.
     """
     place, first = points.places()
-    twin, (i, j) = _among_distinct(points.cartesian[first], points)
+    twin, (i, j) = _delaunay_edges(points.cartesian[first], points)
     return first[twin[place]], (first[i], first[j])
 
 
-def _among_distinct(xyz: Floats, points: Points) -> tuple[Integers, Pairs]:
-    twin = np.arange(len(xyz))
+def _delaunay_edges(xyz: Floats, points: Points) -> tuple[Integers, Pairs]:
+    """For each place, itself or the one that Qhull cannot tell it from; and the edges."""
     if points.metric == "haversine" and len(xyz) > 2:
         centre = xyz.mean(axis=0)
-        if (xyz @ centre).min() <= 0.1 * EARTH_RADIUS * np.linalg.norm(centre) + 1e-3:
-            return _on_globe(xyz)
-        xyz = _stereographic(xyz, centre / np.linalg.norm(centre))
-    xyz = xyz - xyz.mean(axis=0)
-    turned = xyz @ np.linalg.eigh(xyz.T @ xyz)[1][:, ::-1]
-    extent = np.abs(turned).max(axis=0)
-    flat = 1e-11 * extent[0] + points.rounding
+        length = np.linalg.norm(centre)
+        beyond_hemisphere = (xyz @ centre).min() <= 0.1 * EARTH_RADIUS * length + 1e-3
+        if beyond_hemisphere:
+            return _spherical_delaunay(xyz)
+        xyz = _stereographic(xyz, centre / length)
+    return _euclidean_delaunay(xyz - xyz.mean(axis=0), points.rounding)
+
+
+def _euclidean_delaunay(xyz: Floats, rounding: float) -> tuple[Integers, Pairs]:
+    """The triangulation of centred places, in as many dimensions as they span."""
+    twin = np.arange(len(xyz))
+    principal = xyz @ np.linalg.eigh(xyz.T @ xyz)[1][:, ::-1]
+    extent = np.abs(principal).max(axis=0)
+    flat = 1e-11 * extent[0] + rounding
     if len(xyz) < 3 or (extent[1:] <= flat).all():
-        chain = np.argsort(turned[:, 0])
+        chain = np.argsort(principal[:, 0])
         return twin, (chain[:-1], chain[1:])
-    xyz = xyz if extent[-1] > flat else turned[:, :2]
+    xyz = xyz if extent[-1] > flat else principal[:, :2]
     order = KDTree(xyz, balanced_tree=False).indices  # Close in space, close in Qhull's memory.
     try:
         mesh = Delaunay(xyz[order] / extent[0])
@@ -54,7 +61,7 @@ def _among_distinct(xyz: Floats, points: Points) -> tuple[Integers, Pairs]:
     # Qhull leaves out a point that it cannot tell from a vertex, and names that vertex.
     twin[order[mesh.coplanar[:, 0]]] = order[mesh.coplanar[:, 2]]
     simplices = order[mesh.simplices]
-    sides = _sides(simplices, len(xyz))
+    sides = _simplex_edges(simplices, len(xyz))
     if xyz.shape[1] == 2:
         sides = sides > _sliver_bases(xyz, simplices, flat)
     return twin, sides.nonzero()
@@ -66,7 +73,7 @@ def _stereographic(xyz: Floats, pole: Floats) -> Floats:
     return 2 * (xyz @ tangents.T) / (1 + xyz @ pole / EARTH_RADIUS)[:, None]
 
 
-def _on_globe(xyz: Floats) -> tuple[Integers, Pairs]:
+def _spherical_delaunay(xyz: Floats) -> tuple[Integers, Pairs]:
     """On a sphere, the Delaunay triangles are the faces of the convex hull."""
     twin = np.arange(len(xyz))
     try:
@@ -78,7 +85,7 @@ def _on_globe(xyz: Floats) -> tuple[Integers, Pairs]:
         return twin, (ring, np.roll(ring, 1))
     twin[hull.coplanar[:, 0]] = hull.coplanar[:, 2]
     # A face that has the centre of the globe outside it spans the empty side of the world.
-    return twin, _sides(hull.simplices[hull.equations[:, -1] < 1e-12], len(xyz)).nonzero()
+    return twin, _simplex_edges(hull.simplices[hull.equations[:, -1] < 1e-12], len(xyz)).nonzero()
 
 
 def _sliver_bases(xy: Floats, triangles: Integers, flat: float) -> sparse.csr_array:
@@ -89,10 +96,11 @@ def _sliver_bases(xy: Floats, triangles: Integers, flat: float) -> sparse.csr_ar
     area = np.abs(sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0])
     slivers = (area <= flat * length.max(axis=1)) & (length.min(axis=1) > 1e3 * flat)
     apex = length[slivers].argmax(axis=1)[:, None]
-    return _sides(np.take_along_axis(triangles[slivers], (apex + np.array([1, 2])) % 3, 1), len(xy))
+    bases = np.take_along_axis(triangles[slivers], (apex + np.array([1, 2])) % 3, axis=1)
+    return _simplex_edges(bases, len(xy))
 
 
-def _sides(simplices: Integers, n: int) -> sparse.csr_array:
+def _simplex_edges(simplices: Integers, n: int) -> sparse.csr_array:
     """The pairs of vertices that share a simplex, in the upper triangle of a boolean matrix."""
     a, b = (simplices[:, ends].ravel() for ends in np.triu_indices(simplices.shape[1], 1))
     pairs = (np.minimum(a, b), np.maximum(a, b))

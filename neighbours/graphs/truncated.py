@@ -13,6 +13,7 @@ from typing import Any
 
 from ..core.checks import number
 from ..core.graph import Graph
+from ..core.matrices import dbmem_weights
 from ..core.points import as_points
 from ..core.types import Metric
 from .distance import distance_band
@@ -45,4 +46,4 @@ def dbmem(points: Any, upper: float | None = None, *, metric: Metric | None = No
     """
     sites = as_points(points, metric)
     t = connecting_distance(sites) if upper is None else number("upper", upper, above=0)
-    return distance_band(sites, t, kernel=lambda d: 1 - (d / (4 * t or 1)) ** 2)
+    return distance_band(sites, t, kernel=lambda d: dbmem_weights(d, t))
