@@ -1,5 +1,6 @@
 import dataclasses
 import datetime
+import json
 from pathlib import Path
 
 import geopandas
@@ -15,8 +16,10 @@ from scipy import sparse
 import neighbours as nb
 from benchmarks.accuracy.latent import simulated_survey
 from neighbours.io.records import RESULTS
+from tests.io.format_1 import written_by_1c7f8c4
 
 FORMAT_1 = Path(__file__).parent / "format_1"
+ANSWERS = json.loads((written_by_1c7f8c4.FOLDER / "answers.json").read_text())
 TABLE = pd.DataFrame(
     np.sin(np.arange(36.0).reshape(9, 4) ** 2) + 2, list("abcdefghi"), list("wxyz")
 )
@@ -154,6 +157,28 @@ def test_files_of_format_1_still_open():
     xr.testing.assert_allclose(old["multivariate"].reconstruct()["b"], CUBE**2)
     place = pd.DataFrame({"x": [1.5], "y": [2], "date": [3]})
     assert_allclose(old["sparse"].predict(place), new["sparse"].predict(place), rtol=0.02)
+
+
+@pytest.mark.parametrize("name", ANSWERS)
+def test_a_file_of_1c7f8c4_gives_the_answers_that_it_gave_then(name):
+    loaded = nb.load(written_by_1c7f8c4.FOLDER / f"{name}.nc")
+    assert type(loaded).__name__ == ANSWERS[name]["class"]
+    assert repr(loaded)
+    now = written_by_1c7f8c4.answers(name, loaded)
+    for question, columns in ANSWERS[name]["answers"].items():
+        for column, then in columns.items():
+            # Nothing is fitted again, so only rounding may differ.
+            rounding = 1e-10 * np.abs(np.nan_to_num(then, posinf=0)).max()
+            assert_allclose(now[question][column], then, 1e-8, rounding, err_msg=question)
+
+
+def test_every_class_that_1c7f8c4_could_save_has_a_file():
+    first = {type(nb.load(path)).__name__ for path in FORMAT_1.glob("*.nc")}
+    second = {record["class"] for record in ANSWERS.values()}
+    assert first | second == {
+        *("Graph", "Eigenmaps", "Factors", "EOFs", "MultivariateEOFs", "SparseEOFs"),
+        *("Regression", "Coregionalisation", "Model", "SmoothEOFs", "Comparison"),
+    }
 
 
 def test_newer_cut_damaged_and_foreign_files_are_refused(sst, tmp_path):
