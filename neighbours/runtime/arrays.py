@@ -1,5 +1,7 @@
-"""Names for the kinds of array, and their read-only views."""
+"""Names for the kinds of array, their read-only views, and their layout in memory."""
 
+import math
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +18,13 @@ Matrix: TypeAlias = Any
 Where a function says so, it may also be SciPy's CSR, of any real type.
 """
 
+WIDTH = 8
+"""The lanes of a vector of float64."""
+SINGLE_WIDTH = 32
+"""The lanes of a vector of float32."""
+LINE_BYTES = 64
+"""The length of a cache line."""
+
 
 def read_only(array: Any) -> Any:
     """A read-only view of a NumPy array; anything else as it is."""
@@ -23,3 +32,14 @@ def read_only(array: Any) -> Any:
         array = array.view()
         array.flags.writeable = False
     return array
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any, make: Any = np.zeros) -> Any:
+    """An array that starts on a cache line, so that no row takes a line more than it fills."""
+    size = math.prod(map(int, shape)) * np.dtype(dtype).itemsize
+    memory = make(size + LINE_BYTES, np.uint8)
+    start = -memory.ctypes.data % LINE_BYTES
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+aligned_empty = partial(aligned_zeros, make=np.empty)

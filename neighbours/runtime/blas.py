@@ -1,42 +1,39 @@
 """SciPy's BLAS and LAPACK, for kernels. numba itself offers no triangular or symmetric routine.
 
 Arguments are Fortran's, in its order. An array stands for the address of its first element, so a
-C-ordered array is seen as its transpose. Routines are found by name, so kernels can be cached.
+C-ordered array is seen as its transpose. A symmetric or triangular matrix is held in its lower
+triangle, diagonal included.
+
+`plain_blas` says what each routine means, and stands in if `intrinsic_blas` does not work.
 """
 
 from typing import Any
 
-from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
+from .probe import intrinsics_work
 
-LOWER, LEFT, RIGHT, PLAIN, TRANSPOSED, NON_UNIT = map(ord, "LLRNTN")
-
-
-def _routine(library: str, name: str) -> Any:
-    symbol = f"neighbours_{name}"
-    address = ir.IntType(8).as_pointer()
-    binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointers = []
-        values = cgutils.unpack_tuple(builder, arguments[0])
-        for kind, value in zip(signature.args[0], values, strict=True):
-            if isinstance(kind, types.Array):
-                pointer = context.make_array(kind)(context, builder, value).data
-            else:  # On little-endian machines, an int64 also reads as a letter or as an int32.
-                pointer = cgutils.alloca_once_value(builder, value)
-            pointers.append(builder.bitcast(pointer, address))
-        shape = ir.FunctionType(ir.VoidType(), [address] * len(pointers))
-        builder.call(cgutils.get_or_insert_function(builder.module, shape, symbol), pointers)
-
-    @intrinsic
-    def call(typing: Any, *arguments: Any) -> Any:
-        return types.none(types.StarArgTuple.from_types(arguments)), generate
-
-    return call
+LOWER = ord("L")
+LEFT = ord("L")
+RIGHT = ord("R")
+PLAIN = ord("N")
+TRANSPOSED = ord("T")
+NON_UNIT = ord("N")
 
 
-gemm, symm, syrk, trsm = (_routine("blas", f"d{name}") for name in ("gemm", "symm", "syrk", "trsm"))
-potrf, potri = (_routine("lapack", name) for name in ("dpotrf", "dpotri"))
+def _implementation() -> Any:
+    if intrinsics_work():
+        from . import intrinsic_blas
+
+        return intrinsic_blas
+    from . import plain_blas
+
+    return plain_blas
+
+
+_routines = _implementation()
+
+gemm = _routines.gemm
+symm = _routines.symm
+syrk = _routines.syrk
+trsm = _routines.trsm
+potrf = _routines.potrf
+potri = _routines.potri

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import neighbours
+from neighbours.runtime.stamps import source_digest
 
 CALLER = """
 from .callee import factor
@@ -40,3 +41,10 @@ def test_an_edit_to_a_callee_in_another_file_is_not_hidden_by_the_cache(tmp_path
     assert result_and_hits(2) == ["20", "0"]
     assert result_and_hits(2) == ["20", "1"]
     assert result_and_hits(3) == ["30", "0"]
+
+
+def test_an_editors_dangling_lock_leaves_the_digest_as_it_was(tmp_path):
+    (tmp_path / "module.py").write_text("x = 1")
+    before = source_digest.__wrapped__(tmp_path)
+    (tmp_path / ".#module.py").symlink_to("nowhere")
+    assert source_digest.__wrapped__(tmp_path) == before
