@@ -42,19 +42,20 @@ def build_tree(cartesian: Floats, leaf_size: int, multiple: int = 1) -> Tree:
     The number of places in a leaf is rounded up to a `multiple`.
     """
     n = len(cartesian)
-    leaves = 1 << (-(-n // leaf_size) - 1).bit_length()
+    fewest_leaves = -(-n // leaf_size)
+    leaves = 1 << (fewest_leaves - 1).bit_length()  # The next power of two.
     size = multiple * -(-n // (leaves * multiple))
     xyz = np.full((3, leaves * size), np.inf)
     rows = np.arange(leaves * size)
     xyz[:, :n] = in_three_dimensions(cartesian).T
     boxes = np.full((2 * leaves, 2, 3), 1e150)  # An empty node is far from everything.
-    _halve(xyz, rows, n, boxes)
+    _split_nodes(xyz, rows, n, boxes)
     by_leaf = xyz.reshape(3, leaves, size).transpose(1, 0, 2)
     return Tree(np.ascontiguousarray(by_leaf), rows.reshape(leaves, size), boxes)
 
 
 @kernel
-def _halve(xyz: Floats, rows: Integers, n: int, boxes: Floats) -> None:
+def _split_nodes(xyz: Floats, rows: Integers, n: int, boxes: Floats) -> None:
     """Find each node's box, and order its points so that the first half are its first child's."""
     level = 1
     width = len(rows)
@@ -76,12 +77,14 @@ def _halve(xyz: Floats, rows: Integers, n: int, boxes: Floats) -> None:
             if high - low > extent:
                 widest = d
                 extent = high - low
-        if 2 * node < len(boxes) and start + width // 2 < stop:
-            _select(xyz, rows, widest, start, stop - 1, start + width // 2)
+        middle = start + width // 2
+        has_children = 2 * node < len(boxes)
+        if has_children and middle < stop:
+            _quickselect(xyz, rows, widest, start, stop - 1, middle)
 
 
 @kernel
-def _select(xyz: Floats, rows: Integers, axis: int, low: int, high: int, middle: int) -> None:
+def _quickselect(xyz: Floats, rows: Integers, axis: int, low: int, high: int, middle: int) -> None:
     """Hoare's selection: afterwards no point before `middle` is farther along than one after."""
     while low < high:
         # A scattered choice, so that no usual order of the points is a slow one.

@@ -2,6 +2,16 @@
 
 It is blocks × sites × 16, so that a block's values at one site fill a vector register. BLAS takes
 twice as long over products this thin.
+
+A new block W is made orthonormal to the basis V by rounds of Gram–Schmidt, each followed by an
+eigendecomposition of the block's own Gram matrix (SVQB: Stathopoulos and Wu 2002):
+
+    (1)  W ← W − V (Vᵀ W),
+    (2)  W ← W U Λ^−½,   where Wᵀ W = U Λ Uᵀ.
+
+    Symbol   In the code     Meaning
+    Vᵀ W     removed         What a round takes out
+    Λ, U     squares, axes   The squared lengths of the block's principal axes, and those axes
 """
 
 from collections.abc import Callable
@@ -23,7 +33,8 @@ _SITES = 2048
 _NEAR = 32
 """The sites that stay in the first cache."""
 
-_load, _prefetch = loader(BLOCK), prefetcher(BLOCK)
+_load = loader(BLOCK)
+_prefetch = prefetcher(BLOCK)
 
 
 def new_basis(first: Floats, more: int, dtype: Any) -> Floats:
@@ -35,7 +46,7 @@ def new_basis(first: Floats, more: int, dtype: Any) -> Floats:
     return basis
 
 
-def _shares(n: int) -> list[slice]:
+def _long_slices(n: int) -> list[slice]:
     """The sites in a few long pieces, since a pass over them takes only milliseconds."""
     count = next(count for count in (8, 4, 2, 1) if count == 1 or n >= 2 * _SITES * count)
     return slices(n, -(-n // count))
@@ -46,7 +57,7 @@ def combine(basis: Floats, coefficients: Floats, out: Floats) -> Floats:
     coefficients = coefficients.astype(basis.dtype)
 
     def of_piece(sites: slice) -> None:
-        product = _side_by_side(basis, sites.start, sites.stop) @ coefficients
+        product = _hstack(basis, sites.start, sites.stop) @ coefficients
         out[:, sites] = product.reshape(len(product), len(out), -1).swapaxes(0, 1)
 
     run(of_piece, slices(basis.shape[1], _SITES))
@@ -63,21 +74,22 @@ def orthonormalise(
     eigenvalues, are replaced at random.
     """
     n = len(block)
-    pieces = _shares(len(block))
+    pieces = _long_slices(len(block))
     overlaps = np.zeros((len(basis) * BLOCK, BLOCK))
     factor = np.eye(BLOCK)
     near = np.sum(list(parallel(partial(_overlaps_at, basis[-coupled:], block), pieces)), axis=0)
     overlaps[-coupled * BLOCK :] = near
     for _ in range(8):
         removed = _subtract(block, basis, near, then=partial(_overlaps_at, basis, block))
-        squares, axes = np.linalg.eigh(_subtract(block, basis, removed, then=partial(_gram, block)))
+        gram = _subtract(block, basis, removed, then=partial(_gram, block))  # (1)
+        squares, axes = np.linalg.eigh(gram)
         overlaps = overlaps + removed @ factor
         near = near[:0]
         lengths = np.sqrt(np.maximum(squares, 1e-15 * squares[-1] + 1e-60))
         # Long directions are kept apart from short ones, which their rounding would drown. So axes
         # of much the same length are turned back, lest they mix what an earlier round has parted.
         back = axes.T if squares[0] > 0.1 * squares[-1] else np.eye(BLOCK)
-        _rotate(block, axes / lengths @ back)
+        _rotate(block, axes / lengths @ back)  # (2)
         factor = (axes * lengths @ back).T @ factor
         if squares[0] > max(1e-3 * squares[-1], np.sum(removed**2)):
             return overlaps, factor
@@ -98,10 +110,12 @@ def _subtract(
     opposite = -coefficients.astype(block.dtype).reshape(-1, BLOCK, BLOCK)
 
     def of_piece(sites: slice) -> Floats:
-        _add(block, basis[len(basis) - len(opposite) :], opposite, sites.start, sites.stop)
+        _add_combination(
+            block, basis[len(basis) - len(opposite) :], opposite, sites.start, sites.stop
+        )
         return then(sites)
 
-    return np.sum(list(parallel(of_piece, _shares(len(block)))), axis=0)
+    return np.sum(list(parallel(of_piece, _long_slices(len(block)))), axis=0)
 
 
 def _gram(block: Floats, sites: slice) -> Floats:
@@ -115,14 +129,15 @@ def _rotate(block: Floats, rotation: Floats) -> None:
     rotation = rotation.astype(block.dtype)
 
     def of_piece(sites: slice) -> None:
-        for s in slices(len(rows := block[sites]), _SITES):
+        rows = block[sites]
+        for s in slices(len(rows), _SITES):
             rows[s] = rows[s] @ rotation
 
-    run(of_piece, _shares(len(block)))
+    run(of_piece, _long_slices(len(block)))
 
 
 @kernel
-def _side_by_side(basis: Floats, start: int, stop: int) -> Floats:
+def _hstack(basis: Floats, start: int, stop: int) -> Floats:
     """``np.hstack(basis[:, start:stop])``."""
     out = np.empty((stop - start, len(basis) * BLOCK), basis.dtype)
     for b in range(len(basis)):
@@ -145,7 +160,8 @@ def _overlaps(basis: Floats, block: Floats, start: int, stop: int) -> Floats:
                 for j in range(0, BLOCK, 4):
                     p = _load(part, j)
                     q = _load(part, j + 1)
-                    r, s = _load(part, j + 2), _load(part, j + 3)
+                    r = _load(part, j + 2)
+                    s = _load(part, j + 3)
                     for i in range(np.uint64(near), np.uint64(min(near + _NEAR, last))):
                         w = _load(block, i)
                         _prefetch(v, i + np.uint64(2 * _NEAR))
@@ -162,17 +178,21 @@ def _overlaps(basis: Floats, block: Floats, start: int, stop: int) -> Floats:
 
 
 @kernel
-def _add(block: Floats, basis: Floats, coefficients: Floats, start: int, stop: int) -> None:
+def _add_combination(
+    block: Floats, basis: Floats, coefficients: Floats, start: int, stop: int
+) -> None:
     """``block[start:stop] += (basis[:, start:stop] @ coefficients).sum(axis=0)``."""
     for first in range(start, stop, _SITES):
         last = min(first + _SITES, stop) - 1
         for b in range(len(basis)):
-            v, h = basis[b], coefficients[b]
+            v = basis[b]
+            h = coefficients[b]
             for i in range(first, last + 1, 4):
                 # Four sites at once. At the end, the last one stands in for any that are lacking.
                 c = np.uint64(i)
                 d = np.uint64(min(i + 1, last))
-                e, f = np.uint64(min(i + 2, last)), np.uint64(min(i + 3, last))
+                e = np.uint64(min(i + 2, last))
+                f = np.uint64(min(i + 3, last))
                 p = _load(block, c)
                 q = _load(block, d)
                 r = _load(block, e)

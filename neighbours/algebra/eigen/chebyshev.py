@@ -1,4 +1,29 @@
-"""Chebyshev polynomials of a sparse matrix, applied to eight vectors at a time."""
+"""Chebyshev polynomials of a sparse matrix, applied to eight vectors at a time.
+
+The unwanted eigenvalues, from `low` to `high`, are mapped to ±2, and the polynomial of the fourth
+kind follows from a recurrence:
+
+    (1)  M = s (H A H − c I),   s = 4 / (high − low),   c = (high + low) / 2,
+    (2)  yₖ₊₁ = M yₖ − yₖ₋₁,   y₀ = x,   y₋₁ = −x.
+
+H A H is dense, but for y ⊥ u it is a sparse product and a term of rank one:
+
+    (3)  H A H y = A y − u (gᵀ y),   g = A u.
+
+Several degrees move down the rows together, as a wave, so that the matrix is read from memory once
+for them all. Each then needs its term of rank one before its y is complete. By (2), that term can
+be forecast from the two vectors with which the wave begins:
+
+    (4)  −s gᵀ yₖ₊ⱼ = fⱼ₊₁ᵀ yₖ − fⱼᵀ yₖ₋₁,   fⱼ₊₁ = Mᵀ fⱼ − fⱼ₋₁,   f₀ = 0,   f₁ = −s g.
+
+    Symbol     In the code     Meaning
+    A          a               A sparse symmetric matrix
+    u          u               The unit vector that is left out; H = I − u uᵀ
+    s, c       scale, middle   The map of the unwanted range
+    x          block           The vectors to filter
+    yₖ, yₖ₋₁   newer, older    The last two terms of (2), held in `pair`
+    fⱼ         forecasts       The columns of (4), one for each of a wave's `depth` degrees
+"""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -27,9 +52,8 @@ def chebyshev(
 ) -> Operator:
     """A polynomial of H A H, for H = I − u uᵀ, that is small from `low` to `high` and then rises.
 
-    It is Chebyshev's of the fourth kind: yₖ₊₁ = M yₖ − yₖ₋₁ from y₀ = −y₋₁, where M maps that range
-    to ±2. It is ±1 at `low`, and within the range it is nowhere larger than at `high`. The vectors
-    must be orthogonal to u, and their images may overwrite them.
+    It is ±1 at `low`, and within the range it is nowhere larger than at `high`. The vectors must be
+    orthogonal to u, and their images may overwrite them.
     """
     n = len(u)
     middle = (high + low) / 2
@@ -37,19 +61,19 @@ def chebyshev(
     starts, columns, entries, reach = _interleave(a.indptr, a.indices, a.data)
     matrix = (starts, columns, (scale * entries).astype(dtype), dtype(-scale * middle), reach)
     padded = 4 * (len(starts) - 1)
-    band = 4 * _RUN * np.mean(reach + 1 - np.arange(len(reach)))
-    row_bytes = np.dtype(dtype).itemsize * 2 * (WIDTH + a.nnz / n)
-    depth = int(np.clip(_CACHE_BYTES / (band * row_bytes), 4, degree))
-    # For y ⊥ u, H A H y = A y − u (gᵀ y). Where u is an eigenvector, gᵀ y is 0 and rows are local.
+    depth = _wave_depth(reach, a.nnz / n, degree, dtype)
     g = a @ u
     direction = None
+    # Where u is an eigenvector, gᵀ y is 0, and (3) has no term of rank one.
     if np.linalg.norm(g - u * (u @ g)) > 1e-10:
         if dtype == np.float32:  # A forecast's rounding grows with the polynomial that it spans.
             depth = min(depth, -(-degree // 3))
         direction = np.pad(u, (0, padded - n)).astype(dtype)
-        forecasts = _forecasts(
-            lambda y: scale * (a @ y - middle * y - g * (u @ y)), -scale * g, depth
-        ).astype(dtype, order="C")
+
+        def transposed(y: Floats) -> Floats:
+            return scale * (a @ y - middle * y - g * (u @ y))
+
+        forecasts = _forecasts(transposed, -scale * g, depth).astype(dtype, order="C")
     sweeps = -(-degree // depth)
     spare = SimpleQueue[Floats]()
 
@@ -58,14 +82,15 @@ def chebyshev(
             pair = spare.get_nowait()
         except Empty:
             pair = aligned_zeros((2, padded, WIDTH), dtype)
-        _start(block, pair)
+        _start_recurrence(block, pair)
         for first, stop in pairwise(np.arange(sweeps + 1) * degree // sweeps):
-            now = first % 2
+            newer = pair[first % 2]
+            older = pair[1 - first % 2]
             steps = stop - first
             dots = np.zeros((steps, WIDTH), dtype)
             if direction is not None:
-                dots[:] = _dots(forecasts, steps, pair[now], pair[1 - now])
-            _sweep(*matrix, direction, dots, pair[now], pair[1 - now])
+                dots[:] = _forecast_dots(forecasts, steps, newer, older)
+            _sweep(*matrix, direction, dots, newer, older)
         _copy(pair[degree % 2], result)
         spare.put(pair)
 
@@ -75,19 +100,23 @@ def chebyshev(
     return apply
 
 
-def _forecasts(transposed: Callable[[Floats], Floats], g: Floats, depth: int) -> Floats:
-    """The columns f for which gᵀ yₖ₊ⱼ = fⱼ₊₁ᵀ yₖ − fⱼᵀ yₖ₋₁, given the product with Mᵀ.
+def _wave_depth(reach: Any, links_per_row: float, degree: int, dtype: Any) -> int:
+    """How many degrees can advance together, with all the rows that they touch in the cache."""
+    bandwidth = 4 * _RUN * np.mean(reach + 1 - np.arange(len(reach)))
+    row_bytes = np.dtype(dtype).itemsize * 2 * (WIDTH + links_per_row)
+    return int(np.clip(_CACHE_BYTES / (bandwidth * row_bytes), 4, degree))
 
-    A wave needs each degree's gᵀ y before it has finished that y.
-    """
-    columns = [np.zeros(len(g)), g]
+
+def _forecasts(transposed: Callable[[Floats], Floats], first: Floats, depth: int) -> Floats:
+    """The columns f₀, f₁ … of (4), given f₁ and the product with Mᵀ."""
+    columns = [np.zeros(len(first)), first]
     while len(columns) <= depth:
         columns.append(transposed(columns[-1]) - columns[-2])
     return np.array(columns).T
 
 
 @kernel
-def _dots(f: Floats, steps: int, newer: Floats, older: Floats) -> Floats:
+def _forecast_dots(f: Floats, steps: int, newer: Floats, older: Floats) -> Floats:
     """``(f[:, 1:].T @ newer - f[:, :-1].T @ older)[:steps]``, with short sums added in float64."""
     total = np.zeros((steps, WIDTH))
     part = np.empty((steps, WIDTH), newer.dtype)
@@ -132,7 +161,7 @@ def _interleave(indptr: Any, indices: Any, data: Floats) -> tuple[Any, Any, Floa
 
 
 @kernel
-def _start(x: Floats, pair: Floats) -> None:
+def _start_recurrence(x: Floats, pair: Floats) -> None:
     """y₀ = x and y₋₁ = −x. The last vector fills any lanes that are left."""
     for i in range(len(x)):
         for lane in range(WIDTH):
@@ -182,10 +211,10 @@ def _sweep(
             stop = min(done[k] * _RUN, len(starts) - 1)
             for group in range(np.uint64(first * _RUN), np.uint64(stop)):
                 i = four * group
-                p = _own(diagonal, y, z, u, dot, i)
-                q = _own(diagonal, y, z, u, dot, i + one)
-                r = _own(diagonal, y, z, u, dot, i + two)
-                s = _own(diagonal, y, z, u, dot, i + three)
+                p = _local_terms(diagonal, y, z, u, dot, i)
+                q = _local_terms(diagonal, y, z, u, dot, i + one)
+                r = _local_terms(diagonal, y, z, u, dot, i + two)
+                s = _local_terms(diagonal, y, z, u, dot, i + three)
                 for link in range(starts[group], starts[group + one]):
                     j = four * link
                     p = add_times(p, entries[j], _load(y, columns[j]))
@@ -199,7 +228,9 @@ def _sweep(
 
 
 @kernel
-def _own(diagonal: float, y: Floats, older: Floats, u: Floats | None, dot: Any, i: int) -> Any:
+def _local_terms(
+    diagonal: float, y: Floats, older: Floats, u: Floats | None, dot: Any, i: int
+) -> Any:
     """What row i gets from elsewhere than its neighbours."""
     total = add_times(times(-1.0, _load(older, i)), diagonal, _load(y, i))
     if u is None:

@@ -1,4 +1,24 @@
-"""The dense eigenproblems: one symmetric matrix, two of them, and a table's principal axes."""
+"""The dense eigenproblems: one symmetric matrix, two of them, and a table's principal axes.
+
+The generalised problem A φ = λ C φ becomes an ordinary one once C is whitened. Directions in which
+C is only rounding are dropped, so C may be singular:
+
+    (1)  S⁻¹ C S⁻¹ = U Λ Uᵀ,   B = S⁻¹ U Λ^−½,   so that Bᵀ C B = I,
+    (2)  Bᵀ A B r = λ r,   φ = B r.
+
+A table with more columns than sites has its principal axes from the smaller, dual problem:
+
+    (3)  D^½ Z Zᵀ D^½ e = λ e,   axis = Zᵀ D^½ e / √λ.
+
+    Symbol       In the code   Meaning
+    A, C         a, c          A symmetric matrix, and a covariance
+    S            scale         The standard deviations, √diag C
+    B            basis         The whitening
+    r            rotation      An eigenvector in whitened coordinates
+    Z, D         z, weights    A centred table, sites × columns, and the sites' weights
+    Z Zᵀ         gram          The products of the sites
+    D^½ e / √λ   dual          An axis, as a combination of the sites
+"""
 
 from contextlib import nullcontext, suppress
 from typing import Any, NamedTuple
@@ -56,8 +76,8 @@ def whitening(c: Floats) -> Floats:
 
 def generalised_eigh(a: Floats, c: Floats) -> tuple[Floats, Floats]:
     """Solve A φ = λ C φ within the range of C: λ ascending, and Φᵀ C Φ = I."""
-    basis = whitening(c)
-    values, rotation = descending_eigh(basis.T @ a @ basis)
+    basis = whitening(c)  # (1)
+    values, rotation = descending_eigh(basis.T @ a @ basis)  # (2)
     return values[::-1], basis @ rotation[:, ::-1]
 
 
@@ -91,10 +111,11 @@ class RowSpace(NamedTuple):
 
 def row_space(z: Centred, weights: Floats, most: int | None = None) -> RowSpace:
     """The non-null principal components, or the first `most`, from the products of the sites."""
-    gram, backward = _sparse_sides(z) if sparse.issparse(z.values) else _dense_sides(z)
+    gram, backward = _sparse_gram(z) if sparse.issparse(z.values) else _dense_gram(z)
     root = np.sqrt(weights)
     top = len(gram) if most is None else min(most, len(gram))
-    variances, dual = drop_null_space(*extreme_eigh(scaled(gram.copy(), root), top))
+    variances, dual = extreme_eigh(scaled(gram.copy(), root), top)  # (3)
+    variances, dual = drop_null_space(variances, dual)
     dual *= root[:, None] / np.sqrt(variances)
 
     def times(v: Floats) -> Floats:
@@ -108,15 +129,15 @@ def row_space(z: Centred, weights: Floats, most: int | None = None) -> RowSpace:
     return RowSpace(variances, gram @ dual, axes)
 
 
-def _dense_sides(z: Centred) -> tuple[Floats, Any]:
+def _dense_gram(z: Centred) -> tuple[Floats, Any]:
     """Z Zᵀ, and the function that multiplies by Zᵀ."""
     plain = not (z.origin.any() or z.shift.any() or (z.factor != 1).any())
     whole = z.values if plain else rescale(z.values, z.origin, z.shift, z.factor)
     return fetch(whole @ whole.T), lambda b: fetch(whole.T @ b)
 
 
-def _sparse_sides(z: Centred) -> tuple[Floats, Any]:
-    """`_dense_sides`, as a form of the transposed table and a correction for the means."""
+def _sparse_gram(z: Centred) -> tuple[Floats, Any]:
+    """`_dense_gram`, as a form of the transposed table and a correction for the means."""
     columns = sparse.csr_array(z.values.T)
     squares = z.factor**2
     (gram,) = forms_of(Centred.already(columns), [Operator.weighing(squares)])

@@ -3,6 +3,26 @@
 The smooth end of a large graph's spectrum is crowded, and Lanczos alone would crawl. A Chebyshev
 polynomial spreads it out at the cost of a few dozen sparse products, with no fill-in. On a very
 wide or a long, thin graph the degree would run into hundreds, but there a factorisation is cheap.
+
+A polynomial of degree d that is small from `bottom` to `cut` grows beyond it as exp(d ρ), where
+
+    (1)  ρ(λ) = arccosh(1 + 2 (λ − cut) / (cut − bottom)).
+
+The degree is enough to lift the last wanted eigenvalue, unless the first would then drown it:
+
+    (2)  d = min(log(2 GAIN) / ρ(last), log(RANGE) / (ρ(top) − ρ(last))).
+
+The factorisation is σ I − A = L D Lᵀ. With it, the solution of (σ I − H A H) y = x among vectors
+orthogonal to u is
+
+    (3)  y = z − r (uᵀ z) / (uᵀ r),   z = (σ I − A)⁻¹ x,   r = (σ I − A)⁻¹ u.
+
+    Symbol   In the code     Meaning
+    A        a               A sparse symmetric matrix, with no eigenvalue beyond ±`bound`
+    u        u               The unit vector that is left out; H = I − u uᵀ
+    σ        shift           A number just above the spectrum of A
+    L, D     lower, pivots   The sparse factors of σ I − A
+    r        response        The solution for u
 """
 
 from collections.abc import Callable, Iterator
@@ -38,7 +58,7 @@ class Spectrum(NamedTuple):
     """Estimates of a spectrum's ends, of its `last` wanted eigenvalue, and of two cuts below that.
 
     The wanted eigenvalues are all but sure to lie above `cut`, and likely to lie above `close_cut`.
-    Unless the survey has `resolved` them, the ends alone mean anything.
+    Unless Lanczos has `resolved` them, the ends alone mean anything.
     """
 
     bottom: float
@@ -49,10 +69,12 @@ class Spectrum(NamedTuple):
     resolved: bool
 
     def degree(self, cut: float, gain: float = GAIN) -> int:
-        """That of a polynomial. Odd, so that anything below `bottom` stays at the far end."""
+        """That of a polynomial, by (2). Odd, so that anything below `bottom` stays at the far end."""
         heights = (np.array([self.last, self.top]) - cut) / (cut - self.bottom)
-        last, top = np.arccosh(1 + 2 * heights)  # The logarithms of their gains for each degree.
-        return int(1 / max(last / np.log(2 * gain), (top - last) / np.log(RANGE))) | 1
+        rate_last, rate_top = np.arccosh(1 + 2 * heights)  # (1)
+        for_gain = rate_last / np.log(2 * gain)
+        for_range = (rate_top - rate_last) / np.log(RANGE)
+        return int(1 / max(for_gain, for_range)) | 1
 
 
 class Filter(NamedTuple):
@@ -72,7 +94,9 @@ def filters(
 ) -> Iterator[Filter]:
     """Filters for the k leading eigenvectors of H A H, from the quickest to the surest."""
     spectrum = estimate_spectrum(a, k, rng)
-    bottom, cut, close, *_ = spectrum
+    bottom = spectrum.bottom
+    cut = spectrum.cut
+    close = spectrum.close_cut
     fine = 1e-8 / max(bound, 1)  # The check is on absolute residuals, which grow with the matrix.
     if spectrum.resolved and (degree := spectrum.degree(close)) <= MAX_DEGREE:
         polynomial = partial(chebyshev, a, u, bottom)
@@ -97,11 +121,10 @@ def estimate_spectrum(a: sparse.csr_array, k: int, rng: np.random.Generator) -> 
     previous = np.zeros(n, np.float32)
     v = rng.standard_normal(n, np.float32)
     v /= np.linalg.norm(v)
-    # The margin on k is six standard deviations of the estimate, or more.
     alphas = []
     betas = [0.0]
-    check = 24
-    enough = 1.5 * k + 40
+    next_check = 24
+    enough = 1.5 * k + 40  # The margin on k is six standard deviations of the estimate, or more.
     while True:
         w = a @ v
         w -= betas[-1] * previous
@@ -109,7 +132,7 @@ def estimate_spectrum(a: sparse.csr_array, k: int, rng: np.random.Generator) -> 
         w -= alphas[-1] * v
         betas.append(float(np.sqrt(w @ w)))
         exhausted = betas[-1] < 1e-5 * max(betas)
-        if exhausted or len(alphas) == check:
+        if exhausted or len(alphas) == next_check:
             nodes, vectors = eigh_tridiagonal(alphas, betas[1:-1])
             nodes = nodes[::-1]
             counts = n * vectors[0, ::-1] ** 2
@@ -119,14 +142,14 @@ def estimate_spectrum(a: sparse.csr_array, k: int, rng: np.random.Generator) -> 
             cut = nodes[j]
             width = nodes[0] - nodes[-1]
             # Near the top, node j lies about (jπ / 2m)² of the width down; the cut needs a few.
-            resolved = top - cut > 50 * width / check**2 and cut > nodes[-1]
+            resolved = top - cut > 50 * width / next_check**2 and cut > nodes[-1]
             # A few eigenvalues far above the rest pass that test early, with far too low a cut.
             tight = resolved and above[j] < 1.8 * enough
-            if tight or exhausted or check > max(np.sqrt(n), 150):
+            if tight or exhausted or next_check > max(np.sqrt(n), 150):
                 last, close = np.interp([k, enough], above, nodes)
                 close = max(close, cut) if tight else cut
                 return Spectrum(nodes[-1] - 0.01 * width, cut, close, last, top, resolved)
-            check = check * 9 // 8
+            next_check = next_check * 9 // 8
         previous = v
         v = w / betas[-1]
 
@@ -134,14 +157,15 @@ def estimate_spectrum(a: sparse.csr_array, k: int, rng: np.random.Generator) -> 
 def shift_invert(a: sparse.csr_array, u: Floats, spectrum: Spectrum, bound: float) -> Operator:
     """(σ I − H A H)⁻¹ among vectors orthogonal to u, for a σ just above the spectrum of A.
 
-    Where the survey has placed σ at a safe distance it is applied twice, which saves more in
+    Where the estimate has placed σ at a safe distance it is applied twice, which saves more in
     reorthogonalisation than it costs.
     """
     n = len(u)
     gap = spectrum.top - spectrum.cut
     step = gap / 8 if spectrum.resolved else max(gap / 100, 1e-9 * bound)
+    highest_shift = bound + (gap / 20 if spectrum.resolved else 1e-11 * bound)
     while True:
-        shift = min(spectrum.top + step, bound + (gap / 20 if spectrum.resolved else 1e-11 * bound))
+        shift = min(spectrum.top + step, highest_shift)
         factors = splu(
             sparse.csc_array(shift * sparse.eye_array(n) - a),
             permc_spec="MMD_AT_PLUS_A",
@@ -151,7 +175,8 @@ def shift_invert(a: sparse.csr_array, u: Floats, spectrum: Spectrum, bound: floa
             options={"SymmetricMode": True},
         )
         # Positive pivots show that no eigenvalue lies above the shift.
-        if ((pivots := factors.U.diagonal()) > 0).all() or shift > bound:
+        pivots = factors.U.diagonal()
+        if (pivots > 0).all() or shift > bound:
             break
         step *= 8
     response = factors.solve(u)
@@ -166,7 +191,8 @@ def shift_invert(a: sparse.csr_array, u: Floats, spectrum: Spectrum, bound: floa
 
     def apply(block: Floats, result: Floats) -> None:
         def of_lanes(lanes: slice) -> None:
-            for source in (block, result)[: 1 + spectrum.resolved]:
+            sources = (block, result) if spectrum.resolved else (block,)
+            for source in sources:
                 _solve(*matrix, *terms, source[:, lanes], result[:, lanes], spare(lanes.start))
 
         run(of_lanes, slices(BLOCK, WIDTH))
@@ -175,7 +201,7 @@ def shift_invert(a: sparse.csr_array, u: Floats, spectrum: Spectrum, bound: floa
 
 
 def _spare_lanes(n: int) -> Callable[[int], Floats]:
-    """Each thread's 2 × n × 8 work space."""
+    """An n × 8 work space for each group of lanes."""
     return cache(lambda _: aligned_zeros((n, WIDTH), np.float64))
 
 
@@ -192,7 +218,7 @@ def _solve(
     out: Floats,
     y: Floats,
 ) -> None:
-    """Solve L D Lᵀ for eight vectors, then take out as much of `response` as leaves them ⊥ u."""
+    """(3), for eight vectors. `u` comes divided by uᵀ r, and `y` is work space."""
     n = len(u)
     one = np.uint64(1)
     for i in range(n):

@@ -1,4 +1,17 @@
-"""The leading eigenpairs of a sparse matrix: found through a filter, and checked on the matrix."""
+"""The leading eigenpairs of a sparse matrix: found through a filter, and checked on the matrix.
+
+Lanczos on a filter gives vectors V that nearly span the leading eigenvectors of H A H, for
+H = I − u uᵀ. The best pairs in that span (Rayleigh–Ritz), and their residuals, are
+
+    (1)  Vᵀ A V r = λ Vᵀ V r,   v = V r,
+    (2)  ‖H A H v − λ v‖ = ‖A v − u (uᵀ A v) − λ v‖,   since v ⊥ u.
+
+    Symbol   In the code   Meaning
+    Vᵀ A V   projected     The matrix within the span
+    Vᵀ V     gram          Not I, since polishing changes the vectors
+    r        rotation      An eigenvector within the span
+    uᵀ A V   along_u       What H takes out of A V
+"""
 
 from typing import Any
 
@@ -34,7 +47,7 @@ def leading_pairs(
     )
     for each in filters(a, excluded[:, 0], k, bound, rng):
         try:
-            if pairs := _collect(each, a, excluded, k, bound, rng):
+            if pairs := _search_with_deflation(each, a, excluded, k, bound, rng):
                 return pairs
         except ConvergenceError as error:
             if each.dtype == np.float64:
@@ -42,8 +55,8 @@ def leading_pairs(
     raise failure
 
 
-def _collect(
-    through: Filter,
+def _search_with_deflation(
+    filter_: Filter,
     a: sparse.csr_array,
     excluded: Floats,
     k: int,
@@ -54,52 +67,56 @@ def _collect(
     values = np.empty(0)
     vectors = np.empty((len(excluded), 0))
     wanted = k
-    rough = through.dtype == np.float32
+    in_float32 = filter_.dtype == np.float32
+    blur = (4 * RESIDUAL if in_float32 else 1e-9) * bound
     for _ in range(k + 8):
-        found, new, good = _search(through, a, np.c_[excluded, vectors], wanted, rng)
+        found, new, converged = _search(filter_, a, np.c_[excluded, vectors], wanted, rng)
         # float64 keeps what passed and seeks the rest. A failure in float32 would only recur.
-        if not (good.all() if rough else good.any()):
+        if not (converged.all() if in_float32 else converged.any()):
             return None
-        if len(values) == 0 and found[-1] < through.floor:
+        if len(values) == 0 and found[-1] < filter_.floor:
             return None
-        if len(values) == 0 and good.all():
+        if len(values) == 0 and converged.all():
             values = found
             vectors = new
         else:
-            values = np.r_[values, found[good]]
-            vectors = np.c_[vectors, new[:, good]]
+            values = np.r_[values, found[converged]]
+            vectors = np.c_[vectors, new[:, converged]]
             best = np.argsort(-values, kind="stable")[:k]
             values = values[best]
             vectors = vectors[:, best]
-        doubtful = _doubtful(found, good, (4 * RESIDUAL if rough else 1e-9) * bound)
-        wanted = k - int(np.sum(values >= doubtful - 1e-12 * bound))
+        limit = _complete_down_to(found, converged, blur)
+        wanted = k - int(np.sum(values >= limit - 1e-12 * bound))
         if wanted == 0:
             return values, vectors
     return None
 
 
 def _search(
-    through: Filter, a: sparse.csr_array, known: Floats, k: int, rng: np.random.Generator
+    filter_: Filter, a: sparse.csr_array, known: Floats, k: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Booleans]:
     """k values and vectors from one run of Lanczos, and which of them pass the check."""
-    vectors = leading_vectors(through.operator, through.dtype, through.tolerance, k, known, rng)
-    for _ in range(3 if through.polish else 1):
-        if through.polish:
-            through.polish(vectors, vectors)
+    vectors = leading_vectors(filter_.operator, filter_.dtype, filter_.tolerance, k, known, rng)
+    for _ in range(3 if filter_.polish else 1):
+        if filter_.polish:
+            filter_.polish(vectors, vectors)
         values, residuals = _rayleigh_ritz(a, vectors, known)
-        if (good := residuals <= RESIDUAL).all():
+        converged = residuals <= RESIDUAL
+        if converged.all():
             break
-    return values, vectors, good
+    return values, vectors, converged
 
 
-def _doubtful(found: Floats, good: Booleans, blur: float) -> float:
+def _complete_down_to(found: Floats, converged: Booleans, blur: float) -> float:
     """The value down to which one search is complete.
 
     That is its last, unless one failed its check or came in a whole block of copies. To the search,
     values within `blur` are copies.
     """
-    blocks = found[: 1 - BLOCK][found[: 1 - BLOCK] - found[BLOCK - 1 :] <= blur]
-    return float(np.max([found[-1], *found[~good], *blocks]))
+    firsts = found[: 1 - BLOCK]
+    lasts = found[BLOCK - 1 :]
+    repeated = firsts[firsts - lasts <= blur]
+    return float(np.max([found[-1], *found[~converged], *repeated]))
 
 
 def _rayleigh_ritz(a: sparse.csr_array, v: Floats, known: Floats) -> tuple[Floats, Floats]:
@@ -119,14 +136,14 @@ def _rayleigh_ritz(a: sparse.csr_array, v: Floats, known: Floats) -> tuple[Float
         image = _residuals(*matrix, v, zeros, u, zeros, s.start, s.stop)
         return np.vstack([v[s].T @ image, v[s].T @ v[s], au[s] @ v[s]])
 
-    projected, gram, lost = np.split(sum(parallel(forms, pieces)), [len(zeros), -1])
-    values, rotation = generalised_eigh(projected, gram)
+    projected, gram, along_u = np.split(sum(parallel(forms, pieces)), [len(zeros), -1])
+    values, rotation = generalised_eigh(projected, gram)  # (1)
     values = values[::-1].copy()
     rotation = rotation[:, ::-1].copy()
     run(lambda s: np.copyto(v[s], v[s] @ rotation), pieces)
 
     def squares(s: slice) -> Floats:
-        residuals = _residuals(*matrix, v, values, u, lost[0] @ rotation, s.start, s.stop)
+        residuals = _residuals(*matrix, v, values, u, along_u[0] @ rotation, s.start, s.stop)
         return np.einsum("ij,ij->j", residuals, residuals)
 
     return values, np.sqrt(sum(parallel(squares, pieces)))
@@ -140,17 +157,17 @@ def _residuals(
     v: Floats,
     values: Floats,
     u: Floats,
-    lost: Floats,
+    along_u: Floats,
     start: int,
     stop: int,
 ) -> Floats:
-    """``(a @ v - v * values - np.outer(u, lost))[start:stop]``."""
+    """``(a @ v - v * values - np.outer(u, along_u))[start:stop]``."""
     out = np.empty((stop - start, len(values)))
     for i in range(start, stop):
         row = out[i - start]
         own = v[i]
         for j in range(len(row)):
-            row[j] = -own[j] * values[j] - u[i] * lost[j]
+            row[j] = -own[j] * values[j] - u[i] * along_u[j]
         for link in range(indptr[i], indptr[i + 1]):
             entry = data[link]
             other = v[indices[link]]

@@ -1,4 +1,25 @@
-"""The leading eigenpairs of a matrix that is known in full only to float32's precision."""
+"""The leading eigenpairs of a matrix that is known in full only to float32's precision.
+
+In the eigenvectors of its rough copy, the exact matrix is diagonal but for small terms:
+
+    (1)  Vᵀ G V = Λ + E.
+
+First-order perturbation theory then gives its own eigenpairs, from one exact product G V:
+
+    (2)  λ̃ⱼ = λⱼ + Eⱼⱼ,
+    (3)  ṽⱼ = vⱼ + Σ vᵢ Eᵢⱼ / (λ̃ⱼ − λ̃ᵢ), over i ≠ j.
+
+The error is about the square of the turn in (3). So the result is used only where
+
+    (4)  ‖column j of E‖ < LARGEST_TURN · gapⱼ.
+
+    Symbol   In the code       Meaning
+    G        times             The exact symmetric matrix, as a product
+    Λ, V     values, vectors   The eigenpairs of `rough`, descending
+    E        errors            The first k columns of the small terms
+    λ̃       refined           The corrected eigenvalues; beyond the k-th, λ stands in
+    gapⱼ     gaps              From λⱼ to the nearest other eigenvalue
+"""
 
 from collections.abc import Callable
 
@@ -20,33 +41,34 @@ def refined_eigh(
 ) -> tuple[Floats, Floats] | None:
     """The first k + 1 eigenpairs of a symmetric G ≈ `rough`, or None if that is too rough for it.
 
-    ``times(V)`` is G V in float64, and is called once. In the eigenvectors of `rough`, G is
-    diagonal but for small terms Eᵢⱼ, and its own eigenvector j turns from theirs by Eᵢⱼ / (λⱼ − λᵢ)
-    towards each other. So the result is exact only where E is small beside the gaps, as measured.
+    ``times(V)`` is G V in float64, and is called once.
     The last pair is not refined: it is there to show the gap below the others.
     """
     if not np.isfinite(rough).all():
         return None
     values, vectors = descending_eigh(rough)
-    gaps = -np.diff(values[: k + 1])
-    gaps = np.minimum(gaps, np.r_[np.inf, gaps[:-1]])
+    gaps_below = -np.diff(values[: k + 1])
+    gaps_above = np.r_[np.inf, gaps_below[:-1]]
+    gaps = np.minimum(gaps_below, gaps_above)
     if not (USUAL_ERROR * values[0] < LARGEST_TURN * gaps).all():
         return None
     product = times(np.ascontiguousarray(vectors[:, :k]))
     with one_blas_thread():  # Its threads would go on spinning through the next pass.
-        return _corrected(values, vectors, vectors.T @ product, gaps)
+        return _first_order_correction(values, vectors, vectors.T @ product, gaps)
 
 
-def _corrected(
-    values: Floats, vectors: Floats, terms: Floats, gaps: Floats
+def _first_order_correction(
+    values: Floats, vectors: Floats, projected: Floats, gaps: Floats
 ) -> tuple[Floats, Floats] | None:
+    """(2) and (3), or None if (4) fails. `projected` is Vᵀ G V, and is overwritten."""
     k = len(gaps)
-    exact = terms.diagonal().copy()
-    np.fill_diagonal(terms, exact - values[:k])
-    if not (np.linalg.norm(terms, axis=0) < LARGEST_TURN * gaps).all():
+    refined = projected.diagonal().copy()
+    errors = projected
+    np.fill_diagonal(errors, refined - values[:k])
+    if not (np.linalg.norm(errors, axis=0) < LARGEST_TURN * gaps).all():
         return None
-    distances = exact - np.r_[exact, values[k:]][:, None]
+    distances = refined - np.r_[refined, values[k:]][:, None]
     np.fill_diagonal(distances, np.inf)
-    leading = vectors[:, :k] + vectors @ (terms / distances)
+    leading = vectors[:, :k] + vectors @ (errors / distances)
     leading /= np.linalg.norm(leading, axis=0)
-    return np.r_[exact, values[k]], np.column_stack([leading, vectors[:, k]])
+    return np.r_[refined, values[k]], np.column_stack([leading, vectors[:, k]])

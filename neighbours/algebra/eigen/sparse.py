@@ -29,7 +29,7 @@ def eigenpairs(
     wanted = top + bottom
     what = f"{wanted:,} eigenmaps of {n:,} sites"
     way_out = "Ask for the broadest ones only, with a smaller k such as k=100."
-    if n <= ALWAYS_DENSE or 2 * _held(wanted) > n:
+    if n <= ALWAYS_DENSE or 2 * _vectors_held(wanted) > n:
         if n > MAX_DENSE:
             raise InputError(
                 f"{what} take a dense matrix, which is limited to {MAX_DENSE:,} sites. {way_out}"
@@ -40,21 +40,26 @@ def eigenpairs(
         values = values[kept]
         vectors = vectors[:, kept]
     else:
-        require_memory(8.0 * n * (_held(max(top, bottom)) + 2 * wanted + 100), what, way_out)
+        require_memory(
+            8.0 * n * (_vectors_held(max(top, bottom)) + 2 * wanted + 100), what, way_out
+        )
         with one_blas_thread():
             values, vectors = _sparse(a, u, top, bottom, bound)
-    _settle_repeats(values, vectors, bound)
+    _canonicalise_repeats(values, vectors, bound)
     return values, vectors
 
 
-def _held(k: int) -> int:
+def _vectors_held(k: int) -> int:
     from .lanczos import basis_size  # It loads numba, which small graphs do without.
 
     return basis_size(k)
 
 
 def _dense(a: sparse.csr_array, u: Floats, bound: float) -> tuple[Floats, Floats]:
-    # H A H, with u sent below the whole spectrum so that it cannot mix with a null eigenvalue.
+    """The eigenpairs of H A H − 2 · bound · u uᵀ = A − u gᵀ − g uᵀ, without the last, which is u.
+
+    u is sent below the whole spectrum so that it cannot mix with a null eigenvalue.
+    """
     g = a @ u
     g -= u * (u @ g - 2 * bound) / 2
     matrix = a.toarray()
@@ -72,7 +77,8 @@ def _sparse(
     order = _cache_order(a)
     rank = np.empty_like(order)
     rank[order] = np.arange(len(u))
-    a, u = a[order], u[order]
+    u = u[order]
+    a = a[order]
     a = sparse.csr_array((a.data, rank[a.indices], a.indptr), a.shape)
     values = np.empty(0)
     vectors = np.empty((len(u), 0))
@@ -80,9 +86,9 @@ def _sparse(
         values, vectors = leading_pairs(a, u[:, None], top, bound)
     if bottom:
         # One eigenvalue may be repeated so often that it reaches both ends, so these exclude those.
-        lowest, rough = leading_pairs(-a, np.c_[u, vectors], bottom, bound)
+        lowest, lowest_vectors = leading_pairs(-a, np.c_[u, vectors], bottom, bound)
         values = np.r_[values, -lowest[::-1]]
-        vectors = np.c_[vectors, rough[:, ::-1]]
+        vectors = np.c_[vectors, lowest_vectors[:, ::-1]]
     maps = np.empty(vectors.shape)
     run(lambda s: vectors.take(rank[s], 0, maps[s], "clip"), slices(len(u), _SITES))
     return values, maps
@@ -92,14 +98,16 @@ def _cache_order(a: sparse.csr_array) -> Integers:
     """Neighbours close together, and rows of one length in runs, which the CPU can predict."""
     order = reverse_cuthill_mckee(a.copy(), symmetric_mode=True)
     lengths = np.diff(a.indptr)[order]
-    return order[np.argsort(np.arange(len(order)) // 128 * len(order) + lengths, kind="stable")]
+    runs = np.arange(len(order)) // 128
+    return order[np.argsort(runs * len(order) + lengths, kind="stable")]
 
 
-def _settle_repeats(values: Floats, vectors: Floats, bound: float) -> None:
+def _canonicalise_repeats(values: Floats, vectors: Floats, bound: float) -> None:
     """Give each repeated eigenvalue a basis that does not depend on the solver, in place."""
     edges = np.flatnonzero(np.diff(values, prepend=np.inf, append=-np.inf) < -2e-13 * bound)
     ramp = np.sqrt(np.arange(len(vectors)))[:, None]
     for start, stop in pairwise(edges):
         if stop - start > 1:
             space = vectors[:, start:stop]
-            space[:] = space @ np.linalg.eigh(space.T @ (ramp * space))[1]
+            _, rotation = np.linalg.eigh(space.T @ (ramp * space))
+            space[:] = space @ rotation

@@ -1,4 +1,25 @@
-"""The smoothers S = (I + ℓ⁴ L²)⁻¹ of a graph, for a ladder of lengths ℓ."""
+"""The smoothers of a graph, for a ladder of lengths. A rung is a position in `LENGTHS`.
+
+    (1)  S = (I + ℓ⁴ L²)⁻¹.
+
+For y = signal + white noise, Stein's lemma says that yᵀ S y − σ² tr S estimates signalᵀ S y without
+bias. So the signal's square along the direction of S y is about
+
+    (2)  (yᵀ S y − σ² tr S)² / yᵀ S² y.
+
+A small graph applies (1) in the eigenvectors of L. A large one uses Chebyshev's series, and
+estimates the trace from random signs z (Hutchinson 1989):
+
+    (3)  Sᵖ ≈ Σₘ cₘ Tₘ(2L − I),   tr S ≈ the mean of zᵀ S z.
+
+    Symbol   In the code     Meaning
+    L        laplacian       The graph's Laplacian, with eigenvalues from 0 to 1
+    ℓ        LENGTHS         How far a smoother reaches
+    tr S     freedom         Its effective degrees of freedom
+    σ²       noise           The variance of the noise
+    cₘ       series[power]   The coefficients of Sᵖ, lengths × degrees
+    z        probes          Vectors of ±1
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -32,7 +53,7 @@ def unit_laplacian(links: sparse.csr_array) -> sparse.csr_array:
 
 def smoothers(links: sparse.csr_array) -> "Smoothers":
     """Those of a graph's symmetric weights."""
-    kind = _Eigenvectors if links.shape[0] <= DENSE_SITES else _Polynomials
+    kind = _SpectralSmoothers if links.shape[0] <= DENSE_SITES else _ChebyshevSmoothers
     return kind(unit_laplacian(links))
 
 
@@ -55,39 +76,41 @@ class Smoothers:
         return float((once[0] - once[1]) / (self.freedom[0] - self.freedom[1]))
 
     def recovered(self, y: Floats, noise: float) -> Floats:
-        """For y = signal + white noise of this variance, the signal's square along each S y.
-
-        By Stein's lemma, yᵀ S y − noise · tr S estimates signalᵀ S y without bias.
-        """
+        """For y = signal + white noise of this variance, the signal's square along S y: (2)."""
         once, twice = self.forms(y)
-        return (once - noise * self.freedom).clip(0) ** 2 / twice.clip(1e-9 * twice[0])
+        signal_product = (once - noise * self.freedom).clip(0)
+        squared_length = twice.clip(1e-9 * twice[0])
+        return signal_product**2 / squared_length
 
 
-def _response(eigenvalues: Floats, length: float | Floats, power: float = 1) -> Floats:
+def _frequency_response(eigenvalues: Floats, length: float | Floats, power: float = 1) -> Floats:
     return (1 + length**4 * eigenvalues**2) ** -power
 
 
-class _Eigenvectors(Smoothers):
+class _SpectralSmoothers(Smoothers):
     def __init__(self, laplacian: sparse.csr_array) -> None:
         eigenvalues, self.vectors = np.linalg.eigh(laplacian.toarray())
-        self.gains = _response(eigenvalues, LENGTHS[:, None])
+        self.gains = _frequency_response(eigenvalues, LENGTHS[:, None])
         self.freedom = self.gains.sum(axis=1)
 
     def apply(self, y: Floats, rung: int, power: float = 1) -> Floats:
-        return self.vectors @ (self.gains[rung] ** power * (y @ self.vectors)) if rung else y
+        if rung == 0:
+            return y
+        coordinates = y @ self.vectors
+        return self.vectors @ (self.gains[rung] ** power * coordinates)
 
     def forms(self, y: Floats) -> tuple[Floats, Floats]:
         energy = (y @ self.vectors) ** 2
         return self.gains @ energy, self.gains**2 @ energy
 
 
-class _Polynomials(Smoothers):
+class _ChebyshevSmoothers(Smoothers):
     """Chebyshev series in L, which take only sparse products and so suit a graph of any shape."""
 
     def __init__(self, laplacian: sparse.csr_array) -> None:
         n = laplacian.shape[0]
         self.doubled = sparse.csr_array(4 * laplacian - 2 * sparse.eye_array(n))
-        self.series = {power: _series(power) for power in (0.5, 1, 2)}
+        self.series = {power: _chebyshev_coefficients(power) for power in (0.5, 1, 2)}
         probes = np.random.default_rng(0).choice([-1.0, 1.0], (n, PROBES))
         self.freedom = self.series[1] @ self._moments(probes) / PROBES
 
@@ -118,13 +141,14 @@ class _Polynomials(Smoothers):
         for term in islice(self._terms(y), 1, _DEGREES[-1] // 2 + 1):
             products += [np.vdot(term, before), np.vdot(term, term)]
             before = term
-        return 2 * np.array(products) - np.resize(products[:2], len(products))
+        lowest = np.resize(products[:2], len(products))  # i − j is 0 and 1 by turns.
+        return 2 * np.array(products) - lowest
 
 
-def _series(power: float) -> Floats:
+def _chebyshev_coefficients(power: float) -> Floats:
     """Lengths × degrees: the Chebyshev coefficients of S^power."""
     table = np.zeros((len(LENGTHS), _DEGREES[-1] + 1))
     for row, length, degree in zip(table, LENGTHS, _DEGREES, strict=True):
-        response = partial(_response, length=length, power=power)
+        response = partial(_frequency_response, length=length, power=power)
         row[: degree + 1] = Chebyshev.interpolate(response, int(degree), [0, 1]).coef
     return table
