@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import as_strided
 from .arrays import Floats, Integers
 
 _compiled: Any = numba.njit(fastmath=False, error_model="numpy")
+_signed: Any = np.int64  # Indices may come unsigned, and numba mixes the two kinds as floats.
 
 _LEFT = ord("L")
 _PLAIN = ord("N")
@@ -21,10 +22,10 @@ _PLAIN = ord("N")
 @_compiled
 def _matrix(a: Floats, rows: int, columns: int, lda: int, trans: int = _PLAIN) -> Floats:
     """A view of op(A), which is rows × columns."""
-    down = np.int64(a.itemsize)
-    across = down * np.int64(lda)
+    down = _signed(a.itemsize)
+    across = down * _signed(lda)
     strides = (down, across) if trans == _PLAIN else (across, down)
-    return as_strided(a, (np.int64(rows), np.int64(columns)), strides)
+    return as_strided(a, (_signed(rows), _signed(columns)), strides)
 
 
 @_compiled

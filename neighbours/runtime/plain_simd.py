@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import as_strided
 from .arrays import SINGLE_WIDTH, WIDTH, Floats
 
 _compiled: Any = numba.njit(fastmath=False)  # Or it would inherit the caller's leave to reorder.
+_signed: Any = np.int64  # Indices may come unsigned, and numba mixes the two kinds as floats.
 
 
 def has_wide_registers() -> bool:
@@ -22,7 +23,7 @@ def has_wide_registers() -> bool:
 @_compiled
 def _elements(array: Floats, start: int, count: int) -> Floats:
     """A view of `count` elements from the `start`-th on, in the order of memory."""
-    first = np.int64(start)
+    first = _signed(start)
     return as_strided(array, (first + count,), (array.itemsize,))[first:]
 
 
@@ -35,7 +36,7 @@ def loader(count: int | None = None, single: int | None = None) -> Any:
     def load(array: Floats, row: int) -> Floats:
         """``array[row]``."""
         width = in_float32 if array.itemsize == 4 else in_float64
-        return _elements(array, np.int64(row) * width, width).copy()
+        return _elements(array, _signed(row) * width, width).copy()
 
     return load
 
@@ -43,7 +44,7 @@ def loader(count: int | None = None, single: int | None = None) -> Any:
 @_compiled
 def store(array: Floats, row: int, lanes: Floats) -> None:
     """``array[row] = lanes``."""
-    store_some(array, np.int64(row) * len(lanes), len(lanes), lanes)
+    store_some(array, _signed(row) * len(lanes), len(lanes), lanes)
 
 
 @_compiled
@@ -51,7 +52,7 @@ def load_some(array: Floats, start: int, count: int) -> Floats:
     """At most `count` of the float64 ``array.flat[start:]``, and 0 in the other lanes."""
     source = _elements(array, start, WIDTH)
     lanes = np.zeros(WIDTH)
-    for lane in range(min(np.int64(count), WIDTH)):
+    for lane in range(min(_signed(count), WIDTH)):
         lanes[lane] = source[lane]
     return lanes
 
@@ -60,7 +61,7 @@ def load_some(array: Floats, start: int, count: int) -> Floats:
 def store_some(array: Floats, start: int, count: int, lanes: Floats) -> None:
     """The reverse of `load_some`."""
     target = _elements(array, start, len(lanes))
-    for lane in range(min(np.int64(count), len(lanes))):
+    for lane in range(min(_signed(count), len(lanes))):
         target[lane] = lanes[lane]
 
 

@@ -52,8 +52,8 @@ def intrinsics_work() -> bool:
 
 
 def _note_file() -> Path:
-    folder = numba.njit(cache=True)(_check).stats.cache_path  # Nothing is compiled.
-    return Path(folder) / "intrinsics.passed"
+    dispatcher: Any = numba.njit(cache=True)(_check)  # It compiles nothing, since it is not called.
+    return Path(dispatcher.stats.cache_path) / "intrinsics.passed"
 
 
 def _passed_before() -> bool:

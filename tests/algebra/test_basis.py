@@ -17,11 +17,11 @@ def test_the_kernels_are_numpys_products(dtype, error, start, stop):
     rng, rows = np.random.default_rng(1), slice(start, stop)
     v, h = rng.random((3, 4203, BLOCK), dtype), rng.random((3, BLOCK, BLOCK), dtype)
     block = rng.random((4203, BLOCK), dtype)
-    assert np.array_equal(basis._side_by_side(v, start, stop), np.hstack(v[:, rows]))
+    assert np.array_equal(basis._hstack(v, start, stop), np.hstack(v[:, rows]))
     assert_allclose(basis._overlaps(v, block, start, stop), v[:, rows].mT @ block[rows], error)
     expected = block.copy()
     expected[rows] += (v[:, rows] @ h).sum(axis=0)
-    basis._add(block, v, h, start, stop)
+    basis._add_combination(block, v, h, start, stop)
     assert_allclose(block, expected, error)
 
 

@@ -124,7 +124,7 @@ def test_a_cut_that_is_too_high_costs_only_time(monkeypatch):
         cuts = {"cut": expected.iloc[20], "close_cut": expected.iloc[10], "last": expected.iloc[5]}
         return survey(*arguments)._replace(**cuts)
 
-    monkeypatch.setattr(filters, "survey", mistaken)
+    monkeypatch.setattr(filters, "estimate_spectrum", mistaken)
     assert_allclose(nb.moran_eigenmaps(graph, 40).eigenvalues, expected, atol=1e-10)
 
 

@@ -69,7 +69,7 @@ class Spectrum(NamedTuple):
     resolved: bool
 
     def degree(self, cut: float, gain: float = GAIN) -> int:
-        """That of a polynomial, by (2). Odd, so that anything below `bottom` stays at the far end."""
+        """The degree (2), made odd so that anything below `bottom` stays at the far end."""
         heights = (np.array([self.last, self.top]) - cut) / (cut - self.bottom)
         rate_last, rate_top = np.arccosh(1 + 2 * heights)  # (1)
         for_gain = rate_last / np.log(2 * gain)
