@@ -7,19 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ..algebra.forms.preprocessing import Preprocessing
-from ..core.align import align
-from ..core.checks import one_of
 from ..core.dates import time_axis
 from ..core.errors import InputError, counted, listed, warn
 from ..core.gaps import require_finite
 from ..core.ids import is_default
-from ..core.labels import Axis
-from ..core.names import in_degrees, is_latitude
-from ..core.nodata import with_gaps
 from ..core.table import Table
 from ..core.types import Floats
 from ..runtime.blocks import map_blocks, over_blocks
-from ..runtime.lazy import unmasked
+from .area_weights import area_weights
 from .scaling import Terms
 
 
@@ -51,19 +46,26 @@ class Anomalies:
         weight = (self.weights[rows] if weighted else 1) / self.scale[rows]
         slope = None if self.time is None else self.slope[rows]
         return Preprocessing(
-            None, self.mean[rows], slope, self.time, weight if (weight != 1).any() else None
+            level=self.mean[rows],
+            slope=slope,
+            time=self.time,
+            weight=weight if (weight != 1).any() else None,
         )
 
     def terms(self, terms: Terms) -> Terms:
         """The series in their own units, from the terms of Z."""
-        trend = self.time is not None
+        names = [*terms.names, "mean"]
+        fields = [self.mean]
+        loadings = [terms.loadings, np.ones(len(terms.offset))]
+        if self.time is not None:
+            names.append("trend")
+            fields.append(self.slope)
+            loadings.append(self.time)
 
         def of_block(block: Floats, rows: slice) -> Floats:
-            removed = [self.mean[rows], self.slope[rows]][: 1 + trend]
+            removed = [field[rows] for field in fields]
             return np.column_stack([block * self.scale[rows, None], *removed])
 
-        names = [*terms.names, *["mean", "trend"][: 1 + trend]]
-        loadings: list[Any] = [terms.loadings, np.ones(len(terms.offset)), self.time][: 2 + trend]
         maps = map_blocks(of_block, terms.fields, len(names))
         return Terms(maps, names, np.column_stack(loadings), terms.offset)
 
@@ -88,13 +90,13 @@ class Removal(NamedTuple):
     time: Floats | None
 
     @classmethod
-    def of(cls, table: Table, standardise: bool, weights: Any, detrend: bool) -> "Removal":
+    def of(cls, table: Table, *, standardise: bool, weights: Any, detrend: bool) -> "Removal":
         dates = len(table.columns)
         if dates < 2 + detrend:
             raise InputError(f"EOFs need at least {2 + detrend} dates, and there are {dates}.")
         time = time_axis(table.columns.index) if detrend else None
         time = np.arange(float(dates)) if time is None else time
-        weights = _weights(weights, table.sites)
+        weights = area_weights(weights, table.sites)
         return cls(standardise, weights, time - time.mean() if detrend else None)
 
     def from_block(self, block: Floats, rows: slice) -> tuple[Floats, Preprocessing]:
@@ -116,6 +118,11 @@ class Removal(NamedTuple):
         weight = self.weights[rows] / np.where(scale > 0, scale, np.inf)
         return np.array([mean, slope, scale]), step._replace(weight=weight)
 
+    def measure(self, table: Table) -> Anomalies:
+        """The whole step, from a reading of the table."""
+        removed = over_blocks(lambda block, rows: self.from_block(block, rows)[0], table.values)
+        return self.anomalies(table, list(removed))
+
     def anomalies(self, table: Table, removed: list[Floats]) -> Anomalies:
         """The whole step, from what `from_block` took out of each block."""
         mean, slope, scale = np.hstack(removed)
@@ -129,63 +136,7 @@ class Removal(NamedTuple):
         return Anomalies(mean, slope, scale, self.weights, self.time)
 
 
-def anomalies_of(table: Table, standardise: bool, weights: Any, detrend: bool) -> Anomalies:
+def anomalies_of(table: Table, *, standardise: bool, weights: Any, detrend: bool) -> Anomalies:
     """Each site's mean, trend, scale and weight."""
-    removal = Removal.of(table, standardise, weights, detrend)
-    removed = over_blocks(lambda block, rows: removal.from_block(block, rows)[0], table.values)
-    return removal.anomalies(table, list(removed))
-
-
-def _weights(weights: Any, sites: Axis) -> Floats:
-    if weights is None:
-        return np.ones(len(sites))
-    if isinstance(weights, str):
-        one_of("weights", weights, ("coslat",))
-        return np.sqrt(np.cos(np.radians(_latitudes(sites))))
-    if (sites.cells is not None and np.shape(weights) != (len(sites),)) or hasattr(weights, "dims"):
-        values = _on_cells(weights, sites)
-    elif isinstance(weights, pd.Series):
-        known = len(weights) > len(sites) and sites.index.isin(weights.index).all()
-        given = weights.loc[sites.index] if known else weights
-        values = align(given, sites.index, owner="the data")[0].values[:, 0]
-    else:
-        values = align(weights, sites.index, owner="the data")[0].values.squeeze()
-    if values.shape != (len(sites),) or not (values >= 0).all() or not 0 < values.sum() < np.inf:
-        raise InputError("weights needs one finite number per site, none negative and not all 0.")
-    return values
-
-
-def _latitudes(sites: Axis) -> Floats:
-    if sites.cells is not None and (found := in_degrees(sites.cells, "latitude")) is not None:
-        name = found.name
-        latitudes = _on_cells(found, sites)
-    elif sites.cells is None and (name := next(filter(is_latitude, sites.index.names), None)):
-        latitudes = sites.index.get_level_values(name).to_numpy(float)
-    else:
-        raise InputError(
-            'weights="coslat" needs a coordinate or index level called lat or latitude, or with '
-            'the units "degrees_north". Rename it, or pass the weights themselves.'
-        )
-    if np.isnan(latitudes).any():
-        raise InputError(f"'{name}' has no value at {listed(sites.index[np.isnan(latitudes)])}.")
-    if np.abs(latitudes).max() > 90:
-        raise InputError(f"'{name}' goes past 90, so it is not a latitude in degrees.")
-    return latitudes
-
-
-def _on_cells(values: Any, sites: Axis) -> Floats:
-    """An array over all or some of a cube's site dimensions, as one number per site."""
-    import xarray as xr
-
-    cells = sites.cells
-    try:
-        if hasattr(values, "dims"):
-            values = xr.broadcast(with_gaps(values).reindex_like(cells), cells)[0]
-            values = values.transpose(*cells.dims)
-        spread = np.broadcast_to(unmasked(np.ma.asarray(values, float)), cells.shape)
-    except (ValueError, AttributeError):
-        raise InputError("weights must lie on the data's own grid of sites.") from None
-    rows = cells.values
-    result = np.empty(len(sites))
-    result[rows[rows >= 0]] = spread[rows >= 0]
-    return result
+    removal = Removal.of(table, standardise=standardise, weights=weights, detrend=detrend)
+    return removal.measure(table)

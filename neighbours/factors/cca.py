@@ -1,7 +1,24 @@
-"""Canonical correlation analysis of two fields, through their leading EOFs."""
+"""Canonical correlation analysis of two fields, through their leading EOFs.
+
+====  ==========================================================================
+A, B  The leading EOF series of each side, as orthonormal columns over T dates
+M     A side's maps, scaled so that its anomalies are Z ≈ M Aᵀ
+W     The diagonal matrix of its squared site weights
+====  ==========================================================================
+
+::
+
+    (1)  Aᵀ B = U diag(ρ) Vᵀ                      ρ are the canonical correlations
+    (2)  series   = A U √(T − 1)
+    (3)  weights  = W M (Mᵀ W M)⁻¹ U √(T − 1)     so that series = Zᵀ · weights
+    (4)  patterns = M U / √(T − 1)
+
+The right side has B and V in place of A and U. The statistic of pair j is the sum of the squares
+of ((A U)ᵀ B V)[j:, j:], which for the observed dates is the sum of ρ² from j on.
+"""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,11 +35,12 @@ from ..core.result import Result
 from ..core.table import Table
 from ..core.types import Data, Floats, Labelled, Missing, Seed
 from ..runtime.progress import track
-from .anomalies import anomalies_of
-from .eof import decompose
+from .anomalies import Anomalies, anomalies_of
+from .eof import EOFOptions, decompose
 from .serial import phase_randomise, prewhitened, time_order
+from .spectrum import spectrum_of
 
-MOST_LAGS = 4
+MAX_LAGS = 4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -90,6 +108,12 @@ def cca(
     standardise, weights, detrend, dim, missing
         As in `eof`. `weights` applies to each side that is a field.
 
+    Returns
+    -------
+    CanonicalPairs
+        The ``correlations`` in descending order with their ``p_permutation``, and each side's
+        series, weights and patterns.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -111,33 +135,59 @@ def cca(
         )
     sides = []
     for table, size in zip(tables, sizes, strict=True):
-        step = anomalies_of(table, standardise, weights if len(table.sites) > 1 else None, detrend)
-        eofs = decompose(table, step, size, at_most=True)
-        norms = np.linalg.norm(eofs.amplitude_values, axis=0)
-        sides.append((table, step, eofs.amplitude_values / norms, eofs.map_values * norms))
+        own_weights = weights if len(table.sites) > 1 else None
+        anomalies = anomalies_of(
+            table, standardise=standardise, weights=own_weights, detrend=detrend
+        )
+        sides.append(_Side.of(table, anomalies, size))
+    a, b = sides
 
-    u, correlations, vt = np.linalg.svd(sides[0][2].T @ sides[1][2])
+    u, correlations, vt = np.linalg.svd(a.series.T @ b.series)  # (1)
     pairs = len(correlations)
-    root = np.sqrt(dates - 1)
     names = Axis.numbered("CCA", range(pairs), "pair")
-    sign = None
-    outputs = []
-    for (table, step, basis, maps), turn in zip(sides, (u[:, :pairs], vt[:pairs].T), strict=True):
-        weighed = maps * step.weights[:, None] ** 2
-        site_weights = weighed / np.sum(weighed * maps, axis=0) @ turn * root
-        sign = signs(site_weights) if sign is None else sign
-        outputs += [
-            label(basis @ turn * sign * root, table.columns, names),
-            label(site_weights * sign, table.sites, names),
-            label(maps @ turn * sign / root, table.sites, names),
-        ]
-    order = slice(None) if null == "plain" else time_order(tables[0].columns.index)
-    p = _stepwise_test(sides[0][2][order], sides[1][2][order], permutations, null, rng)
+    sign = signs(a.canonical_weights(u[:, :pairs]))
+    order = slice(None) if null == "plain" else time_order(a.table.columns.index)
+    p = _stepwise_test(a.series[order], b.series[order], permutations, null, rng)
     return CanonicalPairs(
         label(correlations.clip(0, 1), names, name="correlation"),
         label(p, names, name="p_permutation"),
-        *outputs,
+        *a.labelled(u[:, :pairs], sign, names),
+        *b.labelled(vt[:pairs].T, sign, names),
     )
+
+
+class _Side(NamedTuple):
+    """One field as its leading EOFs: `series` is A, and `maps` is M."""
+
+    table: Table
+    site_weights: Floats
+    series: Floats
+    maps: Floats
+
+    @classmethod
+    def of(cls, table: Table, anomalies: Anomalies, k: int) -> "_Side":
+        """With k EOFs, or all if there are fewer."""
+        spectrum = spectrum_of(table.values, anomalies)
+        eofs = decompose(table, anomalies, spectrum, EOFOptions(k=min(k, len(spectrum.squares))))
+        norms = np.linalg.norm(eofs.amplitude_values, axis=0)
+        return cls(table, anomalies.weights, eofs.amplitude_values / norms, eofs.map_values * norms)
+
+    def canonical_weights(self, rotation: Floats) -> Floats:
+        """Equation (3), in which Mᵀ W M is diagonal."""
+        weighted = self.maps * self.site_weights[:, None] ** 2
+        squares = np.sum(weighted * self.maps, axis=0)
+        return weighted / squares @ rotation * np.sqrt(len(self.series) - 1)
+
+    def labelled(
+        self, rotation: Floats, sign: Floats, names: Axis
+    ) -> tuple[Labelled, Labelled, Labelled]:
+        """The series (2), weights (3) and patterns (4), for this side's U or V."""
+        root = np.sqrt(len(self.series) - 1)
+        return (
+            label(self.series @ rotation * sign * root, self.table.columns, names),
+            label(self.canonical_weights(rotation) * sign, self.table.sites, names),
+            label(self.maps @ rotation * sign / root, self.table.sites, names),
+        )
 
 
 def _field(data: Data, dim: str, missing: Missing) -> Table:
@@ -182,12 +232,15 @@ def _stepwise_test(a: Floats, b: Floats, permutations: int, null: str, rng: Seed
     if permutations == 0:
         return np.full(pairs, np.nan)
     spare = len(a) - 2 - a.shape[1] - b.shape[1]
-    if lags := min(MOST_LAGS, len(a) // 8, spare) if null == "shuffle" else 0:
+    lags = min(MAX_LAGS, len(a) // 8, spare) if null == "shuffle" else 0
+    if lags:
         a, b = (np.linalg.qr(prewhitened(side, lags))[0] for side in (a, b))
     u, _, vt = np.linalg.svd(a.T @ b)
-    a, b, dates = a @ u, b @ vt.T, len(a)
+    a = a @ u
+    b = b @ vt.T
+    dates = len(a)
 
-    def left_over(other: Floats) -> list[float]:
+    def statistics(other: Floats) -> list[float]:
         squares = (a.T @ other) ** 2
         return [squares[j:, j:].sum() for j in range(pairs)]
 
@@ -197,5 +250,5 @@ def _stepwise_test(a: Floats, b: Floats, permutations: int, null: str, rng: Seed
         others = (phase_randomise(b, rng) for _ in range(permutations))
     else:
         others = (b[rng.permutation(dates)] for _ in range(permutations))
-    drawn = [left_over(other) for other in track(others, "Permuting", permutations)]
-    return np.maximum.accumulate(p_values(np.array(left_over(b)), np.array(drawn)))
+    drawn = [statistics(other) for other in track(others, "Permuting", permutations)]
+    return np.maximum.accumulate(p_values(np.array(statistics(b)), np.array(drawn)))

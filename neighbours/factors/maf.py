@@ -1,29 +1,49 @@
-"""Min/max autocorrelation factors, and the empirical orthogonal maps that reorder them."""
+"""Min/max autocorrelation factors, and the empirical orthogonal maps that reorder them.
+
+====  ==================================================================================
+Z     The table, sites × columns: centred, and perhaps standardised or reduced to `rank`
+D     diag(d), for site weights d that sum to 1
+W, L  The graph's symmetric weights, and their Laplacian
+Φ, λ  The coefficients, one column φ for each factor, and the eigenvalues
+====  ==================================================================================
+
+::
+
+    (1)  C = Zᵀ D Z                  the covariance of the columns
+    (2)  Γ = Zᵀ (2 L / ΣW) Z         that of their increments along the edges
+    (3)  Γ φ = λ C φ,  Φᵀ C Φ = I
+    (4)  maps = Z Φ,  amplitudes = C Φ
+
+`_solve` is these four lines. Each form is given by its operator, the matrix between Zᵀ and Z, so
+that all of them come from one reading of the table. For another measure of roughness, change
+`_increment_operator`; for another order of the factors, `_order`.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..algebra.eigen.dense import drop_null_space, extreme_eigh, generalised_eigh, row_space
 from ..algebra.forms.operands import Centred, Operator
-from ..algebra.forms.quadratic import covariance, project, quadratic_form, scores
+from ..algebra.forms.quadratic import project, scores
 from ..algebra.forms.single_pass import forms_of
-from ..algebra.permutation.sequential import sequential_test, summary_columns
+from ..algebra.permutation.sequential import summary_columns
 from ..core.align import align_with_gaps
-from ..core.checks import generator, require_memory, whole_number
+from ..core.checks import whole_number
 from ..core.errors import InputError, counted, warn
 from ..core.gaps import without_gaps
 from ..core.graph import Graph, as_graph, require_edges, same_sites
 from ..core.labels import Axis
 from ..core.points import Points
 from ..core.table import Table
-from ..core.types import Booleans, Data, Floats, Integers, Matrix, Missing, Seed, SiteWeights
-from ..runtime.lazy import fetch, is_lazy
-from .result import Factors, refits
-from .scaling import RowStep, centred_forms, row_step, scaling_of
+from ..core.types import Booleans, Data, Floats, Integers, Missing, Seed, SiteWeights
+from .real_factors import Shuffles, maf_p_values
+from .result import Factors, refits, require_room_for_maps
+from .scaling import RowStep, Scaling, centred_forms, row_step, scaling_of
 
 
 def maf(
@@ -73,6 +93,13 @@ def maf(
         ``n_real``, and ``p`` and ``real`` in its summary; ``p`` is NaN after the one that fails.
     rng : int or Generator, optional
 
+    Returns
+    -------
+    Factors
+        ``summary`` has a row for each factor, with its ``eigenvalue`` λ, the share of the variance
+        ``explained``, and its ``autocorrelation``, 1 − λ / 2. With `permutations` it also has ``p``
+        and, from 19 of them, ``real``.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -83,9 +110,16 @@ def maf(
     >>> nb.maf(irish.data, irish.graph, permutations=199, rng=0).n_real
     3
     """
-    return _factorise(
-        "maf", data, graph, k, standardise, weights, rank, anomalies, missing, permutations, rng
+    options = _Options(
+        method="maf",
+        k=k,
+        standardise=standardise,
+        weights=weights,
+        rank=rank,
+        anomalies=anomalies,
+        shuffles=Shuffles.of(permutations, rng),
     )
+    return _align_and_solve(data, graph, options, missing)
 
 
 def eom(
@@ -107,6 +141,11 @@ def eom(
     after an EOF of r modes, as in Alglave et al. (2024). The real factors are those of `maf`, so
     they need not come first: select them with ``summary["real"]``.
 
+    Returns
+    -------
+    Factors
+        As from `maf`, in descending order of ``explained``.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -114,162 +153,201 @@ def eom(
     >>> nb.eom(sst.data, sst.graph, standardise=False, anomalies=True, rank=8).maps.dims
     ('latitude', 'longitude', 'factor')
     """
-    return _factorise(
-        "eom", data, graph, k, standardise, weights, rank, anomalies, missing, permutations, rng
+    options = _Options(
+        method="eom",
+        k=k,
+        standardise=standardise,
+        weights=weights,
+        rank=rank,
+        anomalies=anomalies,
+        shuffles=Shuffles.of(permutations, rng),
+    )
+    return _align_and_solve(data, graph, options, missing)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Options:
+    """The arguments of `maf` and `eom`. `method` says which was called."""
+
+    method: str
+    standardise: bool
+    weights: SiteWeights
+    rank: int | None
+    anomalies: bool
+    k: int | None = None
+    shuffles: Shuffles | None = None
+
+
+class _Columns(NamedTuple):
+    """Z and the way back to the table. With `rank`, Z is the scores on `principal_axes`."""
+
+    z: Centred
+    scaling: Scaling
+    principal_axes: Floats | None
+
+
+class _Solution(NamedTuple):
+    """λ, Φ, C Φ and the share of the variance. The last axis of each runs over the factors."""
+
+    eigenvalues: Floats
+    coefficients: Floats
+    amplitudes: Floats
+    explained: Floats
+
+    def take(self, factors: Integers) -> "_Solution":
+        return _Solution(*(part[..., factors] for part in self))
+
+
+def _solve(table: Table, graphs: list[Graph], options: _Options) -> Factors:
+    """Equations (1) to (4), for a table in the graphs' order. There is one Γ for each graph."""
+    graph = graphs[0]
+    d = graph.site_weights(options.weights)
+    operators = [Operator.weighing(d), *map(_increment_operator, graphs)]
+
+    columns, (c, *gammas) = _centred_forms(table, d, operators, options)  # Z, then (1) and (2)
+    eigenvalues, phi = generalised_eigh(gammas[0], c)  # (3)
+    _warn_of_rank(len(eigenvalues), columns, d)
+    if len(gammas) > 1:
+        eigenvalues, phi = _diagonalise_jointly(np.array(gammas), phi)
+    amplitudes = c @ phi  # (4)
+    explained = (amplitudes**2).sum(axis=0) / columns.scaling.variances.sum()
+    solution = _Solution(eigenvalues, phi, amplitudes, explained)
+
+    kept = _order(solution, options)
+    test = _test(columns.z, solution, graph, options)
+    solution = solution.take(kept)
+    require_room_for_maps(columns.z.values, len(kept), "Keep fewer, with k= or rank=.")
+    maps, extent = scores(columns.z, solution.coefficients, d)  # (4)
+
+    solution = _in_table_columns(solution, columns.principal_axes)
+    return Factors.signed(
+        maps,
+        solution.amplitudes,
+        solution.coefficients,
+        extent=extent,
+        method=options.method,
+        sites=table.sites,
+        columns=table.columns,
+        names=Axis.numbered(options.method.upper(), range(len(kept))),
+        statistics=_statistics(solution) | {name: test[name][kept] for name in test},
+        scaling=columns.scaling,
+        graph=graph,
+        recipe=_recipe(options, graphs),
     )
 
 
-def increment_covariance(z: Matrix, graph: Graph) -> Floats:
-    """Γ = 2 Zᵀ L Z / ΣW: the covariance of the differences along the edges, none of them listed."""
-    return quadratic_form(z, _increments(graph).matrix())
-
-
-def _increments(graph: Graph) -> Operator:
-    """2 L / ΣW, whose form is Γ."""
+def _increment_operator(graph: Graph) -> Operator:
+    """2 L / ΣW. Its form is the covariance of the differences along the edges, with none listed."""
     degree = graph.degree.to_numpy()
     return Operator.laplacian(graph.symmetric, degree, 2 / degree.sum())
 
 
-def _factorise(
-    method: str,
-    data: Data,
-    graph: Graph | Sequence[Graph],
-    k: int | None,
-    standardise: bool,
-    weights: SiteWeights,
-    rank: int | None,
-    anomalies: bool,
-    missing: Missing = "raise",
-    permutations: int = 0,
-    rng: Seed = None,
+def _centred_forms(
+    table: Table, d: Floats, operators: list[Operator], options: _Options
+) -> tuple[_Columns, list[Floats]]:
+    """Z, and Zᵀ M Z for each operator M. The first operator is D."""
+    rows: RowStep = "anomaly" if options.anomalies else "none"
+    values, row_means = row_step(table, rows)
+    scale = partial(scaling_of, table, options.standardise, rows, row_means)
+    # To find the principal components, C is enough.
+    needed = operators if options.rank is None else operators[:1]
+    z, scaling, forms = centred_forms(values, d, needed, scale)
+    del values
+
+    axes = _leading_axes(z, d, forms, options.rank)
+    if axes is not None:
+        z = Centred.already(project(z, axes))
+        forms = forms_of(z, operators)
+    return _Columns(z, scaling, axes), forms
+
+
+def _diagonalise_jointly(gammas: Floats, phi: Floats) -> tuple[Floats, Floats]:
+    """λ on the first graph, and Φ, turned to make every Φᵀ Γ Φ as nearly diagonal as can be."""
+    from .joint import joint_rotation
+
+    phi = phi @ joint_rotation(phi.T @ gammas @ phi)
+    eigenvalues = np.einsum("ij,ij->j", phi, gammas[0] @ phi)
+    return eigenvalues, phi
+
+
+def _order(solution: _Solution, options: _Options) -> Integers:
+    """The factors to keep: the smoothest first for MAF, and those of most variance for EOM."""
+    available = len(solution.eigenvalues)
+    k = available if options.k is None else whole_number("k", options.k, 1, available)
+    key = solution.eigenvalues if options.method == "maf" else -solution.explained
+    return np.argsort(key, kind="stable")[:k]
+
+
+def _test(z: Centred, solution: _Solution, graph: Graph, options: _Options) -> dict[str, Any]:
+    """The summary's columns ``p`` and ``real``, for all the factors, if a test was asked for."""
+    if options.shuffles is None:
+        return {}
+    p = maf_p_values(
+        project(z, solution.coefficients),
+        solution.eigenvalues,
+        graph,
+        weights=options.weights,
+        shuffles=options.shuffles,
+    )
+    return summary_columns(p, options.shuffles.permutations)
+
+
+def _in_table_columns(solution: _Solution, principal_axes: Floats | None) -> _Solution:
+    """The solution with a row for each column of the table, not each principal component."""
+    if principal_axes is None:
+        return solution
+    return solution._replace(
+        coefficients=principal_axes @ solution.coefficients,
+        amplitudes=principal_axes @ solution.amplitudes,
+    )
+
+
+def _statistics(solution: _Solution) -> dict[str, Floats]:
+    eigenvalues = solution.eigenvalues.clip(0)  # Rounding can take a 0 below it.
+    return {
+        "eigenvalue": eigenvalues,
+        "explained": solution.explained,
+        "autocorrelation": 1 - eigenvalues / 2,
+    }
+
+
+def _recipe(options: _Options, graphs: list[Graph]) -> dict[str, Any]:
+    """What `_refit` needs. Its keys are part of the format of saved results."""
+    return {
+        "standardise": bool(options.standardise),
+        "weights": options.weights,
+        "rank": options.rank,
+        "graphs": graphs[1:],
+    }
+
+
+@refits("maf", "eom")
+def _refit(factors: Factors, data: pd.DataFrame, kept: Booleans, _: Points | None) -> Factors:
+    recipe = factors.recipe or {}
+    graphs = [graph.take(kept) for graph in (as_graph(factors.graph), *recipe["graphs"])]
+    options = _Options(
+        method=factors.method,
+        standardise=recipe["standardise"],
+        weights=recipe["weights"],
+        rank=recipe["rank"],
+        anomalies=factors.scaling.rows == "anomaly",
+    )
+    return _align_and_solve(data.to_numpy(), graphs, options, "raise")
+
+
+def _align_and_solve(
+    data: Data, graph: Graph | Sequence[Graph], options: _Options, missing: Missing
 ) -> Factors:
-    permutations = whole_number("permutations", permutations, 0)
+    """`_solve`, once the data are in the graph's order and any sites with gaps are left out."""
     given: Any = graph if isinstance(graph, list | tuple) and graph else [graph]
     first, *others = same_sites(given)
 
     def fit(table: Table, kept: Booleans) -> Factors:
-        graphs = same_sites([require_edges(first.take(kept)), *(g.take(kept) for g in others)])
-        return _solve(
-            method, table, graphs, k, standardise, weights, rank, anomalies, permutations, rng
-        )
+        graphs = [require_edges(first.take(kept)), *(other.take(kept) for other in others)]
+        return _solve(table, same_sites(graphs), options)
 
-    return without_gaps(fit, align_with_gaps(data, first.ids, lazy=True, sparse=True), missing)
-
-
-def _solve(
-    method: str,
-    table: Table,
-    graphs: list[Graph],
-    k: int | None,
-    standardise: bool,
-    weights: SiteWeights,
-    rank: int | None,
-    anomalies: bool,
-    permutations: int,
-    rng: Seed,
-) -> Factors:
-    d = graphs[0].site_weights(weights)
-    rows: RowStep = "anomaly" if anomalies else "none"
-    values, row_means = row_step(table, rows)
-    operators = [Operator.weighing(d), *map(_increments, graphs)]
-    scale = partial(scaling_of, table, standardise, rows, row_means)
-    y, scaling, forms = centred_forms(
-        values, d, operators if rank is None else operators[:1], scale
-    )
-    del values
-    if (axes := _leading_axes(y, d, forms, rank)) is not None:
-        y = Centred.already(project(y, axes))
-        forms = forms_of(y, operators)
-
-    c = forms[0]
-    gammas = np.array(forms[1:])
-    eigenvalues, phi = generalised_eigh(gammas[0], c)
-    _warn_of_rank(len(eigenvalues), len(c) - (anomalies and axes is None), int(np.count_nonzero(d)))
-    if len(graphs) > 1:
-        from .joint import joint_rotation
-
-        phi = phi @ joint_rotation(phi.T @ gammas @ phi)
-        eigenvalues = np.einsum("ij,ij->j", phi, gammas[0] @ phi)
-
-    amplitudes = c @ phi
-    explained = (amplitudes**2).sum(axis=0) / scaling.variances.sum()
-    k = len(eigenvalues) if k is None else whole_number("k", k, 1, len(eigenvalues))
-    kept = np.argsort(eigenvalues if method == "maf" else -explained, kind="stable")[:k]
-    test = {}
-    if permutations:
-        p = _p_values(project(y, phi), eigenvalues, graphs[0], weights, permutations, rng)
-        test = summary_columns(p[kept], permutations)
-    eigenvalues = eigenvalues[kept].clip(0)
-    phi = phi[:, kept]
-    amplitudes = amplitudes[:, kept]
-    if not is_lazy(y.values):
-        require_memory(8 * len(d) * k, counted(k, "map"), "Keep fewer, with k= or rank=.")
-    maps, extent = scores(y, phi, d)
-    return Factors.signed(
-        maps,
-        amplitudes if axes is None else axes @ amplitudes,
-        phi if axes is None else axes @ phi,
-        extent=extent,
-        method=method,
-        sites=table.sites,
-        columns=table.columns,
-        names=Axis.numbered(method.upper(), range(k)),
-        statistics={
-            "eigenvalue": eigenvalues,
-            "explained": explained[kept],
-            "autocorrelation": 1 - eigenvalues / 2,
-            **test,
-        },
-        scaling=scaling,
-        graph=graphs[0],
-        recipe={
-            "standardise": bool(standardise),
-            "weights": weights,
-            "rank": rank,
-            "graphs": graphs[1:],
-        },
-    )
-
-
-@refits("maf", "eom")
-def _refit(f: Factors, data: pd.DataFrame, kept: Booleans, _: Points | None) -> Factors:
-    how: Any = dict(f.recipe or {})
-    graphs = [graph.take(kept) for graph in (as_graph(f.graph), *how.pop("graphs"))]
-    anomalies = f.scaling.rows == "anomaly"
-    return _factorise(f.method, data.to_numpy(), graphs, None, anomalies=anomalies, **how)
-
-
-def _p_values(
-    maps: Matrix,
-    eigenvalues: Floats,
-    graph: Graph,
-    weights: SiteWeights,
-    permutations: int,
-    rng: Seed,
-) -> Floats:
-    """Each factor's p, from all the maps. The statistic is −λ, so that smoother is larger."""
-    weighed = graph.site_weights(weights) > 0
-    graph = graph.take(weighed)
-    turn = np.argsort(eigenvalues, kind="stable")
-    require_memory(24.0 * graph.n * len(turn), "Shuffling the maps", "Keep fewer, with rank=.")
-    maps = fetch(maps)[np.ix_(weighed, turn)]
-    d = graph.site_weights(weights)
-    operator = -2 * graph.laplacian / graph.symmetric.data.sum()
-
-    def form(order: Integers) -> Floats:
-        shuffled = maps.take(order, axis=0)
-        gamma = quadratic_form(shuffled, operator)
-        if weights == "uniform":
-            return gamma
-        # Weighted covariances change with the order. Whitening from the last map to the first
-        # keeps the span of every trailing set.
-        mean = d @ shuffled
-        c = covariance(shuffled, d) - np.outer(mean, mean)
-        white = np.linalg.inv(np.linalg.cholesky(c[::-1, ::-1]))[::-1, ::-1]
-        return white @ gamma @ white.T
-
-    test = sequential_test(-eigenvalues[turn], form, maps.shape, permutations, generator(rng))
-    return test.p[np.argsort(turn)]
+    table = align_with_gaps(data, first.ids, lazy=True, sparse=True)
+    return without_gaps(fit, table, missing)
 
 
 def _leading_axes(z: Centred, d: Floats, forms: list[Floats], rank: int | None) -> Floats | None:
@@ -300,7 +378,12 @@ def _leading_axes(z: Centred, d: Floats, forms: list[Floats], rank: int | None) 
     return axes
 
 
-def _warn_of_rank(found: int, expected: int, sites: int) -> None:
+def _warn_of_rank(found: int, columns: _Columns, d: Floats) -> None:
+    """Warn if fewer factors were found than Z has dimensions, or as many as the sites allow."""
+    sites = int(np.count_nonzero(d))
+    expected = columns.z.shape[1]
+    if columns.scaling.rows == "anomaly" and columns.principal_axes is None:
+        expected -= 1  # Each row sums to 0.
     if found < expected:
         warn(f"The columns are collinear, so there are {counted(found, 'factor')}, not {expected}.")
     if found >= sites - 1:

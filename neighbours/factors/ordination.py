@@ -1,7 +1,21 @@
-"""Ordinations: the orthonormal axes of a quadratic form of the table, with a graph or without."""
+"""Ordinations: the orthonormal axes of a quadratic form of the table, with a graph or without.
 
-from collections.abc import Callable
-from dataclasses import replace
+=  ==================================================================================
+Z  The table, sites × columns: centred, and perhaps standardised or as profiles
+D  diag(d), for site weights d that sum to 1
+P  The graph's symmetric weights, scaled to sum to 1
+M  D for `pca` and `ca`; P for `moran_analysis`; diag(P 1) − P for `local_analysis`
+=  ==================================================================================
+
+::
+
+    (1)  (Zᵀ M Z) a = λ a,  aᵀ a = 1
+    (2)  map = Z a
+
+`_solve` is these two lines. For another ordination, add its M to `_operator`.
+"""
+
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
@@ -9,25 +23,23 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..algebra.eigen.dense import NULL_VARIANCE, extreme_eigh, row_space
-from ..algebra.forms.maps import multiplied
-from ..algebra.forms.operands import Centred, Moments, Operator
+from ..algebra.eigen.dense import NULL_VARIANCE, extreme_eigh
+from ..algebra.forms.maps import Extent, multiplied
+from ..algebra.forms.operands import Operator
 from ..algebra.forms.quadratic import scores
-from ..algebra.forms.single_pass import forms_of
-from ..algebra.permutation.p_values import p_values
-from ..algebra.permutation.sequential import sequential_test, summary_columns
 from ..core.align import align_with_gaps, as_table
-from ..core.checks import generator, one_of, require_memory, whole_number
+from ..core.checks import one_of, whole_number
 from ..core.errors import InputError, counted
 from ..core.gaps import without_gaps
 from ..core.graph import Graph, as_graph, require_edges
 from ..core.labels import Axis
 from ..core.points import Points
 from ..core.table import Table
-from ..core.types import Booleans, Data, Floats, Integers, Matrix, Missing, Seed, SiteWeights
-from ..runtime.lazy import is_lazy, take_rows
-from .result import Factors, refits
-from .scaling import RowStep, Scaling, centred_forms, row_step, scaling_of
+from ..core.types import Booleans, Data, Floats, Missing, Seed, SiteWeights
+from .ordination_form import centred_form, site_weights_and_links
+from .real_factors import Shuffles, with_moran_tests
+from .result import Factors, refits, require_room_for_maps
+from .scaling import RowStep, Scaling, row_step, scaling_of
 
 Ordination = Literal["pca", "ca"]
 
@@ -57,13 +69,20 @@ def pca(
     dim : str
         The dimension of a DataArray that holds the columns.
 
+    Returns
+    -------
+    Factors
+        ``maps`` are the sites' scores, and ``amplitudes`` the axes, of length 1. ``summary`` has
+        each factor's ``eigenvalue``, which is its map's variance, and the share ``explained``.
+
     Examples
     --------
     >>> import neighbours as nb
     >>> nb.pca(nb.datasets.irish().data).explained.round(2).tolist()[:2]
     [0.43, 0.16]
     """
-    return _without_graph("pca", data, k, standardise, missing, dim)
+    options = _Options(method="pca", k=k, standardise=standardise, ordination="pca")
+    return _without_graph(data, options, missing, dim)
 
 
 def ca(
@@ -74,13 +93,20 @@ def ca(
     This is the PCA of Z = (row profile − c) / √c, for the mean profile c, with each site weighed
     by its total. The maps are the sites' principal coordinates. The other arguments are `pca`'s.
 
+    Returns
+    -------
+    Factors
+        ``summary`` has each factor's ``eigenvalue``, or inertia, and its share of the total,
+        ``explained``.
+
     Examples
     --------
     >>> import neighbours as nb
     >>> nb.ca(nb.datasets.mites().data).eigenvalues.round(2).tolist()[:2]
     [0.53, 0.23]
     """
-    return _without_graph("ca", table, k, False, missing, dim)
+    options = _Options(method="ca", k=k, standardise=False, ordination="ca")
+    return _without_graph(table, options, missing, dim)
 
 
 def moran_analysis(
@@ -121,6 +147,14 @@ def moran_analysis(
     rng : int or Generator, optional
     missing : {"raise", "drop"}
 
+    Returns
+    -------
+    Factors
+        ``summary`` has each factor's ``eigenvalue``, the share of the variance ``explained``, and
+        its ``autocorrelation``. With `permutations` it also has ``p`` and, from 19 of them,
+        ``real``; and ``test`` has the rows "global" and "local", with the ``statistic``, the value
+        ``expected`` of shuffled rows, and ``p_permutation``.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -129,13 +163,16 @@ def moran_analysis(
     >>> result.eigenvalues.round(3).tolist(), float(result.test.loc["global", "p_permutation"])
     ([2.741, 0.897], 0.01)
     """
-    permutations = whole_number("permutations", permutations, 0)
-
-    def fit(table: Table, graph: Graph) -> Factors:
-        f = _ordinate("moran_analysis", table, graph, k, negative, weights, standardise, ordination)
-        return _tested(f, table, graph, permutations, rng) if permutations else f
-
-    return _on_graph(fit, data, graph, missing)
+    options = _Options(
+        method="moran_analysis",
+        k=k,
+        negative=negative,
+        weights=weights,
+        standardise=standardise,
+        ordination=ordination,
+        shuffles=Shuffles.of(permutations, rng),
+    )
+    return _on_graph(data, graph, options, missing)
 
 
 def local_analysis(
@@ -153,6 +190,12 @@ def local_analysis(
     Each eigenvalue is its map's local variance (Lebart 1969). The arguments are those of
     `moran_analysis`.
 
+    Returns
+    -------
+    Factors
+        The roughest first. ``summary`` has each factor's ``eigenvalue``, the share of the variance
+        ``explained``, and its ``autocorrelation``, 1 − local variance / variance.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -160,131 +203,81 @@ def local_analysis(
     >>> round(float(nb.local_analysis(irish.data, irish.graph).eigenvalues.sum()), 3)
     8.421
     """
-
-    def fit(table: Table, graph: Graph) -> Factors:
-        return _ordinate("local_analysis", table, graph, k, 0, weights, standardise, ordination)
-
-    return _on_graph(fit, data, graph, missing)
-
-
-def _without_graph(
-    method: Ordination, data: Data, k: int | None, standardise: bool, missing: Missing, dim: str
-) -> Factors:
-    def fit(table: Table, _: Booleans) -> Factors:
-        return _ordinate(method, table, None, k, 0, "uniform", standardise, method)
-
-    return without_gaps(fit, align_with_gaps(data, dim=dim, lazy=True, sparse=True), missing)
+    options = _Options(
+        method="local_analysis",
+        k=k,
+        weights=weights,
+        standardise=standardise,
+        ordination=ordination,
+    )
+    return _on_graph(data, graph, options, missing)
 
 
-def _on_graph(
-    fit: Callable[[Table, Graph], Factors], data: Data, graph: Graph, missing: Missing
-) -> Factors:
-    table = align_with_gaps(data, as_graph(graph).ids, lazy=True, sparse=True)
-    return without_gaps(lambda t, kept: fit(t, require_edges(graph.take(kept))), table, missing)
+@dataclass(frozen=True, kw_only=True)
+class _Options:
+    """The arguments of an ordination. `method` says which was called."""
+
+    method: str
+    k: int | None
+    standardise: bool
+    ordination: Ordination
+    negative: int = 0
+    weights: SiteWeights = "uniform"
+    shuffles: Shuffles | None = None
+
+    @property
+    def rows(self) -> RowStep:
+        """What is done to each row before the columns are centred."""
+        return "profile" if one_of("ordination", self.ordination, ("pca", "ca")) == "ca" else "none"
 
 
-def _ordinate(
-    method: str,
-    table: Table,
-    graph: Graph | None,
-    k: int | None,
-    negative: int,
-    weights: SiteWeights,
-    standardise: bool,
-    ordination: Ordination,
-) -> Factors:
-    rows: RowStep = "profile" if one_of("ordination", ordination, ("pca", "ca")) == "ca" else "none"
-    values, totals = row_step(table, rows)
-    d, links = _site_weights_and_links(len(table.sites), totals, graph, weights)
-    operator = Operator.weighing(d) if links is None else Operator.of(links)
-    if method == "local_analysis":
-        operator = Operator.laplacian(links, operator.totals(), 1.0)
+def _solve(table: Table, graph: Graph | None, options: _Options) -> Factors:
+    """Equations (1) and (2), for a table in the graph's order."""
+    values, totals = row_step(table, options.rows)
+    d, links = site_weights_and_links(len(table.sites), totals, graph, options.weights)
+    operator = _operator(options.method, d, links)  # M
+    scale = partial(scaling_of, table, options.standardise, options.rows, totals)
+    z, scaling, form = centred_form(values, d, operator, scale)  # Z, and Zᵀ M Z
 
-    scale = partial(scaling_of, table, standardise, rows, totals)
-    z, scaling, form, basis = _form(values, d, operator, scale)
-    top, bottom = _ends(len(form), k, negative)
-    kept = np.r_[:top, len(form) - bottom : len(form)]
-    if not is_lazy(values):
-        require_memory(8 * len(d) * len(kept), counted(len(kept), "map"), "Keep fewer, with k=.")
-    eigenvalues, axes = extreme_eigh(form, top, bottom)
-    axes = axes if basis is None else basis @ axes
-    del form, basis
-    maps, extent = scores(z, axes, d)
-    # Collinear columns leave axes along which the table is only rounding.
-    variances = extent.square
-    real = variances > NULL_VARIANCE * np.einsum("i,ij,ij->j", scaling.variances, axes, axes)
-    if not real.all():
-        maps = multiplied(maps, real)
-        extent = extent.times(real)
-    statistics = {
-        "eigenvalue": eigenvalues * real,
-        "explained": variances * real / scaling.variances.sum(),
-    }
-    if graph is not None:
-        ratio = eigenvalues / np.where(real, variances, 1)
-        statistics["autocorrelation"] = real * (1 - ratio if method == "local_analysis" else ratio)
+    available = len(form.matrix)
+    top, bottom = _ends(available, options.k, options.negative)
+    require_room_for_maps(values, top + bottom, "Keep fewer, with k=.")
+    eigenvalues, axes = extreme_eigh(form.matrix, top, bottom)  # (1)
+    if form.basis is not None:
+        axes = form.basis @ axes
+    del form  # It may be as large as the maps.
+    maps, extent = scores(z, axes, d)  # (2)
+
+    non_null = _non_null(extent, axes, scaling)
+    statistics = _statistics(options.method, eigenvalues, extent.square, non_null, scaling)
+    if not non_null.all():
+        maps = multiplied(maps, non_null)
+        extent = extent.times(non_null)
+    ranks = np.r_[:top, available - bottom : available]
     return Factors.signed(
         maps,
-        axes,
-        axes,
+        amplitudes=axes,
+        coefficients=axes,
         extent=extent,
-        method=method,
+        method=options.method,
         sites=table.sites,
         columns=table.columns,
-        names=Axis.numbered(_PREFIXES[method], kept),
+        names=Axis.numbered(_PREFIXES[options.method], ranks),
         statistics=statistics,
         scaling=scaling,
         graph=graph,
-        recipe={
-            "k": k,
-            "negative": negative,
-            "weights": weights,
-            "standardise": bool(standardise),
-            "ordination": ordination,
-        },
+        recipe=_recipe(options),
     )
 
 
-@refits(*_PREFIXES)
-def _refit(f: Factors, data: pd.DataFrame, kept: Booleans, _: Points | None) -> Factors:
-    how: Any = dict(f.recipe or {})
-    if not how["negative"]:  # Fewer sites may hold fewer than k factors.
-        how["k"] = None
-    graph = None if f.graph is None else require_edges(f.graph.take(kept))
-    return _ordinate(f.method, as_table(data), graph, **how)
-
-
-def _site_weights_and_links(
-    n: int, totals: Floats | None, graph: Graph | None, weights: SiteWeights
-) -> tuple[Floats, sparse.csr_array]:
-    """The diagonal of D, and P: the symmetric part of R W for the row masses R, summing to 1."""
-    mass = np.full(n, 1 / n) if totals is None else totals / totals.sum()
-    if graph is None:
-        return mass, None
-    links = graph.symmetric
-    if totals is not None:
-        links = sparse.diags_array(mass, format="csr") @ graph.adjacency
-        links = links + links.T
-    links = links / links.data.sum()
-    by_degree = one_of("weights", weights, ("degree", "uniform")) == "degree"
-    return links.sum(axis=1) if by_degree else mass, links
-
-
-def _form(
-    values: Matrix, d: Floats, operator: Operator, scale: Callable[[Moments], Scaling]
-) -> tuple[Centred, Scaling, Floats, Any]:
-    """Z, its scaling, the form to diagonalise, and the basis that it is in, if it needs one."""
-    z, scaling, forms = centred_forms(values, d, [operator], scale)
-    basis: Any = None
-    if not forms:
-        _, components, basis = row_space(z, d)
-        forms = forms_of(Centred.already(components), [operator])
-    (form,) = forms
-    if basis is None and scaling.rows == "profile":
-        # Profiles sum to 1, so the direction √c is null by construction and is no factor.
-        basis = np.linalg.svd(scaling.scale[scaling.varying][None])[2][1:].T
-        form = basis.T @ form @ basis
-    return z, scaling, form, basis
+def _operator(method: str, d: Floats, links: sparse.csr_array) -> Operator:
+    """The method's M, from the site weights and from P."""
+    if method == "moran_analysis":
+        return Operator.of(links)
+    if method == "local_analysis":
+        degree = Operator.of(links).totals()
+        return Operator.laplacian(links, degree, 1.0)
+    return Operator.weighing(d)
 
 
 def _ends(available: int, k: int | None, negative: int) -> tuple[int, int]:
@@ -300,42 +293,67 @@ def _ends(available: int, k: int | None, negative: int) -> tuple[int, int]:
     return k, negative
 
 
-def _tested(f: Factors, table: Table, graph: Graph, permutations: int, rng: Seed) -> Factors:
-    """The factors with `test`, and with the sequential test of the leading ones."""
-    how: Any = f.recipe
-    values, totals = row_step(table, f.scaling.rows)
-    values = values if f.scaling.varying.all() else values[:, f.scaling.varying]
-    leading = f.k if how["k"] is None else how["k"]
-    fixed = _site_weights_and_links(graph.n, None, graph, how["weights"])
+def _non_null(extent: Extent, axes: Floats, scaling: Scaling) -> Booleans:
+    """Which maps vary. Collinear columns leave axes along which the table is only rounding."""
+    if_uncorrelated = np.einsum("i,ij,ij->j", scaling.variances, axes, axes)
+    return extent.square > NULL_VARIANCE * if_uncorrelated
 
-    def scale(found: Moments) -> Scaling:
-        mean, deviation, remainder = found
-        size = np.sqrt(mean) if totals is not None else deviation if how["standardise"] else 1.0
-        return Scaling(mean, np.where(deviation > 0, size, np.inf), remainder, deviation)
 
-    def form(order: Integers) -> Floats:
-        d, links = fixed
-        if totals is not None:
-            d, links = _site_weights_and_links(graph.n, totals[order], graph, how["weights"])
-        # Weighted means change with the order, so each shuffle is centred and scaled anew.
-        *_, matrix, basis = _form(take_rows(values, order), d, Operator.of(links), scale)
-        axes = f.coefficient_values[:, :leading]
-        turn = np.linalg.qr(axes if basis is None else basis.T @ axes, mode="complete")[0]
-        return turn.T @ matrix @ turn
-
-    eigenvalues = f.statistics["eigenvalue"]
-    shape = (graph.n, min(values.shape))
-    p, null = sequential_test(eigenvalues[:leading], form, shape, permutations, generator(rng))
-    observed = np.linalg.eigvalsh(form(np.arange(graph.n)))[[-1, 0]]
-    outward = np.array([1, -1])
-    test = {
-        "statistic": observed,
-        "expected": null.mean(axis=0),
-        "p_permutation": p_values(observed * outward, null * outward, "positive"),
+def _statistics(
+    method: str, eigenvalues: Floats, variances: Floats, non_null: Booleans, scaling: Scaling
+) -> dict[str, Floats]:
+    """The summary's columns, from λ and the maps' variances. All are 0 for a null factor."""
+    statistics = {
+        "eigenvalue": eigenvalues * non_null,
+        "explained": variances * non_null / scaling.variances.sum(),
     }
-    return replace(
-        f,
-        statistics=f.statistics
-        | summary_columns(np.r_[p, np.full(f.k - leading, np.nan)], permutations),
-        test=pd.DataFrame(test, pd.Index(["global", "local"], name="structure")),
-    )
+    ratio = eigenvalues / np.where(non_null, variances, 1)
+    if method == "moran_analysis":
+        statistics["autocorrelation"] = non_null * ratio
+    elif method == "local_analysis":
+        statistics["autocorrelation"] = non_null * (1 - ratio)
+    return statistics
+
+
+def _recipe(options: _Options) -> dict[str, Any]:
+    """What `_refit` needs. Its keys are part of the format of saved results."""
+    return {
+        "k": options.k,
+        "negative": options.negative,
+        "weights": options.weights,
+        "standardise": bool(options.standardise),
+        "ordination": options.ordination,
+    }
+
+
+@refits(*_PREFIXES)
+def _refit(factors: Factors, data: pd.DataFrame, kept: Booleans, _: Points | None) -> Factors:
+    recipe = dict(factors.recipe or {})
+    if not recipe["negative"]:  # Fewer sites may hold fewer than k factors.
+        recipe["k"] = None
+    graph = None if factors.graph is None else require_edges(factors.graph.take(kept))
+    return _solve(as_table(data), graph, _Options(method=factors.method, **recipe))
+
+
+def _without_graph(data: Data, options: _Options, missing: Missing, dim: str) -> Factors:
+    """`_solve`, once any sites with gaps are left out."""
+
+    def fit(table: Table, _: Booleans) -> Factors:
+        return _solve(table, None, options)
+
+    table = align_with_gaps(data, dim=dim, lazy=True, sparse=True)
+    return without_gaps(fit, table, missing)
+
+
+def _on_graph(data: Data, graph: Graph, options: _Options, missing: Missing) -> Factors:
+    """`_solve` and any test, with the data in the graph's order and without their gaps."""
+
+    def fit(table: Table, kept: Booleans) -> Factors:
+        subgraph = require_edges(graph.take(kept))
+        factors = _solve(table, subgraph, options)
+        if options.shuffles is None:
+            return factors
+        return with_moran_tests(factors, table, subgraph, options.shuffles)
+
+    table = align_with_gaps(data, as_graph(graph).ids, lazy=True, sparse=True)
+    return without_gaps(fit, table, missing)

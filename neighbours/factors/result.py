@@ -12,7 +12,7 @@ import pandas as pd
 from ..algebra.forms.maps import Extent, multiplied, signs
 from ..algebra.forms.quadratic import project
 from ..core.align import select_columns
-from ..core.checks import whole_number
+from ..core.checks import require_memory, whole_number
 from ..core.errors import InputError, counted
 from ..core.graph import Graph
 from ..core.ids import find, match
@@ -21,6 +21,7 @@ from ..core.labels import Axis, label
 from ..core.points import Points, as_points
 from ..core.result import Result
 from ..core.types import Booleans, Data, Floats, Labelled, Matrix, Metric
+from ..runtime.lazy import is_lazy
 from .scaling import Scaling, Terms, row_step
 
 
@@ -205,6 +206,12 @@ def refits(*methods: str) -> Callable[[Refit], Refit]:
         return function
 
     return register
+
+
+def require_room_for_maps(values: Matrix, k: int, advice: str) -> None:
+    """Refuse k maps of this table if they would not fit in memory. A lazy table's stay lazy."""
+    if not is_lazy(values):
+        require_memory(8 * values.shape[0] * k, counted(k, "map"), advice)
 
 
 def as_factors(factors: Any) -> Factors:

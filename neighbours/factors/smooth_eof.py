@@ -21,9 +21,10 @@ from ..core.types import Data, Floats, Matrix, Missing
 from ..runtime.blocks import sum_blocks
 from ..runtime.lazy import fetch
 from .anomalies import Anomalies, anomalies_of
-from .eof import EOFs, principal_series
+from .eof import EOFs
 from .scaling import Scaling
 from .serial import time_order
+from .spectrum import spectrum_of
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -76,6 +77,12 @@ def smooth_eof(
         As in `eof`.
     missing : {"raise", "drop"}
 
+    Returns
+    -------
+    SmoothEOFs
+        ``summary`` has each mode's ``eigenvalue``, ``explained``, ``error`` (NaN), ``degenerate``
+        (False), its map's ``autocorrelation``, and its ``map_freedom`` and ``time_freedom``.
+
     Examples
     --------
     >>> import neighbours as nb, numpy as np
@@ -89,18 +96,19 @@ def smooth_eof(
     """
     table, graph = on_graph(data, graph, missing=missing, lazy=True)
     n, dates = table.values.shape
-    anomalies = anomalies_of(table, standardise, None, detrend)
+    anomalies = anomalies_of(table, standardise=standardise, weights=None, detrend=detrend)
     date_links = _date_links(table.columns.index, time)
-    squares, series = principal_series(table.values, anomalies)
+    squares, series, _ = spectrum_of(table.values, anomalies)
     k = whole_number("k", k, 1, len(squares))
     noise = noise_variance(squares, n, dates - 1 - detrend)
     forward, backward = _products(table.values, anomalies)
     space = Side(smoothers(graph.symmetric), np.empty((n, 0)), forward)
-    along = Side(smoothers(date_links), np.empty((dates, 0)), backward)
-    modes = smooth_svd(space, along, k, squares, series, noise)
-    maps, series, sizes, chosen, _ = (np.array(part) for part in zip(*modes, strict=True))
-    maps = maps.T.copy()
-    series = series.T
+    in_time = Side(smoothers(date_links), np.empty((dates, 0)), backward)
+    modes = smooth_svd(space, in_time, k, squares, series, noise)
+    maps = np.array([mode.map for mode in modes]).T.copy()
+    series = np.array([mode.series for mode in modes]).T
+    sizes = np.array([mode.size for mode in modes])
+    chosen = np.array([mode.rungs for mode in modes])
     names = Axis.numbered("EOF", range(k))
     w = graph.symmetric
     return SmoothEOFs.signed(
@@ -118,7 +126,7 @@ def smooth_eof(
             "degenerate": np.zeros(k, bool),
             "autocorrelation": column_forms(standardised(maps), w) / w.data.sum(),
             "map_freedom": space.smoothers.freedom[chosen[:, 0]],
-            "time_freedom": along.smoothers.freedom[chosen[:, 1]],
+            "time_freedom": in_time.smoothers.freedom[chosen[:, 1]],
         },
         scaling=Scaling.none(dates),
         anomalies=anomalies,

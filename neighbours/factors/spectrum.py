@@ -1,7 +1,12 @@
-"""The eigenproblem of EOFs: the principal series of a table's weighted anomalies."""
+"""The eigenproblem of EOFs: G v = s² v for G = Zᵀ W Z, in the symbols of `eof`.
+
+There are three ways to the same answer. With more dates than sites, it is solved among the sites.
+Otherwise G is summed in the reading that finds the anomalies. If few modes of a large table are
+wanted, that sum is made in float32, which takes half the time, and refined in float64.
+"""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +18,7 @@ from ..core.table import Table
 from ..core.types import Floats, Matrix
 from ..runtime.blocks import map_blocks, sum_blocks
 from ..runtime.lazy import is_lazy
-from .anomalies import Anomalies, Removal, anomalies_of
+from .anomalies import Anomalies, Removal
 
 DATES_PER_MODE = 20
 LEAST_PRODUCT = 2e9
@@ -27,61 +32,82 @@ class Spectrum(NamedTuple):
     series: Floats
     total: float
 
+    @property
+    def variances(self) -> Floats:
+        """The eigenvalues λ = s² / (dates − 1)."""
+        return self.squares / (len(self.series) - 1)
 
-def spectrum_of(values: Matrix, anomalies: Anomalies, gram: Floats | None = None) -> Spectrum:
-    """Every mode that is more than rounding. `gram` is Zᵀ W Z, if that is known already."""
+
+class Gram(NamedTuple):
+    """G and its trace. If `refine` is above 0, G is from float32, and serves that many modes."""
+
+    matrix: Floats
+    trace: float
+    refine: int
+
+
+def anomalies_and_gram(
+    table: Table, removal: Removal, modes: int | None
+) -> tuple[Anomalies, Gram | None]:
+    """The anomalies and their G, from one reading of the table. A wide table gets no G.
+
+    `modes` is the number of leading modes that are wanted, or None for all.
+    """
+    n, dates = table.values.shape
+    if dates > n:
+        return removal.measure(table), None
+    _require_room(n, dates)
+    few = modes if modes is not None and modes * DATES_PER_MODE <= dates else 0
+    # On Dask, the refinement's reading would cost more than float32 saves.
+    in_float32 = few > 0 and n * dates**2 >= LEAST_PRODUCT and not is_lazy(table.values)
+
+    def of_block(block: Floats, rows: slice) -> _Sums:
+        with np.errstate(all="ignore"):  # A gap is found by its NaN, and float32's limits later.
+            return _sums(removal, block, rows, in_float32)
+
+    sums = sum_blocks(of_block, table.values, long=True)
+    gram = Gram(sums.gram, sums.total, refine=few if in_float32 else 0)
+    return removal.anomalies(table, sums.removed), gram
+
+
+def spectrum_of(values: Matrix, anomalies: Anomalies, gram: Gram | None = None) -> Spectrum:
+    """Every mode that is more than rounding or, from a G in float32, its few and the next."""
     n, dates = values.shape
     _require_room(n, dates)
+    if gram is not None and gram.refine:
+        return _refined(values, anomalies, gram) or spectrum_of(values, anomalies)
+
+    def gram_of_block(block: Floats, rows: slice) -> Floats:
+        return anomalies.at(rows, weighted=True).gram(block)[0]
+
     if dates > n:
         z = map_blocks(anomalies.of, values, dates)
         squares, series = principal_axes(z, anomalies.weights**2)
     else:
-        if gram is None:
-            gram = sum_blocks(lambda b, rows: anomalies.at(rows, weighted=True).gram(b)[0], values)
-        squares, series = descending_eigh(gram)
+        matrix = sum_blocks(gram_of_block, values) if gram is None else gram.matrix
+        squares, series = descending_eigh(matrix)
     kept = squares > max(NULL_VARIANCE * squares.max(initial=0), _rounding(anomalies, dates))
     if not kept.any():
         raise InputError("Nothing varies in time, once the means and any trends are removed.")
     return Spectrum(squares[kept], series[:, kept], squares[kept].sum())
 
 
-def anomalies_and_spectrum(
-    table: Table, standardise: bool, weights: Any, detrend: bool, most: int | None
-) -> tuple[Anomalies, Spectrum]:
-    """`anomalies_of` and `spectrum_of`, from one reading of the table.
+def _refined(values: Matrix, anomalies: Anomalies, gram: Gram) -> Spectrum | None:
+    """The leading modes of a G from float32, made exact; None if it is too rough for that."""
 
-    If only the first `most` modes are wanted, the spectrum may end with the one after them. Its
-    large product is then made in float32, which takes half the time, and refined in float64.
-    """
-    values = table.values
-    n, dates = values.shape
-    if dates > n:
-        anomalies = anomalies_of(table, standardise, weights, detrend)
-        return anomalies, spectrum_of(values, anomalies)
-    _require_room(n, dates)
-    removal = Removal.of(table, standardise, weights, detrend)
-    few = 0 if most is None or most * DATES_PER_MODE > dates else most
-    # On Dask, the refinement's reading would cost more than float32 saves.
-    rough = few > 0 and n * dates**2 >= LEAST_PRODUCT and not is_lazy(values)
-
-    def of_block(block: Floats, rows: slice) -> _Sums:
-        with np.errstate(all="ignore"):  # A gap is found by its NaN, and float32's limits later.
-            return _sums(removal, block, rows, rough)
-
-    def times(series: Floats) -> Floats:
+    def exact_gram_times(series: Floats) -> Floats:
         def of_block(block: Floats, rows: slice) -> Floats:
             return anomalies.at(rows, weighted=True).gram_times(block, series)
 
         return sum_blocks(of_block, values, long=True)
 
-    sums = sum_blocks(of_block, values, long=True)
-    anomalies = removal.anomalies(table, sums.removed)
-    if not rough:
-        return anomalies, spectrum_of(values, anomalies, sums.gram)
-    found = refined_eigh(sums.gram, times, few)
-    if found is None or found[0][-1] <= max(1e-6 * found[0][0], _rounding(anomalies, dates)):
-        return anomalies, spectrum_of(values, anomalies)
-    return anomalies, Spectrum(*found, sums.total)
+    found = refined_eigh(gram.matrix, exact_gram_times, gram.refine)
+    if found is None:
+        return None
+    squares, series = found
+    if squares[-1] <= max(1e-6 * squares[0], _rounding(anomalies, values.shape[1])):
+        return None
+    return Spectrum(squares, series, gram.trace)
 
 
 @dataclass
@@ -96,15 +122,17 @@ class _Sums:
         return _Sums(self.removed + other.removed, self.gram + other.gram, self.total + other.total)
 
 
-def _sums(removal: Removal, block: Floats, rows: slice, rough: bool) -> _Sums:
-    if rough and not removal.standardise and removal.time is None:
+def _sums(removal: Removal, block: Floats, rows: slice, in_float32: bool) -> _Sums:
+    if in_float32 and not removal.standardise and removal.time is None:
         from ..algebra.forms.float32_gram import fits_registers, float32_gram
 
         if fits_registers(block):
             means, gram, total = float32_gram(block, removal.weights[rows])
-            return _Sums([np.array([means, 0 * means, np.ones(len(means))])], gram, total)
+            slopes = 0 * means
+            scales = np.ones(len(means))
+            return _Sums([np.array([means, slopes, scales])], gram, total)
     removed, step = removal.from_block(block, rows)
-    return _Sums([removed], *step.gram(block, np.float32 if rough else np.float64))
+    return _Sums([removed], *step.gram(block, np.float32 if in_float32 else np.float64))
 
 
 def _rounding(anomalies: Anomalies, dates: int) -> float:
