@@ -54,7 +54,13 @@ class Classification(Result):
 
     @property
     def distances(self) -> pd.DataFrame:
-        """Dates × dates: the Euclidean distances between their amplitudes."""
+        """Dates × dates: the Euclidean distances between their amplitudes.
+
+        Returns
+        -------
+        DataFrame
+            Symmetric, with the dates as its index and as its columns.
+        """
         return pd.DataFrame(
             squareform(pdist(self.amplitudes)), self.labels.index, self.labels.index
         )
@@ -83,6 +89,12 @@ def classify(
     groups with that in `simulations` Gaussian clouds that have none (after Liu et al. 2008). They
     are drawn from `rng`, whose default gives the same p each time; 0 of them skips the test.
 
+    Returns
+    -------
+    Classification
+        Each date's group in ``labels``, the groups' ``mean_maps``, an ``anova`` with each factor's
+        ``F`` and ``p``, and the ``p`` of there being groups at all.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -106,26 +118,37 @@ def classify(
     means = terms._replace(
         loadings=averaging @ terms.loadings[used], offset=averaging @ terms.offset[used]
     )
-    fitted = (averaging @ amplitudes)[group]
-    freedom = (groups - 1, len(dates) - groups)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        f = fitted.var(axis=0) / (amplitudes - fitted).var(axis=0) * freedom[1] / freedom[0]
     names = factors.names.index[:k]
+    group_names = Axis(pd.RangeIndex(1, groups + 1, name="group"))
+    mean_maps = label(means.table(), factors.sites, group_names)
+    p = None
+    if simulations:
+        p = _single_cloud_test(amplitudes[time_order(dates)], groups, simulations, generator(rng))
     return Classification(
-        pd.Series(group + 1, dates, name="group"),
-        linkage,
-        label(means.table(), factors.sites, Axis(pd.RangeIndex(1, groups + 1, name="group"))),
-        pd.DataFrame({"F": f, "p": stats.f.sf(f, *freedom)}, names),
-        pd.DataFrame(amplitudes, dates, names, copy=True),
-        _test(amplitudes[time_order(dates)], groups, simulations, generator(rng))
-        if simulations
-        else None,
+        labels=pd.Series(group + 1, dates, name="group"),
+        linkage=linkage,
+        mean_maps=mean_maps,
+        anova=pd.DataFrame(_anova(amplitudes, (averaging @ amplitudes)[group], groups), names),
+        amplitudes=pd.DataFrame(amplitudes, dates, names, copy=True),
+        p=p,
     )
 
 
-def _test(amplitudes: Floats, groups: int, simulations: int, rng: np.random.Generator) -> float:
+def _anova(amplitudes: Floats, fitted: Floats, groups: int) -> dict[str, Floats]:
+    """Each factor's F between the groups, and its p. `fitted` has each date's group mean."""
+    df_between = groups - 1
+    df_within = len(amplitudes) - groups
+    with np.errstate(divide="ignore", invalid="ignore"):
+        f = fitted.var(axis=0) / (amplitudes - fitted).var(axis=0) * df_within / df_between
+    return {"F": f, "p": stats.f.sf(f, df_between, df_within)}
+
+
+def _single_cloud_test(
+    amplitudes: Floats, groups: int, simulations: int, rng: np.random.Generator
+) -> float:
     """The p of the groups, against independent AR(1) series along the cloud's principal axes."""
-    cloud = amplitudes[:: max(len(amplitudes) // max(TESTED_DATES, 2 * groups), 1)]
+    stride = max(len(amplitudes) // max(TESTED_DATES, 2 * groups), 1)
+    cloud = amplitudes[::stride]
     u, spread, _ = np.linalg.svd(cloud - cloud.mean(axis=0), full_matrices=False)
     if spread[0] <= 1e-12 * np.abs(cloud).max():
         return 1.0
@@ -133,12 +156,12 @@ def _test(amplitudes: Floats, groups: int, simulations: int, rng: np.random.Gene
     group = hierarchy.cut_tree(hierarchy.ward(cloud), groups)[:, 0]
     phi = ar1_coefficient(u - pd.DataFrame(u).groupby(group).transform("mean").to_numpy())
 
-    def between(cloud: Floats) -> float:
+    def share_between(cloud: Floats) -> float:
         squares = hierarchy.ward(cloud)[:, 2] ** 2
         return squares[1 - groups :].sum() / squares.sum()
 
     drawn = rng.standard_normal((len(u), simulations, len(spread)))
     for before, date in pairwise(drawn):
         date[:] = phi * before + np.sqrt(1 - phi**2) * date
-    null = [between(each * spread) for each in track(drawn.swapaxes(0, 1), "Simulating")]
-    return float(p_values(between(cloud), np.array(null)))
+    null = [share_between(each * spread) for each in track(drawn.swapaxes(0, 1), "Simulating")]
+    return float(p_values(share_between(cloud), np.array(null)))

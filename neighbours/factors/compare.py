@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,10 @@ from ..core.checks import generator, whole_number
 from ..core.errors import InputError, counted
 from ..core.graph import Graph
 from ..core.ids import match
+from ..core.labels import Axis
 from ..core.points import Points
 from ..core.result import Result
-from ..core.types import Data, Floats, Metric, Seed
+from ..core.types import Data, Floats, Matrix, Metric, Seed
 from .held_out import SCORES, held_out_scores
 from .result import Factors, as_factors, located
 from .verdict import verdict
@@ -106,6 +107,14 @@ def compare(
     rng : int or Generator, optional
         Turns the cuts at random. Without it they are always the same.
 
+    Returns
+    -------
+    Comparison
+        ``table`` has a row for each factorisation, with ``explained``, ``autocorrelation``,
+        ``map_correlation``, ``loading_correlation`` and ``largest_angle``. Points or lags add
+        ``cross_variogram``. `data` adds ``held_out_autocorrelation`` and ``held_out_explained``,
+        each also with ``_sd``, and gives the ``verdict``.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -120,50 +129,89 @@ def compare(
         raise InputError('compare takes two or more named Factors, as {"graph": a, "band": b}.')
     k = min(whole_number("k", k), *(as_factors(f).k for f in factorisations.values()))
     reference = next(iter(factorisations.values()))
-    sides = {name: _beside(reference, f, name, k) for name, f in factorisations.items()}
-    first_maps, first_loadings = next(iter(sides.values()))
+    leading = {name: _leading(f, reference, name, k) for name, f in factorisations.items()}
+    first = next(iter(leading.values()))
     spatial = next((f for f in factorisations.values() if f.graph is not None), None)
 
-    matches = {}
-    angles = {}
-    for name, (maps, loadings) in sides.items():
-        f = factorisations[name]
-        correlations = first_maps.T @ maps / len(maps)
-        own, other = linear_sum_assignment(np.abs(correlations), maximize=True)
-        r = correlations[own, other]
-        columns = {
-            "factor": f.names.index[other],
-            "explained": f.statistics["explained"][other],
-            "autocorrelation": _moran(maps, reference, spatial)[other],
-            "map_correlation": np.abs(r),
-            "loading_correlation": np.sign(r)
-            * np.mean(first_loadings * loadings[:, other], axis=0),
-        }
-        matches[name] = pd.DataFrame(columns, reference.names.index[:k].rename("reference"))
-        angles[name] = pd.Series(np.sort(np.degrees(subspace_angles(first_maps, maps))))
+    matches = pd.concat(
+        {name: _match(each, first, spatial) for name, each in leading.items()},
+        names=["factorisation"],
+    )
+    angles = pd.DataFrame({name: _angles(each, first) for name, each in leading.items()})
+    angles = angles.reindex(range(k))
+    by_name = matches.drop(columns="factor").groupby(level=0, sort=False)
+    table = by_name.mean().assign(explained=by_name["explained"].sum())
+    table["largest_angle"] = angles.max()
 
-    matched = pd.concat(matches, names=["factorisation"])
-    groups = matched.drop(columns="factor").groupby(level=0, sort=False)
-    table = groups.mean().assign(explained=groups["explained"].sum())
-    spread = pd.DataFrame(angles).reindex(range(k))
-    table["largest_angle"] = spread.max()
     cross = None
     if (points is not None or lags is not None) and k > 1:
         sites = located(reference, spatial.graph if points is None and spatial else points, metric)
-        parts = {n: _cross(maps, factorisations[n], sites, lags) for n, (maps, _) in sides.items()}
+        parts = {name: _cross_variograms(each, sites, lags) for name, each in leading.items()}
         cross = pd.concat(parts, axis=1, names=["factorisation"])
         table["cross_variogram"] = [np.sqrt((part**2).mean(axis=None)) for part in parts.values()]
+    comparison = Comparison(table=table, matches=matches, angles=angles, cross_variograms=cross)
     if data is None:
-        return Comparison(table, matched, spread, cross)
+        return comparison
 
     folds = whole_number("folds", folds, 2, max(len(reference.sites) // 3, 2))
     graph, places = _space(factorisations, spatial, points, metric)
-    turns = None if rng is None else generator(rng)
-    scores = held_out_scores(factorisations, data, graph, places, k, folds, turns)
+    rng = None if rng is None else generator(rng)
+    scores = held_out_scores(factorisations, data, graph, places, k=k, folds=folds, rng=rng)
+    return _with_scores(comparison, scores)
+
+
+class _Leading(NamedTuple):
+    """A factorisation's first k maps and amplitudes, standardised and in the reference's order."""
+
+    factors: Factors
+    maps: Floats
+    amplitudes: Floats
+
+
+def _leading(factors: Factors, reference: Factors, name: Any, k: int) -> _Leading:
+    if len(factors.analysed_columns) != len(reference.analysed_columns):
+        raise InputError(f"'{name}' has other columns than the first. Factorise the same table.")
+
+    def ordered(values: Matrix, have: Axis, wanted: Axis) -> Floats:
+        rows = match(have.index, wanted.index, (f"'{name}'", "the first factorisation"))
+        return standardised(np.asarray(values[:, :k])[slice(None) if rows is None else rows])
+
+    maps = ordered(factors.map_values, factors.sites, reference.sites)
+    amplitudes = ordered(
+        factors.amplitude_values, factors.analysed_columns, reference.analysed_columns
+    )
+    return _Leading(factors, maps, amplitudes)
+
+
+def _match(own: _Leading, reference: _Leading, spatial: Factors | None) -> pd.DataFrame:
+    """A row for each factor of the reference, on the factor that is assigned to it."""
+    correlations = reference.maps.T @ own.maps / len(own.maps)
+    rows, matched = linear_sum_assignment(np.abs(correlations), maximize=True)
+    of_maps = correlations[rows, matched]
+    of_amplitudes = np.mean(reference.amplitudes * own.amplitudes[:, matched], axis=0)
+    columns = {
+        "factor": own.factors.names.index[matched],
+        "explained": own.factors.statistics["explained"][matched],
+        "autocorrelation": _moran(own.maps, reference.factors, spatial)[matched],
+        "map_correlation": np.abs(of_maps),
+        "loading_correlation": np.sign(of_maps) * of_amplitudes,
+    }
+    return pd.DataFrame(columns, reference.factors.names.index[: len(rows)].rename("reference"))
+
+
+def _angles(own: _Leading, reference: _Leading) -> pd.Series:
+    """The principal angles between the two sets of maps, in degrees, ascending."""
+    return pd.Series(np.sort(np.degrees(subspace_angles(reference.maps, own.maps))))
+
+
+def _with_scores(comparison: Comparison, scores: pd.DataFrame) -> Comparison:
+    """The comparison with the folds' scores, their means and deviations, and the verdict."""
     by_name = scores[SCORES].groupby(level=0, sort=False)
+    table = comparison.table.copy()
     table[SCORES] = by_name.mean().to_numpy()
     table[[f"{score}_sd" for score in SCORES]] = by_name.std().to_numpy()
-    return Comparison(table, matched, spread, cross, scores, *verdict(scores))
+    winner, sentence = verdict(scores)
+    return replace(comparison, table=table, folds=scores, winner=winner, verdict=sentence)
 
 
 def _space(
@@ -192,24 +240,6 @@ def _space(
     return knn(replace(places, ids=pd.RangeIndex(len(places))), min(6, len(places) - 1)), places
 
 
-def _beside(reference: Factors, f: Factors, name: Any, k: int) -> tuple[Floats, Floats]:
-    """The standardised maps and amplitudes, with the reference's order of sites and of columns."""
-    if len(f.analysed_columns) != len(reference.analysed_columns):
-        raise InputError(f"'{name}' has other columns than the first. Factorise the same table.")
-    owners = (f"'{name}'", "the first factorisation")
-    sides = [
-        (f.map_values, f.sites, reference.sites),
-        (f.amplitude_values, f.analysed_columns, reference.analysed_columns),
-    ]
-    ordered = []
-    for values, axis, wanted in sides:
-        rows = match(axis.index, wanted.index, owners)
-        ordered.append(
-            standardised(np.asarray(values[:, :k])[slice(None) if rows is None else rows])
-        )
-    return ordered[0], ordered[1]
-
-
 def _moran(maps: Floats, reference: Factors, spatial: Factors | None) -> Floats:
     if spatial is None or spatial.graph is None:
         return np.full(maps.shape[1], np.nan)
@@ -218,12 +248,14 @@ def _moran(maps: Floats, reference: Factors, spatial: Factors | None) -> Floats:
     return column_forms(maps if rows is None else maps[rows], w) / w.data.sum()
 
 
-def _cross(maps: Floats, f: Factors, sites: Any, lags: Any) -> pd.DataFrame:
+def _cross_variograms(own: _Leading, sites: Points, lags: Any) -> pd.DataFrame:
+    """A row for each distance class that has pairs of sites, and a column for each two maps."""
     from ..autocorrelation.semivariance import class_variograms
 
-    gamma, pairs, distance = class_variograms(maps, sites, sites.class_limits(lags))
+    gamma, pairs, distance = class_variograms(own.maps, sites, sites.class_limits(lags))
     if not pairs.any():
         raise InputError("No two sites fall in any class. Check the units of lags.")
-    i, j = np.triu_indices(maps.shape[1], 1)
-    names = pd.MultiIndex.from_arrays([f.names.index[i], f.names.index[j]], names=["a", "b"])
+    i, j = np.triu_indices(own.maps.shape[1], 1)
+    factors = own.factors.names.index
+    names = pd.MultiIndex.from_arrays([factors[i], factors[j]], names=["a", "b"])
     return pd.DataFrame(gamma[:, i, j], pd.Index(distance, name="distance"), names)[pairs > 0]

@@ -1,4 +1,21 @@
-"""Blocks of sites, and maps carried into a block from the sites around it."""
+"""Blocks of sites, and maps carried into a block from the sites around it.
+
+=======  =============================================================
+z        A field at the known sites, less its mean
+W, D     The weights among the block's sites, and their whole degrees
+B        The weights from the block's sites to the known ones
+κ, α     The rate at which a field fades, and its shrinkage
+=======  =============================================================
+
+::
+
+    (1)  ((1 + κ) D − W) x = B z,  and the prediction is α x
+    (2)  α = xᵀ z / xᵀ x, within 0 and 1
+    (3)  gain = α (2 xᵀ z − α xᵀ x)
+
+In (2) and (3), x predicts trial blocks of the known sites from each other. The gain is the fall in
+their squared error, and each field takes the κ that has the most.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +39,7 @@ def blocks_of(
     if points is not None:
         return compact_blocks(points, count, rng)
     order = np.arange(graph.n) if rng is None else rng.permutation(graph.n)
-    return _cut(graph.symmetric[order][:, order], count)[np.argsort(order)]
+    return _bisect(graph.symmetric[order][:, order], count)[np.argsort(order)]
 
 
 def extend(fields: Floats, known: Booleans, graph: Graph, points: Points | None) -> Floats:
@@ -33,24 +50,29 @@ def extend(fields: Floats, known: Booleans, graph: Graph, points: Points | None)
     known sites from each other, so a field of noise is predicted by little more than its mean.
     """
     z = fields - fields.mean(axis=0)
-    inner = graph.take(known)
-    around = None if points is None else points.take(known)
-    places = inner.n if around is None else len(around.places()[1])
-    trial = blocks_of(inner, around, min(TRIAL_BLOCKS, places))
-    links = inner.symmetric.tocoo()
-    within = links.copy()
-    within.data = links.data * (trial[links.row] == trial[links.col])
-    within.eliminate_zeros()
-    trials = _faded(within, inner.degree.to_numpy(), (links - within) @ z)
-    agreement = np.einsum("fij,ij->fj", trials, z)
-    size = np.einsum("fij,fij->fj", trials, trials)
-    shrink = np.clip(agreement / np.where(size > 0, size, 1), 0, 1)
-    gain = shrink * (2 * agreement - shrink * size)
-    chosen = shrink * (np.arange(len(FADES))[:, None] == gain.argmax(axis=0))
+    chosen = _shrinkages(z, graph.take(known), None if points is None else points.take(known))
 
     edge = graph.symmetric[~known]
     guesses = _faded(edge[:, ~known], edge.sum(axis=1), edge[:, known] @ z)
     return np.einsum("fij,fj->ij", guesses, chosen)
+
+
+def _shrinkages(z: Floats, graph: Graph, points: Points | None) -> Floats:
+    """Rates × fields: each field's α at its best κ, and 0 at the others."""
+    places = graph.n if points is None else len(points.places()[1])
+    block = blocks_of(graph, points, min(TRIAL_BLOCKS, places))
+    links = graph.symmetric.tocoo()
+    within = links.copy()
+    within.data = links.data * (block[links.row] == block[links.col])
+    within.eliminate_zeros()
+    x = _faded(within, graph.degree.to_numpy(), (links - within) @ z)
+
+    products = np.einsum("fij,ij->fj", x, z)
+    squares = np.einsum("fij,fij->fj", x, x)
+    alpha = np.clip(products / np.where(squares > 0, squares, 1), 0, 1)  # (2)
+    gain = alpha * (2 * products - alpha * squares)  # (3)
+    is_best = np.arange(len(FADES))[:, None] == gain.argmax(axis=0)
+    return alpha * is_best
 
 
 def _faded(links: sparse.sparray, degree: Floats, inflow: Floats) -> Floats:
@@ -61,13 +83,13 @@ def _faded(links: sparse.sparray, degree: Floats, inflow: Floats) -> Floats:
     return np.array([splu(a, diag_pivot_thresh=0, **definite).solve(inflow) for a in systems])
 
 
-def _cut(links: sparse.csr_array, count: int) -> Integers:
+def _bisect(links: sparse.csr_array, count: int) -> Integers:
     """Halve the sites in the order of a breadth-first walk from an end, and each half again."""
     blocks = np.zeros(links.shape[0], int)
     if count > 1:
         order = reverse_cuthill_mckee(links, symmetric_mode=True)
         half = count // 2
         near, far = np.split(order, [len(order) * half // count])
-        blocks[near] = _cut(links[near][:, near], half)
-        blocks[far] = half + _cut(links[far][:, far], count - half)
+        blocks[near] = _bisect(links[near][:, near], half)
+        blocks[far] = half + _bisect(links[far][:, far], count - half)
     return blocks

@@ -29,19 +29,21 @@ def fill(table: Table, rng: np.random.Generator) -> tuple[Table, int, float]:
             )
     level = np.nanmean(table.values, axis=1, keepdims=True)
     known = np.where(gaps, 0.0, table.values - level)
-    held = ~gaps & (rng.random(gaps.shape) < max(HELD_OUT, min(30 / gaps.size, 0.2)))
+    share = max(HELD_OUT, min(30 / gaps.size, 0.2))  # More of a small table, to get 30 values.
+    held = ~gaps & (rng.random(gaps.shape) < share)
     if min(gaps.shape) < 3 or not held.any():
         raise InputError("The table is too small to choose a rank for filling. Fill it yourself.")
 
     z = np.where(held, 0.0, known)
-    best = np.inf
+    best_error = np.inf
     best_rank = 0
     start = z
-    for rank in track(iter(range(1, min(MAX_RANK, min(gaps.shape) - 2) + 1)), "Choosing a rank"):
+    highest_rank = min(MAX_RANK, min(gaps.shape) - 2)
+    for rank in track(iter(range(1, highest_rank + 1)), "Choosing a rank"):
         _iterate(z, gaps | held, rank, 1e-3)
         error = float(np.sqrt(np.mean((z[held] - known[held]) ** 2)))
-        if error < 0.995 * best:
-            best = error
+        if error < 0.995 * best_error:
+            best_error = error
             best_rank = rank
             start = z.copy()
         elif rank >= best_rank + PATIENCE:
@@ -52,7 +54,7 @@ def fill(table: Table, rng: np.random.Generator) -> tuple[Table, int, float]:
             f"The filled values were still moving after {MAX_ITERATIONS} iterations. Leave out the "
             "sites or dates that are mostly gaps."
         )
-    return replace(table, values=np.where(gaps, start + level, table.values)), best_rank, best
+    return replace(table, values=np.where(gaps, start + level, table.values)), best_rank, best_error
 
 
 def _iterate(z: Floats, gaps: Booleans, rank: int, tolerance: float) -> bool:
@@ -70,10 +72,12 @@ def _iterate(z: Floats, gaps: Booleans, rank: int, tolerance: float) -> bool:
         maps = z @ series - np.outer(mean, series.sum(axis=0))
         # Each mode is shrunk by the noise in it, or the gaps drift to fit that noise (Josse and
         # Husson 2012). The noise is the mean of the eigenvalues that are left out.
-        squares, turn = np.linalg.eigh(maps.T @ maps)
+        squares, axes = np.linalg.eigh(maps.T @ maps)
         total = np.einsum("ij,ij->", z, z) - z.shape[1] * mean @ mean
-        noise = max(total - squares.sum(), 0) / max(min(len(z), z.shape[1] - 1) - len(squares), 1)
-        maps = maps @ (turn * (1 - noise / np.maximum(squares, noise + 1e-300))) @ turn.T
+        left_out = max(min(len(z), z.shape[1] - 1) - len(squares), 1)
+        noise = max(total - squares.sum(), 0) / left_out
+        shrinkage = 1 - noise / np.maximum(squares, noise + 1e-300)
+        maps = maps @ (axes * shrinkage) @ axes.T
         filled = mean[row] + np.einsum("ij,ij->i", maps[row], series[column])
         change = np.sqrt(np.mean((filled - z[row, column]) ** 2))
         z[row, column] = filled

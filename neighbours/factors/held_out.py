@@ -1,9 +1,24 @@
-"""Scores of factorisations on compact blocks of sites that they were not fitted to."""
+"""Scores of factorisations on compact blocks of sites that they were not fitted to.
+
+====  ================================================================================
+Y     The block's n rows, less the means of the other sites, in each column's unit
+F, A  The fields and the loadings of the first k factors, fitted to the other sites
+F̂     Those fields carried into the block along the graph, by `extension.extend`
+I     Moran's I of one of the k maps, on the block, from the block's own values
+====  ================================================================================
+
+::
+
+    (1)  held_out_explained       = 1 − ‖Y − F̂ Aᵀ‖² / ‖Y‖²
+    (2)  held_out_autocorrelation = the mean over the maps of I + 1 / (n − 1)
+
+The unit is the column's standard deviation, unless no factorisation rescales its columns.
+"""
 
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,6 +43,7 @@ def held_out_scores(
     data: Data,
     graph: Graph,
     points: Points | None,
+    *,
     k: int,
     folds: int,
     rng: np.random.Generator | None,
@@ -37,7 +53,9 @@ def held_out_scores(
         _require_recipe(name, f)
     reference = next(iter(factorisations.values()))
     values = _values_of(data, reference)
-    sides = {name: _Side(name, f, reference, values) for name, f in factorisations.items()}
+    candidates = {
+        name: _Candidate(name, f, reference, values) for name, f in factorisations.items()
+    }
     deviation = moments(values, np.full(len(values), 1 / len(values))).deviation
     in_own_units = all(np.isin(f.scaling.scale, (0, 1)).all() for f in factorisations.values())
     unit = np.where(deviation > 0, 1.0 if in_own_units else deviation, np.inf)
@@ -46,23 +64,34 @@ def held_out_scores(
     scores = {}
     for fold in track(range(folds), "Holding out blocks"):
         kept = blocks != fold
-        fits = [side.fitted(kept, points, k) for side in sides.values()]
-        fields = [fields for _, fields, _ in fits]
-        extended = extend(np.hstack(fields), kept, graph, points)
-        guesses = np.hsplit(extended, np.cumsum([each.shape[1] for each in fields]))
+        fits = {name: candidate.fitted(kept, points, k) for name, candidate in candidates.items()}
+        # All are extended at once, since they share the graph's factorisations.
+        extended = extend(np.hstack([fit.fields for fit in fits.values()]), kept, graph, points)
+        widths = [fit.fields.shape[1] for fit in fits.values()]
+        each_extended = np.hsplit(extended, np.cumsum(widths)[:-1])
         truth = (values[~kept] - values[kept].mean(axis=0)) / unit
-        inside = graph.take(~kept)
-        for name, (maps, _, loadings), guess in zip(sides, fits, guesses, strict=False):
-            error = np.sum((truth - guess @ loadings.T / unit) ** 2)
-            explained = 1 - error / np.sum(truth**2) if truth.any() else np.nan
-            scores[name, fold + 1] = (_excess_moran(maps, inside), explained, inside.n)
+        block = graph.take(~kept)
+        for (name, fit), fields in zip(fits.items(), each_extended, strict=True):
+            error = np.sum((truth - fields @ fit.loadings.T / unit) ** 2)
+            explained = 1 - error / np.sum(truth**2) if truth.any() else np.nan  # (1)
+            autocorrelation = _excess_moran(fit.held_out_maps, block)  # (2)
+            scores[name, fold + 1] = (autocorrelation, explained, block.n)
     index = pd.MultiIndex.from_product(
-        [pd.Index(sides, tupleize_cols=False), range(1, folds + 1)], names=["factorisation", "fold"]
+        [pd.Index(candidates, tupleize_cols=False), range(1, folds + 1)],
+        names=["factorisation", "fold"],
     )
     return pd.DataFrame([scores[key] for key in index], index, [*SCORES, "sites"])
 
 
-class _Side:
+class _Fit(NamedTuple):
+    """A factorisation of the kept sites: its maps at the others, F and A."""
+
+    held_out_maps: Floats
+    fields: Floats
+    loadings: Floats
+
+
+class _Candidate:
     """One factorisation, whose sites and columns may be in another order than the reference's."""
 
     def __init__(self, name: Any, factors: Factors, reference: Factors, values: Floats) -> None:
@@ -87,7 +116,7 @@ class _Side:
             return self.factors.anomalies.of(values, own) @ fit.coefficient_values
         return np.asarray(fit.transform(values))
 
-    def fitted(self, kept: Booleans, points: Points | None, k: int) -> tuple[Floats, ...]:
+    def fitted(self, kept: Booleans, points: Points | None, k: int) -> _Fit:
         """From the kept sites alone: k maps at the others, and the fields and their loadings."""
         f = self.factors
         rows = self.rows[kept[self.rows]]
@@ -106,15 +135,25 @@ class _Side:
             ) from None
         maps = self.maps(again, ~kept)[:, :k]
         terms = again.terms(min(k, again.k))
-        return maps, terms.fields[np.argsort(rows)], terms.loadings[np.argsort(self.columns)]
+        return _Fit(
+            held_out_maps=maps,
+            fields=terms.fields[np.argsort(rows)],
+            loadings=terms.loadings[np.argsort(self.columns)],
+        )
 
 
 @refits("eof")
 def _refit_eof(f: Any, data: pd.DataFrame, kept: Booleans, _: Points | None) -> Factors:
-    step = f.anomalies
+    anomalies = f.anomalies
     rotated = f.errors.isna().all()
-    how = (bool((step.scale != 1).any()), step.weights[kept], step.time is not None)
-    return eof(data, f.k if rotated else None, *how, rotate="varimax" if rotated else None)
+    return eof(
+        data,
+        k=f.k if rotated else None,
+        standardise=bool((anomalies.scale != 1).any()),
+        weights=anomalies.weights[kept],
+        detrend=anomalies.time is not None,
+        rotate="varimax" if rotated else None,
+    )
 
 
 def _require_recipe(name: Any, f: Factors) -> None:
@@ -136,13 +175,14 @@ def _values_of(data: Data, f: Factors) -> Floats:
     have = table.sites.index
     want = f.sites.index
     labelled = isinstance(data, pd.DataFrame | pd.Series) or hasattr(data, "dims")
+    positions = _positions if labelled else _in_order
     rows = find(have, want) if labelled and have.is_unique else np.array([-1])
     if (rows < 0).any():  # By position then, without the rows that missing="drop" left out.
         rows = np.flatnonzero(~np.isnan(table.values).any(axis=1))
         have = have[rows] if labelled else pd.RangeIndex(len(rows))
-        rows = rows[_positions(have, want, "site") if labelled else _in_order(have, want, "site")]
-    positions = _positions if labelled else _in_order
-    values = table.values[np.ix_(rows, positions(table.columns.index, f.columns.index, "column"))]
+        rows = rows[positions(have, want, "site")]
+    columns = positions(table.columns.index, f.columns.index, "column")
+    values = table.values[np.ix_(rows, columns)]
     if np.isnan(values).any():
         raise InputError("The data have gaps at sites that were factorised. Pass the same table.")
     return values

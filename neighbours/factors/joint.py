@@ -1,4 +1,19 @@
-"""Joint diagonalisation of symmetric matrices by Jacobi rotations (Cardoso and Souloumiac 1996)."""
+"""Joint diagonalisation of symmetric matrices by Jacobi rotations (Cardoso and Souloumiac 1996).
+
+=  ==============================================================
+A  One of the p × p matrices; Σ runs over them
+V  The orthogonal matrix that is sought
+δ  A[i, i] − A[j, j], for the pair of axes that is being turned
+ε  2 A[i, j]
+=  ==============================================================
+
+Turning the axes i and j by θ changes δ to δ cos 2θ + ε sin 2θ, and leaves δ² + ε² as it was. So
+the squares off the diagonals are least where Σ δ² is greatest, which is at::
+
+    (1)  θ = atan2(2 Σ δ ε,  Σ δ² − Σ ε²) / 4
+
+Each sweep turns every pair by its θ, until none is as large as `SMALLEST_ANGLE`.
+"""
 
 import math
 
@@ -36,15 +51,17 @@ def _sweep(a: Floats, v: Floats, floor: float) -> float:
     largest = 0.0
     for i in range(p - 1):
         for j in range(i + 1, p):
-            on = off = both = 0.0
+            on_diagonal = 0.0
+            off_diagonal = 0.0
+            product = 0.0
             for m in range(count):
-                difference = a[i, i, m] - a[j, j, m]
-                cross = 2 * a[i, j, m]
-                on += difference * difference
-                off += cross * cross
-                both += difference * cross
-            angle = math.atan2(2 * both, on - off) / 4
-            if off <= floor or abs(angle) < SMALLEST_ANGLE:
+                delta = a[i, i, m] - a[j, j, m]
+                epsilon = 2 * a[i, j, m]
+                on_diagonal += delta * delta
+                off_diagonal += epsilon * epsilon
+                product += delta * epsilon
+            angle = math.atan2(2 * product, on_diagonal - off_diagonal) / 4  # (1)
+            if off_diagonal <= floor or abs(angle) < SMALLEST_ANGLE:
                 continue
             largest = max(largest, abs(angle))
             c, s = math.cos(angle), math.sin(angle)

@@ -12,10 +12,11 @@ W, L  The graph's symmetric weights, and their Laplacian
     (1)  C = Zᵀ D Z                  the covariance of the columns
     (2)  Γ = Zᵀ (2 L / ΣW) Z         that of their increments along the edges
     (3)  Γ φ = λ C φ,  Φᵀ C Φ = I
-    (4)  maps = Z Φ,  amplitudes = C Φ
+    (4)  amplitudes = C Φ
+    (5)  maps = Z Φ
 
-`_solve` is these four lines. Each form is given by its operator, the matrix between Zᵀ and Z, so
-that all of them come from one reading of the table. For another measure of roughness, change
+`_solve` is (1) to (4). Each form is given by its operator, the matrix between Zᵀ and Z, so that
+all of them come from one reading of the table. For another measure of roughness, change
 `_increment_operator`; for another order of the factors, `_order`.
 """
 
@@ -119,7 +120,7 @@ def maf(
         anomalies=anomalies,
         shuffles=Shuffles.of(permutations, rng),
     )
-    return _align_and_solve(data, graph, options, missing)
+    return _align_and_factorise(data, graph, options, missing)
 
 
 def eom(
@@ -162,7 +163,7 @@ def eom(
         anomalies=anomalies,
         shuffles=Shuffles.of(permutations, rng),
     )
-    return _align_and_solve(data, graph, options, missing)
+    return _align_and_factorise(data, graph, options, missing)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -182,6 +183,7 @@ class _Columns(NamedTuple):
     """Z and the way back to the table. With `rank`, Z is the scores on `principal_axes`."""
 
     z: Centred
+    site_weights: Floats
     scaling: Scaling
     principal_axes: Floats | None
 
@@ -198,26 +200,32 @@ class _Solution(NamedTuple):
         return _Solution(*(part[..., factors] for part in self))
 
 
-def _solve(table: Table, graphs: list[Graph], options: _Options) -> Factors:
+def _solve(table: Table, graphs: list[Graph], options: _Options) -> tuple[_Columns, _Solution]:
     """Equations (1) to (4), for a table in the graphs' order. There is one Γ for each graph."""
-    graph = graphs[0]
-    d = graph.site_weights(options.weights)
-    operators = [Operator.weighing(d), *map(_increment_operator, graphs)]
+    d = graphs[0].site_weights(options.weights)
+    operators = [Operator.weighing(d), *map(_increment_operator, graphs)]  # D, and 2 L / ΣW
 
-    columns, (c, *gammas) = _centred_forms(table, d, operators, options)  # Z, then (1) and (2)
-    eigenvalues, phi = generalised_eigh(gammas[0], c)  # (3)
-    _warn_of_rank(len(eigenvalues), columns, d)
+    columns, (c, *gammas) = _centred_forms(table, d, operators, options)  # Z, C (1) and Γ (2)
+    eigenvalues, phi = generalised_eigh(gammas[0], c)  # Γ φ = λ C φ (3)
+    _warn_of_rank(len(eigenvalues), columns)
     if len(gammas) > 1:
         eigenvalues, phi = _diagonalise_jointly(np.array(gammas), phi)
+
     amplitudes = c @ phi  # (4)
     explained = (amplitudes**2).sum(axis=0) / columns.scaling.variances.sum()
-    solution = _Solution(eigenvalues, phi, amplitudes, explained)
+    return columns, _Solution(eigenvalues, phi, amplitudes, explained)
 
+
+def _factorise(table: Table, graphs: list[Graph], options: _Options) -> Factors:
+    """Solve, order, test, make the maps (5) of the factors that are kept, and label them."""
+    graph = graphs[0]
+    columns, solution = _solve(table, graphs, options)
     kept = _order(solution, options)
     test = _test(columns.z, solution, graph, options)
+
     solution = solution.take(kept)
     require_room_for_maps(columns.z.values, len(kept), "Keep fewer, with k= or rank=.")
-    maps, extent = scores(columns.z, solution.coefficients, d)  # (4)
+    maps, extent = scores(columns.z, solution.coefficients, columns.site_weights)  # Z Φ (5)
 
     solution = _in_table_columns(solution, columns.principal_axes)
     return Factors.signed(
@@ -258,7 +266,7 @@ def _centred_forms(
     if axes is not None:
         z = Centred.already(project(z, axes))
         forms = forms_of(z, operators)
-    return _Columns(z, scaling, axes), forms
+    return _Columns(z, d, scaling, axes), forms
 
 
 def _diagonalise_jointly(gammas: Floats, phi: Floats) -> tuple[Floats, Floats]:
@@ -332,19 +340,19 @@ def _refit(factors: Factors, data: pd.DataFrame, kept: Booleans, _: Points | Non
         rank=recipe["rank"],
         anomalies=factors.scaling.rows == "anomaly",
     )
-    return _align_and_solve(data.to_numpy(), graphs, options, "raise")
+    return _align_and_factorise(data.to_numpy(), graphs, options, "raise")
 
 
-def _align_and_solve(
+def _align_and_factorise(
     data: Data, graph: Graph | Sequence[Graph], options: _Options, missing: Missing
 ) -> Factors:
-    """`_solve`, once the data are in the graph's order and any sites with gaps are left out."""
+    """`_factorise`, with the data in the graph's order and without their gaps."""
     given: Any = graph if isinstance(graph, list | tuple) and graph else [graph]
     first, *others = same_sites(given)
 
     def fit(table: Table, kept: Booleans) -> Factors:
         graphs = [require_edges(first.take(kept)), *(other.take(kept) for other in others)]
-        return _solve(table, same_sites(graphs), options)
+        return _factorise(table, same_sites(graphs), options)
 
     table = align_with_gaps(data, first.ids, lazy=True, sparse=True)
     return without_gaps(fit, table, missing)
@@ -378,9 +386,9 @@ def _leading_axes(z: Centred, d: Floats, forms: list[Floats], rank: int | None) 
     return axes
 
 
-def _warn_of_rank(found: int, columns: _Columns, d: Floats) -> None:
+def _warn_of_rank(found: int, columns: _Columns) -> None:
     """Warn if fewer factors were found than Z has dimensions, or as many as the sites allow."""
-    sites = int(np.count_nonzero(d))
+    sites = int(np.count_nonzero(columns.site_weights))
     expected = columns.z.shape[1]
     if columns.scaling.rows == "anomaly" and columns.principal_axes is None:
         expected -= 1  # Each row sums to 0.

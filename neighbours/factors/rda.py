@@ -16,7 +16,7 @@ from ..core.checks import generator, whole_number
 from ..core.errors import InputError, counted, listed, warn
 from ..core.labels import Axis
 from ..core.points import Points
-from ..core.types import Booleans, Data, Labelled, Missing, Seed
+from ..core.types import Booleans, Data, Floats, Labelled, Missing, Seed
 from ..eigenmaps.predictors import with_predictors
 from .result import Factors, refits
 from .scaling import centre
@@ -35,6 +35,11 @@ def hellinger(table: Data, *, missing: Missing = "raise", dim: str = "time") -> 
     missing : {"raise", "drop"}
     dim : str
         The dimension of a DataArray that holds the species.
+
+    Returns
+    -------
+    DataFrame or DataArray
+        With the table's labels. The squares of each site's values sum to 1.
 
     Examples
     --------
@@ -117,32 +122,24 @@ def rda(
     table, (x, w), _ = with_predictors(response, [covariates, conditions], None, missing)
     n = len(table.sites)
     z, scaling = centre(table, table.values, np.full(n, 1 / n), standardise)
-    old = orthonormal_basis(w)
-    new = residual_basis(old, x)
-    if new.size == 0:
+    conditioned = orthonormal_basis(w)
+    added = residual_basis(conditioned, x)
+    if added.size == 0:
         raise InputError(
             "The covariates are constant, or add nothing to the conditions, so they can explain "
             "nothing. Give others, or use pca for an ordination without any."
         )
     total = np.sum(z**2)
-    terms = old.shape[1] + new.shape[1]
-    before, r2 = explained(old, z) / total, explained(new, z) / total
-    adjusted = adjusted_r2(before + r2, n, terms) - adjusted_r2(before, n, old.shape[1])
-    left = (1 - before - r2) / (n - 1 - terms)
-    test = {
-        "r2": r2,
-        "adjusted_r2": adjusted,
-        "f": r2 / new.shape[1] / left if left > 0 else np.inf,
-        "p": partial_f_test(z, old, new, permutations, rng),
-    }
+    test = _test(z, total, conditioned, added, permutations=permutations, rng=rng)
 
-    scores, lengths, axes = np.linalg.svd(new.T @ z, full_matrices=False)
-    lengths *= lengths**2 > NULL_VARIANCE * (n * scaling.variances @ axes.T**2)
+    scores, lengths, axes = np.linalg.svd(added.T @ z, full_matrices=False)
+    rounding = NULL_VARIANCE * (n * scaling.variances @ axes.T**2)
+    lengths *= lengths**2 > rounding
     k = int(np.count_nonzero(lengths)) or 1
     return Factors.signed(
-        new @ (scores * lengths)[:, :k],
-        axes[:k].T,
-        axes[:k].T,
+        maps=added @ (scores * lengths)[:, :k],
+        amplitudes=axes[:k].T,
+        coefficients=axes[:k].T,
         method="rda",
         sites=table.sites,
         columns=table.columns,
@@ -152,13 +149,45 @@ def rda(
             "explained": lengths[:k] ** 2 / total,
         },
         scaling=scaling,
-        test=pd.Series(test, name="test"),
+        test=test,
         recipe={"covariates": x, "conditions": w, "standardise": bool(standardise)},
     )
+
+
+def _test(
+    z: Floats,
+    total: float,
+    conditioned: Floats,
+    added: Floats,
+    *,
+    permutations: int,
+    rng: np.random.Generator,
+) -> pd.Series:
+    """What the covariates add to the conditions, from a basis of each and Z's sum of squares."""
+    n = len(z)
+    terms = conditioned.shape[1] + added.shape[1]
+    r2_before = explained(conditioned, z) / total
+    r2 = explained(added, z) / total
+    adjusted = adjusted_r2(r2_before + r2, n, terms) - adjusted_r2(
+        r2_before, n, conditioned.shape[1]
+    )
+    mean_residual = (1 - r2_before - r2) / (n - 1 - terms)
+    test = {
+        "r2": r2,
+        "adjusted_r2": adjusted,
+        "f": r2 / added.shape[1] / mean_residual if mean_residual > 0 else np.inf,
+        "p": partial_f_test(z, conditioned, added, permutations, rng),
+    }
+    return pd.Series(test, name="test")
 
 
 @refits("rda")
 def _refit(factors: Factors, data: pd.DataFrame, kept: Booleans, _: Points | None) -> Factors:
     recipe = factors.recipe or {}
-    x, w = recipe["covariates"][kept], recipe["conditions"][kept]
-    return rda(data, x, w, 0, standardise=recipe["standardise"])
+    return rda(
+        data,
+        covariates=recipe["covariates"][kept],
+        conditions=recipe["conditions"][kept],
+        permutations=0,
+        standardise=recipe["standardise"],
+    )

@@ -34,6 +34,7 @@ class Regions(Result):
     sizes : Series
         The number of sites in each region.
     graph : Graph
+        The graph among the sites that were grouped.
     """
 
     labels: Labelled
@@ -70,6 +71,12 @@ def regions(
     standardise : bool
         Give every variable the same variance. Turn it off where they share a unit.
 
+    Returns
+    -------
+    Regions
+        Each site's region in ``labels``, the regions' ``sizes`` and ``means``, and the share of the
+        variance ``explained``.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -93,24 +100,31 @@ def regions(
     scale = np.where(deviation > 0, deviation if standardise else deviation.max(), np.inf)
     z = rescale(table.values, mean, remainder, 1 / scale)
 
-    members = pd.Series(np.arange(n)).groupby(graph.components).indices.values()
-    trees = [_merges(z, graph, sites) for sites in members if len(sites) > 1]
-    # Taking the cheapest next merge among the pieces is Ward's rule on the whole graph.
-    _, i, j = np.reshape(list(islice(heapq.merge(*trees), n - k)), (-1, 3)).T.astype(int)
-    merged = sparse.csr_array((np.ones(n - k), (i, j)), (n, n))
-    region = pd.factorize(connected_components(merged, directed=False)[1])[0]
+    region = _ward_regions(z, graph, k)
 
     sizes = np.bincount(region)
     names = pd.RangeIndex(1, k + 1, name="region")
     averaging = sparse.csr_array((1 / sizes[region], (region, np.arange(n))), (k, n))
     numbers = region + (1 if table.sites.cells is None else 1.0)
     return Regions(
-        label(numbers, table.sites, name="region"),
-        float(np.sum(sizes @ (averaging @ z) ** 2) / np.sum(z**2)),
-        pd.DataFrame(averaging @ table.values, names, table.columns.index.copy()),
-        pd.Series(sizes, names, name="sites"),
-        graph,
+        labels=label(numbers, table.sites, name="region"),
+        explained=float(np.sum(sizes @ (averaging @ z) ** 2) / np.sum(z**2)),
+        means=pd.DataFrame(averaging @ table.values, names, table.columns.index.copy()),
+        sizes=pd.Series(sizes, names, name="sites"),
+        graph=graph,
     )
+
+
+def _ward_regions(z: Floats, graph: Graph, k: int) -> Integers:
+    """Each site's region, from 0, after the n − k cheapest merges."""
+    n = graph.n
+    members = pd.Series(np.arange(n)).groupby(graph.components).indices.values()
+    trees = [_merges(z, graph, sites) for sites in members if len(sites) > 1]
+    # Taking the cheapest next merge among the pieces is Ward's rule on the whole graph.
+    cheapest = list(islice(heapq.merge(*trees), n - k))
+    _, i, j = np.reshape(cheapest, (-1, 3)).T.astype(int)
+    merged = sparse.csr_array((np.ones(n - k), (i, j)), (n, n))
+    return pd.factorize(connected_components(merged, directed=False)[1])[0]
 
 
 def _merges(z: Floats, graph: Graph, sites: Integers) -> Iterator[tuple[float, int, int]]:

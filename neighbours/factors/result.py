@@ -36,10 +36,21 @@ class Factors(Result):
     ----------
     method : str
         The name of the function that made it.
+    maps, amplitudes, coefficients, summary : DataFrame or DataArray
+        The results, with their labels. Each is described below.
+    sites, columns, names : Axis
+        The labels of the sites that were analysed, of the table's columns, and of the factors.
+    map_values, amplitude_values, coefficient_values : array
+        `maps`, `amplitudes` and `coefficients` without labels. Their sites are in the order of
+        ``sites.index``.
+    statistics : {name: array}
+        The columns of `summary`.
+    scaling : Scaling
+        The ``mean`` and the ``scale`` of each column, which lead from the table to Z.
     graph : Graph or None
         The graph among the sites that were analysed.
-    test : DataFrame or None
-        The permutation test of `moran_analysis`, where one was asked for.
+    test : DataFrame, Series or None
+        The permutation test of `rda`, or that of `moran_analysis` where one was asked for.
     recipe : dict or None
         What is needed, besides the data and the graph, to make these factors again on other
         sites: see `refits`. It holds only what `save` can write.
@@ -68,7 +79,13 @@ class Factors(Result):
         extent: Extent | None = None,
         **fields: Any,
     ) -> Self:
-        """The factors under the sign rule. `maps` changes in place. `extent` saves a pass."""
+        """The factors under the sign rule. `maps` changes in place. `extent` saves a pass.
+
+        Returns
+        -------
+        Factors
+            In each map, the entry of largest magnitude is positive.
+        """
         sign = signs(maps, extent)
         signed = amplitudes * sign
         return cls(
@@ -80,7 +97,12 @@ class Factors(Result):
 
     @property
     def k(self) -> int:
-        """The number of factors."""
+        """The number of factors.
+
+        Returns
+        -------
+        int
+        """
         return len(self.names)
 
     @property
@@ -89,43 +111,90 @@ class Factors(Result):
 
         ``summary["real"]`` says which they are, and ``summary["p"]`` gives the evidence. The test
         needs at least 19 `permutations`, since no p could otherwise be as low as 0.05.
+
+        Returns
+        -------
+        int or None
         """
         real = self.statistics.get("real")
         return None if real is None else int(real.sum())
 
     @property
     def maps(self) -> Labelled:
-        """Sites × k. They have mean square 1 for MAF, EOM and EOF, and are scores otherwise."""
+        """Sites × k. They have mean square 1 for MAF, EOM and EOF, and are scores otherwise.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            A column for each factor or, where a cube came in, its grid with a dimension ``factor``.
+        """
         return label(self.map_values, self.sites, self.names, "maps")
 
     @property
     def amplitudes(self) -> Labelled:
-        """Columns × k, with Z ≈ maps · amplitudesᵀ."""
+        """Columns × k, with Z ≈ maps · amplitudesᵀ.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            A row for each column that varies, and a column for each factor.
+        """
         return label(self.amplitude_values, self.analysed_columns, self.names, "amplitudes")
 
     @property
     def coefficients(self) -> Labelled:
-        """Columns × k, with maps = Z · coefficients."""
+        """Columns × k, with maps = Z · coefficients.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            Labelled as `amplitudes`.
+        """
         return label(self.coefficient_values, self.analysed_columns, self.names, "coefficients")
 
     @property
     def analysed_columns(self) -> Axis:
-        """The labels of the amplitudes' rows: all the columns but the constant ones."""
+        """The labels of the amplitudes' rows: all the columns but the constant ones.
+
+        Returns
+        -------
+        Axis
+            Its ``index`` holds the labels.
+        """
         return self.columns.take(self.scaling.varying)
 
     @property
     def summary(self) -> pd.DataFrame:
-        """One row per factor: eigenvalue, explained and, with a graph, autocorrelation."""
+        """The statistics of the factors, with a row for each.
+
+        Returns
+        -------
+        DataFrame
+            ``eigenvalue``, ``explained`` and, with a graph, ``autocorrelation``. A test of real
+            factors adds ``p`` and ``real``, and EOFs add ``error`` and ``degenerate``.
+        """
         return pd.DataFrame(self.statistics, self.names.index.copy(), copy=True)
 
     @property
     def eigenvalues(self) -> pd.Series:
-        """Each factor's eigenvalue, as its method defines it."""
+        """Each factor's eigenvalue, as its method defines it.
+
+        Returns
+        -------
+        Series
+            By factor.
+        """
         return self.summary["eigenvalue"]
 
     @property
     def explained(self) -> pd.Series:
-        """Each factor's share of the total variance of Z."""
+        """Each factor's share of the total variance of Z.
+
+        Returns
+        -------
+        Series
+            By factor, from 0 to 1.
+        """
         return self.summary["explained"]
 
     @property
@@ -134,33 +203,62 @@ class Factors(Result):
 
         It is Moran's coefficient for `moran_analysis`, and 1 − local variance / variance for
         `maf`, `eom` and `local_analysis`. Under degree weights the two are the same number.
+
+        Returns
+        -------
+        Series or None
+            By factor.
         """
         return self.summary.get("autocorrelation")
 
     def reconstruct(self, k: int | None = None) -> Labelled:
-        """The data in their own units, from the first k factors (by default all that were kept)."""
+        """The data in their own units, from the first k factors (by default all that were kept).
+
+        Returns
+        -------
+        DataFrame or DataArray
+            Sites × columns, or the cube, with the labels that came in.
+        """
         return label(self.terms(k).table(), self.sites, self.columns)
 
     def terms(self, k: int | None = None) -> Terms:
-        """`reconstruct`, before its fields are multiplied out, for kriging or averaging."""
+        """`reconstruct`, before its fields are multiplied out, for kriging or averaging.
+
+        Returns
+        -------
+        Terms
+            ``fields`` (sites × terms), their ``names``, ``loadings`` (columns × terms) and
+            ``offset``: the table is fields · loadingsᵀ + offset.
+        """
         k = self.k if k is None else whole_number("k", k, 0, self.k)
         names = list(self.names.index[:k])
         return self.scaling.terms(self.map_values[:, :k], self.amplitude_values[:, :k], names)
 
     def carried(self) -> Floats:
-        """Columns × k: the share of each column's variance carried by the factors so far."""
+        """Columns × k: the share of each column's variance carried by the factors so far.
+
+        Returns
+        -------
+        array
+            From 0 to 1, and rising along each row. The rows are those of `amplitudes`.
+        """
         if self.method not in ("maf", "eom", "pca", "ca"):
             raise InputError(
                 f"The maps of {self.method} are correlated over the sites, so their shares of a "
                 "date's variance do not add up. Use maf, eom or pca."
             )
-        spread = 1.0 if self.method in ("maf", "eom") else self.statistics["eigenvalue"]
-        return (
-            np.cumsum(self.amplitude_values**2 * spread, axis=1) / self.scaling.variances[:, None]
-        )
+        map_variances = 1.0 if self.method in ("maf", "eom") else self.statistics["eigenvalue"]
+        carried = np.cumsum(self.amplitude_values**2 * map_variances, axis=1)
+        return carried / self.scaling.variances[:, None]
 
     def transform(self, data: Data) -> Labelled:
-        """The maps' values at other sites, from the same columns measured there."""
+        """The maps' values at other sites, from the same columns measured there.
+
+        Returns
+        -------
+        DataFrame or DataArray
+            A row for each new site, and a column for each factor.
+        """
         varying = self.scaling.varying
         whole_rows = self.scaling.rows != "none"
         table = select_columns(data, self.columns, varying | whole_rows)

@@ -30,6 +30,7 @@ class Terms(NamedTuple):
     offset: Floats
 
     def table(self) -> Matrix:
+        """The terms multiplied out: sites × columns."""
         n = self.fields.shape[0]
         width = len(self.offset)
         if not is_lazy(self.fields):
@@ -96,7 +97,8 @@ class Scaling:
         """The table in its own units, from maps and their amplitudes in Z."""
         loadings = np.zeros((len(self.mean), len(names)))
         loadings[self.varying] = amplitudes * self.scale[self.varying, None]
-        if (taken := self.row_values) is None:
+        taken = self.row_values
+        if taken is None:
             return Terms(maps, names, loadings, self.mean)
         profile = self.rows == "profile"
 
@@ -116,7 +118,8 @@ def row_step(table: Table, rows: RowStep) -> tuple[Matrix, Floats | None]:
     if rows == "none":
         return table.values, None
     p = len(table.columns)
-    if sparse.issparse(values := table.values):
+    values = table.values
+    if sparse.issparse(values):
         if rows == "anomaly":
             raise InputError(
                 "anomalies=True would fill every zero of a sparse table. Leave it out, or pass a "
@@ -176,18 +179,22 @@ def centred_forms(
     if p < n and not sparse.issparse(values):
         _require_room(n, p, 5 + len(operators))
         found, forms = moments_and_forms(values, weights, operators)
-        kept = (scaling := scale(found)).varying
+        scaling = scale(found)
+        kept = scaling.varying
         z = scaling.centred(values)
         return z, scaling, [scaled(form[np.ix_(kept, kept)], z.factor) for form in forms]
     with np.errstate(invalid="ignore", over="ignore"):
         found = moments(values, weights)
     require_finite(found.deviation)
-    z = (scaling := scale(found)).centred(values)
-    _require_room(*z.shape, 5 if z.shape[1] >= n else 1 + len(operators))
-    return z, scaling, forms_of(z, operators) if z.shape[1] < n else []
+    scaling = scale(found)
+    z = scaling.centred(values)
+    wide = z.shape[1] >= n
+    _require_room(*z.shape, 5 if wide else 1 + len(operators))
+    return z, scaling, [] if wide else forms_of(z, operators)
 
 
 def _require_room(n: int, p: int, squares: int) -> None:
+    """Refuse a table if this many square matrices, of its smaller side, would not fit."""
     what = f"A table of {n:,} × {p:,}"
     require_memory(8 * squares * min(n, p) ** 2, what, "Use fewer columns or sites.")
 
@@ -207,5 +214,7 @@ def scaling_of(
     if not varying.all():
         constant = listed(table.columns.index[~varying], quote=True)
         warn(f"Left out as constant over the sites: {constant}.")
-    scale = np.sqrt(mean) if rows == "profile" else deviation if standardise else 1.0
+    scale = deviation if standardise else 1.0
+    if rows == "profile":
+        scale = np.sqrt(mean)
     return Scaling(mean, scale * varying, remainder, deviation, rows, row_values)

@@ -18,7 +18,7 @@ def verdict(folds: pd.DataFrame) -> tuple[Any, str]:
     scores = dict(iter(folds.groupby(level=0, sort=False)))
     smooth = {name: each["held_out_autocorrelation"].to_numpy() for name, each in scores.items()}
     share = {name: each["held_out_explained"].to_numpy() for name, each in scores.items()}
-    found = [name for name in scores if _clear(smooth[name]) or _clear(share[name])]
+    found = [name for name in scores if _significant(smooth[name]) or _significant(share[name])]
     if not found:
         return None, (
             "The data cannot tell the factorisations apart: none finds a pattern that clearly "
@@ -26,11 +26,11 @@ def verdict(folds: pd.DataFrame) -> tuple[Any, str]:
         )
 
     def predicts_better(a: Any, b: Any) -> bool:
-        return _clear(share[a] - share[b]) and np.nanmean(share[a]) > 0
+        return _significant(share[a] - share[b]) and np.nanmean(share[a]) > 0
 
     def beats(a: Any, b: Any) -> bool:
         no_worse = np.nanmean(share[a] - share[b]) > -NEGLIGIBLE
-        return predicts_better(a, b) or (no_worse and _clear(smooth[a] - smooth[b]))
+        return predicts_better(a, b) or (no_worse and _significant(smooth[a] - smooth[b]))
 
     for best in found:
         rivals = [name for name in scores if name != best]
@@ -38,33 +38,41 @@ def verdict(folds: pd.DataFrame) -> tuple[Any, str]:
             predicts = all(predicts_better(best, rival) for rival in rivals)
             score = share if predicts else smooth
             second = max(rivals, key=lambda name: np.nanmean(score[name]))
-            own, other = np.nanmean(score[best]), np.nanmean(score[second])
-            reason = (
-                f"it predicts {own:.1%} of the variance at held-out sites, against {other:.1%} "
-                f"for '{second}'"
-                if predicts
-                else f"it predicts held-out sites no worse, and its maps have an autocorrelation "
-                f"of {own:.2f} there, against {other:.2f} for '{second}'"
-            )
+            own = np.nanmean(score[best])
+            other = np.nanmean(score[second])
+            if predicts:
+                reason = (
+                    f"it predicts {own:.1%} of the variance at held-out sites, against {other:.1%} "
+                    f"for '{second}'"
+                )
+            else:
+                reason = (
+                    "it predicts held-out sites no worse, and its maps have an autocorrelation "
+                    f"of {own:.2f} there, against {other:.2f} for '{second}'"
+                )
             return best, f"'{best}' is {'better' if len(rivals) == 1 else 'best'}: {reason}."
 
     beaten = [b for b in scores if any(beats(a, b) for a in found)]
     tied = [name for name in scores if name not in beaten]
-    tied, beaten = (tied, beaten) if len(tied) > 1 else (list(scores), [])
+    if len(tied) < 2:
+        tied = list(scores)
+        beaten = []
     behind = f"; {_names(beaten)} did worse" if beaten else ""
     return None, f"The data cannot tell {_names(tied)} apart on held-out sites{behind}."
 
 
-def _clear(lead: np.ndarray) -> bool:
+def _significant(lead: np.ndarray) -> bool:
     """Whether a lead in each fold is above zero, by a one-sided t test.
 
     The fits share most of their sites, so the variance is Nadeau and Bengio's (2003).
     """
     lead = lead[~np.isnan(lead)]
-    if (folds := len(lead)) < 2:
+    folds = len(lead)
+    if folds < 2:
         return False
     error = lead.std(ddof=1) * np.sqrt(1 / folds + 1 / (folds - 1))
-    return bool(lead.mean() > max(stdtrit(folds - 1, 1 - LEVEL) * error, NEGLIGIBLE))
+    critical_t = stdtrit(folds - 1, 1 - LEVEL)
+    return bool(lead.mean() > max(critical_t * error, NEGLIGIBLE))
 
 
 def _names(names: list[Any]) -> str:

@@ -6,7 +6,7 @@ import neighbours as nb
 from benchmarks.accuracy.latent import pcod_held_out, simulated_survey, sparse_recovery
 from neighbours.core.points import as_points
 from neighbours.factors.latent import laplace
-from neighbours.factors.latent.fields import Fields
+from neighbours.factors.latent.fields import MaternFields
 from neighbours.factors.latent.projection import projection_matrix
 
 
@@ -23,7 +23,7 @@ def fit(survey):
 @pytest.fixture
 def fields(rng):
     graph = nb.graphs.gabriel(rng.random((260, 2)))
-    return Fields(graph, projection_matrix(graph, as_points(rng.random((300, 2)))))
+    return MaternFields(graph, projection_matrix(graph, as_points(rng.random((300, 2)))))
 
 
 def test_the_gradient_is_that_of_the_likelihood(fields, rng):

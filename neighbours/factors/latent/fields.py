@@ -1,8 +1,23 @@
-"""Gaussian Markov random fields on the nodes' graph."""
+"""Gaussian Markov random fields on the nodes' graph.
+
+=====  =========================================================================
+L      The Laplacian of the n nodes, scaled to the mean degree of a rook grid
+κ, σ   A field's inverse range, and its standard deviation
+A      The projection, samples × nodes
+=====  =========================================================================
+
+::
+
+    (1)  Q = (κ² I + L)² / (4π κ² σ²) = (κ² I + 2 L + L² / κ²) / (4π σ²)
+    (2)  log |Q| = 2 log |κ² I + L| − n log(4π κ² σ²)
+
+This is the graph's counterpart of a Matérn field of smoothness 1, with the range √8 / κ in steps
+(Lindgren, Rue and Lindström 2011).
+"""
 
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import BSpline, make_interp_spline
 
 from ...algebra.precision.cholesky import Cholesky
 from ...algebra.precision.symbolic import symbolic_factorisation
@@ -11,68 +26,86 @@ from ...core.points import as_points
 from ...core.types import Floats
 
 
-class Fields:
-    """The precision Q = (κ² I + L)² / (4π κ² σ²), and all else that depends only on the graph.
+class MaternFields:
+    """The precision Q of any such field, and all else that depends only on the graph.
 
-    This is the graph's counterpart of a Matérn field of smoothness 1, with the range √8 / κ in
-    steps (Lindgren, Rue and Lindström 2011). Matrices are given by their entries on `pattern`,
-    which also holds every pair of nodes that one sample ties together.
+    Matrices are given by their entries on `pattern`, which also holds every pair of nodes that
+    share a sample.
+
+    Attributes
+    ----------
+    step, extent : float
+        The root mean square length of an edge, and the nodes' diameter in such steps.
+    bounds : (float, float)
+        The limits of log κ²: ranges from three times the extent down to one step.
+    powers : array
+        The entries of I, L and L².
+    pairs : sparse array
+        Samples × entries: the product of the sample's weights on that entry's two nodes.
     """
 
-    def __init__(self, graph: Graph, tie: sparse.csr_array) -> None:
+    def __init__(self, graph: Graph, projection: sparse.csr_array) -> None:
         self.n = graph.n
-        self.tie = tie
-        nodes = as_points(graph)
+        self.projection = projection
         # Scaled to the mean degree of a rook grid, so that κ does not depend on the weights' units.
-        laplacian = graph.laplacian * (4 / graph.degree.mean())
+        self.laplacian = graph.laplacian * (4 / graph.degree.mean())
+
+        nodes = as_points(graph)
         links = graph.symmetric.tocoo()
-        self.step = np.sqrt(
-            np.average(nodes.distance(links.row, links.col) ** 2, weights=links.data)
-        )
+        squared_lengths = nodes.distance(links.row, links.col) ** 2
+        self.step = np.sqrt(np.average(squared_lengths, weights=links.data))
+        diameter = float(np.linalg.norm(np.ptp(nodes.cartesian, axis=0)))
+        self.extent = max(diameter / self.step, 2.0)
+        self.bounds = (np.log(8 / (3 * self.extent) ** 2), np.log(8.0))
+
         identity = sparse.eye_array(self.n, format="csr")
-        near = abs(laplacian) + identity
-        tied = tie.copy()
-        tied.data[:] = 1
-        self.pattern = sparse.csr_array(near @ near + tied.T @ tied).sorted_indices()
+        near = abs(self.laplacian) + identity
+        touched = projection.copy()
+        touched.data[:] = 1
+        self.pattern = sparse.csr_array(near @ near + touched.T @ touched).sorted_indices()
         self.row, self.column = self.pattern.tocoo().coords
         self.diagonal = np.flatnonzero(self.row == self.column)
-        self.laplacian = laplacian
-        powers = (identity, laplacian, laplacian @ laplacian)
+        powers = (identity, self.laplacian, self.laplacian @ self.laplacian)
         self.powers = np.array([sparse.csr_array(power)[self.row, self.column] for power in powers])
+        self.pairs = self._pairs()
+        self._log_determinant = self._log_determinant_spline()
 
-        # pairs[sample, entry] is the product of the sample's weights on that entry's two nodes.
-        ends, shares = (part.reshape(tie.shape[0], -1) for part in (tie.indices, tie.data))
-        keys = (ends[:, :, None] * np.int64(self.n) + ends[:, None]).ravel()
+    def _pairs(self) -> sparse.csr_array:
+        samples = self.projection.shape[0]
+        nodes = self.projection.indices.reshape(samples, -1)
+        weights = self.projection.data.reshape(samples, -1)
+        keys = (nodes[:, :, None] * np.int64(self.n) + nodes[:, None]).ravel()
         entries = np.searchsorted(self.row * np.int64(self.n) + self.column, keys)
-        products = (shares[:, :, None] * shares[:, None]).ravel()
-        starts = np.arange(0, len(keys) + 1, ends.shape[1] ** 2)
-        self.pairs = sparse.csr_array((products, entries, starts), (len(ends), self.pattern.nnz))
+        products = (weights[:, :, None] * weights[:, None]).ravel()
+        starts = np.arange(0, len(keys) + 1, nodes.shape[1] ** 2)
+        return sparse.csr_array((products, entries, starts), (samples, self.pattern.nnz))
 
-        # log |κ² I + L| is smooth in log κ², so a few factorisations serve every field.
-        self.extent = max(float(np.linalg.norm(np.ptp(nodes.cartesian, axis=0))) / self.step, 2.0)
-        self.bounds = (np.log(8 / (3 * self.extent) ** 2), np.log(8.0))
+    def _log_determinant_spline(self) -> BSpline:
+        """log |κ² I + L| is smooth in log κ², so a few factorisations serve every field."""
         knots = np.linspace(self.bounds[0] - 1, self.bounds[1] + 1, 18)
-        single = symbolic_factorisation(self.pattern)
-        shifted = (np.exp(x) * self.powers[0] + self.powers[1] for x in knots)
-        values = [Cholesky(single, matrix).log_determinant for matrix in shifted]
-        self._log_determinant = make_interp_spline(knots, values, k=5)
+        plan = symbolic_factorisation(self.pattern)
+        shifted = (np.exp(knot) * self.powers[0] + self.powers[1] for knot in knots)
+        values = [Cholesky(plan, matrix).log_determinant for matrix in shifted]
+        return make_interp_spline(knots, values, k=5)
 
-    def precision(self, x: Floats, log_sd: Floats) -> tuple[Floats, Floats]:
-        """Entries × fields of Q, for x = log κ², and of its derivative in x."""
+    def precision(self, log_kappa2: Floats, log_sd: Floats) -> tuple[Floats, Floats]:
+        """Entries × fields of Q, by (1), and of its derivative in log κ²."""
         scale = np.exp(-2 * log_sd) / (4 * np.pi)
-        kappa2 = np.exp(x)
-        value = self.powers.T @ (scale * np.array([kappa2, 2 + 0 * x, 1 / kappa2]))
-        return value, self.powers.T @ (scale * np.array([kappa2, 0 * x, -1 / kappa2]))
+        kappa2 = np.exp(log_kappa2)
+        of_powers = np.array([kappa2, np.full_like(kappa2, 2), 1 / kappa2])
+        derivative = np.array([kappa2, np.zeros_like(kappa2), -1 / kappa2])
+        return self.powers.T @ (scale * of_powers), self.powers.T @ (scale * derivative)
 
-    def log_determinant(self, x: Floats, log_sd: Floats) -> tuple[float, Floats]:
-        """Σ log |Q| over the fields, and its derivative in each x."""
-        each = 2 * self._log_determinant(x) - self.n * (x + 2 * log_sd + np.log(4 * np.pi))
-        return float(each.sum()), 2 * self._log_determinant(x, 1) - self.n
+    def log_determinant(self, log_kappa2: Floats, log_sd: Floats) -> tuple[float, Floats]:
+        """Σ log |Q| over the fields, by (2), and its derivative in each log κ²."""
+        log_divisor = log_kappa2 + 2 * log_sd + np.log(4 * np.pi)
+        each = 2 * self._log_determinant(log_kappa2) - self.n * log_divisor
+        return float(each.sum()), 2 * self._log_determinant(log_kappa2, 1) - self.n
 
     def times(self, entries: Floats, u: Floats) -> Floats:
         """Each field's matrix times that field."""
         return np.add.reduceat(entries * u[self.column], self.pattern.indptr[:-1])
 
-    def ranges(self, x: Floats) -> Floats:
+    def ranges(self, log_kappa2: Floats) -> Floats:
         """The distance at which the correlation falls to about 0.14."""
-        return self.step * np.sqrt(8 * np.exp(-x))
+        return self.step * np.sqrt(8 * np.exp(-log_kappa2))

@@ -21,7 +21,7 @@ from ...graphs import gabriel
 from ...runtime.progress import track
 from ...runtime.threads import one_blas_thread
 from ..scaling import Scaling
-from .fields import Fields
+from .fields import MaternFields
 from .laplace import Laplace, Parameters
 from .projection import projection_matrix
 from .result import SparseEOFs
@@ -29,9 +29,15 @@ from .result import SparseEOFs
 
 @dataclass(frozen=True, repr=False, eq=False)
 class FactorChoice(Result):
-    """The best `k`, and `scores`: each k's mean held-out log density.
+    """The number of factors that cross-validation chooses.
 
-    ``shortfall`` is how far each is below the best, and ``error`` the standard error of that.
+    Attributes
+    ----------
+    k : int
+        The smallest candidate that is within one standard error of the best.
+    scores : DataFrame
+        A row for each candidate: its mean held-out ``log_density``, its ``shortfall`` from the
+        best, and the standard ``error`` of that.
     """
 
     k: int
@@ -76,6 +82,13 @@ def sparse_eof(
     metric : {"euclidean", "haversine"}, optional
     missing : {"raise", "drop"}
 
+    Returns
+    -------
+    SparseEOFs
+        ``maps`` on the nodes with their ``standard_errors``, and ``amplitudes`` by date.
+        ``summary`` has each factor's ``eigenvalue``, ``explained`` and ``autocorrelation``. Check
+        ``converged``.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -91,30 +104,18 @@ def sparse_eof(
     graph = _node_graph(nodes, metric)
     rows = as_samples(samples, value, date, xy, graph.metric, missing)
     k = whole_number("k", k, 0)
-    _check(rows, value, k, graph.n)
+    _check_samples(rows, value, k, graph.n)
     caught = rows.values > 0
     logs = np.log(np.where(caught, rows.values, 1.0))
-    level, unit = logs[caught].mean(), logs[caught].std()
+    level = logs[caught].mean()
+    unit = logs[caught].std()
     logs = (logs - level) / unit
 
     with one_blas_thread():
-        fields = Fields(graph, projection_matrix(graph, rows.points))
-        x = np.clip(np.log(8 / (fields.extent / 5) ** 2), *fields.bounds)
-        odds = np.log((caught.sum() + 1) / ((~caught).sum() + 1))
-        dates = len(rows.dates)
-        theta = Parameters(
-            np.zeros(dates), np.zeros((dates, 0)), np.full(1, x), np.log([0.6, 0.7]), np.r_[odds, 1]
-        )
-        laplace = Laplace(fields, logs, caught, rows.date, 0)
-        theta, converged, iterations = laplace.fit(theta)
-        if k:
-            start = theta._replace(
-                loadings=laplace.first_loadings(theta, k), x=np.r_[theta.x, np.full(k, x)]
-            )
-            laplace, lasting = Laplace(fields, logs, caught, rows.date, k), laplace.u[:, 0]
-            laplace.u[:, 0] = lasting
-            theta, converged, iterations = laplace.fit(start)
-        likelihood = laplace.evaluate(theta)[0] - caught.sum() * np.log(unit * np.sqrt(2 * np.pi))
+        fields = MaternFields(graph, projection_matrix(graph, rows.points))
+        laplace, (theta, converged, iterations) = _fit(fields, logs, rows, k)
+        log_constant = caught.sum() * np.log(unit * np.sqrt(2 * np.pi))
+        likelihood = laplace.evaluate(theta)[0] - log_constant
         rotated = _rotated(laplace, theta, level, unit, graph)
     if not converged:
         warn(
@@ -126,7 +127,7 @@ def sparse_eof(
         sites=Axis(graph.ids),
         columns=Axis(rows.dates),
         names=Axis.numbered("EOF", range(k)),
-        scaling=Scaling.none(dates),
+        scaling=Scaling.none(len(rows.dates)),
         graph=graph,
         parameters=_parameters(theta, fields, level, unit),
         converged=converged,
@@ -153,11 +154,17 @@ def choose_sparse_k(
 
     It is the smallest candidate whose held-out log density is within one standard error of the
     best. Each candidate is fitted `folds` times. The other arguments are those of `sparse_eof`.
+
+    Returns
+    -------
+    FactorChoice
+        The chosen ``k``, and ``scores``, with each candidate's ``log_density``, ``shortfall`` and
+        ``error``.
     """
     graph = _node_graph(nodes, metric)
     rows = as_samples(samples, value, date, xy, graph.metric)
     sizes = sorted({whole_number("Each candidate", k, 0) for k in np.atleast_1d(candidates)})
-    _check(rows, value, max(sizes, default=0), graph.n)
+    _check_samples(rows, value, max(sizes, default=0), graph.n)
     caught = rows.values > 0
     folds = whole_number("folds", folds, 2, len(samples))
     if not sizes or np.bincount(rows.date, caught).min() < 2:
@@ -168,7 +175,7 @@ def choose_sparse_k(
     fold = np.argsort(order) % folds
     scores = np.empty((len(samples), len(sizes)))
     for column, held in track(list(np.ndindex(len(sizes), folds)), "Cross-validating"):
-        fit = sparse_eof(samples[fold != held], graph, sizes[column], value, date, xy)
+        fit = sparse_eof(samples[fold != held], graph, sizes[column], value=value, date=date, xy=xy)
         scores[fold == held, column] = fit.score(samples[fold == held])
     behind = scores[:, [scores.mean(axis=0).argmax()]] - scores
     shortfall = behind.mean(axis=0)
@@ -176,6 +183,38 @@ def choose_sparse_k(
     table = {"log_density": scores.mean(axis=0), "shortfall": shortfall, "error": error}
     best = sizes[int(np.argmax(shortfall <= error))]
     return FactorChoice(best, pd.DataFrame(table, pd.Index(sizes, name="k")))
+
+
+def _fit(
+    fields: MaternFields, logs: Floats, rows: Samples, k: int
+) -> tuple[Laplace, tuple[Parameters, bool, int]]:
+    """Fit ω alone, and from there the model with k factors: its likelihood, and `Laplace.fit`."""
+    caught = rows.values > 0
+    dates = len(rows.dates)
+    # Each field starts with a range of a fifth of the nodes' extent.
+    log_kappa2 = np.clip(np.log(8 / (fields.extent / 5) ** 2), *fields.bounds)
+    log_odds = np.log((caught.sum() + 1) / ((~caught).sum() + 1))
+    start = Parameters(
+        beta=np.zeros(dates),
+        loadings=np.zeros((dates, 0)),
+        log_kappa2=np.full(1, log_kappa2),
+        log_sd=np.log([0.6, 0.7]),
+        link=np.r_[log_odds, 1],
+    )
+    laplace = Laplace(fields, logs, caught, rows.date, k=0)
+    optimum = laplace.fit(start)
+    if k == 0:
+        return laplace, optimum
+
+    theta = optimum[0]
+    start = theta._replace(
+        loadings=laplace.first_loadings(theta, k),
+        log_kappa2=np.r_[theta.log_kappa2, np.full(k, log_kappa2)],
+    )
+    omega = laplace.u[:, 0]
+    laplace = Laplace(fields, logs, caught, rows.date, k)
+    laplace.u[:, 0] = omega
+    return laplace, laplace.fit(start)
 
 
 def _node_graph(nodes: Any, metric: Metric | None) -> Graph:
@@ -187,7 +226,7 @@ def _node_graph(nodes: Any, metric: Metric | None) -> Graph:
     )
 
 
-def _check(rows: Samples, value: Any, k: int, nodes: int) -> None:
+def _check_samples(rows: Samples, value: Any, k: int, nodes: int) -> None:
     if (negative := rows.values < 0).any():
         raise InputError(
             f"'{value}' is negative in {counted(negative.sum(), 'sample')} (rows "
@@ -227,14 +266,14 @@ def _rotated(
     sizes = np.maximum(sizes / np.sqrt(n), 1e-150)
     maps = maps * sign
     series = series.T * sign
-    turn = block_diag(unit, loadings.T @ series / sizes)
+    rotation = block_diag(unit, loadings.T @ series / sizes)
 
     # The covariance of the fields at each node, and the same once their means are taken out.
     own = laplace.covariance[laplace.fields.diagonal]
-    solve = laplace.factors.solve  # type: ignore[union-attr]
+    solve = laplace.cholesky.solve  # type: ignore[union-attr]
     with_mean = np.stack([solve(np.tile(each / n, (n, 1))) for each in np.eye(width)], axis=2)
     centred = own - with_mean - with_mean.transpose(0, 2, 1) + with_mean.mean(axis=0)
-    variances = np.einsum("fj,nfg,gj->nj", turn, centred, turn)
+    variances = np.einsum("fj,nfg,gj->nj", rotation, centred, rotation)
     squares = sizes**2 * n / max(dates - 1, 1)
     return {
         "map_values": maps,
@@ -243,7 +282,7 @@ def _rotated(
         "omega_values": u[:, 0] * unit,
         "beta_values": level + unit * (theta.beta + means[0]) + loadings @ means[1:],
         "error_values": np.sqrt(variances.clip(0)),
-        "covariance": turn.T @ own @ turn,
+        "covariance": rotation.T @ own @ rotation,
         "statistics": {
             "eigenvalue": squares,
             "explained": squares / (squares.sum() or 1),
@@ -252,12 +291,12 @@ def _rotated(
     }
 
 
-def _parameters(theta: Parameters, fields: Fields, level: float, unit: float) -> pd.Series:
+def _parameters(theta: Parameters, fields: MaternFields, level: float, unit: float) -> pd.Series:
     a, b = theta.link
-    omega, noise = np.exp(theta.log_sd) * unit
-    values = {"sigma": noise, "link_intercept": a - b * level / unit, "link_slope": b / unit}
-    deviations: Floats = np.r_[omega, unit * np.sqrt(np.mean(theta.loadings**2, axis=0))]
-    for f, (reach, sd) in enumerate(zip(fields.ranges(theta.x), deviations, strict=True)):
+    omega_sd, sigma = np.exp(theta.log_sd) * unit
+    values = {"sigma": sigma, "link_intercept": a - b * level / unit, "link_slope": b / unit}
+    deviations: Floats = np.r_[omega_sd, unit * np.sqrt(np.mean(theta.loadings**2, axis=0))]
+    for f, (reach, sd) in enumerate(zip(fields.ranges(theta.log_kappa2), deviations, strict=True)):
         name = f"epsilon{f}" if f else "omega"
         values |= {f"{name}_range": reach, f"{name}_sd": sd}
     return pd.Series(values, name="parameter")

@@ -1,4 +1,4 @@
-"""The tie of the samples to the nodes."""
+"""The projection from the nodes to the samples."""
 
 import numpy as np
 from scipy import sparse
