@@ -221,7 +221,7 @@ class Laplace:
         """The derivatives in a and b, without their prior's."""
         b = theta.link[1]
         p, p1, p2 = _presence(theta, eta)
-        residual = self.caught - p
+        residual: Floats = self.caught - p
         d_a = residual - 0.5 * adjoint.v * b**2 * p2 - adjoint.r * b * p1  # (11)
         d_b = d_a * eta - adjoint.v * b * p1 + adjoint.r * residual  # (12)
         return np.array([d_a.sum(), d_b.sum()])
