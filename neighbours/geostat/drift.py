@@ -1,6 +1,6 @@
 """The samples of a geostatistical call, with the covariates that their mean depends on."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,15 @@ from ..core.table import Table
 from ..core.types import Data, Floats, Metric
 
 
-def sampled(
-    data: Data, points: Any, metric: Metric | None, missing: str, drift: Any, *, gaps: bool = False
+class Drift(NamedTuple):
+    """The drift's terms besides the constant: a column for each, at the samples and the targets."""
+
+    at_samples: Floats
+    at_targets: Floats
+
+
+def aligned_samples(
+    data: Data, points: Any, drift: Any, *, metric: Metric | None, missing: str, gaps: bool
 ) -> tuple[Table, Points, Table | None]:
     """The data, their points and the drift's covariates there, all in one order.
 
@@ -43,7 +50,7 @@ def sampled(
 
 def drift_terms(
     drift: Any, covariates: Table | None, samples: Points, targets: Points | None
-) -> tuple[Floats, Floats] | None:
+) -> Drift | None:
     """The drift at the samples and at the targets, as columns that are orthonormal at the first.
 
     With no targets, both are at the samples. A covariate that adds nothing is left out.
@@ -51,21 +58,15 @@ def drift_terms(
     if drift is None:
         return None
     if covariates is None:
-        here, there = (_linear(each, samples) for each in (samples, targets or samples))
+        at_samples = _linear(samples, samples)
+        at_targets = _linear(targets or samples, samples)
     else:
-        here = covariates.values
-        there = here if targets is None else _at_targets(drift, covariates, targets)
-    centre = np.median(here, axis=0)
-    here, there = here - centre, there - centre
-    mean, spread = here.mean(axis=0), here.std(axis=0)
-    if covariates is None:  # One unit for all coordinates, so that a straight line stays one.
-        spread[:] = spread.max()
-    spread[spread <= 4 * np.spacing(np.abs(centre))] = np.nan
-    unit = np.where(np.isnan(spread), np.where(centre == 0, 1.0, np.abs(centre)), spread)
-    here, there = (here - mean) / unit, (there - mean) / unit
-    sizes, axes = np.linalg.eigh(here.T @ here / len(here))
-    used = sizes > 1e-13
-    if np.abs(there @ axes[:, ~used]).max(initial=0) > 1e-5:
+        at_samples = covariates.values
+        at_targets = at_samples if targets is None else _at_targets(drift, covariates, targets)
+    at_samples, at_targets = _standardised(at_samples, at_targets, one_unit=covariates is None)
+    eigenvalues, axes = np.linalg.eigh(at_samples.T @ at_samples / len(at_samples))
+    used = eigenvalues > 1e-13
+    if np.abs(at_targets @ axes[:, ~used]).max(initial=0) > 1e-5:
         cause = (
             "The samples lie on a line, or in a plane, and some targets are off it"
             if covariates is None
@@ -73,19 +74,34 @@ def drift_terms(
             "collinear at the samples, and not so at the targets"
         )
         raise InputError(f"{cause}: the drift there cannot be estimated. Use fewer covariates.")
-    basis = axes[:, used] / np.sqrt(sizes[used])
-    return here @ basis, there @ basis
+    basis = axes[:, used] / np.sqrt(eigenvalues[used])
+    return Drift(at_samples @ basis, at_targets @ basis)
 
 
-def without_drift(values: Floats, terms: Floats) -> Floats:
+def _standardised(at_samples: Floats, at_targets: Floats, *, one_unit: bool) -> Drift:
+    """Both, on the samples' scale. Coordinates take `one_unit`, so that a line stays straight."""
+    median = np.median(at_samples, axis=0)  # Taken out first, so that the mean loses no digits.
+    at_samples = at_samples - median
+    at_targets = at_targets - median
+    mean = at_samples.mean(axis=0)
+    deviation = at_samples.std(axis=0)
+    if one_unit:
+        deviation[:] = deviation.max()
+    constant = np.isnan(deviation) | (deviation <= 4 * np.spacing(np.abs(median)))
+    magnitude = np.where(median == 0, 1.0, np.abs(median))
+    unit = np.where(constant, magnitude, deviation)
+    return Drift((at_samples - mean) / unit, (at_targets - mean) / unit)
+
+
+def drift_residuals(values: Floats, terms: Floats) -> Floats:
     """What each column's least squares fit on a constant and the terms leaves. NaN stays."""
-    left = values.copy()
+    residuals = values.copy()
     design = np.column_stack([np.ones(len(terms)), terms])
-    for column in left.T:
+    for column in residuals.T:
         if (known := ~np.isnan(column)).any():
             z = column[known] - np.median(column[known])
             column[known] = z - design[known] @ np.linalg.lstsq(design[known], z, rcond=None)[0]
-    return left
+    return residuals
 
 
 def _is_pair(drift: Any) -> bool:

@@ -16,11 +16,13 @@ from ..core.result import Result
 from ..core.table import Table
 from ..core.types import Data, Floats, Labelled, Metric
 from ..factors.result import Factors, as_factors, located
+from ..factors.scaling import Terms
+from .estimator import KrigingOptions, Models, block_sides, krige_table
 from .fitting import STRUCTURES, fit_quietly, warn_of_nuggets
-from .kriging import CrossValidation, Models, block_sides, estimate
+from .kriging import CrossValidation
 from .models import Model
 from .neighbourhood import Neighbourhood
-from .truncation_variance import leftover_variance
+from .truncation_variance import truncation_variance
 from .variogram import variogram
 
 
@@ -40,8 +42,15 @@ class FactorDiagnostics(Result):
     carried: pd.DataFrame
 
     def enough(self, share: float = 0.8) -> int:
-        """The fewest factors that carry this share of every date's variance, or else all."""
-        return min(int((self.carried.min() < share - 1e-12).sum()) + 1, len(self.first_lag))
+        """The fewest factors that carry this share of every date's variance, or else all.
+
+        Returns
+        -------
+        int
+            A number of factors, to pass to `krige_factors` as `k`.
+        """
+        too_few = self.carried.min() < share - 1e-12
+        return min(int(too_few.sum()) + 1, len(self.first_lag))
 
     def _headline(self) -> str:
         return f"Smoothness and variance of {counted(len(self.first_lag), 'factor')}"
@@ -101,13 +110,15 @@ def krige_factors(
     """
     sites = located(as_factors(factors), points, metric)
     places = as_targets(targets, sites)
-    estimates, variances = _recombined(
-        factors, sites, places, k, models, lags, neighbourhood, block
+    terms = _terms_in_memory(factors, k)
+    options = KrigingOptions(
+        _factor_models(factors, terms, sites, models, lags), neighbourhood, block
     )
+    estimates, variances = _krige_and_recombine(terms, sites, places, options)
     columns = Axis(factors.columns.index, factors.columns.order)
     if not return_variance:
         return label(estimates, Axis(places.ids), columns)
-    variances += leftover_variance(factors, k, sites, block_sides(block), lags)
+    variances += truncation_variance(factors, k, sites, block_sides(block), lags)
     return tuple(label(values, Axis(places.ids), columns) for values in (estimates, variances))
 
 
@@ -127,6 +138,12 @@ def cross_validate_factors(
     `data` is the table that was factorised. The factors themselves are not computed again, so the
     site left out still has its small part in them.
 
+    Returns
+    -------
+    CrossValidation
+        Its ``estimate``, ``variance`` and ``observed`` are sites × dates. The variance is as in
+        `krige_factors`.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -139,8 +156,10 @@ def cross_validate_factors(
     table, _ = align(data, factors.sites.index, owner="the factors")
     order = match(table.columns.index, factors.columns.index, ("the data", "the factors"), "column")
     observed = np.array(table.values if order is None else table.values[:, order])
-    estimates, variances = _recombined(factors, sites, None, k, models, lags, neighbourhood, None)
-    variances += leftover_variance(factors, k, sites, None, lags)
+    terms = _terms_in_memory(factors, k)
+    options = KrigingOptions(_factor_models(factors, terms, sites, models, lags), neighbourhood)
+    estimates, variances = _krige_and_recombine(terms, sites, None, options)
+    variances += truncation_variance(factors, k, sites, None, lags)
     return CrossValidation(
         *(label(v, factors.sites, factors.columns) for v in (estimates, variances, observed))
     )
@@ -153,6 +172,11 @@ def factor_diagnostics(
 
     `points` defaults to the coordinates of the factors' graph, and `lags` is as in `variogram`.
     Without `lags`, the first class is widened until it holds as many pairs as there are sites.
+
+    Returns
+    -------
+    FactorDiagnostics
+        ``first_lag``, with a value for each factor, and ``carried``, as dates × factors.
 
     Examples
     --------
@@ -176,20 +200,26 @@ def factor_diagnostics(
     return FactorDiagnostics(pd.Series(first_lag, names, name="first_lag"), carried)
 
 
-def _recombined(
-    factors: Factors,
-    sites: Points,
-    targets: Points | None,
-    k: int | None,
-    models: Any,
-    lags: Any,
-    hood: Neighbourhood | None,
-    block: Any,
-) -> tuple[Floats, Floats]:
+def _terms_in_memory(factors: Factors, k: int | None) -> Terms:
+    """The fields to krige: the first k maps, and any site means or trends."""
     terms = factors.terms(k)
     if not terms.names:
         raise InputError("k must be at least 1 to krige factors.")
-    fields = pd.DataFrame(np.asarray(terms.fields), sites.ids, terms.names)
+    return terms._replace(fields=np.asarray(terms.fields))
+
+
+def _krige_and_recombine(
+    terms: Terms, sites: Points, targets: Points | None, options: KrigingOptions
+) -> tuple[Floats, Floats]:
+    """m(t) + Σ cᵢ(t) χᵢ(x) and Σ cᵢ(t)² σᵢ²(x), as targets × dates."""
+    fields = pd.DataFrame(terms.fields, sites.ids, terms.names)
+    table = Table(fields.to_numpy(), Axis(sites.ids), Axis(fields.columns))
+    kriged, variance = krige_table(table, sites, targets, options)
+    return kriged @ terms.loadings.T + terms.offset, variance @ terms.loadings.T**2
+
+
+def _factor_models(factors: Factors, terms: Terms, sites: Points, models: Any, lags: Any) -> Models:
+    """A model for each term: the one given, or else one fitted to its variogram."""
     maps = [name for name in terms.names if name in factors.names.index]
     if isinstance(models, list | tuple):
         models = dict(zip(maps, models, strict=False))
@@ -197,9 +227,8 @@ def _recombined(
         models = dict.fromkeys(maps, models)
     given = {*maps, *models} if models is not None else set()
     if unfitted := [name for name in terms.names if name not in given]:
+        fields = pd.DataFrame(terms.fields, sites.ids, terms.names)
         fitted, flat = fit_quietly(variogram(fields[unfitted], sites, lags), STRUCTURES)
         models = fitted | dict(models or {})
         warn_of_nuggets(flat)
-    table = Table(fields.to_numpy(), Axis(sites.ids), Axis(fields.columns))
-    kriged, variance = estimate(table, sites, targets, models, hood, block)
-    return kriged @ terms.loadings.T + terms.offset, variance @ terms.loadings.T**2
+    return models

@@ -1,82 +1,117 @@
 """Kriging in a moving neighbourhood: a search and a system for each target."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..core.errors import InputError
 from ..core.points import Points
-from ..core.types import Floats, Integers
+from ..core.types import Booleans, Floats, Integers
 from ..runtime.threads import run, slices
+from .covariance import tangent_basis
 from .models import SHAPES, along_arcs
 from .neighbourhood import Neighbourhood
-from .problem import SINGULAR, Problem, supports, tangent_basis
+from .problem import SINGULAR, Problem, Solution, supports
+
+if TYPE_CHECKING:
+    from ..algebra.kdtree import Tree
+    from .search import Limits
 
 MAX_MOVING_SYSTEM = 2000
 
 
-def with_nearby_samples(problem: Problem, hood: Neighbourhood) -> tuple[Floats, Floats]:
-    """The estimates, targets × variables × columns, and the variances, targets × variables.
+def krige_moving(problem: Problem, neighbourhood: Neighbourhood) -> Solution:
+    """Krige each target from its own samples. Each variable brings its own nearest ones."""
+    from ..algebra.kdtree import in_three_dimensions
+    from .moving_kernels import CodedCovariance, Samples, Targets, solve
+    from .search import Queries, search
 
-    Each variable brings its own nearest samples.
-    """
-    samples, values, (terms, sills, _), given, block, drift, target_drift = problem
-    targets = samples if given is None else given
-    p = values.shape[1]
-    reach = (
-        1e140 if hood.radius is None else samples.chord(hood.radius + samples.slack(hood.radius))
-    )
-    most = min(hood.most or _most_in_reach(samples, targets, reach), len(samples))
+    leave_one_out = problem.targets is None
+    targets = problem.samples if problem.targets is None else problem.targets
+    p = problem.values.shape[1]
+    most, limits = _search_limits(neighbourhood, problem.samples, targets, p)
+    xyz = in_three_dimensions(problem.samples.cartesian)
+    trees, tree_of_variable = _trees(xyz, ~np.isnan(problem.values[:, :, 0].T))
+    samples = Samples(xyz, problem.values, problem.drift)
+    same_place = float(problem.samples.rounding) ** 2
+    covariance = CodedCovariance(_coded_terms(problem), problem.covariance.sills, same_place)
+    estimate, variance = solution = Solution.empty(len(targets), problem.values)
+
+    def krige_targets(rows: Integers) -> None:
+        points = replace(targets, coords=targets.coords.take(rows, axis=0))
+        tangents = tangent_basis(points)
+        skipped = rows if leave_one_out else np.full(len(rows), -1)
+        queries = Queries(in_three_dimensions(points.cartesian), tangents, skipped)
+        found = np.empty((p, len(rows), most), np.int64)
+        for v, tree in trees.items():
+            search(xyz, tree, queries, limits, found[v])
+        found = found[tree_of_variable]
+        _drop_too_few(found, neighbourhood.min_points)
+
+        support = in_three_dimensions(supports(points, problem.block))
+        piece = Targets(support, problem.target_drift[rows], tangents, found)
+        solved = Solution.empty(len(rows), problem.values)
+        solve(samples, piece, covariance, solved.estimate, solved.variance)
+        estimate[rows], variance[rows] = solved
+
+    order = _in_strips(targets)
+    size = int(np.clip(2**20 // (most * p) ** 2, 32, 4096))
+    run(krige_targets, [order[piece] for piece in slices(len(order), size)], "Kriging")
+    if np.isinf(variance).any():
+        raise InputError(SINGULAR)
+    return solution
+
+
+def _search_limits(
+    neighbourhood: Neighbourhood, samples: Points, targets: Points, p: int
+) -> "tuple[int, Limits]":
+    """The most samples of one variable that a target can have, and the limits of its search."""
+    from .search import Limits
+
+    radius = neighbourhood.radius
+    reach = 1e140 if radius is None else samples.chord(radius + samples.slack(radius))
+    most = min(neighbourhood.most or _most_in_reach(samples, targets, reach), len(samples))
     if most * p > MAX_MOVING_SYSTEM:
         raise InputError(
             f"A moving neighbourhood takes at most {MAX_MOVING_SYSTEM:,} samples, and this one has "
             f"{most * p:,}. Lower max_points, or the radius."
         )
-    from ..algebra.kdtree import build_tree, in_three_dimensions
-    from .kernels import solve
-    from .search import search
+    squared_reach = float(reach) ** 2
+    if neighbourhood.per_quadrant is None:
+        return most, Limits(squared_reach, per_sector=most, sectors=1)
+    return most, Limits(squared_reach, per_sector=min(neighbourhood.per_quadrant, most), sectors=4)
 
-    xyz = in_three_dimensions(samples.cartesian)
-    sampled = ~np.isnan(values[:, :, 0].T)
+
+def _trees(xyz: Floats, sampled: Booleans) -> "tuple[dict[int, Tree], list[int]]":
+    """The k-d trees, and each variable's key to them. Those sampled alike share one tree."""
+    from ..algebra.kdtree import build_tree
+
     patterns = [row.tobytes() for row in sampled]
-    twin = [patterns.index(pattern) for pattern in patterns]  # Twins share one search.
+    first_alike = [patterns.index(pattern) for pattern in patterns]
     trees = {}
-    for v in set(twin):
+    for v in set(first_alike):
         tree = build_tree(xyz[sampled[v]], 12)
         trees[v] = tree._replace(rows=np.flatnonzero(sampled[v]).take(tree.rows, mode="clip"))
-    sectors = (most, 1) if hood.per_quadrant is None else (min(hood.per_quadrant, most), 4)
-    sphere = samples.metric == "haversine"
+    return trees, first_alike
+
+
+def _coded_terms(problem: Problem) -> Floats:
+    """The structures as rows of numbers: see `CodedCovariance`."""
+    sphere = problem.samples.metric == "haversine"
     kinds = list(SHAPES)
-    coded = [
+    rows = [
         (kinds.index(s.kind), s.range, np.radians(s.direction), s.ratio, sphere and along_arcs(s))
-        for s in terms
+        for s in problem.covariance.terms
     ]
-    model = (np.array(coded, float), sills, float(samples.rounding) ** 2)
-    estimate = np.empty((len(targets), *values.shape[1:]))
-    variance = np.empty((len(targets), p))
+    return np.array(rows, float)
 
-    def of_piece(rows: Integers) -> None:
-        here = replace(targets, coords=targets.coords.take(rows, axis=0))
-        centres = in_three_dimensions(here.cartesian)
-        axes = tangent_basis(here)
-        skipped = rows if given is None else np.full(len(rows), -1)
-        found = np.empty((p, len(rows), most), np.int64)
-        for v, tree in trees.items():
-            search(xyz, *tree, centres, axes, float(reach) ** 2, *sectors, skipped, found[v])
-        found = found[twin]
-        found[(found[:, :, hood.min_points - 1 :][:, :, :1] < 0).all(axis=2)] = -1
-        support = in_three_dimensions(supports(here, block))
-        results = np.empty((len(rows), *values.shape[1:])), np.empty((len(rows), p))
-        solve(xyz, values, drift, support, target_drift[rows], axes, found, *model, *results)
-        estimate[rows], variance[rows] = results
 
-    order = _in_strips(targets)
-    size = int(np.clip(2**20 // (most * p) ** 2, 32, 4096))
-    run(of_piece, [order[piece] for piece in slices(len(order), size)], "Kriging")
-    if np.isinf(variance).any():
-        raise InputError(SINGULAR)
-    return estimate, variance
+def _drop_too_few(found: Integers, min_points: int) -> None:
+    """Empty each list of samples that is shorter than `min_points`."""
+    last_needed = found[:, :, min_points - 1 : min_points]
+    found[(last_needed < 0).all(axis=2)] = -1
 
 
 def _in_strips(points: Points) -> Integers:

@@ -13,11 +13,11 @@ from ..core.labels import Axis
 from ..core.points import Points, as_targets
 from ..core.samples import as_samples
 from ..core.table import Table
-from ..core.types import Metric, Missing
+from ..core.types import Booleans, Metric, Missing
 from ..graphs import connecting_distance
 from ..runtime.progress import track
+from .estimator import KrigingOptions, Models, krige_table, merged
 from .fitting import STRUCTURES, fit_quietly, warn_of_nuggets
-from .kriging import Models, estimate, merged
 from .neighbourhood import Neighbourhood
 from .variogram import variogram
 
@@ -65,6 +65,11 @@ def regrid(
     metric, missing
         As in `krige`.
 
+    Returns
+    -------
+    DataFrame
+        Targets × dates: a row for each target, and a column of values for each date.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -88,9 +93,8 @@ def regrid(
     flat = []
     twins = 0
     for t, name in enumerate(track(surveys.dates, "Regridding")):
-        values, places, place = merged(
-            surveys.values[parts[t], None], surveys.points.take(parts[t])
-        )
+        rows = parts[t]
+        values, places, place = merged(surveys.values[rows, None], surveys.points.take(rows))
         twins += len(place) - len(places)
         gap, nearest = KDTree(places.cartesian).query(sites.cartesian)
         table[:, t] = values[nearest, 0]
@@ -100,20 +104,15 @@ def regrid(
                 own, noise = _fitted(values, places, lags, name)
                 flat += noise
             survey = Table(values, Axis(places.ids), Axis(surveys.dates[[t]]))
-            kriged = estimate(survey, places, sites, {name: own}, neighbourhood, sides, quiet=True)
-            table[:, t] = kriged[0][:, 0]
+            options = KrigingOptions({name: own}, neighbourhood, sides, quiet=True)
+            estimates, _ = krige_table(survey, places, sites, options)
+            table[:, t] = estimates[:, 0]
         table[sites.arc(gap) > radius + sites.slack(radius), t] = np.nan
 
     warn_of_nuggets(flat)
     if twins:
         warn(f"Merged with another of the same date and place: {counted(twins, 'sample')}.")
-    if (gaps := np.isnan(table)).any():
-        lacking = sites.ids[gaps.any(axis=1)]
-        warn(
-            f"No sample, or too few, are within {radius:.4g} of {counted(len(lacking), 'site')} "
-            f"({listed(lacking)}) at the dates {listed(surveys.dates[gaps.any(axis=0)])}; those "
-            "values are NaN. Leave the sites out with dropna(), or pass a wider radius=."
-        )
+    _warn_of_gaps(np.isnan(table), sites.ids, surveys.dates, radius)
     return pd.DataFrame(table, sites.ids, surveys.dates)
 
 
@@ -123,6 +122,16 @@ def usual_gap(surveys: list[Points]) -> float:
     if not gaps:
         raise InputError("No date has more than one sample. Check date=, or pass radius=.")
     return float(np.median(gaps))
+
+
+def _warn_of_gaps(gaps: Booleans, ids: pd.Index, dates: pd.Index, radius: float) -> None:
+    if gaps.any():
+        lacking = ids[gaps.any(axis=1)]
+        warn(
+            f"No sample, or too few, are within {radius:.4g} of {counted(len(lacking), 'site')} "
+            f"({listed(lacking)}) at the dates {listed(dates[gaps.any(axis=0)])}; those "
+            "values are NaN. Leave the sites out with dropna(), or pass a wider radius=."
+        )
 
 
 def _fitted(values: Any, places: Points, lags: Any, name: Any) -> tuple[Any, list[Any]]:

@@ -1,8 +1,10 @@
 """The compiled search for each target's samples."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..algebra.kdtree import squared_gap, squared_lengths
+from ..algebra.kdtree import Tree, squared_gap, squared_lengths
 from ..core.types import Floats, Integers
 from ..runtime.compiled import inlined, kernel
 from ..runtime.simd import WIDTH, larger, load, smaller, store
@@ -10,53 +12,64 @@ from ..runtime.simd import WIDTH, larger, load, smaller, store
 _NONE = 2**62
 
 
+class Queries(NamedTuple):
+    """Each target's `xyz`, its east and north, and the sample that it may not use, or −1."""
+
+    xyz: Floats
+    tangents: Floats
+    skipped: Integers
+
+
+class Limits(NamedTuple):
+    """How far a sample may be, and how many may be taken from each of 1 or 4 sectors."""
+
+    squared_reach: float
+    per_sector: int
+    sectors: int
+
+
+class Pool(NamedTuple):
+    """Working space for the samples that a group of targets shares."""
+
+    stack: Integers
+    rows: Integers
+    lanes: Floats
+
+
 @kernel
-def search(
-    samples: Floats,
-    xyz: Floats,
-    rows: Integers,
-    boxes: Floats,
-    targets: Floats,
-    tangents: Floats,
-    reach: float,
-    per_sector: int,
-    sectors: int,
-    skipped: Integers,
-    found: Integers,
-) -> None:
+def search(samples: Floats, tree: Tree, queries: Queries, limits: Limits, found: Integers) -> None:
     """Fill each row of `found` with a target's samples, then −1.
 
-    `sectors` is 1 or 4, `tangents` holds each target's east and north, `reach` is a squared length,
-    and `skipped` is the sample that each target may not use, or −1. It is quickest where targets
-    come in compact groups of eight.
+    It is quickest where targets come in compact groups of eight.
     """
+    xyz, rows, boxes = tree
+    targets, tangents, skipped = queries
+    reach, per_sector, sectors = limits
     leaves, _, size = xyz.shape
     best = np.empty((sectors, per_sector))
-    who = np.empty((sectors, per_sector), np.int64)
+    best_rows = np.empty((sectors, per_sector), np.int64)
     stack = np.empty(64, np.int64)
     heads = np.empty(sectors, np.int64)
     last = per_sector - 1
     room = 6 * per_sector + 2 * size
-    pool = np.empty((2, room), np.int64)
-    work = np.empty((room + per_sector + 3, WIDTH))
-    # How far the last target's samples went.
+    pool = Pool(stack, np.empty((2, room), np.int64), np.empty((room + per_sector + 3, WIDTH)))
     done = 0
-    farthest = np.inf
+    farthest = np.inf  # How far the last target's samples went.
     for t in range(len(targets)):
         if t % WIDTH == 0 and sectors == 1 and farthest < np.inf:
             group = slice(t, t + WIDTH)
-            around = (targets[group], skipped[group], reach, found[group])
-            radius = _share_a_pool(
-                samples, (xyz, rows, boxes), *around, farthest, stack, pool, work
-            )
+            eight = Queries(targets[group], tangents[group], skipped[group])
+            radius = _search_group(samples, tree, eight, (reach, farthest), pool, found[group])
             if radius >= 0:
                 done = t + WIDTH
                 farthest = radius
         if t < done:
             continue
+
+        # Walk the tree, nearer child first, and keep the nearest samples of each sector in order.
         x, y, z = targets[t, 0], targets[t, 1], targets[t, 2]
         best.fill(reach)
-        who.fill(_NONE)
+        best_rows.fill(_NONE)
         stack[0] = 1
         top = 1
         while top:
@@ -88,23 +101,27 @@ def search(
                     a = tangents[t, axis, 0] * dx + tangents[t, axis, 1] * dy
                     s += (a + tangents[t, axis, 2] * dz >= 0) << axis
                 place = per_sector
-                while place and _nearer(d, row, best[s, place - 1], who[s, place - 1]):
+                while place and _nearer(d, row, best[s, place - 1], best_rows[s, place - 1]):
                     place -= 1
                     if place < last:
                         best[s, place + 1] = best[s, place]
-                        who[s, place + 1] = who[s, place]
+                        best_rows[s, place + 1] = best_rows[s, place]
                 if place < per_sector:
                     best[s, place] = d
-                    who[s, place] = row
+                    best_rows[s, place] = row
+
+        # Merge the sectors, nearest first.
         heads.fill(0)
         for place in range(found.shape[1]):
             d = np.inf
             row = _NONE
             chosen = 0
             for s in range(sectors):
-                if heads[s] < per_sector and _nearer(best[s, heads[s]], who[s, heads[s]], d, row):
+                if heads[s] < per_sector and _nearer(
+                    best[s, heads[s]], best_rows[s, heads[s]], d, row
+                ):
                     d = best[s, heads[s]]
-                    row = who[s, heads[s]]
+                    row = best_rows[s, heads[s]]
                     chosen = s
             heads[chosen] += 1
             found[t, place] = -1 if row == _NONE else row
@@ -112,26 +129,25 @@ def search(
 
 
 @kernel
-def _share_a_pool(
+def _search_group(
     samples: Floats,
-    tree: tuple[Floats, Integers, Floats],
-    targets: Floats,
-    skipped: Integers,
-    reach: float,
+    tree: Tree,
+    queries: Queries,
+    lengths: tuple[float, float],
+    space: Pool,
     found: Integers,
-    guess: float,
-    stack: Integers,
-    pools: Integers,
-    work: Floats,
 ) -> float:
     """Serve up to eight targets, a lane each, from the samples around their centre.
 
-    `guess` is how far a target's samples may go. Returns how far they went on average, or −1 if
-    too many lie around the targets, which are then left as they were.
+    `lengths` are the squared reach, and a guess at how far a target's samples go. Returns how far
+    they went on average, or −1 if too many lie around the targets, which are left as they were.
     """
+    targets, _, skipped = queries
+    reach, guess = lengths
     count, most = found.shape
-    pool = pools[0]
-    within = pools[1]
+    pool = space.rows[0]
+    within = space.rows[1]
+    work = space.lanes
     place = work[:3]
     least = work[3 : 3 + most]
     squares = work[3 + most :]
@@ -141,17 +157,17 @@ def _share_a_pool(
     x, y, z = place[0].mean(), place[1].mean(), place[2].mean()
     radius = 0.0
     for lane in range(count):
-        radius = max(radius, 1.15 * guess + np.sqrt(_square(targets, lane, x, y, z)))
+        radius = max(radius, 1.15 * guess + np.sqrt(_squared_distance(targets, lane, x, y, z)))
     for _ in range(3):
-        pooled = _within(*tree, x, y, z, radius**2, stack, pool)
+        pooled = _ball_query(tree, (x, y, z), radius**2, space.stack, pool)
         if pooled < 0:
             break
-        _lengths(samples, pool[:pooled], place, skipped, squares)
-        _keep_least(squares[:pooled], reach, least)
+        _squared_distances(samples, pool[:pooled], place, skipped, squares)
+        _keep_smallest(squares[:pooled], reach, least)
         needed = total = 0.0
         for lane in range(count):
             went = np.sqrt(least[most - 1, lane])
-            needed = max(needed, went + np.sqrt(_square(targets, lane, x, y, z)))
+            needed = max(needed, went + np.sqrt(_squared_distance(targets, lane, x, y, z)))
             total += went
         if needed * (1 + 1e-9) > radius:
             radius = min(needed * (1 + 2e-9), 1.5 * radius)
@@ -168,7 +184,7 @@ def _share_a_pool(
 
 
 @inlined
-def _square(points: Floats, row: int, x: float, y: float, z: float) -> float:
+def _squared_distance(points: Floats, row: int, x: float, y: float, z: float) -> float:
     dx = points[row, 0] - x
     dy = points[row, 1] - y
     dz = points[row, 2] - z
@@ -176,7 +192,7 @@ def _square(points: Floats, row: int, x: float, y: float, z: float) -> float:
 
 
 @inlined
-def _lengths(
+def _squared_distances(
     samples: Floats, pool: Integers, place: Floats, skipped: Integers, squares: Floats
 ) -> None:
     """The squared lengths from each sample to each lane's place, or infinity if it skips it."""
@@ -191,7 +207,7 @@ def _lengths(
 
 
 @inlined
-def _keep_least(squares: Floats, reach: float, least: Floats) -> None:
+def _keep_smallest(squares: Floats, reach: float, least: Floats) -> None:
     """Each lane's smallest squares in order, and `reach` for any that is lacking or beyond it."""
     least.fill(reach)
     for j in range(len(squares)):
@@ -203,18 +219,12 @@ def _keep_least(squares: Floats, reach: float, least: Floats) -> None:
 
 
 @kernel
-def _within(
-    xyz: Floats,
-    rows: Integers,
-    boxes: Floats,
-    x: float,
-    y: float,
-    z: float,
-    bound: float,
-    stack: Integers,
-    within: Integers,
+def _ball_query(
+    tree: Tree, centre: tuple[float, float, float], bound: float, stack: Integers, within: Integers
 ) -> int:
     """List the samples within a squared length. Returns their number, or −1 for too many."""
+    xyz, rows, boxes = tree
+    x, y, z = centre
     leaves, _, size = xyz.shape
     stack[0] = 1
     top = 1
@@ -248,7 +258,7 @@ def _keep_nearest(
         worst = 0
         most = -1.0
         for j in range(count):
-            d = _square(samples, rows[j], target[0], target[1], target[2])
+            d = _squared_distance(samples, rows[j], target[0], target[1], target[2])
             if _nearer(most, rows[worst], d, rows[j]):
                 worst = j
                 most = d

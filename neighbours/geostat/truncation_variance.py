@@ -1,4 +1,20 @@
-"""The variance that the first k factors leave of each date, which kriging them cannot see."""
+"""The variance that the first k factors leave of each date, which kriging them cannot see.
+
+======  =====================================================================
+Symbol  Meaning
+======  =====================================================================
+X       The maps of the later factors, those after the first k, at n sites
+a       One date's loadings on them, so that X a is what that date loses
+r       The variance of the factors that the factorisation itself did not keep
+s       The share of the variance of X a that is left in a block's mean
+======  =====================================================================
+
+    at a point    q + r,                 q = aᵀ (XᵀX / n) a                (1)
+    in a block    m² + (q − m²) s + r,   m = the mean of X a               (2)
+
+For s, a nugget and an exponential structure are fitted to the variogram aᵀ Γ(h) a of X a. Then s is
+the mean covariance between two points of the block, over the sill.
+"""
 
 from typing import Any
 
@@ -11,12 +27,13 @@ from ..factors.eof import EOFs
 from ..factors.latent.result import SparseEOFs
 from ..factors.result import Factors
 from ..factors.scaling import Terms
+from .covariance import central_axes, within_blocks
 from .fitting import fit_quietly
-from .problem import central_axes, supports, within_blocks
+from .problem import supports
 from .variogram import Variogram, variogram
 
 
-def leftover_variance(
+def truncation_variance(
     factors: Factors, k: int | None, sites: Points, block: Floats | None, lags: Any
 ) -> Floats:
     """For each column, the mean square of the data less `reconstruct(k)`, or of its block means."""
@@ -24,9 +41,9 @@ def leftover_variance(
     later = _without(whole, factors.terms(k))
     squares = _mean_squares(later)
     if block is not None and later.names:
-        level = (later.loadings @ later.fields.mean(axis=0)) ** 2
-        squares = level + (squares - level) * _block_share(later, sites, block, lags)
-    return squares.clip(0) + _not_kept(factors, whole)
+        squared_mean = (later.loadings @ later.fields.mean(axis=0)) ** 2
+        squares = squared_mean + (squares - squared_mean) * _block_share(later, sites, block, lags)
+    return squares.clip(0) + _discarded_variance(factors, whole)
 
 
 def _without(whole: Terms, first: Terms) -> Terms:
@@ -42,7 +59,7 @@ def _mean_squares(terms: Terms) -> Floats:
     return np.sum(terms.loadings @ gram * terms.loadings, axis=1)
 
 
-def _not_kept(factors: Factors, whole: Terms) -> Floats:
+def _discarded_variance(factors: Factors, whole: Terms) -> Floats:
     """The variance of the factors that the factorisation itself left out, which only it saw."""
     scaling = factors.scaling
     kept = float(np.sum(factors.statistics["explained"]))

@@ -12,7 +12,7 @@ from ..core.checks import number, one_of, require_memory
 from ..core.errors import InputError, counted
 from ..core.result import Result
 from ..core.types import Data, Floats, Integers, Metric
-from .drift import drift_terms, sampled, without_drift
+from .drift import aligned_samples, drift_residuals, drift_terms
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,6 +28,7 @@ class Variogram(Result):
     lags : array
         The limits of the classes.
     columns : pandas.Index
+        The names of the p variables.
     direction, tolerance, metric
         As they were asked for.
     cross_pairs, cross_distance : array, classes × p × p, or None
@@ -49,7 +50,13 @@ class Variogram(Result):
     cross_simple: Floats | None = None
 
     def by_columns(self) -> tuple[Integers, Floats]:
-        """The numbers of pairs and their mean distances, in a shape that broadcasts to `gamma`."""
+        """The numbers of pairs and their mean distances, in a shape that broadcasts to `gamma`.
+
+        Returns
+        -------
+        pairs, distance : array
+            Classes × p × p where the data have gaps, and else classes × 1 × 1.
+        """
         if self.cross_pairs is None or self.cross_distance is None:
             return self.pairs[:, None, None], self.distance[:, None, None]
         return self.cross_pairs, self.cross_distance
@@ -59,6 +66,11 @@ class Variogram(Result):
 
         With gaps, the three come from different points, and may imply a correlation beyond 1. So
         the correlation of the increments is taken from the points that have both columns.
+
+        Returns
+        -------
+        array, classes × p × p
+            `gamma` itself where the data have no gaps.
         """
         if self.cross_simple is None:
             return self.gamma
@@ -69,7 +81,14 @@ class Variogram(Result):
 
     @property
     def simple(self) -> pd.DataFrame:
-        """Classes × columns: each column's own variogram."""
+        """Each column's own variogram.
+
+        Returns
+        -------
+        DataFrame
+            Semivariances, with a row for each class, indexed by its interval ``lag``, and a column
+            for each variable.
+        """
         classes = pd.IntervalIndex.from_breaks(self.lags, name="lag")
         return pd.DataFrame(np.einsum("cii->ci", self.gamma), classes, self.columns, copy=True)
 
@@ -113,6 +132,12 @@ def variogram(
     drift : "linear", or the covariates at the points, optional
         Use what a least squares fit of this drift leaves: the variogram that `krige` needs with it.
 
+    Returns
+    -------
+    Variogram
+        ``gamma`` (classes × p × p), with each class's number of ``pairs`` and their mean
+        ``distance``. Its ``simple`` is a table of the columns' own variograms.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -122,9 +147,11 @@ def variogram(
     """
     pairwise = one_of("missing", missing, ("raise", "drop", "pairwise")) == "pairwise"
     rule = "raise" if pairwise else missing
-    table, sites, covariates = sampled(data, points, metric, rule, drift, gaps=pairwise)
+    table, sites, covariates = aligned_samples(
+        data, points, drift, metric=metric, missing=rule, gaps=pairwise
+    )
     terms = drift_terms(drift, covariates, sites, None)
-    values = table.values if terms is None else without_drift(table.values, terms[0])
+    values = table.values if terms is None else drift_residuals(table.values, terms.at_samples)
     limits = sites.class_limits(lags)
     tolerance = number("tolerance", tolerance, 0, 90)
     direction = None if direction is None else number("direction", direction)
@@ -145,11 +172,22 @@ def variogram(
             f"{'' if direction is None else ' in that direction'}. Check that lags is in the "
             "coordinates' units (km for lon/lat)."
         )
-    cross: list[Any] = []
+    cross_pairs = cross_distance = cross_simple = None
     if pairwise and np.isnan(values).any():
-        gamma, *cross = _pairwise(values, len(pairs), among)
-    how = (direction, tolerance, sites.metric)
-    return Variogram(gamma, pairs, distance, limits, table.columns.index, *how, *cross)
+        gamma, cross_pairs, cross_distance, cross_simple = _pairwise(values, len(pairs), among)
+    return Variogram(
+        gamma=gamma,
+        pairs=pairs,
+        distance=distance,
+        lags=limits,
+        columns=table.columns.index,
+        direction=direction,
+        tolerance=tolerance,
+        metric=sites.metric,
+        cross_pairs=cross_pairs,
+        cross_distance=cross_distance,
+        cross_simple=cross_simple,
+    )
 
 
 def _pairwise(values: Floats, classes: int, among: Callable[..., Any]) -> list[Any]:

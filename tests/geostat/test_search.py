@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 import neighbours as nb
 from neighbours.algebra.kdtree import build_tree, in_three_dimensions
-from neighbours.geostat.search import search
+from neighbours.geostat.search import Limits, Queries, search
 
 
 @pytest.mark.parametrize("reach", [1e140, 0.06])
@@ -27,8 +27,9 @@ def test_the_samples_are_the_nearest_and_ties_go_to_the_first_row(layout, most, 
     nearest[np.isinf(np.take_along_axis(squares, nearest, 1))] = -1
 
     xyz, places = in_three_dimensions(samples), in_three_dimensions(targets[order])
-    found, compass = np.empty_like(nearest), np.zeros((len(order), 2, 3))
-    search(xyz, *build_tree(xyz, 12), places, compass, reach**2, most, 1, skipped, found)
+    found, tangents = np.empty_like(nearest), np.zeros((len(order), 2, 3))
+    queries = Queries(places, tangents, skipped)
+    search(xyz, build_tree(xyz, 12), queries, Limits(reach**2, most, 1), found)
     assert np.sort(found).tolist() == np.sort(nearest).tolist()
 
 
