@@ -18,7 +18,7 @@ from ..core.points import Points
 from ..core.result import Result
 from ..core.types import Booleans, Data, Floats, Integers, Missing
 from ..factors.result import Factors, refits
-from ..factors.scaling import centre
+from ..factors.scaling import Scaling, centre
 from .fitting import is_flat, warn_of_nuggets
 from .models import RANGES_TO_SILL, Model, scaled
 from .ranges import Variograms, as_classes, as_kinds, as_variograms
@@ -61,38 +61,70 @@ class Coregionalisation(Result):
                 "A coregionalisation is a list of pairs (model, matrix of sills), such as "
                 "[(nb.models.nugget(1), b0), (nb.models.spherical(1, 900), b1)]."
             )
-        names = _square(given[0][0], given[0][1], None).columns
-        terms = [(scaled(m, 1 / (m.sill or 1)), _square(m, b, names) * m.sill) for m, b in given]
+        names = _sill_matrix(given[0][0], given[0][1], None).columns
+        terms = [
+            (scaled(m, 1 / (m.sill or 1)), _sill_matrix(m, b, names) * m.sill) for m, b in given
+        ]
         object.__setattr__(self, "terms", tuple(terms))
 
     @property
     def columns(self) -> pd.Index:
-        """The variables."""
+        """The variables.
+
+        Returns
+        -------
+        pandas.Index
+            Their names, in the order of the matrices.
+        """
         return self.terms[0][1].columns.copy()
 
     @property
     def models(self) -> list[Model]:
-        """The structures, each with a sill of 1."""
+        """The structures, each with a sill of 1.
+
+        Returns
+        -------
+        list of Model
+            The γₛ, in the order of `terms`.
+        """
         return [model for model, _ in self.terms]
 
     @property
     def sills(self) -> list[pd.DataFrame]:
-        """Each structure's p × p matrix."""
+        """Each structure's p × p matrix.
+
+        Returns
+        -------
+        list of DataFrame
+            Copies of the Bₛ, with a row and a column for each variable.
+        """
         return [b.copy() for _, b in self.terms]
 
     def __call__(self, distance: Any, direction: Any = None) -> Floats:
-        return np.sum(
-            [np.multiply.outer(m(distance, direction), b.values) for m, b in self.terms], 0
-        )
+        """Γ, as an array with a p × p matrix for each distance and direction."""
+        parts = [np.multiply.outer(model(distance, direction), b.values) for model, b in self.terms]
+        return np.sum(parts, axis=0)
 
     def model(self, column: Any) -> Model:
-        """One variable's own variogram model."""
+        """One variable's own variogram model.
+
+        Returns
+        -------
+        Model
+            Each structure, with this variable's entry on the diagonal of Bₛ as its sill.
+        """
         (j,) = self.positions(pd.Index([column], tupleize_cols=False))
         parts = [scaled(model, float(b.iat[j, j])) for model, b in self.terms]
         return sum(parts[1:], parts[0])
 
     def positions(self, columns: pd.Index) -> Integers:
-        """Where these columns are in the matrices: by name, or in order if one side has none."""
+        """Where these columns are in the matrices: by name, or in order if one side has none.
+
+        Returns
+        -------
+        array of int
+            For each of the columns, its row in the matrices.
+        """
         own = self.columns
         found = find(own, columns)
         if (found >= 0).all():
@@ -129,6 +161,12 @@ class Coregionalisation(Result):
         standardise, missing
             As in `maf`. The maps do not depend on `standardise`.
 
+        Returns
+        -------
+        Factors
+            Named MAF1, MAF2 and so on. Their statistics are ``eigenvalue`` (λ), ``explained`` and
+            ``autocorrelation`` (1 − λ / 2).
+
         Examples
         --------
         >>> import neighbours as nb
@@ -139,35 +177,24 @@ class Coregionalisation(Result):
         """
         table = as_table(data, missing=missing)
         n = len(table.sites)
-        columns = table.columns.index
         z, scaling = centre(table, table.values, np.full(n, 1 / n), standardise)
-        kept = self.positions(columns)[scaling.varying]
-        unit = scaling.scale[scaling.varying]
-        h = self._usual_lag() if lag is None else number("lag", lag, above=0)
-        gamma, c = (
-            matrix[np.ix_(kept, kept)] / np.outer(unit, unit)
-            for matrix in (self(h, np.arange(0, 180, 10)).mean(axis=0), np.sum(self.sills, axis=0))
-        )
-        if (flat := np.diag(c) == 0).any():
-            names = listed(self.columns[kept[flat]], quote=True)
-            raise InputError(f"The model gives no variance to {names}, which varies. Fit it again.")
+        gamma, c = self._variogram_and_covariance(table.columns.index, scaling, lag)
         eigenvalues, phi = generalised_eigh(2 * gamma, c)
         phi = _ties_by_variance(eigenvalues, phi, z)
+
         maps = np.asarray(project(z, phi))
         spread = maps.std(axis=0)
         if (real := spread > 1e-7 * spread.max()).sum() < len(c):
             warn(f"The columns are collinear, so there are {counted(real.sum(), 'factor')}.")
         eigenvalues = eigenvalues[real].clip(0)
         spread = spread[real]
-        maps, phi = maps[:, real] / spread, phi[:, real] / spread
-        basis, triangle = np.linalg.qr(maps)
-        along = basis.T @ z
-        explained = np.zeros(len(spread))
-        explained[: len(along)] = (along**2).sum(axis=1) / np.sum(z**2)
+        maps = maps[:, real] / spread
+        phi = phi[:, real] / spread
+        loadings, explained = _regress_on_maps(z, maps)
         how = {"model": self} if self.recipe is None else self.recipe
         return Factors.signed(
             maps,
-            np.linalg.lstsq(triangle, along, rcond=None)[0].T,
+            loadings,
             phi,
             method="coregionalisation",
             sites=table.sites,
@@ -181,6 +208,21 @@ class Coregionalisation(Result):
             scaling=scaling,
             recipe=how | {"lag": lag, "standardise": standardise},
         )
+
+    def _variogram_and_covariance(
+        self, columns: pd.Index, scaling: Scaling, lag: float | None
+    ) -> tuple[Floats, Floats]:
+        """Γ(lag), averaged over directions, and C, for the columns that vary, on their scale."""
+        kept = self.positions(columns)[scaling.varying]
+        entries = np.ix_(kept, kept)
+        unit = scaling.scale[scaling.varying]
+        h = self._usual_lag() if lag is None else number("lag", lag, above=0)
+        gamma = self(h, np.arange(0, 180, 10)).mean(axis=0)[entries] / np.outer(unit, unit)
+        c = np.sum(self.sills, axis=0)[entries] / np.outer(unit, unit)
+        if (flat := np.diag(c) == 0).any():
+            names = listed(self.columns[kept[flat]], quote=True)
+            raise InputError(f"The model gives no variance to {names}, which varies. Fit it again.")
+        return gamma, c
 
     def _usual_lag(self) -> float:
         used = [s for model, b in self.terms if b.values.any() for s in model.structures if s.range]
@@ -210,6 +252,11 @@ def fit_coregionalisation(
         directions or more, also fits an anisotropy that the structures share.
     structures : sequence of {"nugget", "spherical", "exponential", "gaussian"}
         The result has them in this order. Those of one kind have rising ranges.
+
+    Returns
+    -------
+    Coregionalisation
+        The structures as ``models``, and their matrices as ``sills``. `krige` takes it as it is.
 
     Examples
     --------
@@ -252,15 +299,23 @@ def _refit(f: Factors, data: pd.DataFrame, _: Booleans, points: Points | None) -
     return model.factors(data, lag=how["lag"], standardise=how["standardise"])
 
 
+def _regress_on_maps(z: Floats, maps: Floats) -> tuple[Floats, Floats]:
+    """Z's loadings on the maps, and the share of its variance that each adds to those before."""
+    q, r = np.linalg.qr(maps)
+    projections = q.T @ z
+    explained = np.zeros(maps.shape[1])
+    explained[: len(projections)] = (projections**2).sum(axis=1) / np.sum(z**2)
+    return np.linalg.lstsq(r, projections, rcond=None)[0].T, explained
+
+
 def _ties_by_variance(eigenvalues: Floats, phi: Floats, z: Floats) -> Floats:
     """Φ, with the factors of each repeated eigenvalue made uncorrelated in the data too.
 
     The model gives them one variogram, so the one that varies most in the data is the smoothest.
     """
     phi = phi.copy()
-    for tied in np.split(
-        np.arange(len(eigenvalues)), np.flatnonzero(np.diff(eigenvalues) > 1e-6) + 1
-    ):
+    breaks = np.flatnonzero(np.diff(eigenvalues) > 1e-6) + 1
+    for tied in np.split(np.arange(len(eigenvalues)), breaks):
         maps = z @ phi[:, tied]
         phi[:, tied] = phi[:, tied] @ descending_eigh(maps.T @ maps)[1]
     return phi
@@ -270,7 +325,7 @@ def _is_term(term: Any) -> bool:
     return isinstance(term, list | tuple) and len(term) == 2 and isinstance(term[0], Model)
 
 
-def _square(model: Model, sills: Any, names: pd.Index | None) -> pd.DataFrame:
+def _sill_matrix(model: Model, sills: Any, names: pd.Index | None) -> pd.DataFrame:
     """A matrix of sills, checked, with its rows and columns in the order of `names`."""
     what = f"The sills of {model!r}"
     try:

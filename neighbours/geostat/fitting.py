@@ -7,7 +7,7 @@ from ..core.errors import listed, warn
 from ..core.types import Floats
 from ..runtime.progress import track
 from .models import Model, nugget
-from .ranges import Classes, Ranges, Variograms, as_classes, as_kinds
+from .ranges import Classes, RangeSearch, Variograms, as_classes, as_kinds
 
 STRUCTURES = ("nugget", "spherical", "spherical")
 MOSTLY_NUGGET = 0.85
@@ -77,9 +77,9 @@ def _fit(classes: Classes, j: int, kinds: list[str]) -> Model:
     gamma, distance, pairs = classes.of_column(j)
     if gamma.max() <= 0:
         return nugget(0)
-    ranges = Ranges(kinds, classes, distance[pairs > 0])
-    solve = ranges.own_sills(j)
-    theta = ranges.search(lambda theta: solve(theta)[1])
-    terms = zip(ranges.terms(theta, ranges.unit), solve(theta)[0], strict=True)
+    ranges = RangeSearch(kinds, classes, distance[pairs > 0])
+    fit_sills = ranges.sill_fitter(j)
+    theta = ranges.search(lambda theta: fit_sills(theta).residuals)
+    terms = zip(ranges.terms(theta, ranges.unit), fit_sills(theta).sills, strict=True)
     found = [term._replace(sill=float(sill * gamma.max())) for term, sill in terms if sill > 1e-10]
     return Model(tuple(sorted(found, key=lambda structure: structure.range)))

@@ -73,21 +73,39 @@ class Model:
     """A sum of structures. Call it on distances, and a direction, to get its variogram.
 
     With no direction, each anisotropic structure is taken along its own.
+
+    Attributes
+    ----------
+    structures : tuple
+        The terms, each with its ``kind``, ``sill``, ``range``, ``direction`` and ``ratio``.
     """
 
     structures: tuple[Term, ...]
 
     @property
     def sill(self) -> float:
-        """The total sill, nugget included."""
+        """The total sill, nugget included.
+
+        Returns
+        -------
+        float
+            The variance that the variogram rises to.
+        """
         return sum(structure.sill for structure in self.structures)
 
     @property
     def nugget(self) -> float:
-        """The sill of the nugget."""
+        """The sill of the nugget.
+
+        Returns
+        -------
+        float
+            The variogram's jump at the origin, or 0 if it has none.
+        """
         return sum(structure.sill for structure in self.structures if structure.kind == "nugget")
 
     def __call__(self, distance: Any, direction: Any = None) -> Floats:
+        """The semivariances γ, as an array with a value for each distance and direction."""
         h = np.abs(np.asarray(distance, float))
         return sum((s.sill * shape(s, h, direction) for s in self.structures), 0 * h)
 
@@ -101,29 +119,53 @@ class Model:
 
 
 def nugget(sill: float) -> Model:
-    """Noise: γ = sill at every distance above 0."""
+    """Noise: γ = sill at every distance above 0.
+
+    Returns
+    -------
+    Model
+        Of this one structure. Add models to nest them.
+    """
     return Model((Structure("nugget", number("sill", sill, least=0), 0.0),))
 
 
 def spherical(sill: float, range: float, *, direction: float = 0.0, ratio: float = 1.0) -> Model:
-    """γ = sill (1.5 u − 0.5 u³) for u = h / range below 1, and the sill from there on."""
+    """γ = sill (1.5 u − 0.5 u³) for u = h / range below 1, and the sill from there on.
+
+    Returns
+    -------
+    Model
+        Of this one structure. Add models to nest them.
+    """
     return _ranged("spherical", sill, range, direction, ratio)
 
 
 def exponential(sill: float, range: float, *, direction: float = 0.0, ratio: float = 1.0) -> Model:
-    """γ = sill (1 − exp(−h / range)), which reaches 95% of the sill at three ranges."""
+    """γ = sill (1 − exp(−h / range)), which reaches 95% of the sill at three ranges.
+
+    Returns
+    -------
+    Model
+        Of this one structure. Add models to nest them.
+    """
     return _ranged("exponential", sill, range, direction, ratio)
 
 
 def gaussian(sill: float, range: float, *, direction: float = 0.0, ratio: float = 1.0) -> Model:
-    """γ = sill (1 − exp(−(h / range)²)), which reaches 95% of the sill at √3 ranges."""
+    """γ = sill (1 − exp(−(h / range)²)), which reaches 95% of the sill at √3 ranges.
+
+    Returns
+    -------
+    Model
+        Of this one structure. Add models to nest them.
+    """
     return _ranged("gaussian", sill, range, direction, ratio)
 
 
 def shape(term: Term, h: Floats, direction: Any = None) -> Floats:
     """A term's variogram for a sill of 1. Anisotropy stretches the part of a step across it."""
-    turn = 0.0 if direction is None else np.radians(np.asarray(direction) - term.direction)
-    stretch = np.sqrt(1 + (term.ratio**-2 - 1) * np.sin(turn) ** 2)
+    angle = 0.0 if direction is None else np.radians(np.asarray(direction) - term.direction)
+    stretch = np.sqrt(1 + (term.ratio**-2 - 1) * np.sin(angle) ** 2)
     return SHAPES[term.kind](h * stretch / (term.range or 1))
 
 

@@ -48,6 +48,12 @@ class Neighbourhood:
 
     @property
     def most(self) -> int | None:
-        """The most samples that the counts allow."""
+        """The most samples that the counts allow.
+
+        Returns
+        -------
+        int or None
+            The lesser of `max_points` and 4 × `per_quadrant`, or None if neither is set.
+        """
         limits = (self.max_points, self.per_quadrant and 4 * self.per_quadrant)
         return min((limit for limit in limits if limit), default=None)

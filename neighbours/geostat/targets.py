@@ -23,9 +23,7 @@ _OCEAN = 60
 def target_grid(
     region: Any, step: float | tuple[float, float], *, metric: Metric | None = None
 ) -> pd.DataFrame:
-    """The centres of a regular grid's cells inside a region, as the columns x and y.
-
-    The region's CRS, if it has one, is kept as text in ``attrs["crs"]``.
+    """The centres of a regular grid's cells inside a region.
 
     Parameters
     ----------
@@ -36,6 +34,12 @@ def target_grid(
     metric : {"euclidean", "haversine"}, optional
         "haversine" is the default for a geographic CRS. A region on both sides of 180° then gives
         one grid, whose longitudes run on past 180.
+
+    Returns
+    -------
+    DataFrame
+        A row for each cell, with the columns ``x`` and ``y``. The region's CRS, if it has one, is
+        kept as text in ``attrs["crs"]``.
 
     Examples
     --------
@@ -55,7 +59,8 @@ def target_grid(
             f"{MAX_CELLS:,}. Check that it is in the coordinates' units."
         )
     axes = [(np.arange(np.floor(low[d]), np.ceil(high[d])) + 0.5) * steps[d] for d in (0, 1)]
-    shapely.prepare(region := shapely.from_wkb(region.wkb))
+    region = shapely.from_wkb(region.wkb)  # A copy, since preparing changes it in place.
+    shapely.prepare(region)
     row, column = np.nonzero(shapely.intersects_xy(region, axes[0], axes[1][:, None]))
     if len(row) == 0:
         raise InputError(
@@ -69,39 +74,41 @@ def target_grid(
 def _outline(region: Any, margin: float, metric: Metric | None) -> Any:
     """The region as one shapely geometry."""
     if isinstance(region, shapely.Geometry):
-        return _joined(region) if metric == "haversine" else region
+        return _unwrapped(region) if metric == "haversine" else region
     if hasattr(region, "crs") and hasattr(region, "geom_type"):
         shapes = as_shapes(region, metric)
         if shapes.areal:
             union = shapely.union_all(shapely.make_valid(shapes.geometry))
-            return _joined(union) if shapes.metric == "haversine" else union
+            return _unwrapped(union) if shapes.metric == "haversine" else union
     points = as_points(region, metric)
-    x, y = points.coords[:, :2].T[:: -1 if north_first(points.axes) else 1]
+    x, y = points.coords[:, :2].T
+    if north_first(points.axes):
+        x, y = y, x
     named = metric is None and any(map(is_latitude, points.axes or ())) and np.ptp(x) <= 360
-    turns = _turns(x, x) if points.metric == "haversine" or named else np.zeros(1)
-    hull = shapely.buffer(shapely.convex_hull(shapely.multipoints(np.c_[x + turns, y])), margin)
-    if points.metric == "haversine" or not turns.any():
+    shifts = _longitude_shifts(x, x) if points.metric == "haversine" or named else np.zeros(1)
+    hull = shapely.buffer(shapely.convex_hull(shapely.multipoints(np.c_[x + shifts, y])), margin)
+    if points.metric == "haversine" or not shifts.any():
         return hull
     # Longitudes known only by their name may yet be used on a plane, so each side goes back.
     edge = 180 if x.min() < 0 else 360
     sides = [
-        shapely.clip_by_rect(translate(hull, turn), edge - 360, -180, edge, 180)
-        for turn in (-360, 0, 360)
+        shapely.clip_by_rect(translate(hull, shift), edge - 360, -180, edge, 180)
+        for shift in (-360, 0, 360)
     ]
     return shapely.union_all(sides)
 
 
-def _joined(region: Any) -> Any:
+def _unwrapped(region: Any) -> Any:
     """A region whose parts lie at both ends of the map, with those parts side by side."""
     if region.is_empty:
         return region
     parts = shapely.get_parts(region)
     west, _, east, _ = shapely.bounds(parts).T
-    turns = _turns(west, east)
-    return shapely.union_all(list(map(translate, parts, turns))) if turns.any() else region
+    shifts = _longitude_shifts(west, east)
+    return shapely.union_all(list(map(translate, parts, shifts))) if shifts.any() else region
 
 
-def _turns(west: Floats, east: Floats) -> Floats:
+def _longitude_shifts(west: Floats, east: Floats) -> Floats:
     """The multiples of 360° that move spans of longitude to one side of the widest empty one."""
     order = np.argsort(west)
     gaps = west[order][1:] - np.maximum.accumulate(east[order])[:-1]

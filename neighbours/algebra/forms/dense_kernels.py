@@ -1,6 +1,6 @@
 """The compiled product of a sparse matrix and a dense table, inside every quadratic form."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,25 @@ from .tiles import in_strips, tile
 
 BATCH = 33
 """The sites that are multiplied at once. It is odd, so that their strips share no set of cache."""
+
+
+class OperatorArrays(NamedTuple):
+    """An `Operator` as the kernels take it: its links in CSR form, its diagonal and its scale."""
+
+    starts: Any
+    sites: Any
+    weights: Floats
+    diagonal: Floats
+    scale: float
+
+
+class Rows(NamedTuple):
+    """Rows of Y = x − origin, from `first` on. `origin` is in strips; `vectors` holds w and v."""
+
+    x: Floats
+    origin: Floats
+    vectors: Floats
+    first: int
 
 
 def upper_lag(operator: Operator, x: Floats, rows: slice) -> Floats:
@@ -49,27 +68,33 @@ def lagged_sums(
     work = aligned_zeros((3, strips, BATCH, WIDTH), float)
     sums = np.zeros((3, strips * WIDTH))
     tiles = aligned_zeros((1 + gram, strips, strips, WIDTH, WIDTH), float)
-    _lagged_sums(_arrays(operator, x), read_only(x), origin, vectors, rows.start, work, sums, tiles)
+    block = Rows(read_only(x), origin, vectors, rows.start)
+    _lagged_sums(_arrays(operator, x), block, work, sums, tiles)
     forms = tiles.transpose(0, 1, 3, 2, 4).reshape(1 + gram, strips * WIDTH, -1)
     return np.vstack([sums[:, :p], *forms[:, :p, :p]])
 
 
-def _arrays(operator: Operator, x: Floats) -> tuple[Any, ...]:
+def _arrays(operator: Operator, x: Floats) -> OperatorArrays:
     links: Any = operator.links
     if links.shape != (len(x),) * 2:  # The kernels check no bounds.
         raise ValueError(f"A matrix of the shape {links.shape} does not fit {len(x)} sites.")
     # One read-only signature for all callers, so that each kernel is compiled once.
-    arrays = map(read_only, (links.indptr, links.indices, links.data, operator.diagonal))
-    return (*arrays, float(operator.scale))
+    return OperatorArrays(
+        starts=read_only(links.indptr),
+        sites=read_only(links.indices),
+        weights=read_only(links.data),
+        diagonal=read_only(operator.diagonal),
+        scale=float(operator.scale),
+    )
 
 
 @kernel
-def _upper_lag(operator: Any, x: Floats, first: int, lag: Floats) -> None:
+def _upper_lag(operator: OperatorArrays, x: Floats, first: int, lag: Floats) -> None:
     starts, sites, weights, diagonal, scale = operator
     for row in range(len(lag)):
         i = first + row
         held = np.int64(i)
-        other = diagonal[i]
+        held_weight = diagonal[i]
         for v in range(x.shape[1]):
             lag[row, v] = 0
         # Rows are added two at a time, so that the waits for them overlap.
@@ -80,49 +105,44 @@ def _upper_lag(operator: Any, x: Floats, first: int, lag: Floats) -> None:
             weight = scale * weights[link] * (1 + (j != i))
             if held < 0:
                 held = j
-                other = weight
+                held_weight = weight
                 continue
             for v in range(x.shape[1]):
-                lag[row, v] += weight * x[j, v] + other * x[held, v]
+                lag[row, v] += weight * x[j, v] + held_weight * x[held, v]
             held = np.int64(-1)
         if held >= 0:
             for v in range(x.shape[1]):
-                lag[row, v] += other * x[held, v]
+                lag[row, v] += held_weight * x[held, v]
 
 
 @kernel
 def _lagged_sums(
-    operator: Any,
-    x: Floats,
-    origin: Floats,
-    vectors: Floats,
-    first: int,
-    work: Floats,
-    sums: Floats,
-    tiles: Floats,
+    operator: OperatorArrays, block: Rows, work: Floats, sums: Floats, tiles: Floats
 ) -> None:
     """`work` holds a batch of Y, M Y and diag(w) Y, in strips, which are used while in cache."""
+    _, origin, vectors, _ = block
     y = work[0]
+    lag = work[1]
     weighted = work[2]
     strips = len(origin)
     flat = work.reshape(-1)
     for start in range(0, vectors.shape[1], BATCH):
         count = min(BATCH, vectors.shape[1] - start)
-        _fetch(operator, x, origin, first + start, count, y, work[1])
+        _rows_and_lags(operator, block, start, count, y, lag)
         for v in range(strips):
             square = load(sums, v)
             mean = load(sums, strips + v)
-            other = load(sums, 2 * strips + v)
+            v_total = load(sums, 2 * strips + v)
             for t in range(count):
                 own = load(y, v * BATCH + t)
                 share = times(vectors[0, start + t], own)
                 store(weighted, v * BATCH + t, share)
                 square = add_times(square, share, own)
                 mean = add_times(mean, 1.0, share)
-                other = add_times(other, vectors[1, start + t], own)
+                v_total = add_times(v_total, vectors[1, start + t], own)
             store(sums, v, square)
             store(sums, strips + v, mean)
-            store(sums, 2 * strips + v, other)
+            store(sums, 2 * strips + v, v_total)
             for form in range(len(tiles)):
                 left = (flat, ((1 + form) * strips + v) * BATCH * WIDTH, 1, WIDTH)
                 row = (form * strips + v) * strips * WIDTH
@@ -133,14 +153,15 @@ def _lagged_sums(
 
 
 @kernel
-def _fetch(
-    operator: Any, x: Floats, origin: Floats, first: int, count: int, y: Floats, lag: Floats
+def _rows_and_lags(
+    operator: OperatorArrays, block: Rows, start: int, count: int, y: Floats, lag: Floats
 ) -> None:
-    """Write `count` rows of Y and of M Y, in strips."""
+    """Write `count` rows of Y and of M Y, in strips, from the block's row `start` on."""
     starts, sites, weights, diagonal, scale = operator
+    x, origin, _, first = block
     p = x.shape[1]
     for t in range(count):
-        i = first + t
+        i = first + start + t
         for v in range(len(origin)):
             column = v * WIDTH
             zero = load(origin, v)

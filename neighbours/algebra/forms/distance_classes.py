@@ -1,7 +1,21 @@
-"""Zᵀ L Z for the graph of each distance class, by walking the pairs and never storing them."""
+"""Zᵀ L Z for the graph of each distance class, by walking the pairs and never storing them.
+
+======  ======================================================================
+Symbol  Meaning
+======  ======================================================================
+Z       The table, with the row zᵢ for site i
+U       1 for each of the class's N pairs (i, j), with i before j in the tree
+D       The diagonal matrix of each site's number of pairs in the class
+L       The class's Laplacian, D − U − Uᵀ
+======  ======================================================================
+
+    Γ = Σ (zᵢ − zⱼ)(zᵢ − zⱼ)ᵀ / 2N = Zᵀ L Z / 2N = (H + Hᵀ) / 2N,  H = Zᵀ D Z / 2 − Zᵀ U Z
+
+The walk gathers U Z and D, so a pair costs p additions, and not p² products.
+"""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,12 +23,37 @@ from ...core.types import Booleans, Floats, Integers
 from ...runtime.compiled import inlined, kernel
 from ...runtime.simd import WIDTH, add_times, aligned_empty, aligned_zeros, load, store, times
 from ...runtime.threads import parallel, slices
-from ..kdtree import ONES, build_tree, squared_lengths
+from ..kdtree import ONES, Tree, build_tree, squared_lengths
 
 TWIG = 4
 """The leaves in a twig: a node that is met whole."""
 
 _LENGTH = np.eye(WIDTH)[1].copy()
+
+
+class Geometry(NamedTuple):
+    """What puts a pair in a class: see `pair_forms`.
+
+    `cone` holds the sine and cosine of the direction, then the cosine and sine of the tolerance.
+    """
+
+    squares: Floats
+    radius: float
+    directional: bool
+    cone: Floats
+    rounding: float
+
+
+class Tallies(NamedTuple):
+    """What a walk gathers, by site and class.
+
+    `sums` gets the total of the later sites' rows, and `counts` the pairs in which the site is the
+    later one, in the twigs that `met` marks.
+    """
+
+    sums: Floats
+    counts: Integers
+    met: Booleans
 
 
 def pair_forms(
@@ -32,76 +71,80 @@ def pair_forms(
     points lie on, or 0. A class with no pair has NaN.
     """
     n, p = values.shape
-    classes = len(squares) - 1
     tree = build_tree(cartesian, WIDTH, WIDTH)
-    leaves = len(tree.rows)
     rows = tree.rows.ravel()
     # A pair adds to a sum the other site's row: a 1 to count it, room for its length, and values.
-    table = aligned_zeros((len(rows), -(-(2 + p) // WIDTH) * WIDTH), float)
-    z = table[:, 2 : 2 + p]
-    width = table.shape[1]
-    size = WIDTH * min(leaves, TWIG)
+    table = aligned_zeros((len(rows), math.ceil((2 + p) / WIDTH) * WIDTH), float)
     table[:, 0] = 1
+    z = table[:, 2 : 2 + p]
     z[:n] = values.take(rows[:n], axis=0)
     z[:n] -= np.median(z[: n : n // 128 + 1], axis=0)  # A large mean then costs no digits.
-    turn = math.radians(direction or 0)
+    geometry = Geometry(
+        squares, radius, direction is not None, _cone(direction, tolerance), rounding
+    )
+    totals, degree = _pair_totals(tree, geometry, table, n, p)
+
+    def degree_forms(rows: slice) -> Floats:
+        columns = np.ascontiguousarray(z[rows].T)
+        return np.array([columns * d @ columns.T for d in degree[rows].T.astype(float, order="C")])
+
+    zdz = sum(parallel(degree_forms, slices(n, max(2**16 // p, 512))))
+    zuz = totals[2:, :, 2 : 2 + p].transpose(1, 0, 2)
+    half = zdz / 2 - zuz
+    pairs = totals[0, :, 0].astype(np.int64)
+    total_length = totals[0, :, 1]
+    divisor = np.where(pairs > 0, pairs, np.nan)
+    gamma = (half + half.transpose(0, 2, 1)) / (2 * divisor[:, None, None])
+    return gamma, pairs, total_length / divisor
+
+
+def _cone(direction: float | None, tolerance: float) -> Floats:
+    angle = math.radians(direction or 0)
     sector = -1.0 if direction is None else math.radians(tolerance)
-    cone = np.array([math.sin(turn), math.cos(turn), math.cos(sector), math.sin(sector)])
-    geometry = (squares, radius, direction is not None, cone, rounding)
-    degrees = np.zeros((len(rows) // size, size * classes), np.int32)
+    return np.array([math.sin(angle), math.cos(angle), math.cos(sector), math.sin(sector)])
+
+
+def _pair_totals(
+    tree: Tree, geometry: Geometry, table: Floats, n: int, p: int
+) -> tuple[Floats, Integers]:
+    """Tᵀ U T for the table T, with the classes on the middle axis; and D, as sites × classes."""
+    classes = len(geometry.squares) - 1
+    width = table.shape[1]
+    twig_size = WIDTH * min(len(tree.rows), TWIG)
+    by_twig = np.zeros((len(table) // twig_size, twig_size * classes), np.int32)
+    degree = by_twig.reshape(-1, classes)
 
     def of_piece(piece: slice) -> tuple[Any, ...]:
         sites = slice(piece.start * WIDTH, piece.stop * WIDTH)
         sums = aligned_empty((sites.stop - sites.start, classes, width), float)
-        counts = np.empty_like(degrees)
-        met = np.zeros(len(degrees), bool)
-        _walk(tree.xyz, tree.boxes, piece.start, piece.stop, *geometry, table, sums, counts, met)
+        counts = np.empty_like(by_twig)
+        met = np.zeros(len(by_twig), bool)
+        _walk(tree, piece.start, piece.stop, geometry, table, Tallies(sums, counts, met))
         product = table[sites, : 2 + p].T @ sums.reshape(len(sums), -1)
         return product, sites, sums[:, :, 0].astype(np.int32), met, counts[met]
 
     totals = np.zeros((2 + p, classes, width))
-    degree = degrees.reshape(-1, classes)
-    pieces = slices(-(-n // WIDTH), int(np.clip(2**20 // (classes * width * WIDTH), 3, 48)))
+    leaves_at_once = int(np.clip(2**20 // (classes * width * WIDTH), 3, 48))
+    pieces = slices(math.ceil(n / WIDTH), leaves_at_once)
     for product, sites, as_first, met, as_second in parallel(of_piece, pieces, "Walking pairs"):
         totals += product.reshape(totals.shape)
         degree[sites] += as_first
-        degrees[met] += as_second
-
-    # Zᵀ L Z = Zᵀ D Z − Zᵀ W Z, and each pair gave one of its two terms of Zᵀ W Z.
-    def weighted(rows: slice) -> Floats:
-        columns = np.ascontiguousarray(z[rows].T)
-        return np.array([columns * d @ columns.T for d in degree[rows].T.astype(float, order="C")])
-
-    own = sum(parallel(weighted, slices(n, max(2**16 // p, 512))))
-    half = own / 2 - totals[2:, :, 2 : 2 + p].transpose(1, 0, 2)
-    pairs = totals[0, :, 0].astype(np.int64)
-    lengths = totals[0, :, 1]
-    each = np.where(pairs > 0, pairs, np.nan)
-    return (half + half.transpose(0, 2, 1)) / (2 * each[:, None, None]), pairs, lengths / each
+        by_twig[met] += as_second
+    return totals, degree
 
 
 @kernel
 def _walk(
-    xyz: Floats,
-    boxes: Floats,
-    first: int,
-    last: int,
-    squares: Floats,
-    radius: float,
-    directional: bool,
-    cone: Floats,
-    rounding: float,
-    table: Floats,
-    sums: Floats,
-    counts: Integers,
-    met: Booleans,
+    tree: Tree, first: int, last: int, geometry: Geometry, table: Floats, tallies: Tallies
 ) -> None:
-    """Meet each site of some leaves with the sites after it.
+    """Meet each site of the leaves from `first` up to `last` with the sites after it.
 
-    By site and class, `sums` gets the total of the later sites' rows, and `counts` the pairs in
-    which the site is the later one, in the twigs that `met` marks. A leaf, whose sums stay in the
-    first cache, meets a twig at a time, so that every loop is long, and has no branch.
+    A leaf, whose sums stay in the first cache, meets a twig at a time, so that every loop is long,
+    and has no branch.
     """
+    xyz, _, boxes = tree
+    squares, radius, directional, cone, rounding = geometry
+    sums, counts, met = tallies
     leaves = len(xyz)
     twigs = len(met)
     classes = len(squares) - 1
@@ -120,8 +163,9 @@ def _walk(
         top = 1
         while top:
             top -= 1
-            node, width = stack[top, 0], stack[top, 1]
-            near, far = _span(boxes, leaves + home, node)
+            node = stack[top, 0]
+            width = stack[top, 1]
+            near, far = _box_distances(boxes, leaves + home, node)
             if near > squares[classes] or far < squares[0] or (node + 1) * width <= leaves + home:
                 continue
             if node < twigs:
@@ -167,10 +211,10 @@ def _add_pairs(
     for k in range(len(kept)):
         e = np.uint64(kept[k])
         other = e // eight
-        kind = np.uint64(lag[e])
-        i = (e % eight * classes + kind) * vectors
+        pair_class = np.uint64(lag[e])
+        i = (e % eight * classes + pair_class) * vectors
         j = other * vectors
-        counts[other * classes + kind] += 1
+        counts[other * classes + pair_class] += 1
         store(
             sums, i, add_times(load(sums, i), 1.0, add_times(load(rows, j), length[e], of_length))
         )
@@ -187,7 +231,7 @@ def _add_pairs(
 
 
 @kernel
-def _span(boxes: Floats, a: int, b: int) -> tuple[float, float]:
+def _box_distances(boxes: Floats, a: int, b: int) -> tuple[float, float]:
     """Bounds on the squared lengths between two boxes, with room for rounding."""
     near = far = 0.0
     for d in range(3):

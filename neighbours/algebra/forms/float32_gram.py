@@ -43,7 +43,7 @@ def _gram(x: Floats, weights: Floats, means: Floats, work: Any, tiles: Any) -> f
     for first in range(0, n, BATCH):
         count = min(BATCH, n - first)
         for i in range(first, first + count):
-            # From there, a constant row is exactly 0.
+            # Measured from its first value, a constant row is exactly 0.
             start = x[i, 0]
             total = 0.0
             for j in range(p):

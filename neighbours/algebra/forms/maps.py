@@ -63,7 +63,8 @@ def signs(maps: Matrix, extent: Extent | None = None) -> Floats:
     if len(tied):
 
         def first_extreme(block: Floats, _: slice) -> Floats:
-            extreme = np.abs(columns := block[:, tied]) >= threshold[tied]
+            columns = block[:, tied]
+            extreme = np.abs(columns) >= threshold[tied]
             return np.sign(columns * extreme)[extreme.argmax(axis=0), np.arange(len(tied))]
 
         found = np.array(list(over_blocks(first_extreme, maps)))

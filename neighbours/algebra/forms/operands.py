@@ -55,10 +55,10 @@ class Centred(NamedTuple):
         origin = moments.mean * far
         shift = (moments.mean - origin) + moments.remainder
         if sparse.issparse(values) and (far.any() or not columns.all()):
-            from .sparse_kernels import moved
+            from .sparse_kernels import shifted
 
             # A column whose mean is far from 0 has few zeros, so this stores little more.
-            values = moved(values, origin, columns)
+            values = shifted(values, origin, columns)
             origin = np.zeros(len(origin))
         elif not columns.all():
             values = values[:, columns]
@@ -93,6 +93,7 @@ class Operator(NamedTuple):
 
     @classmethod
     def of(cls, matrix: sparse.csr_array) -> Self:
+        """A symmetric sparse matrix as it stands."""
         return cls(np.zeros(matrix.shape[0]), matrix, 1.0)
 
     @classmethod
@@ -102,8 +103,10 @@ class Operator(NamedTuple):
 
     def totals(self) -> Floats:
         """M 1."""
-        if self.links is None or self.balanced:
-            return np.zeros(len(self.diagonal)) if self.balanced else self.diagonal
+        if self.balanced:
+            return np.zeros(len(self.diagonal))
+        if self.links is None:
+            return self.diagonal
         return self.diagonal + self.scale * (self.links @ np.ones(len(self.diagonal)))
 
     def matrix(self) -> sparse.csr_array:

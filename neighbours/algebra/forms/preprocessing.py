@@ -1,7 +1,7 @@
 """The step from a block X of a table to that block of Z, and Z's products with a few columns.
 
-Each is here as its formula, which serves small blocks. Large ones go to `step_kernels`, which
-reads the block once and holds no lock that another thread would wait for.
+Each is here as its formula, which serves small blocks. Large ones go to `preprocessing_kernels`,
+which reads the block once and holds no lock that another thread would wait for.
 """
 
 from typing import NamedTuple
@@ -38,12 +38,13 @@ class Preprocessing(NamedTuple):
     def gram(self, block: Floats, dtype: type = np.float64) -> tuple[Floats, float]:
         """Zᵀ Z, multiplied in `dtype`, and its trace to float64's precision."""
         if _is_large(block):
-            from .preprocessing_kernels import stepped
+            from .preprocessing_kernels import preprocessed
 
-            z, trace = stepped(self, block, dtype)
+            z, trace = preprocessed(self, block, dtype)
         else:
             z = self.of(block)
-            z, trace = z.astype(dtype, copy=False), np.einsum("ij,ij->", z, z)
+            trace = np.einsum("ij,ij->", z, z)
+            z = z.astype(dtype, copy=False)
         return (z.T @ z).astype(np.float64, copy=False), trace
 
     def times(self, block: Floats, coefficients: Floats) -> Floats:

@@ -4,7 +4,7 @@ A block is read as lines of adjacent values: its rows or, as in a DataFrame or a
 first, its columns. The step has the same form either way, so one loop serves both.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -27,55 +27,83 @@ from ...runtime.simd import (
 from .tiles import in_strips, load, prefetch, tile
 
 
-def stepped(step: Any, block: Floats, dtype: type) -> tuple[Floats, float]:
+class Source(NamedTuple):
+    """A block and its `Preprocessing`, as the kernels take them.
+
+    Attributes
+    ----------
+    x, lead, by_column
+        The block's memory, the stride of its lines, and whether those are its columns.
+    rows, columns : array
+        Three terms for each: what to subtract, the slope or the time, and the factor.
+    even : bool
+        Whether each term is one number for a whole line.
+    """
+
+    x: Floats
+    lead: int
+    by_column: bool
+    rows: Floats
+    columns: Floats
+    even: bool
+
+
+def preprocessed(step: Any, block: Floats, dtype: type) -> tuple[Floats, float]:
     """Z in `dtype`, and its sum of squares before it is rounded to that."""
     source = _source(step, block)
     z: Floats = np.empty(block.size, dtype)
     total = _fill(source, 0, len(block), z)
-    return z.reshape(block.shape, order="F" if source[2] else "C"), total
+    return z.reshape(block.shape, order="F" if source.by_column else "C"), total
 
 
 def write(
     step: Any, block: Floats, coefficients: Floats, offset: Floats, weights: Floats, out: Floats
 ) -> Floats:
     """See `Preprocessing.write`."""
-    given = in_strips(coefficients), in_strips(offset[None]), _plain(weights)
-    extent = np.repeat([[-np.inf], [np.inf], [0.0]], given[1].size, axis=1)
-    _write(_source(step, block), all(term is None for term in step), *given, out, extent)
+    offset = in_strips(offset[None])
+    extent = np.repeat([[-np.inf], [np.inf], [0.0]], offset.size, axis=1)
+    bare = all(term is None for term in step)
+    _write(
+        _source(step, block),
+        bare,
+        (in_strips(coefficients), offset),
+        _contiguous(weights),
+        out,
+        extent,
+    )
     return extent[:, : out.shape[1]]
 
 
 def gram_times(step: Any, block: Floats, coefficients: Floats) -> Floats:
     """See `Preprocessing.gram_times`."""
     product = np.zeros(coefficients.shape[::-1])
-    _gram_times(_source(step, block), _plain(coefficients), len(block), product)
+    _gram_times(_source(step, block), _contiguous(coefficients), len(block), product)
     return product.T
 
 
-def _plain(array: Floats) -> Floats:
+def _contiguous(array: Floats) -> Floats:
     """One signature for all callers, so that each kernel is compiled once."""
     return read_only(np.ascontiguousarray(array, np.float64))
 
 
-def _source(step: Any, block: Floats) -> tuple[Any, ...]:
-    """The block's memory, the stride of its lines, whether they are columns, and the terms.
-
-    Last comes whether each term is one number for a whole line.
-    """
+def _source(step: Any, block: Floats) -> Source:
     n, p = block.shape
     if block.dtype != np.float64 or min(block.strides) != 8 or max(block.strides) % 8:
         block = np.array(block, np.float64, order="C")
     by_column = block.strides[1] != 8
     lead = block.strides[1 if by_column else 0] // 8
     size = lead * (p - 1) + n if by_column else lead * (n - 1) + p
-    rows, columns = np.zeros((3, n)), np.zeros((3, p))
+    rows = np.zeros((3, n))
+    columns = np.zeros((3, p))
     rows[2] = columns[2] = 1
-    terms = (step.level, step.slope, step.weight, step.origin, step.time)
-    for line, term in zip((*rows, *columns[:2]), terms, strict=True):
+    row_terms = (step.level, step.slope, step.weight)
+    column_terms = (step.origin, step.time)
+    for line, term in zip((*rows, *columns[:2]), row_terms + column_terms, strict=True):
         if term is not None:
             line[:] = term
-    even = all(term is None for term in (terms[:3] if by_column else terms[3:]))
-    return as_strided(block, (size,), (8,), writeable=False), lead, by_column, rows, columns, even
+    even = all(term is None for term in (row_terms if by_column else column_terms))
+    memory = as_strided(block, (size,), (8,), writeable=False)
+    return Source(memory, lead, by_column, rows, columns, even)
 
 
 @kernel
@@ -87,7 +115,7 @@ def multiply(z: Floats, factor: Floats) -> None:
 
 
 @kernel
-def _fill(source: Any, first: int, count: int, z: Any) -> float:
+def _fill(source: Source, first: int, count: int, z: Any) -> float:
     """Write `count` rows of Z, in the block's own order. Returns their sum of squares."""
     x, lead, by_column, rows, columns, even = source
     p = columns.shape[1]
@@ -96,16 +124,18 @@ def _fill(source: Any, first: int, count: int, z: Any) -> float:
     lines, length = (p, count) if by_column else (count, p)
     top, left = (0, first) if by_column else (first, 0)
     for line in range(lines):
-        less, slope, factor = outer[0, top + line], outer[1, top + line], outer[2, top + line]
+        subtracted = outer[0, top + line]
+        slope = outer[1, top + line]
+        factor = outer[2, top + line]
         # Unsigned numbers spare each look-up its test for a negative index.
         read = np.uint64((top + line) * lead)
         written = np.uint64(line * length)
         for step in range(np.uint64(length)):
             at = np.uint64(left) + step
             if even:
-                value = (x[read + at] - less) * factor
+                value = (x[read + at] - subtracted) * factor
             else:
-                value = x[read + at] - (less + inner[0, at]) - slope * inner[1, at]
+                value = x[read + at] - (subtracted + inner[0, at]) - slope * inner[1, at]
                 value *= factor * inner[2, at]
             z[written + step] = value
             total += value * value
@@ -114,16 +144,16 @@ def _fill(source: Any, first: int, count: int, z: Any) -> float:
 
 @kernel
 def _write(
-    source: Any,
+    source: Source,
     bare: bool,
-    coefficients: Floats,
-    offset: Floats,
+    affine: tuple[Floats, Floats],
     weights: Floats,
     out: Floats,
     extent: Floats,
 ) -> None:
-    """The coefficients and the offset are in strips. If the step is `bare`, Z is the block."""
-    x, lead, by_column = source[:3]
+    """`affine` is the coefficients and the offset, in strips. With a `bare` step, Z is X."""
+    coefficients, offset = affine
+    x, lead, by_column, _, _, _ = source
     n, k = out.shape
     strips, p, _ = coefficients.shape
     size = 16 * WIDTH if by_column else WIDTH
@@ -138,9 +168,11 @@ def _write(
         for v in range(strips):
             # The next rows arrive while these are multiplied, a share of them with each strip.
             ahead = (x, (first + size) * lead + v * pace * p, pace)
-            less = load(offset, v)
+            subtracted = load(offset, v)
             zero = zeros_like(load(offset, v))
-            top, bottom, square = load(tops, v), load(bottoms, v), load(squares, v)
+            top = load(tops, v)
+            bottom = load(bottoms, v)
+            square = load(squares, v)
             for row in range(0, count, WIDTH):
                 i = first + row
                 strip = range(v * p, v * p + p)
@@ -151,7 +183,7 @@ def _write(
                 for total in totals:
                     if i < n:
                         prefetch(out, (i + WIDTH) * k + v * WIDTH)
-                        value = minus(total, less) if weights[i] else zero
+                        value = minus(total, subtracted) if weights[i] else zero
                         store_some(out, i * k + v * WIDTH, k - v * WIDTH, value)
                         top = larger(value, top)
                         bottom = smaller(value, bottom)
@@ -163,9 +195,9 @@ def _write(
 
 
 @kernel
-def _gram_times(source: Any, coefficients: Floats, n: int, product: Floats) -> None:
+def _gram_times(source: Source, coefficients: Floats, n: int, product: Floats) -> None:
     p, k = coefficients.shape
-    by_column = source[2]
+    by_column = source.by_column
     # BLAS is quickest on a thin product if it is also small.
     size = min(128 if p * k < 7800 else 512, n)
     z = np.empty(size * p)

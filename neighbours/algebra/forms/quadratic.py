@@ -2,7 +2,11 @@
 
 Each is a sum over blocks of sites, so a method that meets its table only here runs on Dask too.
 `moments`, `centred` and `standardised` also take a sparse table. Its Z is a `Centred`, which
-`column_forms`, `fourth_moments`, `project` and `survey.forms_of` take.
+`column_forms`, `fourth_moments`, `project` and `single_pass.forms_of` take. For a column that is
+stored as x, with the shift s and the factor a, z = a (x − s 1). The sums of x are then corrected:
+
+    zᵀ M z = a² (xᵀ M x − 2 s xᵀ M 1 + s² 1ᵀ M 1)
+    mean z⁴ = m₄ − 4 t m₃ + 6 t² m₂ − 4 t³ m₁ + t⁴,  where mₖ = mean (a x)ᵏ and t = a s
 """
 
 from collections.abc import Callable
@@ -23,12 +27,12 @@ from .preprocessing import Preprocessing
 
 def rescale(values: Matrix, mean: Floats, remainder: Floats, factor: Floats) -> Matrix:
     """(values − mean − remainder) · factor, in C order."""
-    matters = remainder.any()
+    has_remainder = remainder.any()
     scaled = (factor != 1).any()
 
     def of_block(block: Floats, _: slice, out: Floats | None = None) -> Floats:
         z = np.subtract(block, mean, out=out, order="C")
-        if matters:
+        if has_remainder:
             z -= remainder
         if scaled:
             z *= factor
@@ -83,12 +87,12 @@ def fourth_moments(z: Matrix) -> Floats:
     """The mean of z⁴ in each column."""
     n = z.shape[0]
     if not isinstance(z, Centred):
-        return sum_blocks(lambda block, _: np.einsum("ij,ij->j", *[block * block] * 2), z) / n
+        return sum_blocks(_fourth_power_sums, z) / n
     from .sparse_kernels import power_sums
 
     m1, m2, m3, m4 = power_sums(z.values, np.full(n, 1 / n), z.factor)
-    s = z.shift * z.factor
-    return m4 - 4 * s * m3 + 6 * s**2 * m2 - 4 * s**3 * m1 + s**4
+    t = z.shift * z.factor
+    return m4 - 4 * t * m3 + 6 * t**2 * m2 - 4 * t**3 * m1 + t**4
 
 
 def covariance(z: Matrix, weights: Floats) -> Floats:
@@ -126,13 +130,13 @@ def project(z: Matrix, coefficients: Floats) -> Matrix:
     if not isinstance(z, Centred):
         coefficients = np.ascontiguousarray(coefficients)
         return map_blocks(lambda block, _: block @ coefficients, z, k)
-    step, weighted, offset = _folded(z, coefficients)
+    step, weighted, offset = _affine_terms(z, coefficients)
     return map_blocks(lambda block, _: step.times(block, weighted) - offset, z.values, k)
 
 
 def scores(z: Centred, coefficients: Floats, weights: Floats) -> tuple[Matrix, Extent]:
     """Z · coefficients, with 0 at the sites that have no weight, and the extent of those maps."""
-    step, weighted, offset = _folded(z, coefficients)
+    step, weighted, offset = _affine_terms(z, coefficients)
 
     def write(block: Floats, rows: slice, out: Floats) -> Floats:
         return step.write(block, weighted, offset, weights[rows], out)
@@ -140,20 +144,25 @@ def scores(z: Centred, coefficients: Floats, weights: Floats) -> tuple[Matrix, E
     return make_maps(write, z.values, len(offset))
 
 
-def _folded(z: Centred, coefficients: Floats) -> tuple[Preprocessing, Floats, Floats]:
+def _fourth_power_sums(block: Floats, _: slice) -> Floats:
+    squares = block * block
+    return np.einsum("ij,ij->j", squares, squares)
+
+
+def _affine_terms(z: Centred, coefficients: Floats) -> tuple[Preprocessing, Floats, Floats]:
     """Z · coefficients as (values − origin) · weighted − offset."""
     weighted = np.ascontiguousarray(coefficients * z.factor[:, None])
     return Preprocessing(z.origin if z.origin.any() else None), weighted, z.shift @ weighted
 
 
 def _sparse_moments(x: sparse.csr_array, weights: Floats) -> Moments:
-    from .sparse_kernels import moved, power_sums
+    from .sparse_kernels import power_sums, shifted
 
     first, square = power_sums(x, weights)[:2]
     far = first**2 > FAR**2 * (square - first**2)
     origin = first * far
     if far.any():
-        first[far], square[far] = power_sums(moved(x, origin, far), weights)[:2]
+        first[far], square[far] = power_sums(shifted(x, origin, far), weights)[:2]
     return Moments.about(origin, first, square)
 
 

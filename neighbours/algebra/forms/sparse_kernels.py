@@ -1,11 +1,18 @@
 """The compiled sums over a sparse table X: CSR, with each row's columns rising and distinct.
 
-They are sums of X as it is stored, in float64 whatever its own type. `forms` centres them.
+They are sums of X as it is stored, in float64 whatever its own type. `quadratic` and
+`single_pass` centre them. With xᵢ for row i of X, and a symmetric sparse M,
+
+    diag(Xᵀ M X) = Σᵢ Σⱼ≥ᵢ (2 − δᵢⱼ) Mᵢⱼ xᵢ ∘ xⱼ     each edge once; ∘ is entry by entry    (1)
+    (Xᵀ M X)[:, S] = Σᵢ xᵢ lᵢᵀ,  lᵢ = Σⱼ Mᵢⱼ xⱼ[S]    for a strip S of adjacent columns      (2)
+
+The lag lᵢ is short and dense, so it stays in registers. By symmetry, (2) is needed only from the
+strip's first column down.
 """
 
 from functools import reduce
 from operator import iadd
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +30,27 @@ AHEAD = 12
 VECTORS = 4
 STRIP = VECTORS * WIDTH
 """The columns of Xᵀ M X that are summed at once. For 2,000 columns, they take half a megabyte."""
+
+
+class Csr(NamedTuple):
+    """A sparse matrix as the kernels take it. Row i has the entries starts[i] to starts[i + 1]."""
+
+    starts: Any
+    columns: Any
+    data: Any
+
+
+class Strip(NamedTuple):
+    """The `STRIP` columns of X from `first` on.
+
+    `begin` is the entry at which each row of X reaches them. `entries` holds their (column, value)
+    pairs, row after row, and `starts` says where each row's pairs start.
+    """
+
+    first: int
+    begin: Any
+    starts: Any
+    entries: Floats
 
 
 def power_sums(x: sparse.csr_array, weights: Floats, factor: Floats | None = None) -> Floats:
@@ -44,7 +72,7 @@ def quadratic_form(x: sparse.csr_array, matrix: sparse.csr_array) -> Floats:
 
     def fill(strip: slice) -> None:
         below = aligned_zeros((p - strip.start, STRIP), np.float64)
-        _strip(_arrays(x), links, strip.start, _cut(x, strip.start), below.reshape(-1, WIDTH))
+        _add_strip(_arrays(x), links, _strip_at(x, strip.start), below.reshape(-1, WIDTH))
         width = strip.stop - strip.start
         form[strip.start :, strip] = below[:, :width]
         form[strip, strip.start :] = below.T[:width]
@@ -54,34 +82,34 @@ def quadratic_form(x: sparse.csr_array, matrix: sparse.csr_array) -> Floats:
     return form
 
 
-def moved(x: sparse.csr_array, origin: Floats, columns: Booleans) -> sparse.csr_array:
+def shifted(x: sparse.csr_array, origin: Floats, columns: Booleans) -> sparse.csr_array:
     """``(X − origin)[:, columns]``, which stores every value of a column whose origin is not 0."""
     filled = np.flatnonzero(columns & (origin != 0))
     position = np.cumsum(columns) - 1
-    size = _count(_arrays(x), columns & (origin == 0)) + len(filled) * x.shape[0]
+    size = _count_entries(_arrays(x), columns & (origin == 0)) + len(filled) * x.shape[0]
     index = np.int32 if max(size, *x.shape) < 2**31 else np.int64
     data = np.empty(size, np.float64 if len(filled) else x.dtype)
-    out = (np.zeros(x.shape[0] + 1, index), np.empty(size, index), data)
-    _move(_arrays(x), origin, filled, np.where(columns, position, -1), out)
-    return sparse.csr_array(out[::-1], (x.shape[0], int(columns.sum())))
+    out = Csr(np.zeros(x.shape[0] + 1, index), np.empty(size, index), data)
+    _shift(_arrays(x), origin, filled, np.where(columns, position, -1), out)
+    return sparse.csr_array((out.data, out.columns, out.starts), (x.shape[0], int(columns.sum())))
 
 
-def _cut(x: sparse.csr_array, first: int) -> tuple[Any, ...]:
-    """Where each row of X reaches the column `first`, and that strip's (column, value) by row."""
+def _strip_at(x: sparse.csr_array, first: int) -> Strip:
     # NumPy allocates these, since its large pages make their random reading much quicker.
     begin = np.empty(x.shape[0], np.int64)
-    own_starts = np.zeros(x.shape[0] + 1, np.int64)
-    _locate(_arrays(x), first, begin, own_starts)
-    _copy(_arrays(x), first, begin, own_starts, own := np.empty((own_starts[-1], 2)))
-    return begin, own_starts, own
+    strip_starts = np.zeros(x.shape[0] + 1, np.int64)
+    _locate_strip(_arrays(x), first, begin, strip_starts)
+    strip = Strip(first, begin, strip_starts, np.empty((strip_starts[-1], 2)))
+    _copy_strip(_arrays(x), strip)
+    return strip
 
 
-def _arrays(matrix: sparse.csr_array) -> tuple[Any, ...]:
+def _arrays(matrix: sparse.csr_array) -> Csr:
     parts = (matrix.indptr, matrix.indices, matrix.data)
-    return tuple(read_only(np.ascontiguousarray(part)) for part in parts)
+    return Csr(*(read_only(np.ascontiguousarray(part)) for part in parts))
 
 
-def _links(matrix: sparse.csr_array, x: sparse.csr_array) -> tuple[Any, ...]:
+def _links(matrix: sparse.csr_array, x: sparse.csr_array) -> Csr:
     if matrix.shape != (x.shape[0],) * 2:  # The kernels check no bounds.
         raise ValueError(f"A matrix of the shape {matrix.shape} does not fit {x.shape[0]} sites.")
     return _arrays(matrix)
@@ -91,23 +119,24 @@ def _over_rows(function: Any, x: sparse.csr_array, given: Any, shape: tuple[int,
     table = _arrays(x)
 
     def of_block(rows: slice) -> Floats:
-        function(table, *given, rows.start, rows.stop, sums := np.zeros(shape))
+        sums = np.zeros(shape)
+        function(table, *given, rows.start, rows.stop, sums)
         return sums
 
     return reduce(iadd, parallel(of_block, row_blocks(x)))
 
 
 @kernel
-def _span(starts: Any, i: int) -> Any:
+def _entries(starts: Any, i: int) -> Any:
     """The entries of row i. Unsigned numbers spare each look-up its test for a negative index."""
     return range(np.uint64(starts[i]), np.uint64(starts[i + 1]))
 
 
 @kernel
-def _power_sums(x: Any, weights: Floats, factor: Floats, first: int, stop: int, sums: Any) -> None:
+def _power_sums(x: Csr, weights: Floats, factor: Floats, first: int, stop: int, sums: Any) -> None:
     starts, columns, data = x
     for i in range(first, stop):
-        for entry in _span(starts, i):
+        for entry in _entries(starts, i):
             v = np.uint64(columns[entry])
             value = data[entry] * factor[v]
             term = weights[i]
@@ -117,48 +146,48 @@ def _power_sums(x: Any, weights: Floats, factor: Floats, first: int, stop: int, 
 
 
 @kernel
-def _column_forms(x: Any, matrix: Any, first: int, stop: int, sums: Floats) -> None:
+def _column_forms(x: Csr, matrix: Csr, first: int, stop: int, sums: Floats) -> None:
     starts, columns, data = x
     links, sites, weights = matrix
     own = np.zeros(len(sums))
     for i in range(first, stop):
         # The neighbours' rows lie anywhere in the table, so those of the next sites are sent for.
-        for link in _span(links, min(i + 2, stop - 1)):
+        for link in _entries(links, min(i + 2, stop - 1)):
             prefetch(starts, sites[link] // WIDTH)
-        for link in _span(links, min(i + 1, stop - 1)):
+        for link in _entries(links, min(i + 1, stop - 1)):
             if sites[link] > i:
                 start = starts[sites[link]] // WIDTH
                 for line in range(start, min(starts[sites[link] + 1] // WIDTH + 1, start + 16)):
                     prefetch(columns, line)
                     prefetch(data, line)
-        for entry in _span(starts, i):
+        for entry in _entries(starts, i):
             own[np.uint64(columns[entry])] = data[entry]
-        for link in _span(links, i):
+        for link in _entries(links, i):
             j = sites[link]
             if j >= i:
                 weight = weights[link] * (1 + (j > i))
-                for entry in _span(starts, j):
+                for entry in _entries(starts, j):
                     v = np.uint64(columns[entry])
                     sums[v] += weight * data[entry] * own[v]
-        for entry in _span(starts, i):
+        for entry in _entries(starts, i):
             own[np.uint64(columns[entry])] = 0
 
 
 @kernel
-def _strip(x: Any, matrix: Any, first: int, cut: Any, below: Floats) -> None:
+def _add_strip(x: Csr, matrix: Csr, strip: Strip, below: Floats) -> None:
     """Add X[:, first:]ᵀ (M X)[:, first : first + STRIP] to `below`, which has `WIDTH` columns."""
     starts, columns, data = x
     links, sites, weights = matrix
-    begin, own_starts, own = cut
+    first, begin, strip_starts, own = strip
     lag = np.zeros(STRIP)
     last = len(sites) - 1
     for i in range(len(begin)):
         found = 0
-        for link in _span(links, i):
+        for link in _entries(links, i):
             # Neighbours lie anywhere in the strip: send for their starts, then their values.
-            prefetch(own_starts, sites[min(np.int64(link) + 2 * AHEAD, last)] // WIDTH)
-            prefetch(own, own_starts[sites[min(np.int64(link) + AHEAD, last)]] * 2 // WIDTH)
-            for entry in _span(own_starts, sites[link]):
+            prefetch(strip_starts, sites[min(np.int64(link) + 2 * AHEAD, last)] // WIDTH)
+            prefetch(own, strip_starts[sites[min(np.int64(link) + AHEAD, last)]] * 2 // WIDTH)
+            for entry in _entries(strip_starts, sites[link]):
                 lag[np.uint64(own[entry, 0])] += weights[link] * own[entry, 1]
                 found += 1
         if found:
@@ -178,28 +207,29 @@ def _strip(x: Any, matrix: Any, first: int, cut: Any, below: Floats) -> None:
 
 
 @kernel
-def _locate(x: Any, first: int, begin: Any, own_starts: Any) -> None:
+def _locate_strip(x: Csr, first: int, begin: Any, strip_starts: Any) -> None:
     starts, columns, _ = x
     for i in range(len(begin)):
         before = inside = 0
-        for entry in _span(starts, i):  # Counting is quicker than a search that must guess.
+        for entry in _entries(starts, i):  # Counting is quicker than a search that must guess.
             before += columns[entry] < first
             inside += columns[entry] < first + STRIP
         begin[i] = starts[i] + before
-        own_starts[i + 1] = own_starts[i] + inside - before
+        strip_starts[i + 1] = strip_starts[i] + inside - before
 
 
 @kernel
-def _copy(x: Any, first: int, begin: Any, own_starts: Any, own: Floats) -> None:
+def _copy_strip(x: Csr, strip: Strip) -> None:
+    first, begin, strip_starts, own = strip
     _, columns, data = x
     for i in range(len(begin)):
-        for step in range(own_starts[i + 1] - own_starts[i]):
-            own[own_starts[i] + step, 0] = columns[begin[i] + step] - first
-            own[own_starts[i] + step, 1] = data[begin[i] + step]
+        for step in range(strip_starts[i + 1] - strip_starts[i]):
+            own[strip_starts[i] + step, 0] = columns[begin[i] + step] - first
+            own[strip_starts[i] + step, 1] = data[begin[i] + step]
 
 
 @kernel
-def _count(x: Any, wanted: Booleans) -> int:
+def _count_entries(x: Csr, wanted: Booleans) -> int:
     starts, columns, _ = x
     count = 0
     for entry in range(starts[-1]):
@@ -208,7 +238,7 @@ def _count(x: Any, wanted: Booleans) -> int:
 
 
 @kernel
-def _move(x: Any, origin: Floats, filled: Any, position: Any, out: Any) -> None:
+def _shift(x: Csr, origin: Floats, filled: Any, position: Any, out: Csr) -> None:
     """Merge each row with the `filled` columns. A column at the position −1 is left out."""
     starts, columns, data = x
     new_starts, new_columns, new_data = out
