@@ -8,10 +8,8 @@ from scipy import sparse
 import neighbours as nb
 from neighbours.algebra.eigen.dense import extreme_eigh
 from neighbours.algebra.eigen.refinement import refined_eigh
-from neighbours.algebra.forms import preprocessing as steps
+from neighbours.algebra.forms import preprocessing, single_pass, sparse_kernels
 from neighbours.algebra.forms import quadratic as forms
-from neighbours.algebra.forms import single_pass as survey
-from neighbours.algebra.forms import sparse_kernels as sparse_forms
 from neighbours.algebra.forms.float32_gram import float32_gram
 from neighbours.algebra.forms.maps import multiplied
 from neighbours.algebra.forms.operands import Operator
@@ -27,8 +25,8 @@ def graph():
 
 @pytest.fixture
 def _compiled(monkeypatch):
-    monkeypatch.setattr(steps, "LEAST_COMPILED", 0)
-    monkeypatch.setattr(survey, "LEAST_COMPILED", 0)
+    monkeypatch.setattr(preprocessing, "LEAST_COMPILED", 0)
+    monkeypatch.setattr(single_pass, "LEAST_COMPILED", 0)
 
 
 @pytest.mark.parametrize("p", [1, 32, 75])
@@ -37,21 +35,21 @@ def test_the_sparse_kernels(graph, rng, p):
     table, w, factor = sparse.csr_array(x), rng.random(N), rng.random(p)
     m = graph.laplacian
     powers = [w @ (x * factor) ** k for k in range(1, 5)]
-    assert_allclose(sparse_forms.power_sums(table, w, factor), powers, atol=1e-11)
-    assert_allclose(sparse_forms.column_forms(table, m), np.diag(x.T @ m @ x), atol=1e-11)
-    assert_allclose(sparse_forms.quadratic_form(table, m), x.T @ m @ x, atol=1e-11)
+    assert_allclose(sparse_kernels.power_sums(table, w, factor), powers, atol=1e-11)
+    assert_allclose(sparse_kernels.column_forms(table, m), np.diag(x.T @ m @ x), atol=1e-11)
+    assert_allclose(sparse_kernels.quadratic_form(table, m), x.T @ m @ x, atol=1e-11)
     origin, kept = factor * (np.arange(p) % 5 == 0), np.arange(p) % 4 != 1
-    assert_array_equal(sparse_forms.moved(table, origin, kept).toarray(), (x - origin)[:, kept])
+    assert_array_equal(sparse_kernels.shifted(table, origin, kept).toarray(), (x - origin)[:, kept])
 
 
 @pytest.mark.parametrize("compiled", [False, True])
 @pytest.mark.parametrize(("p", "order"), [(1, "C"), (13, "F"), (100, "C")])
 def test_one_reading_gives_the_moments_and_the_forms(graph, rng, monkeypatch, p, order, compiled):
-    monkeypatch.setattr(survey, "LEAST_COMPILED", 0 if compiled else np.inf)
+    monkeypatch.setattr(single_pass, "LEAST_COMPILED", 0 if compiled else np.inf)
     x, d = rng.poisson(3, (N, p)).astype(float, order), graph.site_weights("degree")
     w, z = graph.symmetric, x - d @ x
     operators = [Operator.weighing(d), Operator.laplacian(w, w.sum(axis=1), 2), Operator.of(w)]
-    found, made = survey.moments_and_forms(x + 1e9, d, operators)
+    found, made = single_pass.moments_and_forms(x + 1e9, d, operators)
     assert_allclose(found.mean - 1e9 + found.remainder, d @ x, atol=1e-12, rtol=0)
     assert_allclose(found.deviation**2, d @ z**2, rtol=1e-12)
     for form, m in zip(made, [sparse.diags_array(d), 2 * graph.laplacian, w], strict=True):
@@ -61,11 +59,11 @@ def test_one_reading_gives_the_moments_and_the_forms(graph, rng, monkeypatch, p,
 
 def test_a_sample_that_misleads_costs_a_reading_and_no_digits(rng):
     x, d = rng.normal(size=(N, 2)), np.ones(N)
-    sampled = slice(None, None, -(-N // survey.SAMPLE))
+    sampled = slice(None, None, -(-N // single_pass.SAMPLE))
     x[sampled], d[sampled] = 1e7, 1e-30
     d /= d.sum()
     z = x - d @ x
-    form = survey.moments_and_forms(x, d, [Operator.weighing(d)])[1][0]
+    form = single_pass.moments_and_forms(x, d, [Operator.weighing(d)])[1][0]
     assert_allclose(form, z.T * d @ z, atol=1e-13, rtol=0)
 
 
@@ -85,7 +83,7 @@ def test_a_sample_that_misleads_costs_a_reading_and_no_digits(rng):
 def test_the_step_kernels_in_any_layout(rng, laid):
     x = laid(rng.normal(size=(300, 21)))
     (n, p), weights = x.shape, rng.integers(3, size=len(x)).astype(float)
-    step = steps.Step(*(rng.normal(size=size) for size in (p, n, n, p, n)))
+    step = preprocessing.Preprocessing(*(rng.normal(size=size) for size in (p, n, n, p, n)))
     v, offset, out = rng.normal(size=(p, 3)), rng.normal(size=3), np.empty((n, 3))
     z = step.of(x)
     maps = (z @ v - offset) * (weights > 0)[:, None]
@@ -94,7 +92,9 @@ def test_the_step_kernels_in_any_layout(rng, laid):
     assert_allclose(extent, [maps.max(axis=0), maps.min(axis=0), weights @ maps**2], atol=1e-11)
     for k in (1, 8, 19):
         assert_allclose(
-            steps.Step().times(x, many := rng.normal(size=(p, k))), x @ many, atol=1e-12
+            preprocessing.Preprocessing().times(x, many := rng.normal(size=(p, k))),
+            x @ many,
+            atol=1e-12,
         )
     assert_allclose(step.gram_times(x, v), z.T @ z @ v, atol=1e-10)
     assert_allclose(step.gram(x)[0], z.T @ z, atol=1e-10)
