@@ -15,7 +15,7 @@ Merging and scaling of samples     `estimator`
 The samples that a target uses     `moving`, `search`
 =================================  ===========================================================
 
-`moving_kernels` holds the system, the shapes and the anisotropy a second time, compiled for moving
+`kernels` holds the system, the shapes and the anisotropy a second time, compiled for moving
 neighbourhoods. A change to any of the three must be made there too.
 """
 

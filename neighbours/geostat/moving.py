@@ -25,7 +25,7 @@ MAX_MOVING_SYSTEM = 2000
 def krige_moving(problem: Problem, neighbourhood: Neighbourhood) -> Solution:
     """Krige each target from its own samples. Each variable brings its own nearest ones."""
     from ..algebra.kdtree import in_three_dimensions
-    from .moving_kernels import CodedCovariance, Samples, Targets, solve
+    from .kernels import CodedCovariance, Samples, Targets, solve
     from .search import Queries, search
 
     leave_one_out = problem.targets is None
