@@ -1,4 +1,14 @@
-"""Least squares through orthonormal bases."""
+"""Least squares through orthonormal bases.
+
+For an orthonormal basis Q, the fit of y is Q Qᵀ y, and explains the sum of squares ‖Qᵀ y‖². The
+test of new predictors N, at right angles to the old Q, shuffles the residuals e = y − Q Qᵀ y and
+compares::
+
+    ‖Nᵀ e‖² / (‖e‖² − ‖Qᵀ e‖²)
+
+That is the new predictors' share of what the old leave, which rises with the partial F. Qᵀ e is 0
+until e is shuffled.
+"""
 
 from collections.abc import Callable
 from contextlib import closing
@@ -18,8 +28,8 @@ def orthonormal_basis(x: Floats) -> Floats:
     """An orthonormal basis of the span of standardised columns, however collinear they are."""
     if x.shape[1] == 0:
         return x
-    u, lengths, _ = np.linalg.svd(x, full_matrices=False)
-    return u[:, lengths > 1e-8 * np.sqrt(len(x))]
+    u, singular_values, _ = np.linalg.svd(x, full_matrices=False)
+    return u[:, singular_values > 1e-8 * np.sqrt(len(x))]
 
 
 def residualise(basis: Floats, x: Floats) -> Floats:
@@ -56,6 +66,7 @@ def freedman_lane(
     y: Floats,
     old: Floats,
     gain: Callable[[Floats], Floats],
+    *,
     permutations: int,
     rng: np.random.Generator,
     alpha: float = 1.0,
@@ -72,9 +83,8 @@ def freedman_lane(
         return 1.0
 
     def share(batch: Floats) -> Floats:
-        return gain(batch) / np.maximum(
-            total - explained_squares(old, batch).sum(axis=0), 1e-14 * total
-        )
+        left_by_old = total - explained_squares(old, batch).sum(axis=0)
+        return gain(batch) / np.maximum(left_by_old, 1e-14 * total)
 
     observed = share(residual[:, None])[0]
     null = np.empty(0)
@@ -95,9 +105,11 @@ def partial_f_test(
     """
     if not (permutations and 0 < new.shape[1] < len(y) - 1 - old.shape[1]):
         return np.nan
-    return freedman_lane(
-        y, old, lambda batch: explained_squares(new, batch).sum(axis=0), permutations, rng
-    )
+
+    def gain(batch: Floats) -> Floats:
+        return explained_squares(new, batch).sum(axis=0)
+
+    return freedman_lane(y, old, gain, permutations=permutations, rng=rng)
 
 
 def explained_squares(units: Floats, batch: Floats) -> Floats:

@@ -11,8 +11,9 @@ from ..core.errors import listed, warn
 from ..core.graph import Graph, as_graph, on_graph, require_edges
 from ..core.types import Alternative, Data, Labelled, Missing, Seed
 from .local import local_result, local_scores, quadrants
+from .options import Inference
 from .paired import align_both, require_one_column
-from .sequential import local_tests
+from .sequential import LocalForm, sequential_tests
 
 
 def cross_moran(
@@ -51,8 +52,11 @@ def cross_moran(
     z = standardised(table.values)
     w = graph.adjacency
     lag = w @ z
-    weight = w.sum(axis=1)
-    matrix = z.T @ lag / weight.sum() if statistic == "moran" else lag.T @ lag / (weight @ weight)
+    row_sums = w.sum(axis=1)
+    if statistic == "moran":
+        matrix = z.T @ lag / row_sums.sum()
+    else:
+        matrix = lag.T @ lag / (row_sums @ row_sums)
     if (constant := ~z.any(axis=0)).any():
         warn(f"Constant over the sites, so NaN: {listed(names[constant], quote=True)}.")
         matrix[constant] = matrix[:, constant] = np.nan
@@ -75,8 +79,15 @@ def local_lee(
     Lᵢ is large where a site's neighbours are high in both variables, or low in both. The pairs
     (x, y) are shuffled together, so the test is of their arrangement, given their correlation.
 
-    The other arguments and the result are those of `local_moran`. ``kind`` describes the
-    neighbours: "high-low" is high in x and low in y, which "negative" looks for.
+    The other arguments are those of `local_moran`.
+
+    Returns
+    -------
+    DataFrame, or Dataset for a DataArray
+        A row per site, with the columns of `local_moran`: ``statistic``, ``z_permutation``,
+        ``p_permutation``, ``p_fdr``, ``kind``, ``cluster`` and ``permutations``.
+        ``kind`` describes the neighbours: "high-low" is high in x and low in y, which "negative"
+        looks for.
 
     Examples
     --------
@@ -84,6 +95,7 @@ def local_lee(
     >>> nb.local_lee([1, 1, -1, -1], [2, 2, 0, 0], nb.graphs.transect(4), 0)["statistic"].tolist()
     [1.0, 0.0, 0.0, 1.0]
     """
+    options = Inference.checked(permutations, alternative, rng, alpha=alpha)
     first, second, kept = align_both(x, y, as_graph(graph).ids, missing)
     for table in (first, second):
         require_one_column(table, "Each of x and y")
@@ -92,5 +104,6 @@ def local_lee(
     w = graph.adjacency
     lag_x, lag_y = (w @ z).T
     statistic = lag_x * lag_y if z.any(axis=0).all() else np.full(graph.n, np.nan)
-    tests = local_tests(w, z, None, permutations, alternative, rng, alpha)
-    return local_result(first, graph, statistic, tests, quadrants(lag_x > 0, lag_y > 0), alpha)
+    tests = sequential_tests(LocalForm(w, features=z, coefficients=None), options)
+    kind = quadrants(lag_x > 0, lag_y > 0)
+    return local_result(first, graph, tests, statistic=statistic, kind=kind)

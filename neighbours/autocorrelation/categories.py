@@ -1,4 +1,18 @@
-"""Join counts: the test of autocorrelation for classes, such as land cover or presence."""
+"""Join counts: the test of autocorrelation for classes, such as land cover or presence.
+
+==========  ========================================================================
+J           the sum of the weights wₑ of the edges that join class a to class b
+P(r, s)     the chance that r given sites are of class a, and s others of class b
+ν           the ways to lay the pair on an edge: 1 if a = b, and otherwise 2
+T           Σ wₑ
+T₂, T₃, T₄  Σ wₑ w_f over the ordered pairs of edges that span 2, 3 and 4 sites
+==========  ========================================================================
+
+Over all arrangements of the classes (Cliff and Ord 1981)::
+
+    E[J]  = ν T P(1, 1)                                                          (1)
+    E[J²] = ν T₂ P(1, 1) + ν T₃ [P(2, 1) + P(1, 2)] / 2 + ν² T₄ P(2, 2)          (2)
+"""
 
 from typing import Any
 
@@ -6,12 +20,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..algebra.permutation.p_values import ALTERNATIVES, counted_p, holm, normal_p
+from ..algebra.permutation.p_values import counted_p, holm, normal_p
 from ..core.align import keyed
-from ..core.checks import generator, one_of, whole_number
 from ..core.errors import InputError, listed, warn
 from ..core.graph import Graph, as_graph, on_graph
 from ..core.types import Alternative, Data, Floats, Integers, Missing, Seed
+from .options import Inference
 from .paired import require_one_column
 
 MOST_CLASSES = 2000
@@ -58,10 +72,8 @@ def join_counts(
           b         1.0       3.0
     b     b         2.0       1.0
     """
-    one_of("alternative", alternative, ALTERNATIVES)
-    permutations = whole_number("permutations", permutations, 0)
-    rng = generator(rng)
-    codes, names, graph = _coded(classes, graph, missing)
+    options = Inference.checked(permutations, alternative, rng)
+    codes, names, graph = _class_codes(classes, graph, missing)
     edges = sparse.triu(graph.symmetric, format="coo")
     k = len(names)
     low, high = np.sort([codes[edges.row], codes[edges.col]], axis=0)
@@ -73,47 +85,48 @@ def join_counts(
         warn(f"Every site is of the class '{names[0]}', so there is nothing to test.")
 
     p = np.full(len(a), np.nan)
-    if permutations and k > 1:
-        from .joins import count_extremes
+    if options.permutations and k > 1:
+        from .join_count_permutations import count_extremes
 
-        more, fewer = count_extremes(codes, edges, joins, permutations, int(rng.integers(2**63)))
-        tails = np.where(a == b, [more[a, b], fewer[a, b]], [fewer[a, b], more[a, b]])
-        p = counted_p(tails[0], tails[1], permutations, alternative)
-    adjusted = holm(p if permutations else normal_p(np.where(a == b, z, -z), alternative))
+        seed = options.draw_seed()
+        more, fewer = count_extremes(codes, edges, joins, options.permutations, seed)
+        positive = np.where(a == b, more[a, b], fewer[a, b])
+        negative = np.where(a == b, fewer[a, b], more[a, b])
+        p = counted_p(positive, negative, options.permutations, alternative)
+    adjusted = holm(p if options.permutations else normal_p(np.where(a == b, z, -z), alternative))
     columns = {"count": joins[a, b], "expected": expected, "variance": variance, "z": z}
     pairs = pd.MultiIndex([names, names], [a, b], names=["first", "second"])
     return pd.DataFrame(columns | {"p_permutation": p, "p_adjusted": adjusted}, pairs)
 
 
 def _moments(sizes: Floats, a: Integers, b: Integers, graph: Graph) -> tuple[Floats, Floats]:
-    """The mean and variance of the joins of classes a and b, over all arrangements."""
+    """The mean and variance of the joins of classes a and b, by equations (1) and (2)."""
     n = float(graph.n)
     w = graph.symmetric.data
     same = a == b
-    # The sums of wₑ w_f over pairs of edges that are one, that share a site, and that are apart.
     total = w.sum() / 2
-    one = np.sum(w**2) / 2
-    meeting = np.sum(graph.degree.to_numpy() ** 2) - 2 * one
-    apart = total**2 - one - meeting
+    t2 = np.sum(w**2) / 2
+    t3 = np.sum(graph.degree.to_numpy() ** 2) - 2 * t2
+    t4 = total**2 - t2 - t3
 
     def chance(of_a: int, of_b: int) -> Floats:
-        """That so many given sites are of class a, and so many others of class b."""
+        """P(of_a, of_b), by drawing sites without replacement."""
         left = [sizes[a] - i for i in range(of_a)]
         left += [sizes[b] - same * of_a - i for i in range(of_b)]
         return np.prod([count / (n - i) for i, count in enumerate(left)], axis=0)
 
     ways = np.where(same, 1, 2)
     expected = total * ways * chance(1, 1)
-    square = (
-        one * ways * chance(1, 1)
-        + meeting * ways * (chance(2, 1) + chance(1, 2)) / 2
-        + apart * ways**2 * chance(2, 2)
+    second_moment = (
+        t2 * ways * chance(1, 1)
+        + t3 * ways * (chance(2, 1) + chance(1, 2)) / 2
+        + t4 * ways**2 * chance(2, 2)
     )
-    variance = square - expected**2
-    return expected, np.where(variance > 1e-13 * square, variance, 0.0)
+    variance = second_moment - expected**2
+    return expected, np.where(variance > 1e-13 * second_moment, variance, 0.0)
 
 
-def _coded(classes: Data, graph: Graph, missing: Missing) -> tuple[Integers, pd.Index, Graph]:
+def _class_codes(classes: Data, graph: Graph, missing: Missing) -> tuple[Integers, pd.Index, Graph]:
     """Each site's class as a number, the sorted classes, and the graph of those sites."""
     (classes,) = keyed(as_graph(graph).ids, classes)
     # A cube of numbers goes through as it is, so that its no-data value is read as a gap.

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ..algebra.permutation.p_values import holm
-from ..core.checks import generator, one_of
+from ..core.checks import one_of
 from ..core.errors import InputError, warn
 from ..core.graph import Graph, on_graph
 from ..core.points import on_points
 from ..core.types import Alternative, Data, Metric, Missing, Seed
 from ..graphs import distance_classes
-from .indices import COLUMNS, Index, best_p, index_table, warn_of_gaps
+from .indices import COLUMNS, Index, best_p, geary_test, moran_test, warn_if_untested
+from .options import Inference
 
 
 def correlogram(
@@ -45,9 +46,10 @@ def correlogram(
     Returns
     -------
     DataFrame
-        A row per variable and lag (the order, or the class's upper limit), with ``pairs`` and the
-        columns of `moran`. Here ``p_adjusted`` allows for the number of lags, within each variable.
-        A lag with no pair is NaN.
+        A row per ``variable`` and ``lag`` (the order, or the class's upper limit), with the number
+        of ``pairs`` and the columns of `moran`: ``statistic``, ``expected``, ``z_normal``,
+        ``p_normal``, ``z_random``, ``p_random``, ``p_permutation`` and ``p_adjusted``. The last
+        allows for the number of lags, within each variable. A lag with no pair is NaN.
 
     Examples
     --------
@@ -68,22 +70,27 @@ def correlogram(
     else:
         raise InputError("A correlogram needs a graph, or else points= and lags=.")
 
-    rng = generator(rng)
-    tests = {
-        lag: index_table(statistic, table, each, permutations, alternative, rng)
-        for lag, each in zip(names, graphs, strict=True)
-        if each.n_edges
-    }
+    options = Inference.checked(permutations, alternative, rng)
+    test = moran_test if statistic == "moran" else geary_test
+    lag_graphs = list(zip(names, graphs, strict=True))
+    tests = {lag: test(table, each, options) for lag, each in lag_graphs if each.n_edges}
     if not tests:
         raise InputError("No two sites fall in any class. Check the units of lags.")
     if empty := [lag for lag in names if lag not in tests]:
         warn(f"No pair of sites lies at lag {', '.join(map(str, empty))}; those rows are NaN.")
-    warn_of_gaps(next(iter(tests.values())))
-    nothing = pd.DataFrame(np.nan, table.columns.index, COLUMNS)
-    values = np.stack([tests.get(lag, nothing) for lag in names], axis=1).reshape(-1, len(COLUMNS))
-    variables = table.columns.index.to_flat_index()
-    rows = pd.MultiIndex.from_product([variables, names], names=["variable", "lag"])
-    result = pd.DataFrame(values, rows, COLUMNS)
-    result.insert(0, "pairs", np.tile([each.n_edges for each in graphs], len(variables)))
-    by_variable = best_p(result).reshape(len(variables), len(names))
+    warn_if_untested(next(iter(tests.values())))
+    return _by_variable_and_lag(tests, names, pairs=[each.n_edges for each in graphs])
+
+
+def _by_variable_and_lag(
+    tests: dict[Any, pd.DataFrame], lags: list[Any], pairs: list[int]
+) -> pd.DataFrame:
+    """The lags' tests as one table, with Holm's adjustment within each variable."""
+    variables = next(iter(tests.values())).index.to_flat_index()
+    untested = pd.DataFrame(np.nan, variables, COLUMNS)
+    values = np.stack([tests.get(lag, untested) for lag in lags], axis=1)
+    rows = pd.MultiIndex.from_product([variables, lags], names=["variable", "lag"])
+    result = pd.DataFrame(values.reshape(-1, len(COLUMNS)), rows, COLUMNS)
+    result.insert(0, "pairs", np.tile(pairs, len(variables)))
+    by_variable = best_p(result).reshape(len(variables), len(lags))
     return result.assign(p_adjusted=np.concatenate([holm(p) for p in by_variable]))

@@ -1,21 +1,39 @@
-"""Moran's I and Geary's c, with the moments of Cliff and Ord (1973) and permutation tests."""
+"""Moran's I and Geary's c, the global tests of autocorrelation.
 
-from typing import Any, Literal
+=====  ===========================================================
+n      the number of sites
+z      a column, centred and scaled so that zᵀ z = n
+W      the symmetric part of the weights
+S₀     the sum of the weights
+L      the Laplacian, for which zᵀ L z = ½ Σ wᵢⱼ (zᵢ − zⱼ)²
+=====  ===========================================================
+
+::
+
+    I = zᵀ W z / S₀
+    c = (n − 1) / n · zᵀ L z / S₀
+
+`moran_test` and `geary_test` compute these. Their means and variances are in `moments`, the
+shuffles in `global_permutations`, and the rules for tails and ties in `algebra.permutation`.
+"""
+
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from ..algebra.forms.quadratic import column_forms, fourth_moments, standardised
-from ..algebra.permutation.p_values import ALTERNATIVES, counted_p, holm, normal_p
+from ..algebra.permutation.p_values import counted_p, holm, normal_p
 from ..core.align import align
-from ..core.checks import generator, one_of, whole_number
 from ..core.errors import InputError, listed, warn
 from ..core.graph import Graph, as_graph, require_edges
 from ..core.table import Table
 from ..core.types import Alternative, Data, Floats, Matrix, Missing, Seed
 from ..runtime.blocks import over_columns
-from .partial import residual_table, with_covariates
+from .covariate_adjustment import align_covariates, residual_moran_test
+from .moments import NullMoments, geary_moments, moran_moments
+from .options import Inference
 from .rates import rates_on_graph
 
 Index = Literal["moran", "geary"]
@@ -60,11 +78,15 @@ def moran(
     Returns
     -------
     DataFrame
-        A row per variable: ``statistic``, ``expected``, ``z_normal`` and ``p_normal`` (for normal
-        data), ``z_random`` and ``p_random`` (from the moments over all shuffles),
-        ``p_permutation``, and ``p_adjusted``, which allows for the number of variables (Holm's
-        adjustment of ``p_permutation`` or, with no shuffles, of ``p_random``). z > 0 means
-        positive autocorrelation.
+        A row per variable, with the columns:
+
+        - ``statistic``: I, which is above ``expected`` where neighbours are alike.
+        - ``expected``: its mean with no autocorrelation.
+        - ``z_normal``, ``p_normal``: the test for normal data. z > 0 is positive autocorrelation.
+        - ``z_random``, ``p_random``: the test from the moments over all shuffles.
+        - ``p_permutation``: the test from the shuffles that were drawn.
+        - ``p_adjusted``: allows for the number of variables. It is Holm's adjustment of
+          ``p_permutation`` or, with no shuffles, of ``p_random`` (``p_normal`` with covariates).
 
     Examples
     --------
@@ -75,15 +97,30 @@ def moran(
     z_random     5.391
     Name: cow, dtype: float64
     """
+    options = Inference.checked(permutations, alternative, rng)
     if covariates is not None:
-        table, basis, graph = with_covariates(data, population, covariates, graph, missing)
-        return residual_table(table, basis, graph, permutations, alternative, rng)
+        table, basis, graph = align_covariates(
+            data, covariates, graph, population=population, missing=missing
+        )
+        return residual_moran_test(table, basis, graph, options)
     if population is None:
         table, graph = any_on_graph(data, graph, missing)
     else:
         table, graph = rates_on_graph(data, population, graph, missing)
-    tests = warn_of_gaps(index_table("moran", table, graph, permutations, alternative, rng))
+    tests = moran_test(table, graph, options)
+    warn_if_untested(tests)
     return tests.assign(p_adjusted=holm(best_p(tests)))
+
+
+def moran_test(table: Table, graph: Graph, options: Inference) -> pd.DataFrame:
+    """I = zᵀ W z / S₀ and its tests, for a table that is already on its graph."""
+    w = graph.symmetric
+    s0 = w.data.sum()
+    form = _quadratic_form(table, w / s0, options)
+    moran_i = form.value
+    null = moran_moments(graph, form.kurtosis)
+    columns = _test_columns(moran_i, null, form.p_permutation, options)
+    return pd.DataFrame(columns, table.columns.index.copy())
 
 
 def geary(
@@ -97,8 +134,17 @@ def geary(
 ) -> pd.DataFrame:
     """Geary's (1954) test of every column: c = (n − 1) zᵀ L z / (ΣW zᵀ z).
 
-    c is below 1 where neighbours are alike. The arguments and the result are those of `moran`,
-    and here too z > 0 means positive autocorrelation.
+    Parameters
+    ----------
+    data, graph, permutations, alternative, rng, missing
+        As in `moran`.
+
+    Returns
+    -------
+    DataFrame
+        A row per variable, with the columns of `moran`: ``statistic``, ``expected``, ``z_normal``,
+        ``p_normal``, ``z_random``, ``p_random``, ``p_permutation`` and ``p_adjusted``. c is below
+        its expected value of 1 where neighbours are alike, and there z > 0, as in `moran`.
 
     Examples
     --------
@@ -107,9 +153,77 @@ def geary(
     >>> nb.geary([-2, -1, 0, 1, 2], graph, permutations=0)["statistic"].round(2).tolist()
     [0.44]
     """
+    options = Inference.checked(permutations, alternative, rng)
     table, graph = any_on_graph(data, graph, missing)
-    tests = warn_of_gaps(index_table("geary", table, graph, permutations, alternative, rng))
+    tests = geary_test(table, graph, options)
+    warn_if_untested(tests)
     return tests.assign(p_adjusted=holm(best_p(tests)))
+
+
+def geary_test(table: Table, graph: Graph, options: Inference) -> pd.DataFrame:
+    """c = (n − 1) / n · zᵀ L z / S₀ and its tests, for a table that is already on its graph."""
+    n = graph.n
+    s0 = graph.symmetric.data.sum()
+    # The form is negated, so that its upper tail is positive autocorrelation, as Moran's is.
+    form = _quadratic_form(table, graph.laplacian * (-1 / s0), options)
+    geary_c = -form.value * (n - 1) / n
+    null = geary_moments(graph, form.kurtosis)
+    columns = _test_columns(geary_c, null, form.p_permutation, options)
+    return pd.DataFrame(columns, table.columns.index.copy())
+
+
+class QuadraticForm(NamedTuple):
+    """For each standardised column z: zᵀ M z, the kurtosis of z, and the form's p over shuffles."""
+
+    value: Floats
+    kurtosis: Floats
+    p_permutation: Floats
+
+
+def _quadratic_form(table: Table, matrix: sparse.csr_array, options: Inference) -> QuadraticForm:
+    """zᵀ M z and its permutation test, a panel of columns at a time. A constant column is NaN."""
+    if (n := len(table.sites)) < 4:
+        raise InputError(f"A test of autocorrelation needs at least 4 sites, and there are {n}.")
+    permutations = options.permutations
+    seed = options.draw_seed()
+    if permutations:
+        from .global_permutations import as_stars, count_extremes
+
+        stars = as_stars(matrix)
+
+    def of_panel(values: Matrix) -> Floats:
+        z = standardised(values)
+        form = column_forms(z, matrix)
+        kurtosis = fourth_moments(z)
+        form[kurtosis == 0] = np.nan
+        p = np.full(len(form), np.nan)
+        if permutations:
+            above, below = count_extremes(z, stars, form, permutations, seed)
+            p = counted_p(above, below, permutations, options.alternative)
+            p[np.isnan(form)] = np.nan
+        return np.column_stack([form, kurtosis, p])
+
+    if sparse.issparse(table.values) and not permutations:  # Only shuffles need dense columns.
+        return QuadraticForm(*of_panel(table.values).T)
+    return QuadraticForm(*over_columns(of_panel, table.values, "Testing").T)
+
+
+def _test_columns(
+    statistic: Floats, null: NullMoments, p_permutation: Floats, options: Inference
+) -> dict[str, Floats]:
+    """The `COLUMNS`: a statistic with its three tests."""
+    excess = null.direction * (statistic - null.expected)
+    z_normal = excess / np.sqrt(null.normality)
+    z_random = excess / np.sqrt(null.randomisation)
+    return {
+        "statistic": statistic,
+        "expected": np.full(len(statistic), null.expected),
+        "z_normal": z_normal,
+        "p_normal": normal_p(z_normal, options.alternative),
+        "z_random": z_random,
+        "p_random": normal_p(z_random, options.alternative),
+        "p_permutation": p_permutation,
+    }
 
 
 def any_on_graph(data: Data, graph: Graph, missing: Missing) -> tuple[Table, Graph]:
@@ -118,93 +232,21 @@ def any_on_graph(data: Data, graph: Graph, missing: Missing) -> tuple[Table, Gra
     return table, require_edges(graph.take(kept))
 
 
-def index_table(
-    index: Index, table: Table, graph: Graph, permutations: int, alternative: Alternative, rng: Seed
-) -> pd.DataFrame:
-    """The test of a table that is already on its graph."""
-    one_of("alternative", alternative, ALTERNATIVES)
-    permutations = whole_number("permutations", permutations, 0)
-    n = graph.n
-    if n < 4:
-        raise InputError(f"A test of autocorrelation needs at least 4 sites, and there are {n}.")
-    total = graph.symmetric.data.sum()
-    # Geary's form is negated, so that in both a large value means positive autocorrelation.
-    operator = graph.symmetric / total if index == "moran" else graph.laplacian * (-1 / total)
-    seed = int(generator(rng).integers(2**63))
-    if permutations:
-        from .engine import as_stars, count_extremes
-
-        stars = as_stars(operator)
-
-    def of_panel(values: Matrix) -> Floats:
-        z = standardised(values)
-        form = column_forms(z, operator)
-        kurtosis = fourth_moments(z)
-        form[kurtosis == 0] = np.nan
-        counts = count_extremes(z, stars, form, permutations, seed) if permutations else (form,) * 2
-        return np.column_stack([form, kurtosis, *counts])
-
-    if sparse.issparse(table.values) and not permutations:
-        form, kurtosis, above, below = of_panel(table.values).T
-    else:  # Shuffles need a few columns at a time to be dense.
-        form, kurtosis, above, below = over_columns(of_panel, table.values, "Testing").T
-    if index == "moran":
-        statistic = form
-        expected = -1 / (n - 1)
-        sign = 1
-    else:
-        statistic = -form * (n - 1) / n
-        expected = 1.0
-        sign = -1
-    result = {"statistic": statistic, "expected": np.full(len(form), expected)}
-    for name, variance in _variances(index, graph, kurtosis).items():
-        z = sign * (statistic - expected) / np.sqrt(variance)
-        result |= {f"z_{name}": z, f"p_{name}": normal_p(z, alternative)}
-    tested = ~np.isnan(form) & (permutations > 0)
-    p = np.where(tested, counted_p(above, below, permutations, alternative), np.nan)
-    return pd.DataFrame(result | {"p_permutation": p}, table.columns.index.copy())
-
-
 def best_p(tests: pd.DataFrame) -> Floats:
     """The permutation p-values or, where there were no shuffles, those from their moments."""
     return tests["p_permutation"].fillna(tests["p_random"]).to_numpy()
 
 
-def warn_of_gaps(result: pd.DataFrame) -> pd.DataFrame:
-    """Say why a table of tests holds NaN, and return it."""
-    constant = result["statistic"].isna()
+def warn_if_untested(tests: pd.DataFrame) -> None:
+    """Say why a table of tests holds NaN."""
+    constant = tests["statistic"].isna()
     if constant.any():
+        names = listed(tests.index[constant], quote=True)
+        warn(f"Constant over the sites, so not tested: {names}.")
+    invariant = tests["z_random"].isna() & ~constant
+    if invariant.any():
+        names = listed(tests.index[invariant], quote=True)
         warn(
-            f"Constant over the sites, so not tested: {listed(result.index[constant], quote=True)}."
-        )
-    if (fixed := result["z_random"].isna() & ~constant).any():
-        warn(
-            f"Every shuffle of {listed(result.index[fixed], quote=True)} gives the same statistic, "
+            f"Every shuffle of {names} gives the same statistic, "
             "as on a complete graph, so it has no variance and no z."
         )
-    return result
-
-
-def _variances(index: Index, graph: Graph, b2: Floats) -> dict[str, Any]:
-    """The statistic's variance for normal data, and over all shuffles of data of kurtosis b2."""
-    n = float(graph.n)
-    w = graph.symmetric.data
-    # Cliff and Ord's S1 and S2, for weights scaled to S0 = 1.
-    s1 = 2 * np.sum((w / w.sum()) ** 2)
-    s2 = 4 * np.sum(graph.site_weights("degree") ** 2)
-    if index == "moran":
-        normal = (n**2 * s1 - n * s2 + 3) / (n**2 - 1) - 1 / (n - 1) ** 2
-        random = (
-            n * ((n**2 - 3 * n + 3) * s1 - n * s2 + 3) - b2 * ((n**2 - n) * s1 - 2 * n * s2 + 6)
-        ) / ((n - 1) * (n - 2) * (n - 3)) - 1 / (n - 1) ** 2
-        rounding = 1e-11 * s1
-    else:
-        normal = ((2 * s1 + s2) * (n - 1) - 4) / (2 * (n + 1))
-        random = (
-            (n - 1) * s1 * (n**2 - 3 * n + 3 - (n - 1) * b2)
-            - (n - 1) * s2 * (n**2 + 3 * n - 6 - (n**2 - n + 2) * b2) / 4
-            + (n**2 - 3 - (n - 1) ** 2 * b2)
-        ) / (n * (n - 2) * (n - 3))
-        rounding = 1e-11 * s1 + 1e-14 * s2 * np.maximum(b2, 3)
-    variances = {"normal": normal, "random": random}
-    return {name: np.where(v > rounding, v, np.nan) for name, v in variances.items()}

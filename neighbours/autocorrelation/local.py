@@ -1,4 +1,9 @@
-"""Local statistics: where the sites are more alike, or less, than chance would have them."""
+"""Local statistics: where the sites are more alike, or less, than chance would have them.
+
+Each function computes its statistic, and then describes it to the permutation test as a
+`LocalForm`: the part of it that changes when the other sites are shuffled. The draws are in
+`conditional_permutations`, and the rule for how many to make is in `sequential`.
+"""
 
 from typing import Any
 
@@ -11,9 +16,10 @@ from ..core.graph import Graph, on_graph
 from ..core.labels import label
 from ..core.table import Table
 from ..core.types import Alternative, Booleans, Data, Floats, Integers, Labelled, Missing, Seed
+from .options import Inference
 from .paired import require_one_column
 from .rates import rates_on_graph
-from .sequential import Tests, local_tests
+from .sequential import LocalForm, LocalTests, sequential_tests
 
 NOT_SIGNIFICANT = "not significant"
 ISLAND = "island"
@@ -55,10 +61,16 @@ def local_moran(
     Returns
     -------
     DataFrame, or Dataset for a DataArray
-        Per site: ``statistic``, ``z_permutation``, ``p_permutation``, ``p_fdr`` (Benjamini and
-        Hochberg), ``kind`` (the site, then its neighbours: "high-high", "low-low", "high-low" or
-        "low-high"), ``cluster`` (the kind, or "not significant") and ``permutations`` (how many
-        it had). A site with no neighbour is of the kind "island", and is not tested.
+        A row per site, with the columns:
+
+        - ``statistic``: Iᵢ, which is positive where a site is like its neighbours.
+        - ``z_permutation``: how many standard deviations it lies above the mean of its shuffles.
+        - ``p_permutation``: its p-value, with no allowance for the number of sites.
+        - ``p_fdr``: that p-value after Benjamini and Hochberg's adjustment.
+        - ``kind``: the site, then its neighbours: "high-high", "low-low", "high-low" or "low-high".
+          A site with no neighbour is an "island", and is not tested.
+        - ``cluster``: the kind where ``p_fdr`` is at most `alpha`, or else "not significant".
+        - ``permutations``: how many shuffles the site had.
 
     Examples
     --------
@@ -67,15 +79,20 @@ def local_moran(
     >>> nb.local_moran(irish.data["cow"], irish.graph, rng=0).loc["Kerry", "cluster"]
     'high-high'
     """
+    options = Inference.checked(permutations, alternative, rng, alpha=alpha)
     table, graph = rates_on_graph(column, population, graph, missing)
     require_one_column(table, "A local statistic")
-    z = local_scores(table)
+    n = graph.n
     w = graph.adjacency
-    own = z[:, 0]
-    lag = w @ z[:, 0]
-    tests = local_tests(w, _from_median(z), z, permutations, alternative, rng, alpha)
-    statistic = own * lag * (graph.n - 1) / (own @ own or np.nan)
-    return local_result(table, graph, statistic, tests, quadrants(own > 0, lag > 0), alpha)
+    z = local_scores(table)[:, 0]
+    lag = w @ z
+
+    # Only the lag changes in a shuffle, and zᵢ is its coefficient.
+    form = LocalForm(w, features=_from_median(z[:, None]), coefficients=z[:, None])
+    tests = sequential_tests(form, options)
+
+    local_i = z * lag * (n - 1) / (z @ z or np.nan)
+    return local_result(table, graph, tests, statistic=local_i, kind=quadrants(z > 0, lag > 0))
 
 
 def local_geary(
@@ -90,11 +107,16 @@ def local_geary(
 ) -> Labelled:
     """Anselin's (1995) local Geary: cᵢ = Σⱼ wᵢⱼ (zᵢ − zⱼ)², for standardised z.
 
-    A small cᵢ is positive autocorrelation, with z > 0. The arguments and the result are those of
-    `local_moran`; ``kind`` is "high-high", "low-low", "similar" or "dissimilar".
+    For a table, cᵢ is the mean over its columns (Anselin 2019), and whole rows are shuffled.
+    Constant columns are left out. The arguments are those of `local_moran`.
 
-    For a table, cᵢ is the mean over its columns (Anselin 2019), whole rows are shuffled, and
-    ``kind`` is "similar" or "dissimilar". Constant columns are left out.
+    Returns
+    -------
+    DataFrame, or Dataset for a DataArray
+        A row per site, with the columns of `local_moran`: ``statistic``, ``z_permutation``,
+        ``p_permutation``, ``p_fdr``, ``kind``, ``cluster`` and ``permutations``.
+        A small cᵢ is positive autocorrelation, with z > 0. ``kind`` is "high-high", "low-low",
+        "similar" or "dissimilar"; for a table, it is one of the last two.
 
     Examples
     --------
@@ -102,27 +124,29 @@ def local_geary(
     >>> nb.local_geary([1, 1, -1, -1], nb.graphs.transect(4), rng=0)["statistic"].tolist()
     [0.0, 4.0, 4.0, 0.0]
     """
+    options = Inference.checked(permutations, alternative, rng, alpha=alpha)
     table, graph = on_graph(column, graph, missing=missing)
-    z = local_scores(table)
-    w = graph.adjacency
     n = graph.n
+    w = graph.adjacency
+    z = local_scores(table)
     z = z[:, z.any(axis=0)] if z.any() else z + np.nan
     i, j = w.tocoo().coords
-    statistic = sum(np.bincount(i, w.data * (v[i] - v[j]) ** 2, n) for v in z.T) / z.shape[1]
+    local_c = sum(np.bincount(i, w.data * (v[i] - v[j]) ** 2, n) for v in z.T) / z.shape[1]
     expected = w.sum(axis=1) * (1 + np.mean(z**2, axis=1)) * n / (n - 1)
 
     # −|uᵢ − uⱼ|² = 2 uᵢ · uⱼ − |uⱼ|², less a term that no shuffle changes.
     u = _from_median(np.nan_to_num(z))
     features = np.c_[u, np.sum(u**2, axis=1)]
     coefficients = np.c_[2 * u, np.full(n, -1.0)]
-    tests = local_tests(w, features, coefficients, permutations, alternative, rng, alpha)
-    kind = _either(statistic > expected, "dissimilar", "similar")
+    tests = sequential_tests(LocalForm(w, features, coefficients), options)
+
+    kind = _either(local_c > expected, "dissimilar", "similar")
     if z.shape[1] == 1:
         high = z[:, 0] > 0
         high_nearby = w @ z[:, 0] > 0
-        alike = (high == high_nearby) & (statistic <= expected)
+        alike = (high == high_nearby) & (local_c <= expected)
         kind[alike] = quadrants(high, high_nearby)[alike]
-    return local_result(table, graph, statistic, tests, kind, alpha)
+    return local_result(table, graph, tests, statistic=local_c, kind=kind)
 
 
 def getis_ord(
@@ -139,12 +163,19 @@ def getis_ord(
     """Getis and Ord's (1992) Gᵢ = Σⱼ wᵢⱼ xⱼ / Σⱼ xⱼ over j ≠ i, for x that is never negative.
 
     "positive" looks for hot spots, "negative" for cold spots, and "two-sided" for both. The other
-    arguments and the result are those of `local_moran`. ``z_permutation`` is Ord and Getis's (1995)
-    z, from the exact moments over all shuffles, and ``kind`` is "hot" or "cold" by its sign.
+    arguments are those of `local_moran`.
 
     With `star`, a site also counts as its own neighbour, with its largest weight (1 for an island).
     Its own value then enters Gᵢ*, z and the kind, but not p, for which it stays in place. So it is
     in a cluster only if its neighbours are significant on the same side as Gᵢ*.
+
+    Returns
+    -------
+    DataFrame, or Dataset for a DataArray
+        A row per site, with the columns of `local_moran`: ``statistic``, ``z_permutation``,
+        ``p_permutation``, ``p_fdr``, ``kind``, ``cluster`` and ``permutations``.
+        Here ``z_permutation`` is Ord and Getis's (1995) z, from the exact moments over all
+        shuffles, and ``kind`` is "hot" or "cold" by its sign.
 
     Examples
     --------
@@ -152,6 +183,7 @@ def getis_ord(
     >>> nb.getis_ord([1, 2, 3, 4], nb.graphs.transect(4), rng=0)["statistic"].round(2).tolist()
     [0.22, 0.5, 0.86, 0.5]
     """
+    options = Inference.checked(permutations, alternative, rng, alpha=alpha)
     table, graph = on_graph(column, graph, missing=missing)
     require_one_column(table, "A local statistic")
     x = table.values[:, 0]
@@ -163,26 +195,32 @@ def getis_ord(
             f"G is a share of a total, and '{table.columns.index[0]}' is negative at "
             f"{listed(table.sites.index[x < 0])}. Subtract its minimum, or use local_moran."
         )
-    centred = _from_median(z)
-    tests = local_tests(w, centred, np.ones((n, 1)), permutations, alternative, rng, alpha)
-    u = centred[:, 0]
-    weight = w.sum(axis=1)
-    square = w.power(2).sum(axis=1)
-    mean = _sum_of_others(u) / (n - 1)
-    excess = w @ u - weight * mean
+    shifted = _from_median(z)
+    tests = sequential_tests(LocalForm(w, shifted, coefficients=np.ones((n, 1))), options)
+
+    u = shifted[:, 0]
+    weight_sum = w.sum(axis=1)
+    square_sum = w.power(2).sum(axis=1)
+    mean_of_others = _sum_of_others(u) / (n - 1)
+    excess = w @ u - weight_sum * mean_of_others
     if star:
-        own = np.where(weight > 0, w.max(axis=1).toarray().ravel(), 1)
-        share = w @ x + own * x
+        self_weight = np.where(weight_sum > 0, w.max(axis=1).toarray().ravel(), 1)
+        local_sum = w @ x + self_weight * x
         total = np.full(n, x.sum())
-        score = _score(w @ z[:, 0] + own * z[:, 0], z.var(), weight + own, square + own**2, n)
+        score = w @ z[:, 0] + self_weight * z[:, 0]
+        score /= _sd_of_sum(z.var(), weight_sum + self_weight, square_sum + self_weight**2, n)
     else:
-        share = w @ x
+        local_sum = w @ x
         total = _sum_of_others(x)
-        score = _score(excess, _sum_of_others(u**2) / (n - 1) - mean**2, weight, square, n - 1)
-    statistic = share / np.where((total > 0) & z.any(), total, np.nan)
+        score = excess / _sd_of_sum(
+            _variance_of_others(u, mean_of_others), weight_sum, square_sum, n - 1
+        )
+    local_g = local_sum / np.where((total > 0) & z.any(), total, np.nan)
+
+    same_side = (score > 0) == (excess > 0)
+    tests = tests._replace(z=score, significant=tests.significant & same_side)
     kind = _either(score > 0, "hot", "cold")
-    result = (table, graph, statistic, tests._replace(z=score), kind, alpha)
-    return local_result(*result, eligible=(score > 0) == (excess > 0))
+    return local_result(table, graph, tests, statistic=local_g, kind=kind)
 
 
 def local_scores(table: Table) -> Floats:
@@ -202,17 +240,12 @@ def quadrants(first: Booleans, second: Booleans) -> Integers:
 
 
 def local_result(
-    table: Table,
-    graph: Graph,
-    statistic: Floats,
-    tests: Tests,
-    kind: Integers,
-    alpha: float,
-    eligible: Booleans | bool = True,
+    table: Table, graph: Graph, tests: LocalTests, *, statistic: Floats, kind: Integers
 ) -> Labelled:
-    """A local test as the caller gets it. Only `eligible` sites can be in a cluster."""
-    kind = np.where(np.diff(graph.adjacency.indptr) == 0, KINDS.get_loc(ISLAND), kind)
-    cluster = np.where((tests.fdr <= alpha) & eligible, kind, KINDS.get_loc(NOT_SIGNIFICANT))
+    """A local test as the caller gets it, with the caller's labels and in the caller's order."""
+    island = np.diff(graph.adjacency.indptr) == 0
+    kind = np.where(island, KINDS.get_loc(ISLAND), kind)
+    cluster = np.where(tests.significant, kind, KINDS.get_loc(NOT_SIGNIFICANT))
     columns = {
         "statistic": statistic,
         "z_permutation": tests.z,
@@ -249,8 +282,15 @@ def _sum_of_others(x: Floats) -> Floats:
     return others
 
 
-def _score(excess: Floats, variance: Any, weight: Floats, square: Floats, n: int) -> Floats:
-    """The z of a weighted sum of values drawn from n, given their variance, Σw and Σw²."""
-    spread = (n * square - weight**2) / (n - 1)
-    varies = (spread > 1e-12 * square) & (variance > 0)
-    return excess / np.sqrt(np.where(varies, variance * spread, np.nan))
+def _variance_of_others(x: Floats, mean_of_others: Floats) -> Floats:
+    return _sum_of_others(x**2) / (len(x) - 1) - mean_of_others**2
+
+
+def _sd_of_sum(variance: Any, weight_sum: Floats, square_sum: Floats, n: int) -> Floats:
+    """The standard deviation of Σ wⱼ xⱼ over shuffles of n values, or NaN if it cannot vary.
+
+    Its square is the values' variance times (n Σw² − (Σw)²) / (n − 1).
+    """
+    spread = (n * square_sum - weight_sum**2) / (n - 1)
+    varies = (spread > 1e-12 * square_sum) & (variance > 0)
+    return np.sqrt(np.where(varies, variance * spread, np.nan))

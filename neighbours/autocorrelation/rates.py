@@ -1,4 +1,22 @@
-"""Rates: counts of events over populations, whose noise is greatest where the people are fewest."""
+"""Rates: counts of events over populations, whose noise is greatest where the people are fewest.
+
+=====  ======================================================
+nᵢ     the population at risk at site i, with the mean n̄
+rᵢ     the raw rate, events / nᵢ
+m, a   the mean and the variance of the true rates (the prior)
+=====  ======================================================
+
+The counts are Poisson, so rᵢ has the variance a + m / nᵢ. The prior is estimated by moments, from
+the whole map or from a site and its neighbours::
+
+    m = Σ nᵢ rᵢ / Σ nᵢ                                                  (1)
+    a = max(Σ nᵢ (rᵢ − m)² / Σ nᵢ − m / n̄, 0)                           (2)
+
+It gives Marshall's (1991) empirical Bayes rate, and Assunção and Reis's (1999) score::
+
+    m + (rᵢ − m) a / (a + m / nᵢ)                                       (3)
+    (rᵢ − m) / √(a + m / nᵢ)                                            (4)
+"""
 
 from dataclasses import replace
 
@@ -49,51 +67,54 @@ def smooth_rates(
     """
     if graph is None:
         ids = _sites_of(events, population)
-        table, size, _ = align_counts(events, population, ids, missing, "the other table")
-        rates = table.values / size
-        mean, variance = _pooled(rates, size)
+        table, at_risk, _ = align_counts(events, population, ids, missing, "the other table")
+        rates = table.values / at_risk
+        mean, variance = _global_prior(rates, at_risk)
     else:
-        table, size, kept = align_counts(events, population, as_graph(graph).ids, missing)
-        rates = table.values / size
-        mean, variance = _pooled_nearby(rates, size, require_edges(graph.take(kept)))
-    total = variance + mean / size
-    return table.like(mean + (rates - mean) * variance / np.where(total > 0, total, 1))
+        table, at_risk, kept = align_counts(events, population, as_graph(graph).ids, missing)
+        rates = table.values / at_risk
+        mean, variance = _local_prior(rates, at_risk, require_edges(graph.take(kept)))
+    rate_variance = variance + mean / at_risk
+    return table.like(
+        mean + (rates - mean) * variance / np.where(rate_variance > 0, rate_variance, 1)
+    )
 
 
 def rates_on_graph(
-    data: Data, population: Data | None, graph: Graph, missing: Missing, *, lazy: bool = False
+    data: Data, population: Data | None, graph: Graph, missing: Missing
 ) -> tuple[Table, Graph]:
     """`on_graph`, of the `standardised_rates` where there is a population."""
     if population is None:
-        return on_graph(data, graph, missing=missing, lazy=lazy)
-    table, size, kept = align_counts(data, population, as_graph(graph).ids, missing)
-    return standardised_rates(table, size), require_edges(graph.take(kept))
+        return on_graph(data, graph, missing=missing)
+    table, at_risk, kept = align_counts(data, population, as_graph(graph).ids, missing)
+    return standardised_rates(table, at_risk), require_edges(graph.take(kept))
 
 
-def standardised_rates(table: Table, size: Floats) -> Table:
-    """Assunção and Reis's (1999) (rᵢ − m) / √(a + m / populationᵢ), as in `smooth_rates`."""
-    rates = table.values / size
-    mean, variance = _pooled(rates, size)
+def standardised_rates(table: Table, at_risk: Floats) -> Table:
+    """The scores of equation (4), which have one variance whatever the population."""
+    rates = table.values / at_risk
+    mean, variance = _global_prior(rates, at_risk)
     # Equal rates differ by their rounding, which must not be scaled up into a pattern.
     varying = np.ptp(rates, axis=0) > 1e-14 * mean
-    scores = (rates - mean) / np.sqrt(np.where(varying, variance + mean / size, np.inf))
+    scores = (rates - mean) / np.sqrt(np.where(varying, variance + mean / at_risk, np.inf))
     return replace(table, values=scores)
 
 
-def _pooled(rates: Floats, size: Floats) -> tuple[Floats, Floats]:
-    """The rate of the whole map, and the variance that Poisson noise does not explain."""
-    mean = np.average(rates, axis=0, weights=size[:, 0])
-    spread = np.average((rates - mean) ** 2, axis=0, weights=size[:, 0])
-    return mean, np.maximum(spread - mean / size.mean(), 0)
+def _global_prior(rates: Floats, at_risk: Floats) -> tuple[Floats, Floats]:
+    """m and a of the whole map, by equations (1) and (2)."""
+    mean = np.average(rates, axis=0, weights=at_risk[:, 0])
+    spread = np.average((rates - mean) ** 2, axis=0, weights=at_risk[:, 0])
+    return mean, np.maximum(spread - mean / at_risk.mean(), 0)
 
 
-def _pooled_nearby(rates: Floats, size: Floats, graph: Graph) -> tuple[Floats, Floats]:
-    """`_pooled` of each site with its neighbours."""
+def _local_prior(rates: Floats, at_risk: Floats, graph: Graph) -> tuple[Floats, Floats]:
+    """m and a of each site with its neighbours."""
     near = graph.adjacency.sign() + sparse.eye_array(graph.n, format="csr")
-    people = near @ size
-    mean = near @ (size * rates) / people
-    spread = near @ (size * rates**2) / people - mean**2
-    return mean, np.maximum(spread - mean * np.diff(near.indptr)[:, None] / people, 0)
+    people = near @ at_risk
+    mean = near @ (at_risk * rates) / people
+    spread = near @ (at_risk * rates**2) / people - mean**2
+    sites = np.diff(near.indptr)[:, None]
+    return mean, np.maximum(spread - mean * sites / people, 0)
 
 
 def align_counts(
@@ -107,7 +128,7 @@ def align_counts(
         )
     table, people, kept = align_both(events, population, ids, missing, owner)
     require_one_column(people, "population")
-    size = people.values
+    at_risk = people.values
 
     def refuse(wrong: Booleans, fault: str, advice: str) -> None:
         if len(sites := table.sites.index[wrong.any(axis=1)]):
@@ -117,15 +138,16 @@ def align_counts(
 
     negative = listed(table.columns.index[(table.values < 0).any(axis=0)], quote=True)
     refuse(table.values < 0, f"The count {negative} is negative", "Give counts of events.")
-    refuse(size < 0, "The population is negative", "Correct it, or mark it as missing.")
+    refuse(at_risk < 0, "The population is negative", "Correct it, or mark it as missing.")
+    cannot_drop = (table.values > 0) | (missing == "raise") | (not at_risk.any())
     refuse(
-        (size == 0) & ((table.values > 0) | (missing == "raise") | (not size.any())),
+        (at_risk == 0) & cannot_drop,
         "The population is 0, so there is no rate,",
         'Merge those with a neighbour. Where they have no event, missing="drop" leaves them out.',
     )
-    inhabited = size[:, 0] > 0
+    inhabited = at_risk[:, 0] > 0
     kept[kept] = inhabited
-    return table.take_sites(inhabited), size[inhabited], kept
+    return table.take_sites(inhabited), at_risk[inhabited], kept
 
 
 def _sites_of(events: Data, population: Data) -> pd.Index:

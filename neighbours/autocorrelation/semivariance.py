@@ -19,5 +19,12 @@ def class_variograms(
     radius = EARTH_RADIUS if points.metric == "haversine" else 0.0
     if direction is not None and not radius and north_first(points.axes):
         direction = 90 - direction
-    space = (points.cartesian, squares, radius, float(points.rounding))
-    return pair_forms(values, *space, direction, tolerance)
+    return pair_forms(
+        values,
+        points.cartesian,
+        squares,
+        radius,
+        float(points.rounding),
+        direction=direction,
+        tolerance=tolerance,
+    )

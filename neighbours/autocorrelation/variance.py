@@ -31,6 +31,12 @@ def variance_split(
         "pairs" is Lebart's (1969) split of Σ (xᵢ − xⱼ)² / 2n² into the pairs that are neighbours,
         whatever their weight, and all the others.
 
+    Returns
+    -------
+    DataFrame
+        A row per variable: its ``total`` variance, the ``local`` part, which lies between
+        neighbours, and the ``global`` part, which is the rest.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -41,9 +47,10 @@ def variance_split(
     """
     by_degree = one_of("method", method, ("degree", "pairs")) == "degree"
     table, graph = any_on_graph(data, graph, missing)
-    found = moments(table.values, graph.site_weights("degree" if by_degree else "uniform"))
-    z = centred(table.values, found, np.sign(found.deviation))
-    total = found.deviation**2
+    summary = moments(table.values, graph.site_weights("degree" if by_degree else "uniform"))
+    varies = np.sign(summary.deviation)  # A constant column becomes exactly 0.
+    z = centred(table.values, summary, varies)
+    total = summary.deviation**2
     if by_degree:
         local = column_forms(z, graph.laplacian) / graph.symmetric.data.sum()
     else:

@@ -10,7 +10,7 @@ from ..core.errors import counted
 from ..core.graph import Graph, require_edges
 from ..core.labels import Axis, label
 from ..core.result import Result
-from .moran import solve
+from .moran import solve_eigenmaps
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -45,6 +45,12 @@ def correspondence(graph: Graph, k: int | None = None) -> Correspondence:
     It finds the eigenmaps of degree weights, but ranks them by λ², so that smooth (direct) and
     alternating (inverse) factors are mixed.
 
+    Returns
+    -------
+    Correspondence
+        The ``eigenvalues`` λ², the sites' scores as ``rows`` and as ``columns`` of W (each sites ×
+        factors, ``CA1``, ``CA2`` …), and whether each factor is ``direct``.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -53,7 +59,8 @@ def correspondence(graph: Graph, k: int | None = None) -> Correspondence:
     """
     available = require_edges(graph).n - len(graph.islands) - 1
     k = available if k is None else whole_number("k", k, 1, available)
-    eigenmaps = solve(graph, k if 2 * k < available else None, k, "degree")
+    from_each_end = k if 2 * k < available else None
+    eigenmaps = solve_eigenmaps(graph, from_each_end, negative=k, weights="degree")
     # On a bipartite graph ±λ are tied; rounding lets the direct factor come first every time.
     order = np.argsort(-np.abs(eigenmaps.spectrum).round(11), kind="stable")[:k]
     values = eigenmaps.spectrum[order]
@@ -61,8 +68,8 @@ def correspondence(graph: Graph, k: int | None = None) -> Correspondence:
     sites = Axis(graph.ids)
     names = Axis.numbered("CA", range(k))
     return Correspondence(
-        label(values**2, names, name="eigenvalue"),
-        label(maps * np.abs(values), sites, names),
-        label(maps * values, sites, names),
-        label(values > 1e-12, names, name="direct"),
+        eigenvalues=label(values**2, names, name="eigenvalue"),
+        rows=label(maps * np.abs(values), sites, names),
+        columns=label(maps * values, sites, names),
+        direct=label(values > 1e-12, names, name="direct"),
     )

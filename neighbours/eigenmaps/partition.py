@@ -1,4 +1,24 @@
-"""The partition of variation between environment and space."""
+"""The partition of variation between environment and space.
+
+=======  ==================================================================
+E, S, B  the adjusted R² of the environment, of space, and of both
+R₀²      what unrelated predictors would explain
+=======  ==================================================================
+
+The fractions are those of Peres-Neto et al. (2006)::
+
+    environment = B − S      shared   = E + S − B                           (1)
+    space       = B − E      residual = 1 − B
+    adjusted R² = 1 − (1 − R²) / (1 − R₀²)                                  (2)
+
+For p independent predictors R₀² = p / (n − 1), and (2) is Ezekiel's formula. Given a graph, R₀² for
+the environment is the mean R² of its surrogates (Clappe, Dray and Peres-Neto 2018). That gives E,
+and the adjusted share A that the environment explains of what space leaves. Then::
+
+    B = S + (1 − S) A                                                       (3)
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,7 +40,27 @@ from ..core.types import Data, Floats, Missing, Seed
 from .predictors import centred_response, with_predictors
 from .randomisation import partial_products, surrogate_bases, surrogate_products
 from .selection import Selection
-from .stepwise import corrected
+from .stepwise import sidak
+
+
+class _Bases(NamedTuple):
+    """Orthonormal bases of the two sets of predictors, and of what the first adds to the second."""
+
+    environment: Floats
+    space: Floats
+    environment_alone: Floats
+
+
+class _PValues(NamedTuple):
+    """The tests of one set of predictors: given the other set, and with the other ignored."""
+
+    alone: float
+    total: float
+
+
+class _Share(NamedTuple):
+    adjusted_r2: float
+    p: float
 
 
 def partition_variation(
@@ -103,61 +143,86 @@ def partition_table(
     permutations = whole_number("permutations", permutations, 0 if graph is None else 1)
     rng = generator(rng)
     ids = None if graph is None else as_graph(graph).ids
-    candidates, tries = (
-        (maps.candidates, len(maps.graphs)) if isinstance(maps, Selection) else (None, 1)
-    )
-    table, (w, x, pool), kept = with_predictors(
+    candidates = maps.candidates if isinstance(maps, Selection) else None
+    n_graphs = len(maps.graphs) if isinstance(maps, Selection) else 1
+    table, (map_terms, covariate_terms, candidate_terms), kept = with_predictors(
         response, [maps, covariates, candidates], ids, missing
     )
     y = qr_reduce(centred_response(table))
-    pool = w if candidates is None else pool
-    environment = orthonormal_basis(x)
-    space = orthonormal_basis(w)
-    nothing = x[:, :0]
-    alone = residual_basis(space, x)
-    a, b, both = (
-        adjusted_r2(explained(basis, y), len(y), basis.shape[1])
-        for basis in (environment, space, np.hstack([space, alone]))
+    space = orthonormal_basis(map_terms)
+    bases = _Bases(
+        environment=orthonormal_basis(covariate_terms),
+        space=space,
+        environment_alone=residual_basis(space, covariate_terms),
     )
+    nothing = covariate_terms[:, :0]
 
-    def test(old: Floats, new: Floats) -> float:
-        return partial_f_test(y, old, residual_basis(old, new), permutations, rng)
+    def adjusted(basis: Floats) -> float:
+        return adjusted_r2(explained(basis, y), len(y), basis.shape[1])
 
-    if graph is None or environment.size == 0:
-        p, p_total = test(space, x), test(nothing, x)
+    def test(new: Floats, given: Floats) -> float:
+        return partial_f_test(y, given, residual_basis(given, new), permutations, rng)
+
+    r2_env = adjusted(bases.environment)
+    r2_space = adjusted(space)
+    r2_both = adjusted(np.hstack([space, bases.environment_alone]))
+    if graph is None or bases.environment.size == 0:
+        p_env = _PValues(
+            alone=test(covariate_terms, given=space), total=test(covariate_terms, given=nothing)
+        )
     else:
         graph = require_edges(graph.take(kept))
-        residual = residualise(space, y)
-        targets = np.hstack([y, space, residual])
-        q = y.shape[1]
-        whole = []
-        partial = []
-        for basis in surrogate_bases(graph):
-            drawn = surrogate_products(environment, targets, basis, graph, permutations, rng)
-            whole.append(np.sum(drawn[..., :q] ** 2, axis=(1, 2)))
-            partial.append(np.sum(partial_products(drawn[..., q:], space.shape[1]) ** 2, (1, 2)))
-        a, p_total = _against_surrogates(whole, environment, y)
-        share, p = _against_surrogates(partial, alone, residual)
-        both = b + (1 - b) * share
-    p_space, p_all_space = (corrected(test(old, pool), tries) for old in (environment, nothing))
-    columns = {
-        "adjusted_r2": [both - b, a + b - both, both - a, 1 - both],
-        "p": [p, np.nan, p_space, np.nan],
-        "total": [a, np.nan, b, np.nan],
-        "p_total": [p_total, np.nan, p_all_space, np.nan],
+        total, alone = _surrogate_tests(y, bases, graph, permutations, rng)
+        r2_env = total.adjusted_r2
+        r2_both = r2_space + (1 - r2_space) * alone.adjusted_r2  # (3)
+        p_env = _PValues(alone=alone.p, total=total.p)
+
+    tested_maps = map_terms if candidates is None else candidate_terms
+    p_space = _PValues(
+        alone=sidak(test(tested_maps, given=bases.environment), n_graphs),
+        total=sidak(test(tested_maps, given=nothing), n_graphs),
+    )
+    shared = r2_env + r2_space - r2_both
+    rows = {  # (1)
+        "environment": [r2_both - r2_space, p_env.alone, r2_env, p_env.total],
+        "shared": [shared, np.nan, np.nan, np.nan],
+        "space": [r2_both - r2_env, p_space.alone, r2_space, p_space.total],
+        "residual": [1 - r2_both, np.nan, np.nan, np.nan],
     }
-    fractions = pd.Index(["environment", "shared", "space", "residual"], name="fraction")
-    return pd.DataFrame(columns, fractions)
+    fractions = pd.Index(list(rows), name="fraction")
+    return pd.DataFrame(list(rows.values()), fractions, ["adjusted_r2", "p", "total", "p_total"])
 
 
-def _against_surrogates(gains: list[Floats], basis: Floats, y: Floats) -> tuple[float, float]:
-    """The adjusted share of y that a basis explains, and its p, by the most cautious surrogates."""
+def _surrogate_tests(
+    y: Floats, bases: _Bases, graph: Graph, permutations: int, rng: np.random.Generator
+) -> tuple[_Share, _Share]:
+    """The environment's share of y, and its share of what space leaves, against surrogates."""
+    residual = residualise(bases.space, y)
+    targets = np.hstack([y, bases.space, residual])
+    n_responses = y.shape[1]
+    n_maps = bases.space.shape[1]
+    total_gains = []
+    partial_gains = []
+    for maps in surrogate_bases(graph):
+        products = surrogate_products(
+            bases.environment, targets, maps, graph, n=permutations, rng=rng
+        )
+        total_gains.append(np.sum(products[..., :n_responses] ** 2, axis=(1, 2)))
+        rest = products[..., n_responses:]
+        partial_gains.append(np.sum(partial_products(rest, n_maps) ** 2, axis=(1, 2)))
+    total = _against_surrogates(total_gains, bases.environment, y)
+    alone = _against_surrogates(partial_gains, bases.environment_alone, residual)
+    return total, alone
+
+
+def _against_surrogates(gains: list[Floats], basis: Floats, y: Floats) -> _Share:
+    """The share (2) of y that a basis explains, and its p, by the most cautious surrogates."""
     total = np.sum(y**2)
     if total <= NOTHING_LEFT or basis.size == 0:
-        return 0.0, np.nan
+        return _Share(0.0, np.nan)
     r2 = explained(basis, y) / total
     null = np.minimum(np.transpose(gains) / total, 1)
     by_chance = null.mean(axis=0).max()
     # Predictors that are whole eigenmaps are their own surrogates, and can never beat them.
     adjusted = 1 - (1 - r2) / (1 - by_chance) if by_chance < 1 - 1e-12 else 0.0
-    return adjusted, float(p_values(r2, null).max())
+    return _Share(adjusted, float(p_values(r2, null).max()))

@@ -33,7 +33,7 @@ def with_predictors(
     `ids` are a graph's. Without them the sites are the response's own or, if it has no labels,
     those of the first table that has. A result with `maps` stands for them.
     """
-    tables = [t if hasattr(t, "shape") else getattr(t, "maps", t) for t in tables]
+    tables = [each if hasattr(each, "shape") else getattr(each, "maps", each) for each in tables]
     owner = "the response" if ids is None else "the graph"
     if ids is None:
         response = _by_shared_key(response, tables)
@@ -70,7 +70,8 @@ def _own_sites(response: Data, tables: Sequence[Any]) -> pd.Index:
 def _terms(data: Data, ids: pd.Index, kept: Booleans, missing: Missing, owner: str) -> Floats:
     """The terms at the kept sites, NaN where dropped. The data may lack the other sites' rows."""
     if getattr(data, "shape", ())[:1] == (kept.sum(),):
-        ids, kept = ids[kept], kept[kept]
+        ids = ids[kept]
+        kept = kept[kept]
     found, complete = design(data, ids, kept, missing=missing, owner=owner)
     values = np.full((kept.sum(), len(found.terms)), np.nan)
     values[complete[kept]] = found.values

@@ -1,4 +1,19 @@
-"""The random signs behind surrogates, and the surrogates' products with another table."""
+"""The random signs behind surrogates, and the surrogates' products with another table.
+
+=====  ===============================================================
+V      the maps, as orthonormal columns
+a, b   Vᵀ x and Vᵀ y, the coefficients of two centred tables
+x̃, ỹ   what the maps leave of them: x − V a and y − V b
+s, t   random signs: one for each map, and one for each band of scale
+ℓₖ(A)  the filter that passes band k of the Laplacian's spectrum
+=====  ===============================================================
+
+A surrogate x* keeps each squared coefficient, and so the variance and Moran's I (Wagner and Dray
+2015). A test needs only its products with y, which cost nothing for each site::
+
+    x*    = V (s ∘ a) + Σₖ tₖ ℓₖ(A) x̃                                     (1)
+    x*ᵀ y = (s ∘ a)ᵀ b + Σₖ tₖ x̃ᵀ ℓₖ(A) ỹ                                 (2)
+"""
 
 from typing import Literal
 
@@ -13,7 +28,7 @@ from ..core.graph import Graph
 from ..core.points import as_points
 from ..core.types import Floats, Seed
 from ..runtime.threads import one_blas_thread, slices
-from .moran import LARGE_GRAPH, MAPS_IF_LARGE, broadest, solve
+from .moran import LARGE_GRAPH, MAPS_IF_LARGE, broad_scale_maps, solve_eigenmaps
 
 Method = Literal["singleton", "pair"]
 
@@ -32,11 +47,16 @@ def surrogate_bases(graph: Graph, k: int | None = None) -> list[Floats]:
     row-standardised. Those of a field that fades with distance are near `distance_axes`.
     """
     if k is None and graph.n <= LARGE_GRAPH:
-        found = [solve(each, None, 0, "uniform") for each in (graph, graph.row_standardised())]
+        found = [
+            solve_eigenmaps(each, None, weights="uniform")
+            for each in (graph, graph.row_standardised())
+        ]
     else:
-        found = [broadest(graph, whole_number("k", MAPS_IF_LARGE if k is None else k))]
-    placed = graph.coords is not None and np.ptp(graph.coords, axis=0).any()
-    return [each.map_values for each in found] + ([distance_axes(graph)] if placed else [])
+        found = [broad_scale_maps(graph, whole_number("k", MAPS_IF_LARGE if k is None else k))]
+    bases = [each.map_values for each in found]
+    if graph.coords is not None and np.ptp(graph.coords, axis=0).any():
+        bases.append(distance_axes(graph))
+    return bases
 
 
 def distance_axes(graph: Graph) -> Floats:
@@ -60,7 +80,9 @@ def distance_axes(graph: Graph) -> Floats:
     return maps @ (rotation / np.sqrt(variances))
 
 
-def randomised(coefficients: Floats, n: int, method: Method, rng: Seed) -> tuple[Floats, Floats]:
+def randomise_coefficients(
+    coefficients: Floats, n: int, method: Method, rng: Seed
+) -> tuple[Floats, Floats]:
     """Maps × columns × n random coefficients, and n signs for what the maps leave out."""
     rng = generator(rng)
     m = len(coefficients)
@@ -80,19 +102,25 @@ def surrogate_products(
     y: Floats,
     maps: Floats,
     graph: Graph,
+    *,
     n: int,
     rng: np.random.Generator,
     method: Method = "singleton",
 ) -> Floats:
-    """x*ᵀ y for each of n surrogates x* of the centred x, none of which is ever formed."""
-    a, b = (maps.T @ each / np.sqrt(len(maps)) for each in (x, y))
-    draws = (
-        randomised(a, s.stop - s.start, method, rng)[0] for s in slices(n, 2**22 // a.size + 1)
-    )
-    products = np.concatenate([np.tensordot(drawn, b, (0, 0)).swapaxes(0, 1) for drawn in draws])
+    """Equation (2), for each of n surrogates x* of the centred x, none of which is ever formed."""
+    root_n = np.sqrt(len(maps))  # The maps have a mean square of 1.
+    a = maps.T @ x / root_n
+    b = maps.T @ y / root_n
+
+    def of_batch(batch: slice) -> Floats:
+        drawn, _ = randomise_coefficients(a, batch.stop - batch.start, method, rng)
+        return np.tensordot(drawn, b, (0, 0)).swapaxes(0, 1)
+
+    products = np.concatenate([of_batch(batch) for batch in slices(n, 2**22 // a.size + 1)])
     if maps.shape[1] < len(maps) - 1:
-        rest = (each - maps @ c / np.sqrt(len(maps)) for each, c in ((x, a), (y, b)))
-        bands = _band_products(graph, *rest)
+        x_rest = x - maps @ a / root_n
+        y_rest = y - maps @ b / root_n
+        bands = _band_products(graph, x_rest, y_rest)
         products += np.tensordot(rng.choice([-1.0, 1.0], (n, BANDS)), bands, 1)
     return products
 
@@ -109,6 +137,7 @@ def _band_products(graph: Graph, x: Floats, y: Floats) -> Floats:
     current = x
     for _ in range(BANDS):
         moments.append(current.T @ y)
+        # Chebyshev's recurrence: Tₖ₊₁ = 2 A Tₖ − Tₖ₋₁.
         before, current = current, 2 * (a @ current) - before
     return dct(moments, 3, axis=0) / BANDS
 

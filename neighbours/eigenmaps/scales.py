@@ -1,4 +1,4 @@
-"""At which scales variables vary: their variance, spread over the eigenmaps."""
+"""At which scales variables vary: their variance, shuffled_variance over the eigenmaps."""
 
 from dataclasses import dataclass
 
@@ -48,6 +48,7 @@ class ScalePatterns(Result):
     Attributes
     ----------
     eigenvalues : Series
+        The mean square of the variables' scores on each axis, descending.
     loadings : DataFrame
         Eigenmaps × axes, of unit length: the scales that make each axis.
     scores : DataFrame
@@ -87,6 +88,12 @@ def scalogram(
     permutations, rng
         As in `moran`. The p-values are not corrected for the number of scales.
 
+    Returns
+    -------
+    Scalogram
+        Its ``r2`` and ``p_permutation`` are scales × variables. Its ``total`` has a row per scale
+        for the whole table, with the columns ``maps``, ``r2`` and ``p_permutation``.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -102,27 +109,31 @@ def scalogram(
     groups = np.array_split(np.arange(len(names)), blocks)
     z = standardised(table.values, d)
     variance = moments(table.values, d).deviation ** 2
-    weighed = eigenmaps.map_values * d[:, None]
+    weighted_maps = eigenmaps.map_values * d[:, None]
+    firsts = [group[0] for group in groups]
 
     def shares(batch: Floats) -> Floats:
         """Shuffles × scales × (the variables, then the whole table)."""
-        squares = np.add.reduceat(np.tensordot(weighed, batch, (0, 0)) ** 2, [g[0] for g in groups])
-        spread = np.tensordot(d, batch**2, 1) - np.tensordot(d, batch, 1) ** 2
-        whole = (squares @ variance) / np.maximum(spread @ variance, 1e-300)
-        each = squares / np.where(variance > 0, np.maximum(spread, 1e-300), np.nan)
+        squares = np.add.reduceat(np.tensordot(weighted_maps, batch, (0, 0)) ** 2, firsts)
+        shuffled_variance = np.tensordot(d, batch**2, 1) - np.tensordot(d, batch, 1) ** 2
+        whole = (squares @ variance) / np.maximum(shuffled_variance @ variance, 1e-300)
+        each = squares / np.where(variance > 0, np.maximum(shuffled_variance, 1e-300), np.nan)
         return np.dstack([each, whole]).transpose(1, 0, 2)
 
     r2 = shares(z[:, None])[0]
     above = np.zeros(r2.shape)
     for null in over_shuffles(shares, z, permutations, generator(rng)):
         above += np.sum(null >= r2 - TIE, axis=0)
-    p = np.where(np.isnan(r2) | (permutations == 0), np.nan, (1 + above) / (1 + permutations))
-    scales = pd.Index(["–".join(names[np.unique(g[[0, -1]])]) for g in groups], name="scale")
-    total = {"maps": [len(g) for g in groups], "r2": r2[:, -1], "p_permutation": p[:, -1]}
+    untested = np.isnan(r2) | (permutations == 0)
+    p = np.where(untested, np.nan, (1 + above) / (1 + permutations))
+    scales = pd.Index(
+        ["–".join(names[np.unique(group[[0, -1]])]) for group in groups], name="scale"
+    )
+    total = {"maps": [len(group) for group in groups], "r2": r2[:, -1], "p_permutation": p[:, -1]}
     return Scalogram(
-        pd.DataFrame(r2[:, :-1], scales, table.columns.index),
-        pd.DataFrame(p[:, :-1], scales, table.columns.index),
-        pd.DataFrame(total, scales),
+        r2=pd.DataFrame(r2[:, :-1], scales, table.columns.index),
+        p_permutation=pd.DataFrame(p[:, :-1], scales, table.columns.index),
+        total=pd.DataFrame(total, scales),
     )
 
 
@@ -131,6 +142,12 @@ def mspa(data: Data, eigenmaps: Eigenmaps, k: int | None = None) -> ScalePattern
 
     Each variable's R² on the eigenmaps, less the 1 / (n − 1) expected of noise and cut at 0, is
     its profile of scales. The axes are the uncentred principal axes of these profiles.
+
+    Returns
+    -------
+    ScalePatterns
+        The axes' ``eigenvalues``, the ``loadings`` (eigenmaps × axes), the ``scores`` (variables ×
+        axes) and the ``profiles`` (variables × eigenmaps).
 
     Examples
     --------
@@ -145,16 +162,16 @@ def mspa(data: Data, eigenmaps: Eigenmaps, k: int | None = None) -> ScalePattern
     varying = z.any(axis=0)
     r2 = (z[:, varying].T @ (eigenmaps.map_values * d[:, None])) ** 2
     profiles = np.maximum(r2 - 1 / (np.count_nonzero(d) - 1), 0)
-    _, lengths, axes = np.linalg.svd(profiles, full_matrices=False)
-    k = len(lengths) if k is None else whole_number("k", k, 1, len(lengths))
+    _, singular_values, axes = np.linalg.svd(profiles, full_matrices=False)
+    k = len(singular_values) if k is None else whole_number("k", k, 1, len(singular_values))
     loadings = axes[:k].T * signs(axes[:k].T)
     names = Axis.numbered("axis", range(k), "axis").index
     variables = table.columns.index[varying]
     return ScalePatterns(
-        pd.Series(lengths[:k] ** 2 / len(profiles), names, name="eigenvalue"),
-        pd.DataFrame(loadings, eigenmaps.names.index, names),
-        pd.DataFrame(profiles @ loadings, variables, names),
-        pd.DataFrame(profiles, variables, eigenmaps.names.index),
+        eigenvalues=pd.Series(singular_values[:k] ** 2 / len(profiles), names, name="eigenvalue"),
+        loadings=pd.DataFrame(loadings, eigenmaps.names.index, names),
+        scores=pd.DataFrame(profiles @ loadings, variables, names),
+        profiles=pd.DataFrame(profiles, variables, eigenmaps.names.index),
     )
 
 

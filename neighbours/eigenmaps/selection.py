@@ -13,12 +13,11 @@ from ..core.errors import InputError, counted
 from ..core.graph import Graph, as_graph, require_edges, same_sites
 from ..core.labels import label
 from ..core.result import Result
+from ..core.table import Table
 from ..core.types import Data, Labelled, Missing, Seed
-from .moran import LARGE_GRAPH, MAPS_IF_LARGE, Eigenmaps, broadest, solve
+from .moran import LARGE_GRAPH, MAPS_IF_LARGE, Eigenmaps, broad_scale_maps, solve_eigenmaps
 from .predictors import centred_response, with_predictors
-from .stepwise import Forward, LeastMoran, corrected
-
-CANDIDATES_IF_LARGE = MAPS_IF_LARGE
+from .stepwise import ForwardSelection, MoranMinimisation, SearchOptions, StepwiseSearch, sidak
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -105,6 +104,13 @@ def select_eigenmaps(
     missing : {"raise", "drop"}
         For the response and the covariates.
 
+    Returns
+    -------
+    Selection
+        The chosen ``maps`` (sites × maps, perhaps none), the ``global_p``, and a table of the
+        ``steps``, with the columns ``r2``, ``cumulative_r2``, ``adjusted_r2``, ``p`` and, for the
+        method "moran", ``moran``. Its class describes the rest.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -112,57 +118,69 @@ def select_eigenmaps(
     >>> list(nb.select_eigenmaps(nb.hellinger(mites.data), mites.graph, rng=0).maps)[:3]
     ['MEM2', 'MEM1', 'MEM3']
     """
-    search = Forward if one_of("method", method, ("forward", "moran")) == "forward" else LeastMoran
-    alpha = number("alpha", alpha, above=0, most=1)
-    permutations = whole_number("permutations", permutations)
-    rng = generator(rng)
+    one_of("method", method, ("forward", "moran"))
     named = _named(graph)
-    given = same_sites(list(named.values()))
-    if corrected(1 / (1 + permutations), len(given)) > alpha:
-        raise InputError(f"{permutations} permutations can never reach alpha={alpha}. Use more.")
-    table, (x,), kept = with_predictors(response, [covariates], given[0].ids, missing)
-    first = require_edges(given[0].take(kept))
+    options = SearchOptions(
+        alpha=number("alpha", alpha, above=0, most=1),
+        permutations=whole_number("permutations", permutations),
+        rng=generator(rng),
+        n_graphs=len(named),
+    )
+    first, *others = same_sites(list(named.values()))
+    smallest_p = sidak(1 / (1 + options.permutations), options.n_graphs)
+    if smallest_p > options.alpha:
+        raise InputError(
+            f"{options.permutations} permutations can never reach alpha={options.alpha}. Use more."
+        )
+    table, (x,), kept = with_predictors(response, [covariates], first.ids, missing)
+    graphs = [require_edges(first.take(kept)), *(other.take(kept) for other in others)]
     y = qr_reduce(centred_response(table))
     basis = orthonormal_basis(x)
 
-    searches = []
-    for each in [first, *(other.take(kept) for other in given[1:])]:
-        searches.append(attempt := search(y, basis, _candidates(each, k), permutations, rng))
-        attempt.run(alpha, len(given))
-    best = max(searches, key=lambda attempt: (bool(attempt.chosen), attempt.merit()))
-    graphs = pd.DataFrame(
-        [(len(s.eigenmaps.names), s.global_p, s.explained, s is best) for s in searches],
-        pd.Index(list(named), name="graph"),
-        ["candidates", "global_p", "adjusted_r2", "chosen"],
-    )
-    eigenmaps = best.eigenmaps.take(np.array(best.chosen, int))
+    search_class = ForwardSelection if method == "forward" else MoranMinimisation
+    searches: dict[Any, StepwiseSearch] = {}
+    for name, each in zip(named, graphs, strict=True):
+        searches[name] = search_class(y, basis, _candidates(each, k), options)
+        searches[name].run()
+    return _best_selection(searches, table)
+
+
+def _best_selection(searches: dict[Any, StepwiseSearch], response: Table) -> Selection:
+    """The result of the best graph's search, with a line on each of the others."""
+    best = max(searches.values(), key=lambda search: (bool(search.chosen), search.merit()))
+    rows = [
+        (len(search.eigenmaps.names), search.global_p, search.adjusted_r2, search is best)
+        for search in searches.values()
+    ]
+    columns = ["candidates", "global_p", "adjusted_r2", "chosen"]
+    chosen = best.eigenmaps.take(np.array(best.chosen, int))
     return Selection(
-        label(eigenmaps.map_values, table.sites, eigenmaps.names, "maps"),
-        pd.DataFrame(best.steps, eigenmaps.names.index, list(best.COLUMNS), dtype=float),
-        best.global_p,
-        best.explained,
-        best.ceiling,
-        eigenmaps,
-        graphs,
-        best.eigenmaps,
+        maps=label(chosen.map_values, response.sites, chosen.names, "maps"),
+        steps=pd.DataFrame(best.steps, chosen.names.index, list(best.COLUMNS), dtype=float),
+        global_p=best.global_p,
+        adjusted_r2=best.adjusted_r2,
+        global_adjusted_r2=best.global_adjusted_r2,
+        eigenmaps=chosen,
+        graphs=pd.DataFrame(rows, pd.Index(list(searches), name="graph"), columns),
+        candidates=best.eigenmaps,
     )
 
 
 def _named(graph: Any) -> dict[Any, Graph]:
     if isinstance(graph, Mapping) and graph:
         return dict(graph)
-    return dict(
-        enumerate(graph if isinstance(graph, list | tuple) and graph else [as_graph(graph)])
-    )
+    if isinstance(graph, list | tuple) and graph:
+        return dict(enumerate(graph))
+    return {0: as_graph(graph)}
 
 
 def _candidates(graph: Graph, k: int | None) -> Eigenmaps:
     """adespatial's maps if all the positive ones are wanted, or else k maps that spread."""
     if graph.n > LARGE_GRAPH:
-        eigenmaps = broadest(graph, whole_number("k", CANDIDATES_IF_LARGE if k is None else k))
+        eigenmaps = broad_scale_maps(graph, whole_number("k", MAPS_IF_LARGE if k is None else k))
     else:
         wanted = None if k is None else min(whole_number("k", k) + 1, graph.n - 1)
-        eigenmaps = solve(graph, wanted, 0, "uniform")
+        eigenmaps = solve_eigenmaps(graph, wanted, weights="uniform")
         if k is not None and np.sum(eigenmaps.spectrum > 1e-10) > k:
-            eigenmaps = broadest(graph, k)
+            eigenmaps = broad_scale_maps(graph, k)
     return eigenmaps.take(np.flatnonzero(eigenmaps.spectrum > 1e-10))

@@ -1,4 +1,11 @@
-"""Moran spectral randomisation, and the test of correlation that is built on it."""
+"""Moran spectral randomisation, and the test of correlation that is built on it.
+
+With orthonormal maps V, the coefficients a = Vᵀ (x − x̄), and random signs s and t::
+
+    x* = x̄ + V (s ∘ a) + t (x − x̄ − V a)
+
+The last term is 0 if V holds every map. `randomisation` has the draws, and their use in a test.
+"""
 
 import math
 
@@ -18,8 +25,14 @@ from ..core.labels import Axis, label
 from ..core.points import as_points
 from ..core.table import Table
 from ..core.types import Alternative, Data, Floats, Labelled, Missing, Seed
-from .moran import Eigenmaps, broadest, on_eigenmaps, solve
-from .randomisation import Method, partial_products, randomised, surrogate_bases, surrogate_products
+from .moran import Eigenmaps, broad_scale_maps, on_eigenmaps, solve_eigenmaps
+from .randomisation import (
+    Method,
+    partial_products,
+    randomise_coefficients,
+    surrogate_bases,
+    surrogate_products,
+)
 
 
 def surrogates(
@@ -65,12 +78,12 @@ def surrogates(
     [0.5749, 0.5749, 0.5749]
     """
     n = whole_number("n", n)
-    table, maps = _expansion(data, graph, k, missing)
+    table, maps = _table_and_maps(data, graph, k, missing)
     require_memory(24.0 * table.values.size * n, f"{n:,} surrogates", "Ask for fewer at a time.")
     mean = table.values.mean(axis=0)
     coefficients = maps.T @ (table.values - mean) / len(maps)
     rest = table.values - mean - maps @ coefficients
-    drawn, sign = randomised(coefficients, n, method, rng)
+    drawn, sign = randomise_coefficients(coefficients, n, method, rng)
     values = np.tensordot(maps, drawn, 1) + rest[:, :, None] * sign + mean[:, None]
     names = pd.RangeIndex(n, name="surrogate")
     if not table.single:
@@ -127,7 +140,7 @@ def correlation_test(
     """
     one_of("alternative", alternative, ALTERNATIVES)
     permutations = whole_number("permutations", permutations)
-    x, y = with_labels_of(x, y), with_labels_of(y, x)
+    x, y = with_labels_of(x, y), with_labels_of(y, x)  # Each takes the other's, if it has none.
     if isinstance(graph, Eigenmaps):
         columns = [on_eigenmaps(each, graph) for each in keyed(graph.graph.ids, x, y)]
         bases = [_uniform_maps(graph, k)]
@@ -142,43 +155,58 @@ def correlation_test(
         raise InputError("x and y must each be one column that varies, over 4 sites or more.")
     r = float(np.clip(z[:, 0] @ z[:, 1] / len(z), -1, 1))
     rng = generator(rng)
-    trend = _trend(graph) if detrend else z[:, :0]
-    flat = residualise(trend, z).std(axis=0) < 1e-6
-    if flat.sum() == 1:  # With latitude, say, the question is the trend itself.
-        trend = z[:, :0]
-        flat = np.zeros(2, bool)
-    a, b = np.hsplit(standardised(residualise(trend, z) * ~flat) / np.sqrt(len(z)), 2)
-    left = float(np.vdot(a, b))
+    trend = _trend_basis(graph) if detrend else z[:, :0]
+    trend, x_detrended, y_detrended = _detrended(z, trend)
+    r_detrended = float(np.vdot(x_detrended, y_detrended))
 
     def p_value(maps: Floats) -> float:
-        drawn = surrogate_products(a, np.hstack([trend, b]), maps, graph, permutations, rng, method)
-        return float(p_values(left, partial_products(drawn, trend.shape[1]).ravel(), alternative))
+        targets = np.hstack([trend, y_detrended])
+        products = surrogate_products(
+            x_detrended, targets, maps, graph, n=permutations, rng=rng, method=method
+        )
+        null = partial_products(products, held=trend.shape[1]).ravel()
+        return float(p_values(r_detrended, null, alternative))
 
-    reversed_by_trend = alternative == "two-sided" and left * r < 0
-    p = 1.0 if reversed_by_trend else max(map(p_value, bases))
-    pearson = stats.beta(len(z) / 2 - 1, len(z) / 2 - 1, loc=-1, scale=2)
-    p_pearson = float(tail(pearson.sf(r), pearson.cdf(r), alternative))
-    result = pd.Series([r, p, p_pearson], ["correlation", "p_surrogate", "p_pearson"])
-    result.attrs["detrended"] = left
+    reversed_by_trend = alternative == "two-sided" and r_detrended * r < 0
+    p_surrogate = 1.0 if reversed_by_trend else max(map(p_value, bases))
+    p_pearson = _pearson_p(r, len(z), alternative)
+    result = pd.Series({"correlation": r, "p_surrogate": p_surrogate, "p_pearson": p_pearson})
+    result.attrs["detrended"] = r_detrended
     return result
 
 
-def _trend(graph: Graph) -> Floats:
+def _detrended(z: Floats, trend: Floats) -> tuple[Floats, Floats, Floats]:
+    """The trend that is taken out, and what it leaves of each of two columns, at unit length."""
+    all_trend = residualise(trend, z).std(axis=0) < 1e-6
+    if all_trend.sum() == 1:  # With latitude, say, the question is the trend itself.
+        trend = z[:, :0]
+        all_trend = np.zeros(2, bool)
+    units = standardised(residualise(trend, z) * ~all_trend) / np.sqrt(len(z))
+    return trend, units[:, :1], units[:, 1:]
+
+
+def _pearson_p(r: float, n: int, alternative: Alternative) -> float:
+    """The p-value of a correlation of n independent normal pairs, which is a beta on [−1, 1]."""
+    null = stats.beta(n / 2 - 1, n / 2 - 1, loc=-1, scale=2)
+    return float(tail(null.sf(r), null.cdf(r), alternative))
+
+
+def _trend_basis(graph: Graph) -> Floats:
     """An orthonormal basis of the trend surfaces, or of the nearest thing to them."""
     if graph.coords is None:
-        return orthonormal_basis(broadest(graph, min(math.isqrt(graph.n), 50)).map_values)
+        return orthonormal_basis(broad_scale_maps(graph, min(math.isqrt(graph.n), 50)).map_values)
     planes = orthonormal_basis(standardised(as_points(graph).cartesian))
     i, j = np.triu_indices(planes.shape[1])
     terms = np.hstack([planes, planes[:, i] * planes[:, j]])
     return orthonormal_basis(standardised(terms)) if graph.n >= 10 * terms.shape[1] > 0 else planes
 
 
-def _expansion(
+def _table_and_maps(
     data: Data, graph: Graph | Eigenmaps, k: int | None, missing: Missing
 ) -> tuple[Table, Floats]:
     if not isinstance(graph, Eigenmaps):
         table, graph = on_graph(data, graph, missing=missing)
-        return table, solve(graph, k, 0, "uniform").map_values
+        return table, solve_eigenmaps(graph, k, weights="uniform").map_values
     return on_eigenmaps(data, graph), _uniform_maps(graph, k)
 
 

@@ -17,7 +17,7 @@ from ..core.ids import is_default
 from ..core.names import Y_NAMES
 from ..core.points import Points, as_points
 from ..core.types import Floats, Metric, SiteWeights
-from .moran import broadest, moran_eigenmaps
+from .moran import broad_scale_maps, moran_eigenmaps
 
 
 class SpatialCovariates(TransformerMixin, BaseEstimator):
@@ -45,6 +45,10 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
     ----------
     eigenmaps_ : Eigenmaps
         Those of the training sites. `transform` is their `Eigenmaps.extend`.
+    n_features_in_ : int
+        The number of columns that `fit` saw.
+    feature_names_in_ : ndarray
+        Their names, if all are text.
 
     Examples
     --------
@@ -75,7 +79,13 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
         self.remainder = remainder
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Link the sites X, and find their eigenmaps. `y` is not used."""
+        """Link the sites X, and find their eigenmaps. `y` is not used.
+
+        Returns
+        -------
+        SpatialCovariates
+            Itself, fitted.
+        """
         one_of("remainder", self.remainder, ("passthrough", "drop", None))
         self._coordinates = self.coordinates
         if self.coordinates is None:
@@ -88,13 +98,17 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
         # Resampling repeats rows, and their labels with them.
         graph = build(replace(points, ids=pd.RangeIndex(len(points))))  # type: ignore[operator]
         if self.weights == "uniform" and k < graph.n - len(graph.islands) - 1:
-            self.eigenmaps_ = broadest(require_edges(graph), k)
+            self.eigenmaps_ = broad_scale_maps(require_edges(graph), k)
         else:
             self.eigenmaps_ = moran_eigenmaps(graph, k, weights=self.weights)
 
         # A block that is held out lies outside the graph by design, and needs no warning.
         self._reach = points.arc(np.linalg.norm(np.ptp(points.cartesian, axis=0)))
+        self._record_columns(X, points)
+        return self
 
+    def _record_columns(self, X: Any, points: Points) -> None:
+        """Note the columns of the training table, and which of them are passed through."""
         frame = _as_frame(X)
         self._columns = pd.RangeIndex(points.coords.shape[1]) if frame is None else frame.columns
         self.n_features_in_ = len(self._columns)
@@ -108,12 +122,16 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
                 f"SpatialCovariates leaves out {listed(others, quote=True)}, so the steps after it "
                 'see only the maps. Pass remainder="passthrough" to keep them, or "drop".'
             )
-        return self
 
     def transform(self, X: Any) -> Floats:
-        """The eigenmaps at the sites X: an array of sites × k, then any columns passed through.
+        """The eigenmaps at the sites X.
 
         Columns are found by name if both X and the table of `fit` have names, or else by position.
+
+        Returns
+        -------
+        ndarray
+            A row per site: the k maps, then any columns that are passed through.
         """
         check_is_fitted(self)
         X = self._as_fitted(X)
@@ -126,7 +144,13 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
         return np.hstack([maps, X[self._passed].to_numpy()])
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
-        """``MEM1``, ``MEM2`` …, then the columns that are passed through."""
+        """The names of the columns of `transform`.
+
+        Returns
+        -------
+        ndarray of str
+            ``MEM1``, ``MEM2`` …, then the columns that are passed through.
+        """
         check_is_fitted(self)
         passed = [name if isinstance(name, str) else f"x{name}" for name in self._passed]
         return np.asarray([*self.eigenmaps_.names.index, *passed], dtype=object)

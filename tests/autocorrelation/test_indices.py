@@ -11,7 +11,7 @@ from scipy import stats
 import neighbours as nb
 from benchmarks.accuracy.autocorrelation import permutation_levels
 from neighbours.algebra.forms.quadratic import standardised
-from neighbours.autocorrelation import engine
+from neighbours.autocorrelation import global_permutations
 
 FIGURES = ["statistic", "z_normal", "p_normal", "z_random", "p_random"]
 
@@ -89,12 +89,16 @@ def test_the_kernel_counts_what_plain_numpy_counts(columns, rng):
         rng.random((300, columns)) < 0.03,
     )
     z, matrix = standardised(values), -graph.laplacian
-    position = np.argsort(engine.reverse_cuthill_mckee(matrix, symmetric_mode=True)[::-1])
+    position = np.argsort(
+        global_permutations.reverse_cuthill_mckee(matrix, symmetric_mode=True)[::-1]
+    )
     observed, order, null = np.sum(z * (matrix @ z), axis=0), np.empty(300, np.uint32), []
     for number in range(200):
-        engine.shuffle(order, np.uint64(7), number)
+        global_permutations.shuffle(order, np.uint64(7), number)
         null.append(np.sum(z[order][position] * (matrix @ z[order][position]), axis=0))
-    above, below = engine.count_extremes(z, engine.as_stars(matrix), observed, 200, 7)
+    above, below = global_permutations.count_extremes(
+        z, global_permutations.as_stars(matrix), observed, 200, 7
+    )
     assert_array_equal(above, np.sum(null >= observed - 1e-7, axis=0))
     assert_array_equal(below, np.sum(null <= observed + 1e-7, axis=0))
     assert (above + below > 200).any()
@@ -103,7 +107,7 @@ def test_the_kernel_counts_what_plain_numpy_counts(columns, rng):
 def test_shuffles_are_uniform():
     order, seen = np.empty(4, np.uint32), []
     for number in range(24_000):
-        engine.shuffle(order, np.uint64(3), number)
+        global_permutations.shuffle(order, np.uint64(3), number)
         seen.append(bytes(order))
     counts = pd.Series(seen).value_counts()
     assert len(counts) == 24

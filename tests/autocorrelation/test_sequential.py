@@ -9,7 +9,7 @@ from scipy.stats import false_discovery_control
 import neighbours as nb
 from benchmarks.accuracy import clusters
 from neighbours.algebra.permutation.counter_rng import samples
-from neighbours.autocorrelation.conditional import Conditional
+from neighbours.autocorrelation.conditional_permutations import ConditionalNull
 
 
 @pytest.fixture(scope="module")
@@ -92,4 +92,4 @@ def test_the_kernel_tallies_what_numpy_does_from_the_same_draws(weights, rng):
     lags = np.einsum("ij,ijt->it", own, x[mended, 0])
     excess = a * (lags - w @ x) / own.max(axis=1, keepdims=True)
     expected = np.sum([excess >= 0, excess <= 0, excess, excess**2], axis=2).T
-    assert_allclose(Conditional(w, x, a, 7).tally(np.arange(n), 0, draws), expected, atol=1e-9)
+    assert_allclose(ConditionalNull(w, x, a, 7).tally(np.arange(n), 0, draws), expected, atol=1e-9)

@@ -11,7 +11,9 @@ from neighbours.eigenmaps.randomisation import distance_axes, surrogate_products
 def test_the_products_are_those_of_the_surrogates(mites):
     x, y = np.hsplit(standardised(mites.data.to_numpy(float)[:, :3]), [1])
     maps = nb.moran_eigenmaps(mites.graph, weights="uniform")
-    drawn = surrogate_products(x, y, maps.map_values, mites.graph, 5, np.random.default_rng(3))
+    drawn = surrogate_products(
+        x, y, maps.map_values, mites.graph, n=5, rng=np.random.default_rng(3)
+    )
     assert_allclose(drawn[:, 0], nb.surrogates(x, maps, 5, 3).T @ y)
 
 
@@ -19,7 +21,7 @@ def test_bands_of_scale_stand_for_the_maps_that_are_left_out(rng):
     graph = nb.graphs.grid((24, 25))
     maps = nb.moran_eigenmaps(graph, weights="uniform").map_values
     x, y = np.hsplit(standardised(random_waves(graph.coords, 1.0, 40, rng)), 2)
-    every, few = (surrogate_products(x, y, m, graph, 300, rng) for m in (maps, maps[:, :10]))
+    every, few = (surrogate_products(x, y, m, graph, n=300, rng=rng) for m in (maps, maps[:, :10]))
     assert few.std() == pytest.approx(every.std(), rel=0.05)
 
 

@@ -10,16 +10,16 @@ import numpy as np
 from ...core.types import Floats
 from ...runtime.compiled import kernel
 
-STEP = np.uint64(0x9E3779B97F4A7C15)
-SHORT = 48
+GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+SHORT_SAMPLE = 48
 
 
 @kernel
 def shuffle(order: Any, seed: Any, number: int) -> None:
     """Fill `order` with shuffle `number` of a seed, by Fisher and Yates's method."""
-    state = _mix(seed + STEP * np.uint64(number))
+    state = _mix(seed + GOLDEN_GAMMA * np.uint64(number))
     for i in range(len(order)):  # The draws come first, in a loop that vectorises.
-        order[i] = _below(_mix(state + STEP * np.uint64(i + 1)), np.uint64(i + 1))
+        order[i] = _uniform_below(_mix(state + GOLDEN_GAMMA * np.uint64(i + 1)), np.uint64(i + 1))
     for i in range(len(order)):
         j = order[i]
         order[i] = order[j]
@@ -54,14 +54,14 @@ def samples(drawn: Any, count: int, taken: Any, seed: Any, first: int) -> None:
     n = np.uint64(len(taken))
     width = len(drawn)
     states = np.empty(count, np.uint64)
-    repeats = np.full(count, width > SHORT)
+    repeats = np.full(count, width > SHORT_SAMPLE)
     for t in range(count):
-        states[t] = _mix(seed + STEP * np.uint64(first + t))
+        states[t] = _mix(seed + GOLDEN_GAMMA * np.uint64(first + t))
     # Short samples seldom repeat a site, so they are first drawn side by side, in vector loops.
-    for j in range(0 if width > SHORT else width):
-        ahead = STEP * np.uint64(j + 1)
+    for j in range(0 if width > SHORT_SAMPLE else width):
+        ahead = GOLDEN_GAMMA * np.uint64(j + 1)
         for t in range(count):
-            drawn[j, t] = _below(_mix(states[t] + ahead), n)
+            drawn[j, t] = _uniform_below(_mix(states[t] + ahead), n)
         for earlier in range(j):
             for t in range(count):
                 repeats[t] |= drawn[j, t] == drawn[earlier, t]
@@ -69,8 +69,8 @@ def samples(drawn: Any, count: int, taken: Any, seed: Any, first: int) -> None:
         state = states[again]
         j = 0
         while j < width:
-            state += STEP
-            site = _below(_mix(state), n)
+            state += GOLDEN_GAMMA
+            site = _uniform_below(_mix(state), n)
             if not taken[site]:
                 taken[site] = True
                 drawn[j, again] = site
@@ -80,7 +80,7 @@ def samples(drawn: Any, count: int, taken: Any, seed: Any, first: int) -> None:
 
 
 @kernel
-def _below(bits: Any, size: Any) -> Any:
+def _uniform_below(bits: Any, size: Any) -> Any:
     """The top half of the 128-bit product bits × size: uniform on 0 … size − 1 to within 2⁻³²."""
     half = np.uint64(32)
     return ((bits >> half) * size + (((bits & np.uint64(0xFFFFFFFF)) * size) >> half)) >> half

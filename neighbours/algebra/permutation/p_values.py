@@ -66,7 +66,8 @@ def false_discovery_rates(p: Floats) -> Floats:
     """
     which, values = pd.factorize(p, sort=True)  # Counted p-values repeat, so there are few to sort.
     ranks = np.bincount(which[which >= 0]).cumsum()
-    adjusted = np.minimum.accumulate((values * (ranks[-1:] / ranks))[::-1])[::-1]
+    scaled = values * (ranks[-1:] / ranks)  # p × the number of tests / its rank
+    adjusted = np.minimum.accumulate(scaled[::-1])[::-1]
     return np.append(adjusted, np.nan)[which]
 
 
@@ -74,15 +75,24 @@ def over_shuffles(
     statistic: Callable[[Floats], Floats], y: Floats, permutations: int, rng: np.random.Generator
 ) -> Generator[Floats, None, None]:
     """The statistic of each batch of y with its rows shuffled, as sites × shuffles × columns."""
-    batches = slices(permutations, max(2**21 // y.size, min(2**23 // y.size, 32), 1))
-    if len(y) < WORTH_COMPILING:
-        orders = ([rng.permutation(len(y)) for _ in range(b.start, b.stop)] for b in batches)
-        yield from track((statistic(y[np.transpose(o)]) for o in orders), "Permuting", len(batches))
+    n = len(y)
+    # A batch has about 2²¹ values, or up to four times as many if that is needed for 32 shuffles.
+    batch_size = max(2**21 // y.size, min(2**23 // y.size, 32), 1)
+    batches = slices(permutations, batch_size)
+    if n < WORTH_COMPILING:
+
+        def by_numpy(batch: slice) -> Floats:
+            orders = [rng.permutation(n) for _ in range(batch.start, batch.stop)]
+            return statistic(y[np.transpose(orders)])
+
+        yield from track(map(by_numpy, batches), "Permuting", len(batches))
         return
     from .counter_rng import shuffled_rows
 
     y = np.array(y, order="C")
     seed = np.uint64(rng.integers(2**63))
-    yield from parallel(
-        lambda b: statistic(shuffled_rows(y, seed, b.start, b.stop)), batches, "Permuting"
-    )
+
+    def by_kernel(batch: slice) -> Floats:
+        return statistic(shuffled_rows(y, seed, batch.start, batch.stop))
+
+    yield from parallel(by_kernel, batches, "Permuting")

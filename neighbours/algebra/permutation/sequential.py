@@ -13,10 +13,10 @@ from .p_values import TIE, counted_p
 
 LEVEL = 0.05
 KEPT_BYTES = 2e8
-"""Forms that would take more than this in all are made again when they are next needed."""
+"""Forms that would take more than this in all are shuffled_form again when they are next needed."""
 
 
-class Sequential(NamedTuple):
+class SequentialTest(NamedTuple):
     """Each eigenvalue's p (NaN after the first above `LEVEL`), and each shuffle's two extremes."""
 
     p: Floats
@@ -29,34 +29,36 @@ def sequential_test(
     shape: tuple[int, int],
     permutations: int,
     rng: np.random.Generator,
-) -> Sequential:
+) -> SequentialTest:
     """Compare ``observed[j]`` with the largest eigenvalue of ``form(order)[j:, j:]``, in turn.
 
     `form` gives the symmetric matrix of a table of this `shape` whose rows are shuffled, in a basis
-    that starts with the observed factors. So its trailing block is the span that the first j leave.
+    that states with the observed factors. So its trailing block is the span that the first j leave.
     """
     n, size = shape
-    starts = []  # The generator before each shuffle is far smaller than the shuffle.
+    states = []  # The generator before each shuffle is far smaller than the shuffle.
     for _ in range(permutations):
-        starts.append(deepcopy(rng))
+        states.append(deepcopy(rng))
         rng.permutation(n)
 
-    def made(shuffle: int) -> Floats:
-        return form(deepcopy(starts[shuffle]).permutation(n))
+    def shuffled_form(shuffle: int) -> Floats:
+        return form(deepcopy(states[shuffle]).permutation(n))
 
-    matrix = cache(made) if 8 * size**2 * permutations < KEPT_BYTES else made
+    matrix = cache(shuffled_form) if 8 * size**2 * permutations < KEPT_BYTES else shuffled_form
     shuffles = track(range(permutations), "Permuting")
     extremes = np.array([np.linalg.eigvalsh(matrix(shuffle))[[-1, 0]] for shuffle in shuffles])
     largest = extremes[:, 0].copy()
     p = np.full(len(observed), np.nan)
-    for j, bar in enumerate(observed - TIE * np.abs(extremes).max()):
-        # A smaller span has no larger eigenvalue, so a shuffle that is under the bar stays there.
-        for shuffle in track(np.flatnonzero(largest >= bar).tolist() if j else (), "Permuting"):
+    thresholds = observed - TIE * np.abs(extremes).max()
+    for j, threshold in enumerate(thresholds):
+        # A smaller span has no larger eigenvalue, so a shuffle under the threshold stays there.
+        to_redo = np.flatnonzero(largest >= threshold).tolist() if j else []
+        for shuffle in track(to_redo, "Permuting"):
             largest[shuffle] = max(np.linalg.eigvalsh(matrix(shuffle)[j:, j:]), default=np.inf)
-        p[j] = counted_p((largest >= bar).sum(), 0, permutations, "positive")
+        p[j] = counted_p((largest >= threshold).sum(), 0, permutations, "positive")
         if p[j] > LEVEL:
             break
-    return Sequential(p, extremes)
+    return SequentialTest(p, extremes)
 
 
 def summary_columns(p: Floats, permutations: int) -> dict[str, np.ndarray]:

@@ -20,7 +20,7 @@ from ..runtime.simd import SINGLE_WIDTH, add_times, aligned_zeros, load, prefetc
 from ..runtime.threads import parallel, slices
 
 RAYS = 4
-AHEAD = 32
+PREFETCH_STARS = 32
 RUN = 64
 """The number of stars that are summed in float32 before the sum moves to float64."""
 
@@ -46,17 +46,19 @@ def as_stars(matrix: sparse.csr_array) -> Stars:
     upper = sparse.triu(matrix[order][:, order], 1, format="csr").sorted_indices()
     diagonal = matrix.diagonal()[order]
     links = np.diff(upper.indptr)
-    counts = np.maximum(-(-links // RAYS), diagonal != 0)
+    # Each site is the centre of enough stars for its links, and of one if it has only a diagonal.
+    counts = np.maximum((links + RAYS - 1) // RAYS, diagonal != 0)
     first = counts.cumsum() - counts
     sites = np.repeat(np.arange(len(order), dtype=np.uint32), counts)[:, None].repeat(1 + RAYS, 1)
-    weights = np.zeros(sites.shape)
+    weights = np.zeros(sites.shape)  # A ray that is not used points at the centre, with no weight.
     weights[first[counts > 0], 0] = diagonal[counts > 0]
+    # A link's rank among those of its site gives its star and its ray.
     star, ray = np.divmod(np.arange(upper.nnz) - np.repeat(upper.indptr[:-1], links), RAYS)
     star += np.repeat(first, links)
     sites[star, 1 + ray] = upper.indices
     weights[star, 1 + ray] = 2 * upper.data
     reach = np.maximum.accumulate(sites.max(axis=1), dtype=np.int64)
-    return Stars(sites, reach, weights, float(abs(matrix).sum(axis=1).max()))
+    return Stars(sites, reach, weights, bound=float(abs(matrix).sum(axis=1).max()))
 
 
 def count_extremes(
@@ -84,26 +86,27 @@ def _count_panel(
     scale = stars.bound * n
     rows = aligned_zeros((n if p > FEW_COLUMNS else 0, SINGLE_WIDTH), np.float32)
     rows[:, :p] = z[: len(rows)]
-    narrow = (stars.weights / stars.bound).astype(np.float32)
+    weights32 = (stars.weights / stars.bound).astype(np.float32)
 
     def count(batch: slice) -> Integers:
         return _count(
-            columns,
-            rows,
-            stars.sites,
-            stars.reach,
-            stars.weights,
-            narrow,
-            stars.bound,
-            observed,
-            TIE * scale / 100,
-            FLOAT32_ERROR * scale,
-            np.uint64(seed),
-            batch.start,
-            batch.stop,
+            columns=columns,
+            rows=rows,
+            sites=stars.sites,
+            reach=stars.reach,
+            weights=stars.weights,
+            weights32=weights32,
+            bound=stars.bound,
+            observed=observed,
+            tie=TIE * scale / 100,
+            float32_error=FLOAT32_ERROR * scale,
+            seed=np.uint64(seed),
+            start=batch.start,
+            stop=batch.stop,
         )
 
-    batches = slices(permutations, int(np.clip(5e7 // (len(narrow) * max(p, 8)), 1, 256)))
+    work_per_shuffle = len(stars.sites) * max(p, 8)
+    batches = slices(permutations, int(np.clip(5e7 // work_per_shuffle, 1, 256)))
     return sum(parallel(count, batches, "Permuting"), np.zeros((2, p), int))
 
 
@@ -114,15 +117,16 @@ def _count(
     sites: Any,
     reach: Any,
     weights: Floats,
-    narrow: Any,
+    weights32: Any,
     bound: float,
     observed: Floats,
     tie: float,
-    doubt: float,
+    float32_error: float,
     seed: Any,
     start: int,
     stop: int,
 ) -> Integers:
+    """The counts above and below, for shuffles `start` to `stop`. Few columns have no `rows`."""
     p, n = columns.shape
     counts = np.zeros((2, p), np.int64)
     order = np.empty(n, np.uint32)
@@ -132,18 +136,18 @@ def _count(
     for number in range(start, stop):
         shuffle(order, seed, number)
         if len(rows):
-            _all_forms(rows, order, sites, reach, narrow, run, totals)
+            _forms_float32(rows, order, sites, reach, weights32, run, totals)
         for v in range(p):
             excess = totals[v] * bound - observed[v] if len(rows) else 0.0
-            if abs(excess) <= doubt:
-                excess = _one_form(columns[v], order, sites, weights, shuffled) - observed[v]
+            if abs(excess) <= float32_error:
+                excess = _form_float64(columns[v], order, sites, weights, shuffled) - observed[v]
             counts[0, v] += excess >= -tie
             counts[1, v] += excess <= tie
     return counts
 
 
 @kernel
-def _all_forms(
+def _forms_float32(
     z: Any, order: Any, sites: Any, reach: Any, weights: Any, run: Any, totals: Floats
 ) -> None:
     for v in range(SINGLE_WIDTH):
@@ -155,7 +159,7 @@ def _all_forms(
             # Sites are first met in rising order, each at a random row: send for those early.
             prefetch(z, order[max(fetched - 1, 0)])
             prefetch(z, order[fetched])
-            fetched = min(fetched + 2, reach[min(s + AHEAD, len(sites) - 1)])
+            fetched = min(fetched + 2, reach[min(s + PREFETCH_STARS, len(sites) - 1)])
             own = load(z, order[sites[s, 0]])
             lag = times(weights[s, 0], own)
             for ray in range(1, 1 + RAYS):
@@ -167,7 +171,7 @@ def _all_forms(
 
 
 @kernel
-def _one_form(z: Floats, order: Any, sites: Any, weights: Floats, shuffled: Floats) -> float:
+def _form_float64(z: Floats, order: Any, sites: Any, weights: Floats, shuffled: Floats) -> float:
     for i in range(len(z)):
         shuffled[i] = z[order[i]]
     total = 0.0

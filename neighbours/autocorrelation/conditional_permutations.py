@@ -20,10 +20,10 @@ from ..runtime.threads import parallel, slices
 
 BLOCK_SITES = 4096
 TABLE_DRAWS = 512
-HASH = 2**15 - 1
+HASH_MASK = 2**15 - 1
 
 
-class Conditional:
+class ConditionalNull:
     """The null distribution, at each site i, of a function of its lags (W F)ᵢ.
 
     Parameters
@@ -77,22 +77,23 @@ class Conditional:
         def of_piece(piece: tuple[slice, slice]) -> Floats:
             block, batch = piece
             return _tally(
-                self.features,
-                self.coefficients,
-                self.starts,
-                self.weights,
-                self.observed,
-                self.margin,
-                sites[block],
-                slots,
-                self.seed,
-                start + batch.start,
-                start + batch.stop,
+                features=self.features,
+                coefficients=self.coefficients,
+                starts=self.starts,
+                weights=self.weights,
+                observed=self.observed,
+                margin=self.margin,
+                sites=sites[block],
+                slots=slots,
+                seed=self.seed,
+                start=start + batch.start,
+                stop=start + batch.stop,
             )
 
         sums = np.zeros((len(sites), 4))
-        for some, (block, _) in zip(parallel(of_piece, pieces, "Permuting"), pieces, strict=True):
-            sums[block] += some
+        tallies = parallel(of_piece, pieces, "Permuting")
+        for tally, (block, _) in zip(tallies, pieces, strict=True):
+            sums[block] += tally
         return sums
 
 
@@ -110,13 +111,18 @@ def _tally(
     start: int,
     stop: int,
 ) -> Floats:
+    """`ConditionalNull.tally` of one block of sites. `slots` has each site's place in the tally.
+
+    i is a site and s its place in the block; t is a draw, j a neighbour in it and c a feature. The
+    table is `width` neighbours, the spare included, by `size` draws.
+    """
     n, q = features.shape
     width = 0
-    even = np.ones(len(sites), np.bool_)
+    equal_weights = np.ones(len(sites), np.bool_)
     for s, i in enumerate(sites):
         width = max(width, starts[i + 1] - starts[i] + 1)
         for link in range(starts[i], starts[i + 1]):
-            even[s] &= weights[link] == 1
+            equal_weights[s] &= weights[link] == 1
     size = min(max(2**18 // (width * q), 8), TABLE_DRAWS)
     drawn = np.empty((width, size), np.uint32)
     taken = np.zeros(n, np.bool_)
@@ -129,12 +135,13 @@ def _tally(
     sums = np.zeros((len(sites), 4))
     mended = np.empty(q)
     offset = slots[sites[0]]
-    maybe_here = np.zeros(HASH + 1, np.bool_)  # It stays in the cache, as `slots` would not.
+    maybe_here = np.zeros(HASH_MASK + 1, np.bool_)  # It stays in the cache, as `slots` would not.
     for i in sites:
-        maybe_here[i & HASH] = True
+        maybe_here[i & HASH_MASK] = True
 
     for first in range(start, stop, size):
         count = min(size, stop - first)
+        # Draw a table, and note which of its entries hold a site of this block.
         samples(drawn, count, taken, seed, first)
         for s in range(len(sites)):
             last[s] = -1
@@ -143,7 +150,7 @@ def _tally(
                 for t in range(count):
                     table[c, j, t] = features[drawn[j, t], c]
             for t in range(count):
-                if maybe_here[drawn[j, t] & HASH]:
+                if maybe_here[drawn[j, t] & HASH_MASK]:
                     s = slots[drawn[j, t]] - offset
                     if 0 <= s < len(sites):
                         before[t * width + j] = last[s]
@@ -155,9 +162,9 @@ def _tally(
         for s, i in enumerate(sites):
             link = starts[i]
             k = starts[i + 1] - starts[i]
-            if not even[s] or k != shared:
+            if not equal_weights[s] or k != shared:
                 _lags(table, weights[link : link + k], count, lags)
-                shared = k if even[s] else 0
+                shared = k if equal_weights[s] else 0
                 if shared and q == 1:
                     mean, variance = _moments(lags, count)
             # Most sites need no mending, and are judged on the shared lag itself.
@@ -165,13 +172,14 @@ def _tally(
                 a = coefficients[i, 0]
                 level = observed[i] / a
                 slack = margin[i] / abs(a)
-                above, below = _beyond(lags, count, level - slack, level + slack)
+                above, below = _tail_counts(lags, count, level - slack, level + slack)
                 sums[s, 0] += above if a > 0 else below
                 sums[s, 1] += below if a > 0 else above
                 sums[s, 2] += count * a * (mean - level)
                 sums[s, 3] += count * a * a * ((mean - level) ** 2 + variance)
                 continue
             _statistics(lags, coefficients, i, count, null)
+            # Where a draw holds the site itself, the spare at position k stands in.
             entry = last[s]
             while entry >= 0:
                 t, j = divmod(entry, width)
@@ -183,7 +191,7 @@ def _tally(
                             mended[c] += weights[link + other] * value
                     null[t] = _statistic(mended, coefficients, i)
                 entry = before[entry]
-            _count(null, count, observed[i], margin[i], sums, s)
+            _accumulate(null, count, observed[i], margin[i], sums, s)
     return sums
 
 
@@ -211,7 +219,7 @@ def _moments(lags: Floats, count: int) -> tuple[float, float]:
 
 
 @kernel
-def _beyond(lags: Floats, count: int, low: float, high: float) -> tuple[int, int]:
+def _tail_counts(lags: Floats, count: int, low: float, high: float) -> tuple[int, int]:
     above = 0
     below = 0
     for t in range(count):
@@ -247,7 +255,9 @@ def _statistics(lags: Floats, coefficients: Floats, site: int, count: int, null:
 
 
 @kernel
-def _count(null: Floats, count: int, observed: float, margin: float, sums: Floats, s: int) -> None:
+def _accumulate(
+    null: Floats, count: int, observed: float, margin: float, sums: Floats, s: int
+) -> None:
     above = 0
     below = 0
     total = 0.0

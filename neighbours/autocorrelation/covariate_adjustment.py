@@ -1,4 +1,7 @@
-"""Moran's test of what covariates leave unexplained."""
+"""Moran's test of what covariates leave unexplained: ``moran(covariates=)``.
+
+The statistic and its moments are in `residuals`. This module adds the permutation test.
+"""
 
 import numpy as np
 import pandas as pd
@@ -7,18 +10,18 @@ from ..algebra.forms.quadratic import column_forms, standardised
 from ..algebra.least_squares import residualise
 from ..algebra.permutation.p_values import TIE, counted_p, holm, over_shuffles
 from ..core.align import align, keyed
-from ..core.checks import generator, whole_number
 from ..core.design import design
 from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph, as_graph, require_edges
 from ..core.table import Table
-from ..core.types import Alternative, Data, Floats, Missing, Seed
+from ..core.types import Data, Floats, Missing
+from .options import Inference
 from .rates import align_counts, standardised_rates
 from .residuals import residual_moran
 
 
-def with_covariates(
-    data: Data, population: Data | None, covariates: Data, graph: Graph, missing: Missing
+def align_covariates(
+    data: Data, covariates: Data, graph: Graph, *, population: Data | None, missing: Missing
 ) -> tuple[Table, Floats, Graph]:
     """The table, an orthonormal basis of the intercept and the covariates, and their graph."""
     ids = as_graph(graph).ids
@@ -26,11 +29,11 @@ def with_covariates(
     if population is None:
         table, kept = align(data, ids, missing=missing)
     else:
-        table, size, kept = align_counts(data, population, ids, missing)
+        table, at_risk, kept = align_counts(data, population, ids, missing)
     terms, complete = design(covariates, ids, kept, missing=missing)
     table = table.take_sites(complete[kept])
     if population is not None:
-        table = standardised_rates(table, size[complete[kept]])
+        table = standardised_rates(table, at_risk[complete[kept]])
     n, k = terms.basis.shape
     if n < k + 3:
         raise InputError(
@@ -40,20 +43,14 @@ def with_covariates(
     return table, terms.basis, require_edges(graph.take(complete))
 
 
-def residual_table(
-    table: Table,
-    basis: Floats,
-    graph: Graph,
-    permutations: int,
-    alternative: Alternative,
-    rng: Seed,
+def residual_moran_test(
+    table: Table, basis: Floats, graph: Graph, options: Inference
 ) -> pd.DataFrame:
     """The columns of `moran`, for the residuals. There are no moments over shuffles."""
-    permutations = whole_number("permutations", permutations, 0)
-    rng = generator(rng)
+    permutations = options.permutations
     z = standardised(table.values)
     names = table.columns.index
-    test = residual_moran(z, basis, graph, alternative).set_axis(names.copy())
+    test = residual_moran(z, basis, graph, options.alternative).set_axis(names.copy())
     tested = test["statistic"].notna().to_numpy()
     p = np.full(len(names), np.nan)
     if not tested.all():
@@ -64,8 +61,9 @@ def residual_table(
     if test["variance"].isna().any():
         warn("The residuals' statistic cannot vary, as on a complete graph, so it has no z.")
     if permutations and tested.any():
-        counts = _count_extremes(residualise(basis, z[:, tested]), basis, graph, permutations, rng)
-        p[tested] = counted_p(counts[0], counts[1], permutations, alternative)
+        residuals = residualise(basis, z[:, tested])
+        above, below = _count_extremes(residuals, basis, graph, options)
+        p[tested] = counted_p(above, below, permutations, options.alternative)
     return test[["statistic", "expected"]].assign(
         z_normal=test["z"],
         p_normal=test["p"],
@@ -77,22 +75,24 @@ def residual_table(
 
 
 def _count_extremes(
-    residuals: Floats, basis: Floats, graph: Graph, permutations: int, rng: np.random.Generator
-) -> Floats:
+    residuals: Floats, basis: Floats, graph: Graph, options: Inference
+) -> tuple[Floats, Floats]:
     """How many shuffles give at least, and at most, the observed I (Freedman and Lane 1983).
 
     Each shuffle is regressed again, so that it has the correlation that a fit leaves.
     """
-    operator = graph.symmetric * (graph.n / graph.symmetric.data.sum())
+    s = graph.symmetric * (graph.n / graph.symmetric.data.sum())
 
-    def index(values: Floats) -> Floats:
+    def moran_i(values: Floats) -> Floats:
         e = residualise(basis, values.reshape(graph.n, -1))
-        ratios = column_forms(e, operator) / np.maximum(np.einsum("ij,ij->j", e, e), 1e-300)
-        return ratios.reshape(values.shape[1:])
+        squares = np.maximum(np.einsum("ij,ij->j", e, e), 1e-300)
+        return (column_forms(e, s) / squares).reshape(values.shape[1:])
 
-    observed = index(residuals)
-    counts = np.zeros((2, residuals.shape[1]))
-    for null in over_shuffles(index, residuals, permutations, rng):
+    observed = moran_i(residuals)
+    above = np.zeros(len(observed))
+    below = np.zeros(len(observed))
+    for null in over_shuffles(moran_i, residuals, options.permutations, options.rng):
         excess = null - observed
-        counts += np.sum([excess >= -TIE, excess <= TIE], axis=1)
-    return counts
+        above += np.sum(excess >= -TIE, axis=0)
+        below += np.sum(excess <= TIE, axis=0)
+    return above, below

@@ -21,8 +21,16 @@ def count_extremes(
     """
 
     def count(batch: slice) -> Integers:
-        draws = (np.uint64(seed), batch.start, batch.stop)
-        return _count(codes, edges.row, edges.col, edges.data, observed, *draws)
+        return _count(
+            codes=codes,
+            sources=edges.row,
+            targets=edges.col,
+            weights=edges.data,
+            observed=observed,
+            seed=np.uint64(seed),
+            start=batch.start,
+            stop=batch.stop,
+        )
 
     batches = slices(permutations, int(np.clip(2e7 // (edges.nnz + observed.size), 1, 256)))
     return sum(parallel(count, batches, "Permuting"), np.zeros((2, *observed.shape), int))
@@ -39,10 +47,12 @@ def _count(
     start: int,
     stop: int,
 ) -> Integers:
-    k, n = len(observed), len(codes)
+    k = len(observed)
+    n = len(codes)
     counts = np.zeros((2, k, k), np.int64)
     joins = np.empty((k, k))
-    order, shuffled = np.empty(n, np.uint32), np.empty(n, np.uint16)
+    order = np.empty(n, np.uint32)
+    shuffled = np.empty(n, np.uint16)
     for number in range(start, stop):
         shuffle(order, seed, number)
         for i in range(n):
