@@ -98,7 +98,8 @@ def _find_along_axis(axis: pd.Index, wanted: pd.Index, cyclic: bool) -> Integers
     found = find(axis, wanted)
     if (found >= 0).all() or len(axis) < 2 or not {axis.dtype.kind, wanted.dtype.kind} <= {*"iuf"}:
         return found
-    have, sought = axis.to_numpy(float), wanted.to_numpy(float)
+    have = axis.to_numpy(float)
+    sought = wanted.to_numpy(float)
     order = np.argsort(have)
     rounding = 1e-6 * max(np.abs(have).max(), 360 * cyclic)
     slack = min(rounding, 0.01 * np.diff(have[order]).min())

@@ -79,7 +79,8 @@ def cells_of(cube: Any, mask: Booleans) -> Cells:
         return Cells(x * unit, y * unit, x_axis, "haversine", crs)
 
     planar = Cells(x, y, x_axis, crs=crs)
-    lon, lat = in_degrees(cube, "longitude"), in_degrees(cube, "latitude")
+    lon = in_degrees(cube, "longitude")
+    lat = in_degrees(cube, "latitude")
     if lat is None or not _is_lonlat_grid(cube, lon, lat):
         return planar
     if lat.ndim == 1:

@@ -12,10 +12,10 @@ from ..core.checks import require_memory
 from ..core.errors import InputError
 from ..core.names import declares
 from ..core.nodata import RANGES, first_values, gap_rule
-from .codes import as_codes, is_code, warn_of_codes
 from .files import choose, reading
 from .months import in_months
 from .netcdf import OnDisk, netcdf_lock
+from .nodata_codes import as_codes, is_code, warn_of_codes
 
 CUBE = (".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
 

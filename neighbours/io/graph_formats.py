@@ -152,18 +152,10 @@ def read_gwt(text: str, weighted: bool, kernel: bool) -> Listing:
     source, target, cells = ([row[column] for row in rows] for column in range(3))
     source, target = _normalise_numeric_ids(source, target)
     values = _parse_weights(cells, range(2, len(rows) + 2))
-    sites = list(dict.fromkeys(source + target))
-    if _is_ours(header) and (unlinked := re.findall(r"[:,](\d+)=([^,]+)", header[2])):
-        sites = list(dict.fromkeys(source))
-        for position, name in unlinked:
-            sites.insert(int(position), unquote(name))
-        sites = list(dict.fromkeys(_normalise_numeric_ids(sites + target)[0]))
+    sites = _gwt_sites(source, target, header)
     if len(sites) > n:
         raise InputError(f"The GWT file announces {counted(n, 'site')} and names {len(sites):,}.")
-    sums = pd.Series(values).groupby(source).sum() if rows else pd.Series([1.0])
-    row_standardised = np.allclose(sums[sums > 0], 1, atol=1e-3)
-    may_be_distances = not row_standardised and len(set(values) - {0}) > 1
-    if weighted and may_be_distances and not kernel and not _is_ours(header):
+    if weighted and not kernel and not _is_ours(header) and _may_be_distances(values, source):
         warn(
             "The third column of the GWT file is used as weights. If it holds distances, as in "
             "files from GeoDa, pass weights=False."
@@ -179,6 +171,25 @@ def read_gwt(text: str, weighted: bool, kernel: bool) -> Listing:
         may_count_rows=not _is_ours(header),
         zero_is_a_link=not kernel,
     )
+
+
+def _gwt_sites(source: list[str], target: list[str], header: list[str]) -> list[str]:
+    """The sites in order of appearance, with the unlinked ones that `write_gwt` notes."""
+    unlinked = re.findall(r"[:,](\d+)=([^,]+)", header[2]) if _is_ours(header) else []
+    if not unlinked:
+        return list(dict.fromkeys(source + target))
+    sites = list(dict.fromkeys(source))
+    for position, name in unlinked:
+        sites.insert(int(position), unquote(name))
+    return list(dict.fromkeys(_normalise_numeric_ids(sites + target)[0]))
+
+
+def _may_be_distances(values: Any, source: list[str]) -> bool:
+    """Whether the third column is neither binary nor row-standardised."""
+    if len(set(values) - {0}) < 2:
+        return False
+    sums = pd.Series(values).groupby(source).sum()
+    return not np.allclose(sums[sums > 0], 1, atol=1e-3)
 
 
 def read_edges(text: str, ids: pd.Index | None) -> Listing:

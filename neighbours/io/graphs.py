@@ -112,11 +112,13 @@ def as_graph_of(
         )
     if not weights:
         values = ((values != 0) | listing.zero_is_a_link) * 1.0
-    matrix = edge_lists.to_matrix(i[i != j], j[i != j], values[i != j], sites, listing.directed)
+    kept = i != j
+    matrix = edge_lists.to_matrix(i[kept], j[kept], values[kept], sites, listing.directed)
     graph = Graph.from_sparse(matrix, sites)
     if listing.coords is None or len(sites) > len(position):
         return graph
-    return graph.with_coords(listing.coords[0][np.argsort(position)], listing.coords[1])
+    coords, metric = listing.coords
+    return graph.with_coords(coords[np.argsort(position)], metric)
 
 
 def _site_ids(listing: formats.Listing, ids: pd.Index | None) -> pd.Index:

@@ -87,23 +87,16 @@ def _infer_key(
         names = [] if settled else key_columns(table, sites.labels)
         others = (_column(table, name) for name in names)
         keys = [key for key in others if key is not None and _fits(sites, key)]
-    places = [find(key, sites.labels) for key in (*keys, *counts.values())]
-    columns = places[: len(keys)]
-    numbers = places[len(keys) :]
-    if keys and all(np.array_equal(columns[0], other) for other in columns):
-        agreed = any(np.array_equal(columns[0], other) for other in numbers)
-        if agreed or not numbers or not sites.may_count_rows:
+    by_column = [find(key, sites.labels) for key in keys]
+    by_number = [find(key, sites.labels) for key in counts.values()]
+    if keys and all(np.array_equal(by_column[0], other) for other in by_column):
+        agreed = any(np.array_equal(by_column[0], other) for other in by_number)
+        if agreed or not by_number or not sites.may_count_rows:
             return keys[0]
     elif not keys and len(counts) == 1 and (not labelled or is_default(sites.labels)):
         return next(iter(counts.values()))
-    ways = [f"--graph-key {key.name} if they are the values of '{key.name}'" for key in keys]
-    ways += [f"--row-numbers {start} if they count its rows from {start}" for start in counts]
-    if ways:
-        alias = f" (--id {keys[0].name} does the same)" if keys else ""
-        raise InputError(
-            f"The sites of '{file}' are {listed(sites.labels)}, and nothing says which rows of "
-            f"the table those are. Pass {ways[0]}{alias}{''.join(f', or {w}' for w in ways[1:])}."
-        )
+    if keys or counts:
+        raise _ambiguous_key(sites, keys, list(counts), file)
     if not labelled:
         raise InputError(
             f"The graph's {counted(sites.n, 'site')} are {listed(sites.labels, quote=True)}, "
@@ -111,6 +104,18 @@ def _infer_key(
             "with id=."
         )
     return ids
+
+
+def _ambiguous_key(sites: _Sites, keys: list[pd.Index], starts: list[int], file: str) -> InputError:
+    """The error that offers each reading: by one of the `keys`, or by rows from one of `starts`."""
+    ways = [f"--graph-key {key.name} if they are the values of '{key.name}'" for key in keys]
+    ways += [f"--row-numbers {start} if they count its rows from {start}" for start in starts]
+    if keys:
+        ways[0] += f" (--id {keys[0].name} does the same)"
+    return InputError(
+        f"The sites of '{file}' are {listed(sites.labels)}, and nothing says which rows of "
+        f"the table those are. Pass {', or '.join(ways)}."
+    )
 
 
 def _is_labelled(ids: pd.Index) -> bool:

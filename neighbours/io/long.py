@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..core.checks import require_memory
 from ..core.errors import GuessWarning, InputError, listed, warn
+from ..core.types import Integers
 from .dates import iso_dates
 from .numbers import MISSING, TEXT, as_labels, looks_numeric
 from .roles import Roles, geometry_columns
@@ -116,21 +117,9 @@ def to_wide(table: pd.DataFrame, roles: Roles, spare: list[str]) -> tuple[pd.Dat
 
     The `spare` columns that have one value for each site come last.
     """
-    id = roles.id
     places = roles.coordinates + geometry_columns(table)
     (value,) = roles.variables
-    if id is None and not places:
-        raise InputError("A long table needs its sites' ids or coordinates. Pass id= or xy=.")
-    where = _comparable_places(table, places)
-    place = where.groupby(places, sort=False, dropna=False).ngroup().to_numpy() if places else None
-    site, ids = pd.factorize(place if id is None else as_labels(table[id]))
-    if (site < 0).any():
-        raise InputError(f"'{id}' has no id in row {listed(table.index[site < 0])}.")
-    first = np.unique(site, return_index=True)[1]
-    if place is not None and (moved := place != place[first][site]).any():
-        raise InputError(
-            f"The site '{ids[site[moved][0]]}' moves in row {table.index[moved][0]}. {_MOVING}"
-        )
+    site, ids, first = _factorise_sites(table, roles.id, places)
     when, dates = pd.factorize(table[roles.date], sort=True)
     if (twice := pd.Index(site * len(dates) + when).duplicated()).any():
         raise InputError(
@@ -144,7 +133,7 @@ def to_wide(table: pd.DataFrame, roles: Roles, spare: list[str]) -> tuple[pd.Dat
     )
     values = np.full((len(ids), len(dates)), np.nan)
     values[site, when] = table[value].astype(float)
-    index = pd.Index(ids, name=id)
+    index = pd.Index(ids, name=roles.id)
     steady = [c for c in spare if table[c].astype(str).groupby(site).nunique().max() <= 1]
     parts = [
         table[places].iloc[first].set_axis(index),
@@ -152,3 +141,22 @@ def to_wide(table: pd.DataFrame, roles: Roles, spare: list[str]) -> tuple[pd.Dat
         pd.DataFrame(table[steady]).iloc[first].set_axis(index),
     ]
     return pd.concat(parts, axis=1), dates.tolist()
+
+
+def _factorise_sites(
+    table: pd.DataFrame, id: str | None, places: list[str]
+) -> tuple[Integers, Any, Integers]:
+    """Each row's site, the sites' ids, and the first row of each. A site may not move."""
+    if id is None and not places:
+        raise InputError("A long table needs its sites' ids or coordinates. Pass id= or xy=.")
+    where = _comparable_places(table, places)
+    place = where.groupby(places, sort=False, dropna=False).ngroup().to_numpy() if places else None
+    site, ids = pd.factorize(place if id is None else as_labels(table[id]))
+    if (site < 0).any():
+        raise InputError(f"'{id}' has no id in row {listed(table.index[site < 0])}.")
+    first = np.unique(site, return_index=True)[1]
+    if place is not None and (moved := place != place[first][site]).any():
+        raise InputError(
+            f"The site '{ids[site[moved][0]]}' moves in row {table.index[moved][0]}. {_MOVING}"
+        )
+    return site, ids, first

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -88,24 +88,18 @@ def assign_roles(
     long = options.long
 
     date, value = (column_named(frame.columns, name) for name in long) if long else ("", "")
-    if options.xy:
-        coordinates = [column_named(frame.columns, name) for name in options.xy]
-    else:
-        coordinates = coordinate_columns(frame)
+    coordinates = _coordinates(frame, options.xy)
     variables, variable_pool = ([value], []) if long else _requested(sheets, frame, options.columns)
     covariates, covariate_pool = _requested(sheets, frame, options.covariates)
     named = [*variables, *covariates]
     taken = {date, primary_key, *coordinates, *named}
     free = [c for c in frame.columns if c not in taken]
 
+    spare_key = primary_key if primary_key not in named else None
     id = options.id
     if id is None:
-        id = next((c for c in join_keys if c != date and (long or frame[c].is_unique)), None)
-    spare_key = primary_key if primary_key not in named else None
-    if id is None:
-        id = id_column(frame, free, sheets[0].unnamed_first, repeats=bool(long))
-        if spare_key and not long and key_is_id(frame[spare_key], id):
-            id = spare_key
+        keys = _Keys([c for c in join_keys if c != date], spare_key, sheets[0].unnamed_first)
+        id = _infer_id(frame, free, keys, long=bool(long))
     id = column_named(frame.columns, id) if id else None
     if spare_key and spare_key != id and is_row_counter(spare_key):
         frame = frame.drop(columns=spare_key)
@@ -154,6 +148,29 @@ def is_numeric(column: pd.Series) -> bool:
     """Whether a column has a type of number, and at least one value."""
     kind = column.dtype.kind in "biuf" or pd.api.types.infer_dtype(column) in ("decimal", "boolean")
     return bool(kind and column.notna().any())
+
+
+def _coordinates(frame: pd.DataFrame, xy: Sequence[str] | None) -> list[str]:
+    return [column_named(frame.columns, name) for name in xy] if xy else coordinate_columns(frame)
+
+
+class _Keys(NamedTuple):
+    """What the files themselves suggest as ids."""
+
+    joined_on: list[str]
+    primary: str | None
+    unnamed_first: bool
+
+
+def _infer_id(frame: pd.DataFrame, free: list[str], keys: _Keys, *, long: bool) -> str | None:
+    """A column that files were joined on; else one that looks like ids, or the primary key."""
+    for name in keys.joined_on:
+        if long or frame[name].is_unique:
+            return name
+    id = id_column(frame, free, keys.unnamed_first, repeats=long)
+    if keys.primary and not long and key_is_id(frame[keys.primary], id):
+        return keys.primary
+    return id
 
 
 def _is_categorical(column: pd.Series) -> bool:

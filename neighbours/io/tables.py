@@ -11,13 +11,13 @@ import pandas as pd
 from ..core.errors import InputError, listed
 from ..core.ids import require_distinct
 from ..core.types import Missing
-from .codes import as_codes, is_code, warn_of_codes
 from .cubes import CUBE, read_cube
 from .dates import iso_dates
 from .files import PathLike, existing
 from .formats import Dialect
 from .join import JoinOptions, joined, split_name
 from .long import as_dates_column, merge_spellings, refuse_mixtures, to_wide, with_places_filled
+from .nodata_codes import as_codes, is_code, warn_of_codes
 from .numbers import MISSING, as_labels
 from .roles import (
     Roles,

@@ -11,6 +11,8 @@ from ..core.types import Floats
 _LOW = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -32767, -32768)
 _HIGH = (999.9, 9999, 9999.9, 99999, 999999)
 _HUGE = 1e20
+_HUGE_ROUNDED = 0.999 * _HUGE
+"""Fill values start at 1e20, which single precision cannot hold exactly."""
 
 
 def as_codes(nodata: Any) -> tuple[list[float], list[str]]:
@@ -39,7 +41,7 @@ def is_code(values: Any, codes: Sequence[float]) -> Any:
 def warn_of_codes(values: Floats, names: Sequence[Any]) -> None:
     """Warn if a column holds a usual no-data code, far from all its other values."""
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    odd = is_code(low, _LOW) | is_code(high, _HIGH) | (np.fmax(-low, high) >= 0.999 * _HUGE)
+    odd = is_code(low, _LOW) | is_code(high, _HIGH) | (np.fmax(-low, high) >= _HUGE_ROUNDED)
     columns = np.flatnonzero(odd).tolist()
     found = {names[j]: far for j in columns if (far := _outlying_codes(values[:, j]))}
     if found:
@@ -56,17 +58,17 @@ def warn_of_codes(values: Floats, names: Sequence[Any]) -> None:
 
 def _outlying_codes(column: Floats) -> list[float]:
     column = column[np.isfinite(column)]
-    suspect = is_code(column, _LOW + _HIGH) | (np.abs(column) >= 0.999 * _HUGE)
+    suspect = is_code(column, _LOW + _HIGH) | (np.abs(column) >= _HUGE_ROUNDED)
     codes = np.unique(column[suspect]).tolist()
     rest = column[~suspect]
-    if sum(abs(code) >= 0.999 * _HUGE for code in codes) > 2:  # They are merely large numbers.
+    if sum(abs(code) >= _HUGE_ROUNDED for code in codes) > 2:  # They are merely large numbers.
         return []
     if len(rest) == 0:
         return [code for code in codes if code < 0]
     low, high = rest.min(), rest.max()
 
     def far(code: float) -> bool:
-        if code > 0 or code <= -0.999 * _HUGE:
+        if code > 0 or code <= -_HUGE_ROUNDED:
             return max(-low, high) < abs(code) / (10 if abs(code) < 1e7 else 1e9)
         return low > code / 2 and (code < -100 or low >= 0 or low - code > high - low)
 
