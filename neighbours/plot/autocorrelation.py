@@ -15,9 +15,20 @@ from ..autocorrelation.paired import require_one_column
 from ..autocorrelation.rates import rates_on_graph
 from ..core.align import align
 from ..core.graph import Graph
-from ..core.types import Data, Missing
+from ..core.types import Data, Integers, Missing
 from .spatial import CLUSTER_COLOURS, cluster_codes
-from .style import BLUE, GREY, INK, RED, axes, expect, series_style, text, whole_ticks, zero_line
+from .style import (
+    BLUE,
+    GREY,
+    INK,
+    RED,
+    axes,
+    plain_text,
+    require_result,
+    series_style,
+    whole_ticks,
+    zero_line,
+)
 
 
 def moran_scatter(
@@ -33,6 +44,11 @@ def moran_scatter(
 
     `population` and `missing` are as in `moran`. `local`, the result of a local test, colours the
     sites by their cluster.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        A dot for each site, and the line whose slope is Moran's I.
     """
     values = scatter_values(column, graph, population=population, missing=missing)
     z, lag = values.to_numpy().T
@@ -43,9 +59,7 @@ def moran_scatter(
     colours = to_rgba_array([BLUE] * n)
     order = np.arange(n)
     if local is not None:
-        found, kept = align(cluster_codes(local), values.index, gaps=True)
-        codes = np.full(n, len(CLUSTER_COLOURS) - 1)
-        codes[kept] = np.nan_to_num(found.values[:, 0], nan=codes[0])
+        codes = _cluster_codes_at(local, values.index)
         colours = to_rgba_array(list((CLUSTER_COLOURS | {NOT_SIGNIFICANT: GREY}).values()))[codes]
         order = np.argsort(-codes)  # The clusters go on top.
     zero_line(ax)
@@ -56,11 +70,20 @@ def moran_scatter(
     )
     line = RED if local is None else INK
     ax.plot(ends, lag.mean() + slope * ends, color=line, label=f"Moran's I = {slope:.3f}")
-    name = "value" if values.columns.name == 0 else text(values.columns.name)
+    name = "value" if values.columns.name == 0 else plain_text(values.columns.name)
     scale = "standardised" if population is None else "standardised rate"
     ax.set(xlabel=f"{name}, {scale}", ylabel="spatial lag")
     ax.legend(frameon=False, loc="best" if n <= 5000 else "upper left")
     return ax
+
+
+def _cluster_codes_at(local: Any, ids: pd.Index) -> Integers:
+    """`cluster_codes` at these sites. One that was not analysed counts as not significant."""
+    not_significant = len(CLUSTER_COLOURS) - 1
+    table, kept = align(cluster_codes(local), ids, gaps=True)
+    codes = np.full(len(ids), not_significant)
+    codes[kept] = np.nan_to_num(table.values[:, 0], nan=not_significant)
+    return codes
 
 
 def scatter_values(
@@ -81,14 +104,20 @@ def scatter_values(
 def correlogram(
     result: pd.DataFrame, k: int = 6, *, alpha: float = 0.05, ax: Axes | None = None
 ) -> Axes:
-    """The first k variables of a `neighbours.correlogram`, filled where p_adjusted ≤ `alpha`."""
-    expect(result, pd.DataFrame, "nb.correlogram")
+    """The first k variables of a `neighbours.correlogram`, filled where p_adjusted ≤ `alpha`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        A line for each variable, of its statistic against the lag.
+    """
+    require_result(result, pd.DataFrame, "nb.correlogram")
     ax = axes(ax)
     ax.axhline(result["expected"].mean(), color=GREY, linewidth=0.8)
     for number, name in enumerate(result.index.unique("variable")[:k]):
         rows = result.xs(name, level="variable")
         style = series_style(number)
-        ax.plot(rows["statistic"], markerfacecolor="white", label=text(name), **style)
+        ax.plot(rows["statistic"], markerfacecolor="white", label=plain_text(name), **style)
         significant = (rows["p_adjusted"] if "p_adjusted" in rows else holm(best_p(rows))) <= alpha
         ax.plot(rows["statistic"][significant], linestyle="", **style)
     if result.index.get_level_values("lag").dtype.kind == "i":

@@ -65,7 +65,7 @@ class Canvas:
         self.cell = points.cell() if len(points) >= 30 and not self.shifted else None
 
     @property
-    def shape(self) -> float:
+    def height_ratio(self) -> float:
         """Height over width."""
         if self.graph.layout == "transect":
             return 0.25
@@ -77,35 +77,20 @@ class Canvas:
         layout = self.graph.layout
         n = self.graph.n
         if layout == "transect":
-            zero_line(ax)
-            ax.plot(self.xy[:, 0], values, color=GREY, linewidth=0.7, zorder=1)
-            name_ticks(ax, self.graph.ids, 6, self.xy[:, 0])
-            size = float(np.clip(1500 / n, 5, 30))
-            edge: dict[str, Any] = {"edgecolors": INK, "linewidths": 0.3 * (n < 150)}
-            return ax.scatter(self.xy[:, 0], values, size, values, zorder=2, **edge, **colours)
+            return self._profile(ax, values, colours)
         if self.paths is not None:
             shapes = PathCollection(
                 self.paths, edgecolors=INK, linewidths=min(0.4, 60 / n), **colours
             )
-            artist = self._add(ax, shapes, values)
+            artist = self._add_shapes(ax, shapes, values)
         elif layout == "circle":
-            artist = self._add(
+            artist = self._add_shapes(
                 ax, PolyCollection(self._wedges(), edgecolors="face", **colours), values
             )
         elif layout == "grid" or self.cell is not None:
             artist = self._raster(ax, values, colours)
         else:
-            size = float(np.clip(12000 / n, 1, 70))
-            rim = 0.4 * (n < 600)
-            artist = ax.scatter(
-                self.xy[:, 0],
-                self.xy[:, 1],
-                size,
-                values,
-                edgecolors=INK,
-                linewidths=rim,
-                **colours,
-            )
+            artist = self._dots(ax, values, colours)
         artist.set_rasterized(n > 5000)
         self.frame(ax)
         return artist
@@ -142,7 +127,27 @@ class Canvas:
         if self.graph.layout == "grid" and self.graph.ids.nlevels == 1:
             ax.yaxis.set_inverted(True)
 
-    def _add(self, ax: Axes, shapes: Any, values: Floats) -> Any:
+    def _profile(self, ax: Axes, values: Floats, colours: dict[str, Any]) -> Any:
+        """The values as heights along a transect."""
+        n = self.graph.n
+        x = self.xy[:, 0]
+        zero_line(ax)
+        ax.plot(x, values, color=GREY, linewidth=0.7, zorder=1)
+        name_ticks(ax, self.graph.ids, 6, x)
+        size = float(np.clip(1500 / n, 5, 30))
+        rim = 0.3 if n < 150 else 0.0
+        return ax.scatter(
+            x, values, size, values, zorder=2, edgecolors=INK, linewidths=rim, **colours
+        )
+
+    def _dots(self, ax: Axes, values: Floats, colours: dict[str, Any]) -> Any:
+        n = self.graph.n
+        x, y = self.xy.T
+        size = float(np.clip(12000 / n, 1, 70))
+        rim = 0.4 if n < 600 else 0.0
+        return ax.scatter(x, y, size, values, edgecolors=INK, linewidths=rim, **colours)
+
+    def _add_shapes(self, ax: Axes, shapes: Any, values: Floats) -> Any:
         shapes.set_array(values)
         shapes.set_transform(ax.transData)
         ax.add_collection(shapes, autolim=False)

@@ -9,30 +9,45 @@ from matplotlib.patches import Patch
 
 from ..eigenmaps.scales import Scalogram
 from ..eigenmaps.selection import Selection
-from .style import BLUE, GREY, INK, PALETTE, axes, expect, name_ticks, text
+from .style import BLUE, GREY, INK, PALETTE, axes, name_ticks, plain_text, require_result
 
 
 def scalogram(
     result: Scalogram, variable: Any = None, *, alpha: float = 0.05, ax: Axes | None = None
 ) -> Axes:
-    """The share of variance at each scale, for one variable or the whole table."""
-    expect(result, Scalogram, "nb.scalogram")
-    r2, p = result.total["r2"], result.total["p_permutation"]
-    if variable is not None:
-        r2, p = result.r2[variable], result.p_permutation[variable]
+    """The share of variance at each scale, for one variable or the whole table.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        A bar of R² for each scale, from broad to fine: blue where p ≤ `alpha`, and grey elsewhere.
+    """
+    require_result(result, Scalogram, "nb.scalogram")
+    if variable is None:
+        r2 = result.total["r2"]
+        p = result.total["p_permutation"]
+    else:
+        r2 = result.r2[variable]
+        p = result.p_permutation[variable]
     ax = axes(ax)
     ax.bar(range(len(r2)), r2, color=np.where(p <= alpha, BLUE, GREY))
     name_ticks(ax, r2.index, 10)
     ax.set(xlabel="scale, from broad to fine", ylabel="R²")
-    ax.set_title("" if variable is None else text(variable))
+    ax.set_title("" if variable is None else plain_text(variable))
     keys = [Patch(color=BLUE, label=f"p ≤ {alpha:g}"), Patch(color=GREY, label="not significant")]
     ax.legend(handles=keys, frameon=False)
     return ax
 
 
 def selection(result: Selection, *, ax: Axes | None = None) -> Axes:
-    """The adjusted R² as each map is added, under that of all the candidates."""
-    expect(result, Selection, "nb.select_eigenmaps")
+    """The adjusted R² as each map is added, under that of all the candidates.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        A point for each map added, and a dashed line for all the candidates.
+    """
+    require_result(result, Selection, "nb.select_eigenmaps")
     ax = axes(ax)
     ax.axhline(result.global_adjusted_r2, color=INK, linestyle="--", label="all candidates")
     ax.plot(np.r_[0, result.steps["adjusted_r2"]], "o-", color=BLUE, label="chosen so far")
@@ -43,8 +58,14 @@ def selection(result: Selection, *, ax: Axes | None = None) -> Axes:
 
 
 def partition(shares: pd.Series, *, ax: Axes | None = None) -> Axes:
-    """The shares of `neighbours.partition_variation`, with the p-values of those that have one."""
-    expect(shares, pd.Series, "nb.partition_variation")
+    """The shares of `neighbours.partition_variation`, with the p-values of those that have one.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        A horizontal bar for each share.
+    """
+    require_result(shares, pd.Series, "nb.partition_variation")
     ax = axes(ax, (5.5, 2.2))
     names = [f"{name} alone" if name in ("environment", "space") else name for name in shares.index]
     ax.barh(names, shares, color=[PALETTE[2], PALETTE[4], PALETTE[0], GREY])

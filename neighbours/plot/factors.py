@@ -21,12 +21,12 @@ from .style import (
     INK,
     RED,
     axes,
-    by_sign,
-    expect,
     name_ticks,
     panels,
+    plain_text,
+    require_result,
     series_style,
-    text,
+    sign_colours,
     whole_ticks,
     zero_line,
 )
@@ -38,6 +38,11 @@ def spectrum(result: Any, k: int | None = None, *, ax: Axes | None = None) -> Ax
     """The signed eigenvalues of a result. EOFs get error bars, and are hollow where degenerate.
 
     Where factors were tested, those that are not shown to be real are grey.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The first k eigenvalues against their rank.
     """
     values = np.asarray(getattr(result, "eigenvalues", result), float)[:k]
     ax = axes(ax, (5.5, 3))
@@ -52,7 +57,7 @@ def spectrum(result: Any, k: int | None = None, *, ax: Axes | None = None) -> Ax
             ax.scatter(ranks[which], values[which], 28, face, edgecolors=BLUE, label=name, zorder=3)
         ax.legend(frameon=False)
     else:
-        colours = np.where(_doubtful(result)[:k], GREY, by_sign(values))
+        colours = np.where(_not_shown_real(result)[:k], GREY, sign_colours(values))
         if len(values) <= 300:
             ax.bar(ranks, values, color=colours)
         else:
@@ -68,22 +73,36 @@ def spectrum(result: Any, k: int | None = None, *, ax: Axes | None = None) -> Ax
 
 
 def loadings(factors: Factors, k: int = 3, *, fig: Figure | None = None) -> Figure:
-    """Each column's amplitude on the first k factors, as bars: the 30 largest at most."""
+    """Each column's amplitude on the first k factors, as bars: the 30 largest at most.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each factor, side by side, with a bar for each column.
+    """
     values, names = _amplitudes(factors, k)
     shown = np.sort(np.argsort(-np.abs(values).max(axis=1), kind="stable")[:30])
     size = (2.4 + 0.8 / values.shape[1], 0.9 + 0.2 * len(shown))
     fig, grid = panels(fig, values.shape[1], 6, size, sharey=True, sharex=True)
     for ax, column, title in zip(grid, values[shown].T, factor_titles(factors), strict=False):
-        ax.barh(range(len(shown)), column, color=by_sign(column))
+        ax.barh(range(len(shown)), column, color=sign_colours(column))
         ax.axvline(0, color=GREY, linewidth=0.8)
         ax.set_title(title, fontsize="medium")
-    grid[0].set_yticks(range(len(shown)), [text(name) for name in names[shown]], fontsize="small")
+    grid[0].set_yticks(
+        range(len(shown)), [plain_text(name) for name in names[shown]], fontsize="small"
+    )
     grid[0].set_ylim(len(shown) - 0.4, -0.6)
     return fig
 
 
 def amplitudes(factors: Factors, k: int = 3, *, fig: Figure | None = None) -> Figure:
-    """The amplitudes of the first k factors over time."""
+    """The amplitudes of the first k factors over time.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each factor, one above another, on one axis of dates.
+    """
     values, names = _amplitudes(factors, k)
     dates = as_dates(names)
     time = np.arange(len(names)) if dates is None else dates.to_numpy()
@@ -93,7 +112,7 @@ def amplitudes(factors: Factors, k: int = 3, *, fig: Figure | None = None) -> Fi
         zero_line(ax)
         ax.plot(time[order], column[order], color=INK, linewidth=0.8)
         if len(time) <= 200:
-            ax.scatter(time, column, 14, by_sign(column), zorder=3)
+            ax.scatter(time, column, 14, sign_colours(column), zorder=3)
         ax.set_ylabel(title)
     if dates is None:
         name_ticks(grid[-1], names)
@@ -105,21 +124,26 @@ def smoothness(factorisations: Factors | Mapping[Any, Factors], *, ax: Axes | No
     """Each factor's roughness on its own graph, against the variance explained up to it.
 
     Where factors were tested, those that are not shown to be real are hollow.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        A line for each factorisation, with a marker for each factor.
     """
     named = factorisations if isinstance(factorisations, Mapping) else {None: factorisations}
     ax = axes(ax)
     for number, (name, factors) in enumerate(named.items()):
         if (smooth := as_factors(factors).autocorrelation) is None:
             raise InputError(f"{factors.method} has no graph, so its factors have no smoothness.")
-        style = series_style(number, label=text(name or factors.method), markersize=4)
+        style = series_style(number, label=plain_text(name or factors.method), markersize=4)
         x = factors.explained.cumsum()
         y = 1 - smooth
-        doubtful = _doubtful(factors)
+        doubtful = _not_shown_real(factors)
         ax.plot(x, y, linewidth=0.7, **style)
         if doubtful.any():
             hollow = series_style(number, linestyle="", markersize=4, markerfacecolor="white")
             ax.plot(x[doubtful], y[doubtful], **hollow)
-    if any(_doubtful(factors).any() for factors in named.values()):
+    if any(_not_shown_real(factors).any() for factors in named.values()):
         ax.plot([], [], "o", color=INK, markerfacecolor="white", markersize=4, label=NOT_REAL)
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.set(xlabel="variance explained, cumulative", ylabel="variogram (1 − autocorrelation)")
@@ -128,7 +152,14 @@ def smoothness(factorisations: Factors | Mapping[Any, Factors], *, ax: Axes | No
 
 
 def variance_carried(factors: Factors, *, ax: Axes | None = None) -> Axes:
-    """For each date, the share of its variance that the first k factors carry."""
+    """For each date, the share of its variance that the first k factors carry.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        A grey line for each date, and a blue one for the least share, against the number of
+        factors.
+    """
     shares = as_factors(factors).carried()
     ax = axes(ax)
     ranks = np.arange(1, factors.k + 1)
@@ -145,10 +176,17 @@ def comparison(result: Comparison, *, fig: Figure | None = None) -> Figure:
     """How the matched factors agree and differ, and the cross-variograms that each set leaves.
 
     With held-out scores, two more panels show each fold as a grey line, and the means as markers.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Three panels by reference factor: the maps' correlation, the variance explained and Moran's
+        I. The cross-variograms and the two held-out scores follow, if the result has them.
     """
-    expect(result, Comparison, "nb.compare")
+    require_result(result, Comparison, "nb.compare")
     cross = result.cross_variograms
-    fig, grid = panels(fig, 3 + (cross is not None) + 2 * (result.folds is not None), 2, (4, 3))
+    count = 3 + (cross is not None) + 2 * (result.folds is not None)
+    fig, grid = panels(fig, count, 2, (4, 3))
     measures = {
         "map_correlation": "correlation of the maps",
         "explained": "variance explained",
@@ -158,7 +196,7 @@ def comparison(result: Comparison, *, fig: Figure | None = None) -> Figure:
         rows = result.matches.loc[name]
         style = series_style(number, markersize=4)
         for ax, (column, title) in zip(grid, measures.items(), strict=False):
-            ax.plot(np.arange(1, len(rows) + 1), rows[column], label=text(name), **style)
+            ax.plot(np.arange(1, len(rows) + 1), rows[column], label=plain_text(name), **style)
             ax.set(xlabel="reference factor", ylabel=title)
             whole_ticks(ax)
         if cross is not None:
@@ -168,31 +206,33 @@ def comparison(result: Comparison, *, fig: Figure | None = None) -> Figure:
     grid[1].yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     grid[1].legend(frameon=False, fontsize="small")
     if result.folds is not None:
-        _held_out(grid[-2], result.folds["held_out_autocorrelation"], "held-out autocorrelation")
-        _held_out(grid[-1], result.folds["held_out_explained"], "held-out variance predicted")
+        _draw_held_out(
+            grid[-2], result.folds["held_out_autocorrelation"], "held-out autocorrelation"
+        )
+        _draw_held_out(grid[-1], result.folds["held_out_explained"], "held-out variance predicted")
         grid[-1].yaxis.set_major_formatter(PercentFormatter(1))
     return fig
 
 
 def factor_titles(factors: Factors, gap: str = " ") -> list[str]:
     """The factors' names, with a caution on those that were tested and not shown to be real."""
-    pairs = zip(factors.names.index, _doubtful(factors), strict=True)
+    pairs = zip(factors.names.index, _not_shown_real(factors), strict=True)
     return [f"{name}{gap}({NOT_REAL})" if doubtful else name for name, doubtful in pairs]
 
 
 def factor_notes(factors: Factors) -> list[str]:
     """Each factor's share of the variance, with the same caution."""
-    pairs = zip(factors.explained, _doubtful(factors), strict=True)
+    pairs = zip(factors.explained, _not_shown_real(factors), strict=True)
     return [f"{share:.1%}" + (f", {NOT_REAL}" if doubtful else "") for share, doubtful in pairs]
 
 
-def _doubtful(result: Any) -> Any:
+def _not_shown_real(result: Any) -> Any:
     """Which factors were tested and not shown to be real; none, of anything else."""
     count = len(getattr(result, "eigenvalues", result))
     return ~getattr(result, "statistics", {}).get("real", np.ones(count, bool))
 
 
-def _held_out(ax: Axes, scores: pd.Series, title: str) -> None:
+def _draw_held_out(ax: Axes, scores: pd.Series, title: str) -> None:
     names = scores.index.unique(0)
     by_fold = scores.to_numpy().reshape(len(names), -1)
     zero_line(ax)

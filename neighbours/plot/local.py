@@ -12,7 +12,8 @@ from ..core.align import keyed
 from ..core.graph import Graph, as_graph
 from ..core.types import Data, Labelled
 from .autocorrelation import moran_scatter
-from .spatial import class_map, cluster_codes, clusters, colour_bar, colour_scale, placed, verdict
+from .placement import on_canvas
+from .spatial import class_map, cluster_codes, clusters, colour_bar, colour_scale, no_cluster_note
 from .style import panels
 
 SIGNIFICANCE_COLOURS = {
@@ -32,6 +33,11 @@ def significance(local: Any, where: Any = None, *, ax: Axes | None = None) -> Ax
     Sites with p ≤ 0.05 that do not pass the false discovery rate are grey. Noise alone gives one
     site in twenty such a p.
 
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The map, with a legend of the classes of p that occur.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -39,7 +45,7 @@ def significance(local: Any, where: Any = None, *, ax: Axes | None = None) -> Ax
     >>> ax = nb.plot.significance(nb.local_moran(irish.data["cow"], irish.graph), irish.graph)
     """
     ax = class_map(significance_codes(local), SIGNIFICANCE_COLOURS, 4, where, ax)
-    ax.set_title(verdict(local), fontsize="medium")
+    ax.set_title(no_cluster_note(local), fontsize="medium")
     return ax
 
 
@@ -68,6 +74,12 @@ def local_summary(
     local : DataFrame or Dataset
         The result of `local_moran`, or of another local test.
 
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Four panels: the variable and the scatter plot above, the clusters and their significance
+        below.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -75,11 +87,11 @@ def local_summary(
     >>> cow, graph = irish.data["cow"], irish.graph
     >>> figure = nb.plot.local_summary(cow, nb.local_moran(cow, graph, rng=0), graph)
     """
-    note = verdict(local)
+    note = no_cluster_note(local)
     column, population = keyed(as_graph(graph).ids, column, population)
     values = column if population is None else smooth_rates(column, population, missing="drop")
-    canvas, shown, (name,) = placed(values, graph, 1)
-    height = float(np.clip(3.6 * canvas.shape + 0.9, 2.7, 4.2))
+    canvas, shown, (name,) = on_canvas(values, graph, 1)
+    height = float(np.clip(3.6 * canvas.height_ratio + 0.9, 2.7, 4.2))
     fig, (own, scatter, kinds, strength) = panels(fig, 4, 2, (6.0, height))
 
     artist = canvas.paint(own, shown[:, 0], **colour_scale(shown, None))

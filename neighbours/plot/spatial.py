@@ -16,19 +16,16 @@ from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
 from ..autocorrelation.local import NOT_SIGNIFICANT
-from ..core.align import align, as_table, with_labels_of
 from ..core.checks import whole_number
 from ..core.errors import InputError, counted
 from ..core.graph import Graph, as_graph
-from ..core.labels import label
-from ..core.table import Table
-from ..core.types import Data, Floats, Labelled
+from ..core.types import Floats, Labelled
 from ..eigenmaps.moran import Eigenmaps
 from ..factors.regions import Regions
 from ..factors.result import Factors
-from .canvas import Canvas, as_place, place_of_cells
-from .factors import factor_notes
-from .style import BLUE, INK, RED, axes, panels, text
+from .canvas import Canvas, as_place
+from .placement import on_canvas
+from .style import BLUE, INK, RED, axes, panels, plain_text
 
 MAX_EDGES_DRAWN = 200_000
 
@@ -51,40 +48,52 @@ def graph(graph: Graph, *, labels: bool = False, ax: Axes | None = None) -> Axes
 
     A graph with no coordinates is laid out by networkx. Of more than 200,000 edges, an even sample
     is drawn.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        A dot for each site and a line for each link, over the polygons if there are any.
     """
     canvas = Canvas(as_place(as_graph(graph)))
-    ax = axes(ax, (5, 5 * min(canvas.shape, 1.3)))
+    ax = axes(ax, (5, 5 * min(canvas.height_ratio, 1.3)))
     xy = canvas.xy
     if canvas.paths is not None:
-        canvas.paint(ax, np.zeros(graph.n), cmap=ListedColormap(["#f1efe9"])).set_edgecolor(
-            "#aaaaaa"
-        )
-    i, j = graph.symmetric.nonzero()
-    i, j = (ends[i < j][:: graph.n_edges // MAX_EDGES_DRAWN + 1] for ends in (i, j))
-    drawn = np.abs(xy[i, 0] - xy[j, 0]) < (180 if graph.metric == "haversine" else np.inf)
-    width = float(np.clip(25 / np.sqrt(len(i) + 1), 0.1, 1.2))
-    lines = np.stack([xy[i[drawn]], xy[j[drawn]]], axis=1)
-    ax.add_collection(
-        LineCollection(list(lines), colors=BLUE, linewidths=width, rasterized=len(i) > 5000)
-    )
-    ax.scatter(
-        xy[:, 0],
-        xy[:, 1],
-        min(1200 / graph.n, 16),
-        INK,
-        linewidths=0,
-        zorder=3,
-        rasterized=graph.n > 5000,
-    )
-    if (alone := graph.degree.to_numpy() == 0).any():
-        ax.scatter(xy[alone, 0], xy[alone, 1], 40, RED, marker="x", zorder=4, label="island")
+        polygons = canvas.paint(ax, np.zeros(graph.n), cmap=ListedColormap(["#f1efe9"]))
+        polygons.set_edgecolor("#aaaaaa")
+    _draw_links(ax, graph, xy)
+    size = min(1200 / graph.n, 16)
+    ax.scatter(xy[:, 0], xy[:, 1], size, INK, linewidths=0, zorder=3, rasterized=graph.n > 5000)
+    islands = graph.degree.to_numpy() == 0
+    if islands.any():
+        ax.scatter(xy[islands, 0], xy[islands, 1], 40, RED, marker="x", zorder=4, label="island")
         ax.legend(frameon=False, fontsize="small")
-    style: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": 7}
-    style["path_effects"] = [withStroke(linewidth=2, foreground="white")]
-    for name, place in zip(graph.ids, xy, strict=True) if labels else ():
-        ax.annotate(text(name), place, (0, 4), **style)
+    if labels:
+        _write_ids(ax, graph.ids, xy)
     canvas.frame(ax)
     return ax
+
+
+def _draw_links(ax: Axes, graph: Graph, xy: Floats) -> None:
+    """Each link once, but for those that would cross the whole map at its seam of longitude."""
+    i, j = graph.symmetric.nonzero()
+    stride = graph.n_edges // MAX_EDGES_DRAWN + 1
+    sample = np.flatnonzero(i < j)[::stride]
+    start = xy[i[sample]]
+    end = xy[j[sample]]
+    longest = 180 if graph.metric == "haversine" else np.inf
+    drawn = np.abs(start[:, 0] - end[:, 0]) < longest
+    lines = list(np.stack([start[drawn], end[drawn]], axis=1))
+    width = float(np.clip(25 / np.sqrt(len(sample) + 1), 0.1, 1.2))
+    ax.add_collection(
+        LineCollection(lines, colors=BLUE, linewidths=width, rasterized=len(sample) > 5000)
+    )
+
+
+def _write_ids(ax: Axes, ids: pd.Index, xy: Floats) -> None:
+    style: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": 7}
+    style["path_effects"] = [withStroke(linewidth=2, foreground="white")]
+    for name, place in zip(ids, xy, strict=True):
+        ax.annotate(plain_text(name), place, (0, 4), **style)
 
 
 def maps(
@@ -114,6 +123,11 @@ def maps(
     across : int, optional
         The number of panels in a row.
 
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each map. Regions get a single one, coloured by region.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -121,24 +135,29 @@ def maps(
     """
     if isinstance(values, Regions):
         return _regions(values, where, fig)
-    canvas, columns, names = placed(values, where, whole_number("k", k))
+    canvas, columns, names = on_canvas(values, where, whole_number("k", k))
     signed = True if signed is None and isinstance(values, Factors | Eigenmaps) else signed
-    titles = names if titles is None else [text(title, 60) for title in titles]
+    titles = names if titles is None else [plain_text(title, 60) for title in titles]
     line = canvas.graph.layout == "transect"
-    size = (8.0, 1.5) if line else (3.2, 2.4 * canvas.shape + 0.5)
-    if canvas.shape > 1.6:
-        size = (2.1, 1.3 * canvas.shape + 0.5)
-    usual = 1 if line else 6 if canvas.shape > 1.6 else 2 if len(names) == 4 else 3
+    size, usual = _panel_layout(canvas, len(names))
     fig, grid = panels(fig, len(names), across or usual, size, sharex=line)
-    bar = 0.04 * max(canvas.shape, 1)
     for ax, column, title in zip(grid, columns.T, titles, strict=False):
         artist = canvas.paint(ax, column, **colour_scale(columns if shared else column, signed))
         ax.set_title(title, fontsize="medium", loc="left" if line else "center")
         if not line and not shared:
-            colour_bar(fig, artist, cax=ax.inset_axes((1 + 1.5 * bar, 0.1, bar, 0.8)))
+            colour_bar_beside(fig, artist, ax, canvas)
     if shared and not line:
         colour_bar(fig, artist, ax=grid, shrink=0.6)
     return fig
+
+
+def _panel_layout(canvas: Canvas, count: int) -> tuple[tuple[float, float], int]:
+    """A panel's size in inches, and how many go in a row."""
+    if canvas.graph.layout == "transect":
+        return (8.0, 1.5), 1
+    if canvas.height_ratio > 1.6:
+        return (2.1, 1.3 * canvas.height_ratio + 0.5), 6
+    return (3.2, 2.4 * canvas.height_ratio + 0.5), 2 if count == 4 else 3
 
 
 def clusters(local: Any, where: Any = None, *, ax: Axes | None = None) -> Axes:
@@ -150,9 +169,14 @@ def clusters(local: Any, where: Any = None, *, ax: Axes | None = None) -> Axes:
         The result of `local_moran`, `local_geary`, `local_lee` or `getis_ord`.
     where : Graph, points or polygons, optional
         By default the Dataset's grid.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The map, with a legend of the kinds of cluster that occur.
     """
     ax = class_map(cluster_codes(local), CLUSTER_COLOURS, len(CLUSTER_COLOURS) - 1, where, ax)
-    if note := verdict(local):
+    if note := no_cluster_note(local):
         ax.set_title(note, fontsize="medium")
     return ax
 
@@ -164,7 +188,7 @@ def cluster_codes(local: Any) -> Labelled:
     return codes.where(found.notnull())
 
 
-def verdict(local: Any) -> str:
+def no_cluster_note(local: Any) -> str:
     """What to say of a local test that found no cluster. It is empty if there is one."""
     found = _local_column(local, "cluster")
     if (found.notnull() & (found != NOT_SIGNIFICANT)).any():
@@ -181,8 +205,8 @@ def class_map(
 
     The first few colours are `findings`. On a crowded map those get a dot large enough to be seen.
     """
-    canvas, column, _ = placed(codes, where, 1)
-    ax = axes(ax, (6.5, 4 * min(canvas.shape, 1.3) + 0.5))
+    canvas, column, _ = on_canvas(codes, where, 1)
+    ax = axes(ax, (6.5, 4 * min(canvas.height_ratio, 1.3) + 0.5))
     scale = ListedColormap(list(colours.values()))
     style: dict[str, Any] = {"cmap": scale, "norm": Normalize(-0.5, len(colours) - 0.5)}
     canvas.paint(ax, column[:, 0], **style)
@@ -204,49 +228,14 @@ def class_map(
     return ax
 
 
-def placed(values: Any, where: Any, k: int) -> tuple[Canvas, Floats, list[str]]:
-    """The canvas, the first k columns in its order of sites, and their titles."""
-    names = None
-    if isinstance(values, Factors | Eigenmaps):
-        where = values.graph if where is None else where
-        if isinstance(values, Factors):
-            notes = factor_notes(values)[:k]
-            some = label(
-                np.asarray(values.map_values[:, :k]),
-                values.sites,
-                values.names.take(np.arange(len(notes))),
-            )
-        else:
-            notes = [f"I = {i:.2f}" for i in values.spectrum[:k]]
-            some = values.maps.iloc[:, :k]
-        names = [f"{name} ({note})" for name, note in zip(values.names.index, notes, strict=False)]
-        values = some
-    if where is None and hasattr(values, "crs") and hasattr(values, "geom_type"):
-        where = values.geometry
-    if where is None and not hasattr(values, "dims"):
-        raise InputError("Say where the sites are: pass their graph, points or polygons too.")
-    sides = ("time", "factor", "group", "pair", "surrogate", "column", "date")
-    dim: list[Any] = [name for name in sides if name in getattr(values, "dims", ())][-1:] or [None]
-    if where is None and values.ndim == 2 and dim == [None]:
-        values = values.expand_dims(column=[values.name or ""])
-        dim = ["column"]
-    if where is None:
-        dim = list(values.dims[-1:]) if dim == [None] else dim
-        where = place_of_cells(as_table(values, dim=dim, gaps=True).sites.cells)
-    place = as_place(with_labels_of(where, values))
-    table, place = _on_place(values, place, dim)
-    titles = names or [
-        text(name) * (name != 0 or not table.single) for name in table.columns.index[:k]
-    ]
-    return Canvas(place), table.values[:, :k], titles
-
-
 def colour_scale(values: Floats, signed: bool | None) -> dict[str, Any]:
     """Diverging around zero for signed values, and sequential otherwise."""
     known = values[np.isfinite(values)]
     low, high = (known.min(), known.max()) if known.size else (0.0, 1.0)
     # Smoothed or kriged densities dip a little below zero without being signed.
-    if low < -0.15 * high if signed is None else signed:
+    if signed is None:
+        signed = low < -0.15 * high
+    if signed:
         reach = max(-low, high) or 1.0
         return {"cmap": "RdBu_r", "norm": Normalize(-reach, reach)}
     return {"cmap": "viridis", "norm": Normalize(low, high if high > low else low + 1)}
@@ -258,6 +247,12 @@ def colour_bar(fig: Figure, artist: Any, **placing: Any) -> None:
     bar.outline.set_visible(False)  # type: ignore[operator]
 
 
+def colour_bar_beside(fig: Figure, artist: Any, ax: Axes, canvas: Canvas) -> None:
+    """A colour bar to the right of one map, as wide on a tall map as on a square one."""
+    width = 0.04 * max(canvas.height_ratio, 1)
+    colour_bar(fig, artist, cax=ax.inset_axes((1 + 1.5 * width, 0.1, width, 0.8)))
+
+
 def _local_column(local: Any, name: str) -> Any:
     if name not in getattr(local, "keys", tuple)():
         raise InputError("This plot takes the result of local_moran, local_geary or getis_ord.")
@@ -266,8 +261,8 @@ def _local_column(local: Any, name: str) -> Any:
 
 def _regions(regions: Regions, where: Any, fig: Figure | None) -> Figure:
     """Regions in colours that imply no order, each with its number if there are few."""
-    canvas, column, _ = placed(regions.labels, regions.graph if where is None else where, 1)
-    fig, (ax,) = panels(fig, 1, 1, (5.5, 5 * min(canvas.shape, 1.3) + 0.5))
+    canvas, column, _ = on_canvas(regions.labels, regions.graph if where is None else where, 1)
+    fig, (ax,) = panels(fig, 1, 1, (5.5, 5 * min(canvas.height_ratio, 1.3) + 0.5))
     labels = column[:, 0]
     k = len(regions.sizes)
     line = canvas.graph.layout == "transect"
@@ -286,10 +281,3 @@ def _well_inside(region: Floats, others: Floats) -> Any:
     some = region[:: len(region) // 500 + 1]
     depth = KDTree(others[:: len(others) // 5000 + 1]).query(some)[0]
     return some[np.argmax(depth - np.linalg.norm(some - region.mean(axis=0), axis=1))]
-
-
-def _on_place(values: Data, place: Graph, dim: Any) -> tuple[Table, Graph]:
-    if isinstance(values, pd.Series | pd.DataFrame) and len(values) < place.n:
-        place = place.subgraph(values.index)  # Some sites were left out of the analysis.
-    table, kept = align(values, place.ids, owner="the map", gaps=True, dim=dim)
-    return table, place.take(kept)

@@ -28,14 +28,16 @@ def series_style(number: int, **more: Any) -> dict[str, Any]:
     } | more
 
 
-def text(label: Any, most: int = 28) -> str:
+def plain_text(label: Any, most: int = 28) -> str:
     """A user's label as plain text: dollars start no formula, and a long one is cut."""
     if isinstance(label, pd.Timestamp):
         label = label.date()
     words = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
     words = words if len(words) <= most else words[: most - 1] + "…"
     # Legends drop a label that starts with an underscore.
-    return " " * words.startswith("_") + words.replace("$", r"\$")
+    if words.startswith("_"):
+        words = " " + words
+    return words.replace("$", r"\$")
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (5.5, 3.6)) -> Axes:
@@ -69,7 +71,7 @@ def panels(
 def name_ticks(ax: Axes, labels: Sequence[Any], most: int = 12, places: Any = None) -> None:
     """Name the `places` along x, by default 0, 1 …, as many of them as can be read."""
     at = range(0, len(labels), -(-len(labels) // most))
-    names = [text(labels[i], 16) for i in at]
+    names = [plain_text(labels[i], 16) for i in at]
     slanted = sum(len(name) + 2 for name in names) > 45
     turn: dict[str, Any] = (
         {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
@@ -86,11 +88,11 @@ def zero_line(ax: Axes) -> None:
     ax.axhline(0, color=GREY, linewidth=0.8, zorder=0)
 
 
-def by_sign(values: Any) -> Any:
+def sign_colours(values: Any) -> Any:
     return np.where(np.asarray(values) >= 0, RED, BLUE)
 
 
-def expect(value: Any, kind: Any, source: str) -> None:
+def require_result(value: Any, kind: Any, source: str) -> None:
     """Refuse anything but the result that a plot is for."""
     if not isinstance(value, kind):
         raise InputError(f"This plot takes the result of {source}, not {type(value).__name__}.")

@@ -13,7 +13,7 @@ from PIL import Image as Pillow
 from ..core.types import Floats
 from ..plot.canvas import Canvas
 from ..plot.spatial import colour_bar
-from ..plot.style import GREY, text
+from ..plot.style import GREY, plain_text
 
 _DPI = 130
 _MAX_SAMPLES_DRAWN = 5000
@@ -50,15 +50,14 @@ def one_map(
 ) -> Image:
     """A map, with its `samples` as dots. It has a colour bar unless `unit` is None."""
     line = canvas.graph.layout == "transect"
-    width = 7 if line else 5 if canvas.shape < 1.6 else 3
-    height = 1.8 if line else min((width - 1.4) * canvas.shape, 3.8 if width > 3 else 5) + 0.6
+    width, height = _map_size(canvas)
     figure = Figure(figsize=(width, height), layout="constrained" if line else None)
     ax = figure.subplots()
     artist = canvas.paint(ax, values, **colours)
     ax.set_title(title, fontsize="medium")
     ax.spines[["top", "right"]].set_visible(False)
     if line:
-        ax.set_ylabel(text(unit or "", 20))
+        ax.set_ylabel(plain_text(unit or "", 20))
         return image(figure, f"Map of {title}")
     # Fixed margins, in inches: laying out dozens of maps automatically would take seconds.
     left = 0.55 if axes else 0.05
@@ -68,12 +67,22 @@ def one_map(
     if unit is not None:
         bar = figure.add_axes((1 - 0.8 / width, 0.2, 0.1 / width, 0.6))
         colour_bar(figure, artist, cax=bar)
-        bar.set_ylabel(text(unit, 32), fontsize="small")
+        bar.set_ylabel(plain_text(unit, 32), fontsize="small")
     if samples is not None:
         _mark_samples(ax, canvas, samples)
     if axes:
-        _show_coordinates(ax, "°" * (canvas.graph.metric == "haversine"))
+        _show_coordinates(ax, "°" if canvas.graph.metric == "haversine" else "")
     return image(figure, f"Map of {title}")
+
+
+def _map_size(canvas: Canvas) -> tuple[float, float]:
+    """Width and height in inches, with room for a title and a colour bar."""
+    if canvas.graph.layout == "transect":
+        return 7, 1.8
+    tall = canvas.height_ratio >= 1.6
+    width = 3 if tall else 5
+    tallest = 5 if tall else 3.8
+    return width, min((width - 1.4) * canvas.height_ratio, tallest) + 0.6
 
 
 def _mark_samples(ax: Any, canvas: Canvas, samples: Floats) -> None:

@@ -58,16 +58,21 @@ class Report:
     map_file: str | None = None
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> Path:
-        """Write ``report.html``, the tables and the map file, all or none. Returns the page.
+        """Write ``report.html``, the tables and the map file, all or none.
 
         A file with other content is replaced only with `overwrite`.
+
+        Returns
+        -------
+        pathlib.Path
+            The page, ``report.html`` in the folder.
         """
         with whole_folder(folder, [], overwrite) as scratch:
             self.write(scratch)
         return Path(folder) / "report.html"
 
     def write(self, folder: Path) -> None:
-        """`save`, straight into a folder that exists."""
+        """`save`, straight into a folder that exists. It returns nothing."""
         for name, table in self.tables.items():
             write_csv(table, folder / f"{name}.csv")
         if self.map_file:
@@ -75,7 +80,13 @@ class Report:
         (folder / "report.html").write_text(self.html(), encoding="utf-8", errors="replace")
 
     def html(self) -> str:
-        """The page: one file, which needs no network."""
+        """The page: one file, which needs no network.
+
+        Returns
+        -------
+        str
+            The whole HTML document, with its figures, styles and script inside it.
+        """
         pages = Environment(
             loader=PackageLoader(__package__, "."),
             autoescape=True,
@@ -86,7 +97,13 @@ class Report:
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        """Keep each of the package's warnings for the page, and then give it once."""
+        """Keep each of the package's warnings for the page, and then give it once.
+
+        Returns
+        -------
+        context manager
+            It yields nothing. On leaving it, the warnings are added to `warnings`.
+        """
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             yield
@@ -98,8 +115,15 @@ class Report:
 
     @contextmanager
     def step(self, title: str, guide: str) -> Iterator[Section]:
-        """A section. If its method cannot apply to the data, it says why, and the others go on."""
-        self.sections.append(section := Section(title, guide))
+        """A section. If its method cannot apply to the data, it says why, and the others go on.
+
+        Returns
+        -------
+        context manager
+            It yields the new `Section`, already added to `sections`, for the figures and tables.
+        """
+        section = Section(title, guide)
+        self.sections.append(section)
         try:
             yield section
         except (InputError, ConvergenceError) as error:

@@ -11,8 +11,9 @@ from ..core.errors import counted
 from ..core.graph import Graph
 from ..core.types import Floats
 from ..plot.canvas import Canvas, as_place
-from ..plot.spatial import colour_scale, placed
-from ..plot.style import text
+from ..plot.placement import on_canvas
+from ..plot.spatial import colour_scale
+from ..plot.style import plain_text
 from .images import image, one_map
 from .linked import Layer, Scatter, outlines, plotted
 from .text import cells
@@ -64,7 +65,7 @@ class Section:
         samples: Sequence[Floats] | None = None,
     ) -> None:
         """The first k maps, as separate images that flow to fit any screen."""
-        canvas, columns, titles = placed(values, where, k)
+        canvas, columns, titles = on_canvas(values, where, k)
         total = len(values.names) if hasattr(values, "names") else values.size // len(values)
         if total > len(titles):
             caption += f" The first {len(titles)} of {counted(total, 'map')}."
@@ -80,7 +81,7 @@ class Section:
             )
             for number, (column, title) in enumerate(zip(columns.T, titles, strict=True))
         ]
-        self.blocks.append({"images": images, "caption": caption, "kind": _kind(canvas)})
+        self.blocks.append({"images": images, "caption": caption, "kind": _css_class(canvas)})
 
     def linked(
         self,
@@ -95,13 +96,13 @@ class Section:
         Returns whether they are linked. If they are too large, they are images, with no scatter.
         """
         canvas = Canvas(as_place(graph))
-        block: dict[str, Any] = {"layers": layers, "caption": caption, "kind": _kind(canvas)}
+        block: dict[str, Any] = {"layers": layers, "caption": caption, "kind": _css_class(canvas)}
         if (shapes := outlines(canvas)) is not None:
             block |= {"shapes": shapes, "sites": sites, "scatter": scatter and plotted(scatter)}
         else:
             block["pictures"] = [
                 one_map(canvas, layer.classes, "", layer.scale, unit=None)._replace(
-                    alt=f"Map of {text(layer.title, 80)}"
+                    alt=f"Map of {plain_text(layer.title, 80)}"
                 )
                 for layer in layers
             ]
@@ -113,7 +114,7 @@ def _has_coordinates(where: Any) -> bool:
     return getattr(where, "coords", True) is not None and getattr(where, "layout", "") != "circle"
 
 
-def _kind(canvas: Canvas) -> str:
+def _css_class(canvas: Canvas) -> str:
     if canvas.graph.layout == "transect":
         return "lines"
-    return "wide" if canvas.shape < 0.7 else "tiles" if canvas.shape < 1.6 else "tall"
+    return "wide" if canvas.height_ratio < 0.7 else "tiles" if canvas.height_ratio < 1.6 else "tall"
