@@ -7,7 +7,7 @@ from ..core.errors import InputError, counted
 from ..core.graph import Graph
 from ..core.types import Data, Missing
 from ..eigenmaps.moran import moran_eigenmaps
-from ..eigenmaps.selection import select_eigenmaps
+from ..eigenmaps.selection import Selection, select_eigenmaps
 from ..report.page import Report
 from ..report.text import p_is
 from .transforms import Transform, scale_note, transformed
@@ -27,7 +27,14 @@ def covariates(
 ) -> Report:
     """The k broadest eigenmaps or, with a response, those that help to explain it.
 
-    With `covariates`, only the maps that add to them are kept. The maps are ``tables["maps"]``.
+    With `covariates`, only the maps that add to them are kept.
+
+    Returns
+    -------
+    Report
+        ``tables["maps"]`` is sites × eigenmaps (``MEM1`` …), in the graph's order, and
+        ``results["eigenmaps"]`` is the `Eigenmaps`. With a response, ``results["selection"]`` is
+        the `Selection`, whose steps say what each map adds.
 
     Examples
     --------
@@ -53,14 +60,18 @@ def covariates(
             eigenmaps = chosen.eigenmaps
             report.printed = chosen.steps
             report.results["selection"] = chosen
-            test = f"(global {p_is(chosen.global_p)})"
-            report.findings.append(
-                f"{counted(len(chosen.steps), 'eigenmap')} chosen, with an adjusted R² of "
-                f"{chosen.adjusted_r2:.3f} {test}."
-                if len(chosen.steps)
-                else f"Nothing was found: no eigenmap helps to explain the response {test}."
-            )
+            report.findings.append(_selection_finding(chosen))
         report.results["eigenmaps"] = eigenmaps
         report.where = graph
         report.maps["maps"] = report.tables["maps"] = eigenmaps.maps.reindex(graph.ids)
         return report
+
+
+def _selection_finding(chosen: Selection) -> str:
+    test = f"(global {p_is(chosen.global_p)})"
+    if chosen.steps.empty:
+        return f"Nothing was found: no eigenmap helps to explain the response {test}."
+    return (
+        f"{counted(len(chosen.steps), 'eigenmap')} chosen, with an adjusted R² of "
+        f"{chosen.adjusted_r2:.3f} {test}."
+    )

@@ -31,22 +31,20 @@ class Setting:
     where: Any = None
 
     @cached_property
-    def drawn(self) -> Graph:
+    def drawn_graph(self) -> Graph:
         """The graph, on the caller's shapes where it has no places of its own."""
         if self.graph.coords is not None or self.where is None:
             return self.graph
-        rows = self._places.dropna(subset="row").sort_values("row")
-        return self.graph.with_coords(self.where.iloc[rows["place"]].set_axis(self.graph.ids))
+        return self.graph.with_coords(self._by_site(self.where))
 
     @cached_property
     def names(self) -> pd.Series | None:
         """The first column of words in `where` that tells most sites apart, such as their names."""
-        for _, column in self.where.items() if isinstance(self.where, pd.DataFrame) else ():
-            words = pd.api.types.infer_dtype(column) == "string"
-            words = words and column.str.contains(r"[^\d\s.,eE+−-]", na=False).all()
-            if words and column.nunique() > len(column) / 2:
-                rows = self._places.dropna(subset="row").sort_values("row")
-                return column.iloc[rows["place"]].set_axis(self.graph.ids)
+        if not isinstance(self.where, pd.DataFrame):
+            return None
+        for _, column in self.where.items():
+            if _holds_words(column) and column.nunique() > len(column) / 2:
+                return self._by_site(column)
         return None
 
     @cached_property
@@ -57,13 +55,13 @@ class Setting:
             return ids
         return [f"{name} ({each})" for name, each in zip(self.names, ids, strict=True)]
 
-    def table(self, values: Any, columns: Any) -> pd.DataFrame:
+    def site_table(self, values: Any, columns: Any) -> pd.DataFrame:
         """Values by site for a CSV file, in the caller's order."""
         columns = columns if isinstance(columns, Axis) else Axis(pd.Index(columns))
         rows, columns = (Axis(axis.index, axis.order) for axis in (self.sites, columns))
         return label(np.asarray(values), rows, columns)
 
-    def map(self, name: Any, values: Any, columns: Axis | None = None) -> None:
+    def add_map(self, name: Any, values: Any, columns: Axis | None = None) -> None:
         """Add values by site to the map file."""
         self.report.maps[str(name)] = self.labelled(values, columns)
 
@@ -83,8 +81,13 @@ class Setting:
             report.map_file = "maps.nc" if on_grid else "maps.gpkg"
             if self.names is not None:
                 report.maps = {str(self.names.name): self.labelled(self.names)} | report.maps
-        describe_graph(report, self.drawn, graph_name)
+        describe_graph(report, self.drawn_graph, graph_name)
         return report
+
+    def _by_site(self, rows: Any) -> Any:
+        """`where`, or a column of it, with a row for each site in the graph's order."""
+        matched = self._places.dropna(subset="row").sort_values("row")
+        return rows.iloc[matched["place"]].set_axis(self.graph.ids)
 
     @cached_property
     def _places(self) -> pd.DataFrame:
@@ -92,6 +95,13 @@ class Setting:
         row = pd.Series(np.arange(self.graph.n), self.graph.ids)
         placed = arranged({"row": row}, self.where)[0]["row"]
         return pd.DataFrame({"place": np.arange(len(placed)), "row": placed.to_numpy()})
+
+
+def _holds_words(column: pd.Series) -> bool:
+    """Whether every entry is text, and none is only a number written as text."""
+    if pd.api.types.infer_dtype(column) != "string":
+        return False
+    return bool(column.str.contains(r"[^\d\s.,eE+−-]", na=False).all())
 
 
 def warn_of_dropped(ids: pd.Index, kept: Booleans) -> None:

@@ -10,9 +10,7 @@ from ..core.checks import number, require_memory
 from ..core.errors import InputError, counted
 from ..core.points import Points
 from ..core.samples import Samples, as_samples
-from ..core.table import Table
-from ..core.types import Metric
-from ..report.page import Report
+from ..core.types import Floats, Integers, Metric
 from .transforms import Transform, back_transform, transform_values
 
 _FEWEST_CELLS = 8
@@ -44,6 +42,13 @@ def common_cells(
     transform : {"log1p", "sqrt"}, optional
         The study's own. Means are taken on its scale, and returned in the data's units.
 
+    Returns
+    -------
+    table : DataFrame
+        Cells × dates of means, in the data's units. Its index, ``cell``, counts from 0.
+    cells : Points
+        The cells' centres, with the same ids.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -58,12 +63,9 @@ def common_cells(
     dates = len(rows.dates)
     if transform is not None and rows.values.min() < 0:
         raise InputError(f"The {transform} transformation needs values that are never negative.")
-    corners = np.floor(rows.points.coords[:, :2] / step + 1e-9)
-    if rows.points.metric == "haversine" and np.ptp(corners[:, 0]) * step > 359:
-        corners[:, 0] = np.floor(rows.points.coords[:, 0] % 360 / step + 1e-9)
-    places, cell = np.unique(corners[:, ::-1], axis=0, return_inverse=True)
+    places, cell = _occupied_cells(rows.points, step)
     require_memory(24.0 * len(places) * dates, f"A step of {step:g}", "Use a larger one.")
-    slot = cell.ravel() * dates + rows.date
+    slot = cell * dates + rows.date
     size = len(places) * dates
     counts = np.bincount(slot, minlength=size).reshape(-1, dates)
     sums = np.bincount(slot, transform_values(rows.values, transform), size).reshape(-1, dates)
@@ -80,6 +82,15 @@ def common_cells(
     return pd.DataFrame(means, ids, rows.dates), replace(rows.points, coords=centres, ids=ids)
 
 
+def _occupied_cells(points: Points, step: float) -> tuple[Floats, Integers]:
+    """The row and column of each cell that has a sample, and each sample's cell among those."""
+    corners = np.floor(points.coords[:, :2] / step + 1e-9)
+    if points.metric == "haversine" and np.ptp(corners[:, 0]) * step > 359:
+        corners[:, 0] = np.floor(points.coords[:, 0] % 360 / step + 1e-9)
+    places, cell = np.unique(corners[:, ::-1], axis=0, return_inverse=True)
+    return places, cell.ravel()
+
+
 def fitting_step(samples: Samples) -> float:
     """The smallest round step at which a survey has a sample in half of the cells that have any."""
     coords = samples.points.coords[:, :2]
@@ -87,34 +98,8 @@ def fitting_step(samples: Samples) -> float:
     largest = 10 ** np.floor(np.log10(np.ptp(coords, axis=0).max() or 1.0))
     for step in (largest * np.outer(10.0 ** np.arange(-4, 0), (1, 2, 5))).ravel():
         cell = np.unique(np.floor(coords / step), axis=0, return_inverse=True)[1].ravel()
-        if len(np.unique(cell * dates + samples.date)) >= max(dates / 2, 1.5) * (cell.max() + 1):
+        cells = cell.max() + 1
+        sampled_cell_dates = len(np.unique(cell * dates + samples.date))
+        if sampled_cell_dates >= max(dates / 2, 1.5) * cells:
             break
     return float(step)
-
-
-def filled(table: Table, report: Report) -> Table:
-    """The table with each gap filled from its own site, so that no site borrows from another.
-
-    A gap gets its column's mean, plus what the site's other values say of its level. That is
-    shrunk by how well the columns agree.
-    """
-    values = np.asarray(table.values)
-    if not (gaps := np.isnan(values)).any():
-        return table
-    if (empty := gaps.all(axis=0)).any():
-        raise InputError(
-            f"'{table.columns.index[empty][0]}' has no value at any site. Leave it out."
-        )
-    mean, deviation = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
-    z = np.nan_to_num((values - mean) / np.where(deviation > 0, deviation, 1))
-    seen = (~gaps).sum(1)
-    products = np.sum(z.sum(axis=1) ** 2 - (z**2).sum(axis=1))
-    agreement = np.clip(products / max(np.sum(seen * (seen - 1)), 1), 0, 1 - 1e-9)
-    level = agreement * z.sum(axis=1) / (1 + (seen - 1) * agreement)
-    report.cautions.append(
-        f"{gaps.mean():.0%} of the values are missing. For the factors, each was filled in from "
-        "its own site's other values. That invents no spatial pattern, but it favours what lasts "
-        "over what changes, and overstates its share of the variance. Larger cells leave fewer "
-        "gaps."
-    )
-    return replace(table, values=np.where(gaps, mean + deviation * level[:, None], values))

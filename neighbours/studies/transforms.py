@@ -55,11 +55,15 @@ def transformed(table: Table, transform: Transform) -> Table:
 
 def transform_values(values: Floats, transform: Transform) -> Floats:
     """A transformation of each value alone. Hellinger's is of whole rows, and does nothing here."""
-    return (
-        np.log1p(values) if transform == "log1p" else values ** (0.5 if transform == "sqrt" else 1)
-    )
+    if transform == "log1p":
+        return np.log1p(values)
+    power = 0.5 if transform == "sqrt" else 1
+    return values**power
 
 
 def back_transform(values: Floats, transform: Transform) -> Floats:
     """The inverse of `transform_values`."""
-    return np.expm1(values) if transform == "log1p" else values ** (2 if transform == "sqrt" else 1)
+    if transform == "log1p":
+        return np.expm1(values)
+    power = 2 if transform == "sqrt" else 1
+    return values**power

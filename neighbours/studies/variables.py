@@ -59,8 +59,19 @@ class Variables:
         """A column as it is tested, by the graph's ids."""
         return pd.Series(np.asarray(self.table.values[:, j]), self.graph.ids, name=self.names[j])
 
+    def long_table(self, parts: dict[Any, pd.DataFrame]) -> pd.DataFrame:
+        """Tables by column number as one: a row per variable and site, in the caller's order."""
+        sites = self.table.sites
+        order = slice(None) if sites.order is None else sites.order
+        tables = []
+        for j, part in parts.items():
+            table = part.set_axis(sites.index).iloc[order].copy()
+            table.insert(0, self.noun, self.names[j])
+            tables.append(table)
+        return pd.concat(tables)
 
-def variables(
+
+def prepare_variables(
     data: Data, graph: Graph, population: Data | None, transform: Transform, missing: str
 ) -> Variables:
     """The data on their graph. With ``missing="fill"`` they keep their gaps."""
@@ -78,15 +89,27 @@ def variables(
                 "Rates are made from the counts as they are, at sites that stay put. With "
                 "population=, leave out transform= and step=."
             )
-        given, table, size, kept, is_count = _rates(data, population, ids, missing)
+        given, table, size, kept, is_count = _standardised_rates(data, population, ids, missing)
     if missing == "drop":
         warn_of_dropped(ids, kept)
     name = str(getattr(population, "name", None) or "population")
     graph = require_edges(graph.take(kept))
-    return Variables(table, graph, given, is_count, size, name, transform, units)
+    return Variables(
+        table,
+        graph,
+        given,
+        is_count,
+        population=size,
+        population_name=name,
+        transform=transform,
+        units=units,
+    )
 
 
-def _rates(data: Data, population: Data, ids: pd.Index, missing: Any) -> tuple[Any, ...]:
+def _standardised_rates(
+    data: Data, population: Data, ids: pd.Index, missing: Any
+) -> tuple[Table, Table, Floats, Booleans, Booleans]:
+    """The table as given and as tested, the populations, the sites kept, the columns of counts."""
     given, people, kept = align_both(data, population, ids, missing, "the graph")
     is_count = ((given.values % 1 == 0) & (given.values >= 0)).all(axis=0)
     if not is_count.any():

@@ -1,0 +1,44 @@
+"""Which sites form regions?"""
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
+from ...core.errors import counted
+from ...core.table import Table
+from ...factors.regions import regions
+from ...report.linked import MAX_SITES, named
+from ..setting import Setting
+from ..variables import Variables
+
+
+def add_regions(setting: Setting, variables: Variables, table: Table, k: int) -> None:
+    """Regions: their sentence, their map and ``regions.csv``."""
+    report = setting.report
+    result = report.results["regions"] = regions(np.asarray(table.values), variables.graph, k)
+    number = np.asarray(result.labels)
+    given = pd.DataFrame(np.asarray(variables.given.values), columns=variables.names)
+    means = given.groupby(number).mean()
+    if variables.population is not None:
+        people = pd.Series(variables.population).groupby(number).mean()
+        means.loc[:, variables.is_count] = means.loc[:, variables.is_count].div(people, axis=0)
+        means.columns = np.where(variables.is_count, means.columns + "_rate", means.columns)
+    report.tables["regions"] = pd.concat([result.sizes, means], axis=1).rename_axis("region")
+    setting.add_map("region", number)
+    report.findings.append(
+        f"{counted(k, 'connected region')} hold {result.explained:.0%} of the variance between "
+        "them. Regions can be drawn on any map, even of noise, so they are no test."
+    )
+    guide = "Each region is a group of similar sites that is in one piece on the graph."
+    with report.step("Which sites form regions?", guide) as section:
+        words = pd.Series([f"region {each}" for each in number])
+        palette = colormaps["tab10" if k <= 10 else "tab20"]
+        colours = {f"region {i + 1}": to_hex(palette(i % palette.N)) for i in range(k)}
+        sites = [
+            f"{site}: {region}"
+            for site, region in zip(setting.labels[:MAX_SITES], words, strict=False)
+        ]
+        caption = "Ward's clusters, with only neighbouring groups allowed to merge."
+        section.linked(setting.drawn_graph, [named("Regions", words, colours)], caption, sites)
+        section.table("Regions", report.tables["regions"], "Each one's means, in the data's units.")

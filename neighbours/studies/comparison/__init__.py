@@ -1,0 +1,134 @@
+"""The work of ``neighbours compare``: which factors are real, and which route predicts best?"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from ...core.checks import one_of
+from ...core.errors import InputError
+from ...core.graph import Graph, same_sites
+from ...core.types import Data
+from ...factors.compare import Comparison
+from ...factors.compare import compare as compare_factors
+from ...factors.maf import eom, maf
+from ...factors.ordination import moran_analysis, pca
+from ...factors.result import Factors
+from ...report.page import Report
+from ...runtime.progress import track
+from ..factor_tables import MAX_TESTED
+from ..gaps import fill_gaps
+from ..setting import Setting, describe_graph
+from ..transforms import Transform, scale_note
+from ..variables import prepare_variables
+from .page import add_findings, add_sections, add_tables
+
+
+def compare(
+    data: Data,
+    graphs: Graph | Mapping[str, Graph],
+    *,
+    method: Literal["eom", "maf", "moran"] = "eom",
+    k: int = 6,
+    rank: int | None = None,
+    lags: Any = None,
+    transform: Transform = None,
+    where: Any = None,
+    missing: Literal["raise", "drop", "fill"] = "raise",
+    rng: int | None = 0,
+    permutations: int = 199,
+) -> Report:
+    """One method on each graph, beside the Moran analysis on the first and the PCA.
+
+    Each is tested for real factors, and its first k are scored on held-out blocks of sites. `lags`
+    are as in `neighbours.compare`, and the other arguments as in `analyse`.
+
+    Returns
+    -------
+    Report
+        Its `results` hold each factorisation's `Factors` by name, and the ``comparison``. Its
+        `tables` are these. The held-out scores need a table small enough, and enough sites.
+
+        - ``routes``: a row per factorisation, with its ``route`` and its ``real_factors``.
+        - ``comparison``: the same rows, with ``explained``, ``autocorrelation``,
+          ``map_correlation``, ``loading_correlation``, ``largest_angle``, ``cross_variogram``,
+          ``held_out_autocorrelation``, ``held_out_explained`` and the ``_sd`` of those two.
+        - ``matches``: a row per factorisation and reference factor, with the ``factor`` paired to
+          it, ``explained``, ``autocorrelation``, ``map_correlation`` and ``loading_correlation``.
+        - ``angles``: the k principal angles × factorisations, in degrees.
+        - ``folds``: a row per factorisation and block, with the two held-out scores and ``sites``.
+        - ``cross_variograms``, given coordinates: a row per factorisation, pair of factors and
+          distance, with the ``cross_variogram``.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> irish = nb.datasets.irish()
+    >>> page = nb.studies.compare(irish.data, {"borders": irish.graph}, k=2)
+    >>> page.tables["routes"]["route"].to_dict()
+    {'EOM, borders': 'variogram route', 'Moran, borders': 'graph route', 'PCA': 'baseline'}
+    """
+    report = Report("Graph against variogram", scale=scale_note(transform))
+    with report.listening():
+        one_of("method", method, ("eom", "maf", "moran"))
+        named = dict(graphs) if isinstance(graphs, Mapping) else {"graph": graphs}
+        first, *others = same_sites(list(named.values()))
+        variables = prepare_variables(data, first, None, transform, missing)
+        kept = first.ids.isin(variables.graph.ids)
+        named = dict(zip(named, [variables.graph, *(g.take(kept) for g in others)], strict=True))
+        table = fill_gaps(variables.table, report) if missing == "fill" else variables.table
+        data = table.like(table.values)
+        small = np.prod(table.values.shape) <= MAX_TESTED
+        test = {"permutations": permutations if small else 0, "rng": rng}
+        results = _factorise_by_each_route(data, named, method, rank, test)
+        result = _compare_routes(report, results, data if small else None, variables.graph, lags, k)
+        report.results |= results | {"comparison": result}
+
+        setting = Setting(report, variables.graph, table.sites, where)
+        add_tables(report, results, result)
+        add_findings(report, results, result)
+        add_sections(setting, results, result)
+        setting.finish(next(iter(named)))
+        for name, graph in list(named.items())[1:]:
+            describe_graph(report, graph, name)
+        return report
+
+
+def _factorise_by_each_route(
+    data: Data, graphs: dict[str, Graph], method: str, rank: int | None, test: dict[str, Any]
+) -> dict[str, Factors]:
+    """Each route's factors by its name. `test` holds the permutations and the seed."""
+    results = {}
+    if method != "moran":
+        factorise = maf if method == "maf" else eom
+        for name, graph in track(graphs.items(), "Factorising"):
+            results[f"{method.upper()}, {name}"] = factorise(data, graph, rank=rank, **test)
+    moran_graphs = len(graphs) if method == "moran" else 1
+    for name, graph in list(graphs.items())[:moran_graphs]:
+        results[f"Moran, {name}"] = moran_analysis(data, graph, **test)
+    results["PCA"] = pca(data)
+    return {name: replace(f, map_values=np.asarray(f.map_values)) for name, f in results.items()}
+
+
+def _compare_routes(
+    report: Report, results: dict[str, Factors], data: Data, graph: Graph, lags: Any, k: int
+) -> Comparison:
+    points = None if graph.coords is None else graph
+    if lags is not None and points is None:
+        raise InputError("Lags need the sites' coordinates. Name their columns with xy=.")
+    try:
+        result = compare_factors(results, points, lags, k=k)
+    except InputError:
+        if lags is not None:
+            raise
+        points = None  # Too few sites to fill any of the default classes.
+        result = compare_factors(results, k=k)
+    if data is None:
+        report.cautions.append("The table is too large for the factors to be tested or scored.")
+        return result
+    try:
+        return compare_factors(results, points, lags, k=k, data=data)
+    except InputError as error:
+        report.cautions.append(f"There is no verdict. {error}")
+        return result

@@ -1,0 +1,161 @@
+"""The work of ``neighbours regress``: does a covariate matter, once space is allowed for?"""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.align import align, keyed
+from ...core.checks import one_of
+from ...core.errors import InputError, NeighboursWarning
+from ...core.graph import Graph, as_graph
+from ...core.types import Data, Missing
+from ...eigenmaps.selection import select_eigenmaps
+from ...regression.families import Family
+from ...regression.model import regress as fit_regression
+from ...regression.result import Regression
+from ...report.page import Report
+from ..setting import Setting, warn_of_dropped
+from ..transforms import Transform, scale_note, transformed, transformed_name
+from .community import explain_community
+from .findings import add_cautions, add_findings, standard_deviations
+from .page import add_sections
+
+SPACES = ("auto", "graph", "distance", "eigenmaps", "none")
+
+
+def regress(
+    response: Data,
+    covariates: Data,
+    graph: Graph,
+    *,
+    space: str | None = "auto",
+    family: Family = "gaussian",
+    population: Data = None,
+    transform: Transform = None,
+    predict: Any = None,
+    where: Any = None,
+    missing: Missing = "raise",
+    rng: int | None = 0,
+) -> Report:
+    """The covariates' effects on one response; or, on several, an RDA and the partition.
+
+    Parameters
+    ----------
+    response, covariates, graph, family, population, missing
+        As in `neighbours.regress`, but the response may be a table, such as one of species.
+    space : {"auto", "graph", "distance", "eigenmaps", "none"}
+        "eigenmaps" are those that forward selection keeps, as always for several responses.
+    transform : {"log1p", "sqrt", "hellinger"}, optional
+        Of the response alone.
+    predict : DataFrame or GeoDataFrame, optional
+        The covariates at other sites, with their geometry or the columns x and y. For counts, a
+        column named like the population is theirs.
+    where, rng
+        As in `analyse`.
+
+    Returns
+    -------
+    Report
+        For one response, its `results` hold the ``regression`` and the ``ordinary`` one, which
+        ignores space. Its `tables` are:
+
+        - ``coefficients``: a row per term, with ``estimate``, ``error``, ``lower`` and ``upper``
+          (the 95% interval) and ``p``.
+        - ``fitted``: a row per site, with the response, ``fitted``, ``residual`` and, given a
+          spatial term, ``field`` and ``field_error``.
+        - ``parameters``: the ``value`` of each parameter of the field and the noise.
+        - ``predictions``, with `predict`: a row per new site, as from `Regression.predict`.
+
+        For several, its `results` hold the ``rda``, the ``selection`` and the ``partition``, and
+        its `tables` are:
+
+        - ``partition``: the rows environment, shared, space and residual, with ``adjusted_r2`` and
+          ``p``, and with ``total`` and ``p_total``, which include the shared part.
+        - ``rda_maps``, ``rda_amplitudes``, ``rda_correlations``: sites, responses and terms × axes.
+        - ``rda_summary``: each axis's ``eigenvalue`` and the share ``explained``.
+        - ``rda_test``: one row, with ``r2``, ``adjusted_r2``, ``f`` and ``p``.
+        - ``selection``: a row per eigenmap kept, with ``r2``, ``cumulative_r2``, ``adjusted_r2``
+          and ``p``. ``selected_maps`` is sites × those maps.
+
+    Examples
+    --------
+    >>> import neighbours as nb
+    >>> columbus = nb.datasets.columbus()
+    >>> page = nb.studies.regress(columbus.data["CRIME"], columbus.data["HOVAL"], columbus.graph)
+    >>> page.tables["coefficients"].index.tolist()
+    ['intercept', 'HOVAL']
+    """
+    report = Report("Regression", scale=scale_note(transform))
+    with report.listening():
+        space = one_of("space", space or "none", SPACES)
+        ids = as_graph(graph).ids
+        response, covariates, population = keyed(ids, response, covariates, population)
+        table = transformed(align(response, ids, gaps=True)[0], transform)
+        if len(table.columns) > 1:
+            _refuse_for_several(family, population, predict, space)
+            return explain_community(
+                report, table, covariates, graph, where=where, missing=missing, rng=rng
+            )
+        if transform is not None and family != "gaussian":
+            raise InputError(f"The {family} family takes counts as they are. Leave out transform=.")
+
+        response = replace(table, single=True).like(table.values)
+        term: Any = None if space == "none" else space
+        if space == "eigenmaps":
+            working = _working_response(response, population, family)
+            term = select_eigenmaps(working, graph, "forward", covariates, rng=rng, missing=missing)
+        fit = fit_regression(response, covariates, graph, term, family, population, missing=missing)
+        with warnings.catch_warnings(action="ignore", category=NeighboursWarning):
+            ordinary = fit_regression(
+                response, covariates, graph, None, family, population, missing=missing
+            )
+        warn_of_dropped(ids, ids.isin(fit.graph.ids))
+        report.results |= {"regression": fit, "ordinary": ordinary}
+        report.printed = report.tables["coefficients"] = fit.coefficients
+        if predict is not None:
+            report.tables["predictions"] = _predict(fit, predict, population)
+
+        setting = Setting(report, fit.graph, fit.sites, where)
+        name = transformed_name(fit.name, transform)
+        spread = standard_deviations(covariates)
+        add_findings(report, fit, ordinary, name, spread)
+        add_cautions(report, fit, population)
+        add_sections(setting, fit, ordinary, name, population)
+        return setting.finish()
+
+
+def _refuse_for_several(family: Family, population: Data, predict: Any, space: str) -> None:
+    """Refuse the options that only a single response can use."""
+    given = {
+        "family=": family != "gaussian",
+        "population=": population is not None,
+        "predict=": predict is not None,
+        "space=": space not in ("auto", "eigenmaps"),
+    }
+    if unused := [name for name, is_given in given.items() if is_given]:
+        raise InputError(
+            f"Several responses get a redundancy analysis, which takes no {unused[0]}. "
+            "Leave that out, or choose one response."
+        )
+
+
+def _working_response(response: Data, population: Data, family: Family) -> Data:
+    """A stand-in for counts that least squares can choose maps for."""
+    if family == "gaussian":
+        return response
+    return np.log((response + 0.5) / (1 if population is None else population + 0.5))
+
+
+def _predict(fit: Regression, new: Any, population: Data) -> pd.DataFrame:
+    if not isinstance(new, pd.DataFrame):
+        raise InputError(f"predict must be a DataFrame of new sites, not {type(new).__name__}.")
+    points = None
+    if hasattr(new, "geom_type"):
+        points = new.geometry
+    elif {"x", "y"} <= set(new.columns):
+        points = new[["x", "y"]]
+    size = new.get(getattr(population, "name", None))
+    return fit.predict(new, points, population=size)

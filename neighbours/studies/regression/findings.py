@@ -1,0 +1,101 @@
+"""A regression of one response, in sentences."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ...algebra.permutation.p_values import holm
+from ...core.errors import listed
+from ...core.types import Data
+from ...regression.result import Regression
+from ...report.page import Report
+from ...report.text import digits, p_is
+from ..setting import LEVEL
+
+_MOST_SENTENCES = 5
+
+
+def add_findings(
+    report: Report, fit: Regression, ordinary: Regression, name: str, spread: dict[str, float]
+) -> None:
+    terms = fit.coefficients.iloc[1:]
+    allowing = "with space ignored" if fit.space is None else "once space is allowed for"
+    adjusted = pd.Series(holm(terms["p"].to_numpy()), terms.index)
+    clear = adjusted.index[adjusted <= LEVEL]
+    moran = ordinary.residual_test
+    structure = f"(Moran's I = {moran['statistic']:.2f}, {p_is(moran['p'])})"
+    if terms.empty:
+        report.findings.append(
+            f"{name} is spatially structured {structure}. No covariate was given."
+            if moran["p"] <= LEVEL
+            else f"Nothing was found: {name} has no clear spatial structure {structure}."
+        )
+        return
+    if clear.empty:
+        subject = terms.index[0] if len(terms) == 1 else f"any of the {len(terms)} terms"
+        report.findings.append(
+            f"Nothing was found: no clear effect of {subject} on {name}, {allowing}."
+        )
+    else:
+        report.findings.append(f"{name} is related to {listed(clear)}, {allowing}.")
+    for term, row in terms.sort_values("p", kind="stable")[:_MOST_SENTENCES].iterrows():
+        report.findings.append(_effect_in_words(fit, str(term), row, name, spread.get(str(term))))
+    if len(terms) > 1:
+        report.cautions.append(
+            "Each effect holds the other terms fixed. Its p is for that term alone; the first "
+            f"sentence allows for there being {len(terms)} (Holm)."
+        )
+    if fit.space is not None:
+        ratio = _interval_width(terms) / _interval_width(ordinary.coefficients)
+        report.findings.append(
+            f"What the covariates leave is {'' if moran['p'] <= LEVEL else 'not clearly '}"
+            f"autocorrelated {structure}. The intervals here are {ratio.median():.1f} times as "
+            "wide as those of an ordinary regression, which ignores space"
+            + ("." if fit.family == "gaussian" else " and any noise beyond that of counting.")
+        )
+
+
+def _interval_width(coefficients: pd.DataFrame) -> pd.Series:
+    return coefficients["upper"] - coefficients["lower"]
+
+
+def standard_deviations(covariates: Data) -> dict[str, float]:
+    """Each numeric covariate's standard deviation."""
+    if not isinstance(covariates, pd.Series | pd.DataFrame):
+        return {}
+    return pd.DataFrame(covariates).select_dtypes("number").std().rename(str).to_dict()
+
+
+def _effect_in_words(
+    fit: Regression, term: str, row: pd.Series, name: str, spread: float | None
+) -> str:
+    """A term's sentence, for a round step about as large as the covariate varies."""
+    step = 10.0 ** round(math.log10(spread)) if spread else 1.0
+    cause = f"An increase of {digits(step)} in {term}"
+    for covariate, levels in fit.coding.items():
+        for level in levels[1:]:
+            if term == f"{covariate}[{level}]":
+                cause = f"Having {covariate} '{level}', in place of '{levels[0]}',"
+    values = step * row[["estimate", "lower", "upper"]].to_numpy(float)
+    if fit.family == "gaussian":
+        estimate, lower, upper = map(digits, values)
+        change = f"a change of {estimate} in {name}"
+    else:
+        with np.errstate(over="ignore"):
+            estimate, lower, upper = map(digits, np.exp(values))
+        change = f"{estimate} times the {'rate' if fit.family == 'poisson' else 'odds'} of {name}"
+    return f"{cause} goes with {change} (95% interval {lower} to {upper}, {p_is(row['p'])})."
+
+
+def add_cautions(report: Report, fit: Regression, population: Data) -> None:
+    report.cautions += fit.notes
+    if fit.family == "poisson" and population is None:
+        report.cautions.append(
+            "No population was given, so a site with more people at risk looks like one with a "
+            "higher rate. If the sites differ in size, pass population=."
+        )
+    if (fit.coefficients["p"].iloc[1:] <= LEVEL).any():
+        report.cautions.append(
+            "An association between sites need not be a cause, nor hold among individuals."
+        )
