@@ -1,4 +1,18 @@
-"""The distributions of a response, as functions of the linear predictor η."""
+"""The distributions of a response, as functions of the linear predictor η.
+
+For y events in a population of size m, the log likelihood ℓ of a site has the score ℓ′ and the
+working weight w = −ℓ″:
+
+========  ======================  ========  ===========  =======
+Family    Mean μ                  Score     Weight w     w′ / w
+========  ======================  ========  ===========  =======
+Poisson   m exp η                 y − μ     μ            1
+Binomial  m p, for logit p = η    y − μ     m p (1 − p)  1 − 2 p
+========  ======================  ========  ===========  =======
+
+Where η is itself normal with the variance s², the mean per head is exp(η + s² / 2) for Poisson
+counts. For binomial ones it has no closed form, and takes Gauss–Hermite quadrature.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -35,6 +49,7 @@ class Counts:
         return int(min(np.sum(self.y > 0), others.sum()))
 
     def take(self, rows: Booleans) -> "Counts":
+        """The counts at some of the sites."""
         return Counts(self.family, self.y[rows], self.size[rows])
 
     def start(self) -> Floats:
@@ -45,15 +60,15 @@ class Counts:
     def log_likelihood(self, eta: Floats) -> float:
         """Measured from that of a perfect fit, so that it is minus half the deviance."""
         y = self.y
-        rest = self.size - self.y
         if self.family == "poisson":
             mean = self.size * np.exp(np.minimum(eta, 300))
             return float(np.sum(y * eta - xlogy(y, y / self.size) + (y - mean)))
-        own = xlogy(y, y / self.size) + xlogy(rest, rest / self.size)
-        return float(np.sum(y * log_expit(eta) + rest * log_expit(-eta) - own))
+        failures = self.size - y
+        saturated = xlogy(y, y / self.size) + xlogy(failures, failures / self.size)
+        return float(np.sum(y * log_expit(eta) + failures * log_expit(-eta) - saturated))
 
     def perfect_fit(self) -> float:
-        """The log likelihood where each mean equals its count."""
+        """The saturated log likelihood, where each mean equals its count."""
 
         def term(count: Floats) -> float:
             return float(np.sum(xlogy(count, count) - count - gammaln(count + 1)))
@@ -63,27 +78,39 @@ class Counts:
         return term(self.y) + term(self.size - self.y) - term(self.size)
 
     def derivatives(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
-        """The log likelihood's slope in η, its curvature w, and w′ / w."""
+        """At each site, the score ℓ′, the working weight w, and w′ / w."""
         eta = np.clip(eta, -300, 300)
         if self.family == "poisson":
             mean = self.size * np.exp(eta)
             return self.y - mean, mean, np.ones(len(eta))
         p = expit(eta)
         q = expit(-eta)
-        return self.y * q - (self.size - self.y) * p, self.size * p * q, q - p
+        score = self.y * q - (self.size - self.y) * p
+        weight = self.size * p * q
+        return score, weight, q - p
 
     def deviance(self, rate: Floats) -> float:
         """The deviance of a mean per head of the population."""
         rate = np.clip(rate, 1e-300, 1 - 1e-16 if self.family == "binomial" else np.inf)
-        return -2 * self.log_likelihood(np.log(rate / (1 - rate * (self.family == "binomial"))))
+        eta = np.log(rate / (1 - rate) if self.family == "binomial" else rate)
+        return -2 * self.log_likelihood(eta)
 
 
 def expectation(family: Family, eta: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """The mean per head, where the predictor is normal around η, and its derivative in η."""
+    """Average the inverse link over a predictor that is normal around η.
+
+    Returns
+    -------
+    mean : ndarray
+        The expected response for each head of the population.
+    slope : ndarray
+        Its derivative in η.
+    """
     if family == "gaussian":
         return eta, np.ones(len(eta))
     if family == "poisson":
-        return (mean := np.exp(eta + variance / 2)), mean
+        mean = np.exp(eta + variance / 2)
+        return mean, mean
     mean = np.zeros(len(eta))
     slope = np.zeros(len(eta))
     deviation = np.sqrt(variance)
@@ -95,7 +122,13 @@ def expectation(family: Family, eta: Floats, variance: Floats) -> tuple[Floats, 
 
 
 def as_counts(family: Family, y: Floats, size: Floats | None, ids: pd.Index, name: str) -> Counts:
-    """The counts, if they are ones that the family can have produced."""
+    """Refuse counts that the family cannot have produced.
+
+    Returns
+    -------
+    Counts
+        Rounded to whole numbers, with a population of 1 if none was given.
+    """
     other = 'If it is a measurement, use family="gaussian".'
     _refuse(y < 0, ids, f"'{name}' is negative", f"A count cannot be. {other}")
     advice = f"Give the counts themselves, with population= for a rate or a share. {other}"
@@ -107,10 +140,10 @@ def as_counts(family: Family, y: Floats, size: Floats | None, ids: pd.Index, nam
     advice = "They say nothing of the rate: correct them, or leave those sites out."
     _refuse(size <= 0, ids, "The population is zero or negative", advice)
     if family == "binomial":
-        broken = np.abs(size - np.rint(size)) > 1e-6
+        fractional = np.abs(size - np.rint(size)) > 1e-6
         size = np.rint(size)
         advice = 'It is the number of trials; for an exposure, use family="poisson".'
-        _refuse(broken, ids, "The population is not a whole number", advice)
+        _refuse(fractional, ids, "The population is not a whole number", advice)
         _refuse(y > size, ids, f"'{name}' is above the population", advice)
     if not y.any() or (family == "binomial" and (y == size).all()):
         outcome = "a success in every trial" if y.any() else "0 at every site"

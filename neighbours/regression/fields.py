@@ -1,4 +1,34 @@
-"""The two kinds of Gaussian field, each as a sparse precision with one parameter of reach."""
+"""The two kinds of Gaussian field u ~ N(0, Q⁻¹), each with a sparse Q and a parameter of reach.
+
+A prime is the derivative in that parameter, x. On a graph, x = log κ (Lindgren et al. 2011):
+
+    K = L + κ I,  Q = τ Kᵖ                              (1)
+    τ = 0.25 / v for p = 1,  0.1 / (κ v) for p = 2      (2) so τ′ = (1 − p) τ
+    Q′ = τ κ I for p = 1,  τ (κ² I − L²) for p = 2      (3)
+    log |Q| = p log |K| + n log τ                       (4)
+    (log |Q|)′ = p κ tr K⁻¹ + n (1 − p)                 (5)
+    Q⁻¹ Q′ = p κ K⁻¹ + (1 − p) I                        (6)
+
+For distance, x = −log ρ, and Q is Vecchia's approximation to the inverse of a Matérn covariance:
+
+    r = √(2 ν) d / ρ                                    (7)
+    C = v exp(−r) for ν = ½,  v (1 + r) exp(−r) for 3⁄2 (8)
+
+======  =================  ==================================================================
+Symbol  In code            Meaning
+======  =================  ==================================================================
+L       laplacian          The graph's Laplacian, scaled to a mean degree of 4
+κ       kappa              The smaller it is, the farther the field reaches
+τ       tau                The scale of the precision
+p, ν    shape              The power, 1 or 2; the smoothness, ½ or 3⁄2
+v       variance           The field's variance; on a graph, only of about that size
+d, ρ    distance, range    The distance between two places, and the scale of its effect
+======  =================  ==================================================================
+
+A saved regression holds x and log v in ``theta``, and rebuilds Q from them to predict. So the
+scaling of L, the constants of (2), `JITTER` and Vecchia's order are part of the file format. See
+docs/files.md before changing any of them.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,11 +48,28 @@ from ..core.points import as_points
 from ..core.types import Floats, Integers
 
 JITTER = 1e-8
-"""The share of a Matérn field that is white noise, which keeps very close sites apart."""
+"""The share of a Matérn field that is white noise, which keeps very close sites apart.
+
+It is part of the file format.
+"""
 
 
 class Nodes:
-    """The pattern of a field's precision, and the node that each site lies on."""
+    """The pattern of a field's precision, and the node that each site lies on.
+
+    Attributes
+    ----------
+    pattern : csr_array
+        Nodes × nodes.
+    place : ndarray
+        Each site's node.
+    row, column : ndarray
+        Those of each entry of the pattern.
+    diagonal : ndarray
+        The positions of the diagonal among the entries.
+    gather : csr_array
+        Nodes × sites: it sums over each node's sites.
+    """
 
     def __init__(self, pattern: sparse.csr_array, place: Integers) -> None:
         self.pattern = sparse.csr_array(pattern).sorted_indices()
@@ -31,10 +78,10 @@ class Nodes:
         self.diagonal = np.flatnonzero(self.row == self.column)
         sites = np.arange(len(place))
         self.gather = sparse.csr_array((np.ones(len(place)), (place, sites)))
-        """Nodes × sites: it sums over each node's sites."""
 
     @cached_property
     def plan(self) -> SymbolicFactor:
+        """The symbolic factorisation of the pattern."""
         return symbolic_factorisation(self.pattern)
 
     @property
@@ -58,14 +105,23 @@ class Nodes:
 
 
 class Precision(NamedTuple):
-    """Q and log |Q|, each with its derivative in the parameter of reach."""
+    """A field's precision at one value of its parameters.
+
+    Attributes
+    ----------
+    q, dq : csr_array
+        Q and Q′.
+    log_determinant, d_log_determinant : float
+        log |Q| and its derivative.
+    relative_change : callable
+        u → Q⁻¹ Q′ u
+    """
 
     q: sparse.csr_array
     dq: sparse.csr_array
     log_determinant: float
     d_log_determinant: float
     relative_change: Callable[[Floats], Floats]
-    """u → Q⁻¹ Q′ u"""
 
 
 class Matern(NamedTuple):
@@ -79,7 +135,9 @@ class Matern(NamedTuple):
         """The covariance, and its derivative in log range."""
         r = distance * (np.sqrt(2 * self.smoothness) / self.range)
         decay = self.variance * np.exp(-np.minimum(r, 100))
-        return (decay, r * decay) if self.smoothness == 0.5 else ((1 + r) * decay, r * r * decay)
+        if self.smoothness == 0.5:
+            return decay, r * decay
+        return (1 + r) * decay, r * r * decay
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,66 +164,87 @@ class GraphField:
     @classmethod
     def both(cls, graph: Graph) -> list["GraphField"]:
         """The fields of the powers 1 and 2."""
-        laplacian = graph.laplacian * (4 / graph.symmetric.sum() * graph.n)
+        laplacian = graph.laplacian * _laplacian_scale(graph)
         identity = sparse.eye_array(graph.n, format="csr")
         sites = np.arange(graph.n)
-        near = graph.symmetric.sign() + identity
-        links = Nodes(near, sites)
-        wide = Nodes(near @ near, sites)
-        steps = max(_diameter(graph), 2)
-        limits = (np.log(max(1 / steps**2, 1e-6)), np.log(max(4 / steps, 1e-3)), np.log(16.0))
-        powers = (identity, laplacian, laplacian @ laplacian)
-        shared = links.entries(laplacian)
-        return [
-            cls(p, graph, on, np.array([*map(on.entries, powers[: p + 1])]), links, shared, limits)
-            for p, on in ((1, links), (2, wide))
-        ]
+        within_one_step = graph.symmetric.sign() + identity
+        links = Nodes(within_one_step, sites)
+        two_steps = Nodes(within_one_step @ within_one_step, sites)
+        diameter = max(_pseudo_diameter(graph), 2)
+        least = np.log(max(1 / diameter**2, 1e-6))
+        first = np.log(max(4 / diameter, 1e-3))
+        limits = (least, first, np.log(16.0))
+        matrices = (identity, laplacian, laplacian @ laplacian)
+        on_links = links.entries(laplacian)
+        fields = []
+        for p, nodes in ((1, links), (2, two_steps)):
+            powers = np.array([nodes.entries(matrix) for matrix in matrices[: p + 1]])
+            fields.append(cls(p, graph, nodes, powers, links, on_links, limits))
+        return fields
 
     def precision(self, x: float, variance: float) -> Precision:
+        """Equations (1) to (6)."""
         p = self.shape
         n = self.graph.n
         kappa = np.exp(x)
         tau = self._tau(x, variance)
-        value = [kappa, 1] if p == 1 else [kappa**2, 2 * kappa, 1]
-        slope = [kappa, 0] if p == 1 else [kappa**2, 0, -1]
-        factors, diagonal = self._shifted(kappa)
+        # Q / τ and Q′ / τ are polynomials in L, with these coefficients.
+        polynomial = [kappa, 1] if p == 1 else [kappa**2, 2 * kappa, 1]
+        d_polynomial = [kappa, 0] if p == 1 else [kappa**2, 0, -1]
+        factors, inverse_diagonal = self._factorise_k(kappa)
         return Precision(
-            self.nodes.matrix(tau * np.array(value) @ self.powers),
-            self.nodes.matrix(tau * np.array(slope) @ self.powers),
-            p * factors.log_determinant + n * np.log(tau),
-            p * kappa * diagonal.sum() + n * (1 - p),
-            lambda u: p * kappa * factors.solve(u) + (1 - p) * u,
+            q=self.nodes.matrix(tau * np.array(polynomial) @ self.powers),
+            dq=self.nodes.matrix(tau * np.array(d_polynomial) @ self.powers),
+            log_determinant=p * factors.log_determinant + n * np.log(tau),
+            d_log_determinant=p * kappa * inverse_diagonal.sum() + n * (1 - p),
+            relative_change=lambda u: p * kappa * factors.solve(u) + (1 - p) * u,
         )
 
     def describe(self, x: float, variance: float) -> tuple[dict[str, float], Matern | None]:
-        """The parameters in the graph's own units, and a covariance to use between the sites.
+        """The field as it is reported, and as it is carried to new points.
 
-        That is the exponential with the field's variance, and its correlation across an edge.
+        Returns
+        -------
+        parameters : dict
+            ``power``, ``kappa``, ``tau`` and ``field_sd``, for the graph's own, unscaled weights.
+        covariance : Matern or None
+            The exponential with the field's variance, and its correlation across an edge. None if
+            the graph has no coordinates.
         """
         graph = self.graph
         kappa = np.exp(x)
         tau = self._tau(x, variance)
-        unit = 4 / graph.symmetric.sum() * graph.n
+        scale = _laplacian_scale(graph)
         linked = graph.degree.to_numpy() > 0
-        lower = np.ones(graph.n)
-        diagonal = self._shifted(kappa)[1]
+        # The diagonals of K⁻ᵖ and of K¹⁻ᵖ.
+        diagonal = self._factorise_k(kappa)[1]
+        previous_diagonal = np.ones(graph.n)
         if self.shape == 2:  # The diagonal of K⁻² is minus the derivative of that of K⁻¹.
-            lower = diagonal
-            diagonal = (diagonal - self._shifted(1.001 * kappa)[1]) * 1000 / kappa
-        own = diagonal[linked].mean() / tau
-        named = {"power": self.shape, "kappa": kappa / unit, "tau": tau * unit**self.shape}
-        named["field_sd"] = np.sqrt(own)
+            previous_diagonal = diagonal
+            diagonal = (diagonal - self._factorise_k(1.001 * kappa)[1]) * 1000 / kappa
+        sill = diagonal[linked].mean() / tau
+        parameters = {
+            "power": self.shape,
+            "kappa": kappa / scale,
+            "tau": tau * scale**self.shape,
+            "field_sd": np.sqrt(sill),
+        }
         if graph.coords is None:
-            return named, None
-        semivariance = np.sum(lower - kappa * diagonal) / (4 * graph.n * tau)
+            return parameters, None
+
+        # The mean semivariance across an edge is tr(L Q⁻¹) / 4 n, and L K⁻ᵖ = K¹⁻ᵖ − κ K⁻ᵖ.
+        semivariance = np.sum(previous_diagonal - kappa * diagonal) / (4 * graph.n * tau)
         edges = graph.symmetric.tocoo()
-        step = np.average(as_points(graph).distance(*edges.coords), weights=edges.data) or 1.0
-        return named, Matern(0.5, -step / np.log1p(-np.clip(semivariance / own, 1e-9, 0.999)), own)
+        lengths = as_points(graph).distance(*edges.coords)
+        edge_length = np.average(lengths, weights=edges.data) or 1.0
+        log_correlation = np.log1p(-np.clip(semivariance / sill, 1e-9, 0.999))
+        return parameters, Matern(0.5, -edge_length / log_correlation, sill)
 
     def _tau(self, x: float, variance: float) -> float:
+        """Equation (2), which is part of the file format."""
         return (0.25 if self.shape == 1 else 0.1 * np.exp(-x)) / variance
 
-    def _shifted(self, kappa: float) -> tuple[Cholesky, Floats]:
+    def _factorise_k(self, kappa: float) -> tuple[Cholesky, Floats]:
         """The factors of K = L + κ I, and the diagonal of its inverse."""
         entries = self.laplacian.copy()
         entries[self.links.diagonal] += kappa
@@ -188,57 +267,83 @@ class DistanceField:
     distances: Floats
     """On the pattern."""
     sets: Integers
+    """Each node's conditioning set."""
     pairs: Integers
+    """The pattern's entry for each pair in each set."""
     limits: tuple[float, float, float]
+    """The least x, the first to try, and the greatest."""
 
     @classmethod
     def both(cls, graph: Graph, nearest: int) -> list["DistanceField"]:
         """The fields of smoothness ½ and 3⁄2, or none if the sites are at under four places."""
         coords = as_points(graph).cartesian
         first, place, grid = vecchia.coarse_to_fine(coords)
-        if (n := len(first)) < 4:
+        n = len(first)
+        if n < 4:
             return []
         coords = coords[first]
-        sets = vecchia.predecessors(grid, min(nearest, n - 1))
+        sets = vecchia.conditioning_sets(grid, min(nearest, n - 1))
         # The first points fill their sets with node 0, which is in them anyway.
         members = sets.clip(0)
         starts = np.arange(0, sets.size + 1, sets.shape[1])
         root = sparse.csr_array((np.ones(sets.size), members.ravel(), starts), (n, n))
         nodes = Nodes(root.T @ root, place)
-        pairs = vecchia.locate(members, nodes.pattern.indptr, nodes.column)
+        pairs = vecchia.pair_entries(members, nodes.pattern.indptr, nodes.column)
         distances = np.sqrt(
             sum((along[nodes.row] - along[nodes.column]) ** 2 for along in coords.T)
         )
         spacing = np.median(KDTree(coords).query(coords, [2])[0])
         extent = np.linalg.norm(np.ptp(coords, axis=0))
-        limits = (-np.log(2 * extent), -np.log(spacing * extent / 2) / 2, -np.log(spacing / 2))
+        least = -np.log(2 * extent)
+        greatest = -np.log(spacing / 2)
+        limits = (least, -np.log(spacing * extent / 2) / 2, greatest)
         return [cls(nu, nodes, distances, sets, pairs, limits) for nu in (0.5, 1.5)]
 
     def precision(self, x: float, variance: float) -> Precision:
-        covariance, change = Matern(self.shape, np.exp(-x), variance).at(self.distances)
+        """Vecchia's approximation for the covariance (8)."""
+        covariance, in_log_range = Matern(self.shape, np.exp(-x), variance).at(self.distances)
         covariance[self.nodes.diagonal] *= 1 + JITTER
         rows = np.zeros(self.sets.shape)
-        q, dq = np.zeros((2, len(covariance)))
-        slope = vecchia.condition(self.pairs, covariance, -change, rows, q, dq)
-        q, dq = self.nodes.matrix(q), self.nodes.matrix(dq)
+        q_entries = np.zeros(len(covariance))
+        dq_entries = np.zeros(len(covariance))
+        d_log_determinant = vecchia.fill_precision(
+            self.pairs, covariance, -in_log_range, rows, q_entries, dq_entries
+        )
+        q = self.nodes.matrix(q_entries)
+        dq = self.nodes.matrix(dq_entries)
+        log_determinant = 2 * np.log(rows[:, -1]).sum()
 
         def relative_change(u: Floats) -> Floats:
-            vecchia.covary(self.sets, rows, changed := dq @ u)
-            return changed
+            change = dq @ u
+            vecchia.solve_in_place(self.sets, rows, change)
+            return change
 
-        return Precision(q, dq, 2 * np.log(rows[:, -1]).sum(), slope, relative_change)
+        return Precision(q, dq, log_determinant, d_log_determinant, relative_change)
 
     def describe(self, x: float, variance: float) -> tuple[dict[str, float], Matern | None]:
-        """The parameters in the coordinates' units, and the covariance."""
-        named = {"smoothness": self.shape, "range": np.exp(-x), "field_sd": np.sqrt(variance)}
-        return named, Matern(self.shape, np.exp(-x), variance)
+        """The field as it is reported, and as it is carried to new points.
+
+        Returns
+        -------
+        parameters : dict
+            ``smoothness``, ``range`` in the coordinates' units, and ``field_sd``.
+        covariance : Matern
+        """
+        parameters = {"smoothness": self.shape, "range": np.exp(-x), "field_sd": np.sqrt(variance)}
+        return parameters, Matern(self.shape, np.exp(-x), variance)
 
 
 Field = GraphField | DistanceField
 
 
 def candidates(graph: Graph, space: str, nearest: int) -> list[Field]:
-    """The fields that a choice of `space` stands for, on this graph."""
+    """The fields that a choice of `space` stands for, on this graph.
+
+    Returns
+    -------
+    list of GraphField and DistanceField
+        Two shapes of each kind, the graph's first. Those of distance need coordinates.
+    """
     fields: list[Field] = []
     if space != "distance":
         fields += GraphField.both(graph)
@@ -247,7 +352,12 @@ def candidates(graph: Graph, space: str, nearest: int) -> list[Field]:
     return fields
 
 
-def _diameter(graph: Graph) -> float:
+def _laplacian_scale(graph: Graph) -> float:
+    """What brings the mean degree to 4. It is part of the file format."""
+    return 4 / graph.symmetric.sum() * graph.n
+
+
+def _pseudo_diameter(graph: Graph) -> float:
     """About the greatest number of steps between two sites: there, and as far as possible back."""
     ends = np.unique(graph.components, return_index=True)[1]
     links = sparse.csr_array(graph.symmetric, copy=True)

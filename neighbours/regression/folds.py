@@ -59,13 +59,28 @@ class SpatialFolds(BaseCrossValidator):
         self.rng = rng
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
-        """The number of folds."""
+        """The number of folds. The arguments are not used.
+
+        Returns
+        -------
+        int
+        """
         return self.n_splits
 
     def split(
         self, X: Any, y: Any = None, groups: Any = None
     ) -> Iterator[tuple[Integers, Integers]]:
-        """The positions of each fold's training rows and held-out rows. Only X is used."""
+        """Divide the rows of X into training and held-out rows, once for each fold.
+
+        Only the coordinates in X are used.
+
+        Yields
+        ------
+        train : ndarray
+            The positions of the rows to train on: those outside the block and its buffer.
+        test : ndarray
+            The positions of the block's rows.
+        """
         check_consistent_length(X, y, groups)
         coordinates = guessed_coordinates(X, 2) if self.coordinates is None else self.coordinates
         points = as_points(coordinates_in(X, coordinates), self.metric)
@@ -79,7 +94,8 @@ class SpatialFolds(BaseCrossValidator):
         if self.buffer == 0:
             return ~held
         gap = KDTree(points.cartesian[held]).query(points.cartesian)[0]
-        if not (far := points.arc(gap) > self.buffer + points.slack(self.buffer)).any():
+        far = points.arc(gap) > self.buffer + points.slack(self.buffer)
+        if not far.any():
             raise InputError(
                 f"A buffer of {self.buffer:g} leaves no site to train on. Check that it is in the "
                 "coordinates' units (km for lon/lat), or use more folds."

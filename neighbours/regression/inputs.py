@@ -19,15 +19,32 @@ from .families import Counts, Family, as_counts
 
 
 class Inputs(NamedTuple):
+    """A regression's data, at the sites that have every value, in the graph's order.
+
+    Attributes
+    ----------
+    name : str
+        The response's name.
+    response : ndarray or Counts
+    design : Design
+        The covariates' terms, then the maps.
+    maps : ndarray
+        Sites × fixed maps, of which there may be none.
+    graph : Graph
+        Of those sites.
+    sites : Axis
+        Their labels, in the caller's form.
+    whole : Graph or None
+        The caller's graph, if sites were dropped from it.
+    """
+
     name: str
     response: Floats | Counts
     design: Design
-    """The covariates' terms, then the maps."""
     maps: Floats
     graph: Graph
     sites: Axis
     whole: Graph | None
-    """The caller's graph, if sites were dropped from it."""
 
 
 def read_inputs(
@@ -39,7 +56,13 @@ def read_inputs(
     population: Data,
     missing: Missing,
 ) -> Inputs:
-    """The sites that have every value, with their subgraph."""
+    """Check the arguments of `regress`, and line them up with the graph.
+
+    Returns
+    -------
+    Inputs
+        At the sites that have every value, with their subgraph.
+    """
     if population is not None and family == "gaussian":
         raise InputError(
             'A population goes with counts. Pass family="poisson" or "binomial", or leave it out.'
@@ -47,25 +70,25 @@ def read_inputs(
     whole = as_graph(graph)
     ids = whole.ids
     maps = maps.eigenmaps if isinstance(maps, Selection) else maps
-    bare = None if isinstance(maps, Eigenmaps) else maps
-    tables = keyed(ids, response, covariates, population, bare)
-    leader = next((each for each in tables if isinstance(each, pd.Series | pd.DataFrame)), None)
-    response, covariates, population, bare = (with_labels_of(each, leader) for each in tables)
-    table, answered = align(named(response, "response"), ids, missing=missing)
+    map_table = None if isinstance(maps, Eigenmaps) else maps
+    tables = keyed(ids, response, covariates, population, map_table)
+    labelled = next((each for each in tables if isinstance(each, pd.Series | pd.DataFrame)), None)
+    relabelled = (with_labels_of(each, labelled) for each in tables)
+    response, covariates, population, map_table = relabelled
+    table, has_response = align(named(response, "response"), ids, missing=missing)
     if len(table.columns) != 1:
         raise InputError(
             f"regress takes one response, not {len(table.columns):,} "
             f"({listed(table.columns.index, quote=True)}). Pass table[name], or use nb.rda."
         )
-    size, kept = population_at(population, ids, answered, missing)
-    fixed, kept = _maps_at(bare if bare is not None else maps, ids, kept, missing)
+    size, kept = population_at(population, ids, has_response, missing)
+    fixed, kept = _maps_at(map_table if map_table is not None else maps, ids, kept, missing)
     terms, kept = design(covariates, ids, kept, missing=missing)
-    table = table.take_sites(kept[answered])
+    table = table.take_sites(kept[has_response])
     graph = require_edges(whole.take(kept))
-    name = str(table.columns.index[0])
+    name = "response" if is_default(table.columns.index) else str(table.columns.index[0])
     y = table.values[:, 0]
     map_values = fixed.values[kept]
-    name = "response" if is_default(table.columns.index) else name
     if "intercept" in terms.terms and terms.standardised[2][terms.terms.get_loc("intercept")] > 0:
         raise InputError("A covariate is called 'intercept', as the model's own is. Rename it.")
     names = terms.terms.append(fixed.columns.index.astype(str))
@@ -87,12 +110,20 @@ def named(data: Data, name: str) -> Data:
 def population_at(
     population: Data, ids: pd.Index, kept: Booleans, missing: Missing, owner: str = "the graph"
 ) -> tuple[Floats | None, Booleans]:
-    """The population at every id, and which of the kept ones have one. A number holds for all."""
+    """Line a population up with the ids. A single number holds for all.
+
+    Returns
+    -------
+    size : ndarray or None
+        The population at every id.
+    kept : ndarray
+        Which of the kept ids have one.
+    """
     if population is None:
         return None, kept
     if np.isscalar(population):
         population = np.full(len(ids), population)
-    table, kept = _at(named(population, "population"), ids, kept, missing, owner)
+    table, kept = _aligned_with_gaps(named(population, "population"), ids, kept, missing, owner)
     if len(table.columns) != 1:
         raise InputError(
             f"The population has {counted(len(table.columns), 'column')}. Pass one, as table[name]."
@@ -113,13 +144,13 @@ def _maps_at(maps: Any, ids: pd.Index, kept: Booleans, missing: Missing) -> tupl
     fewer = isinstance(maps, pd.DataFrame) and len(maps) < len(ids) and maps.index.is_unique
     if fewer and missing == "drop" and ((rows := find(ids, maps.index)) >= 0).all():
         maps = maps.set_axis(ids[rows]).reindex(ids)  # They were made without the sites with gaps.
-    table, kept = _at(maps, ids, kept, missing, "the graph")
+    table, kept = _aligned_with_gaps(maps, ids, kept, missing, "the graph")
     if is_default(table.columns.index):
         table = Table(table.values, table.sites, Axis.numbered("map", range(len(table.columns))))
     return table, kept
 
 
-def _at(
+def _aligned_with_gaps(
     data: Data, ids: pd.Index, kept: Booleans, missing: Missing, owner: str
 ) -> tuple[Table, Booleans]:
     """A table with a row for every id, where only a gap at a kept one counts."""
@@ -127,6 +158,6 @@ def _at(
     values = np.full((len(ids), len(table.columns)), np.nan)
     kept = kept.copy()
     values[present] = table.values
-    left = pd.DataFrame(values[kept], ids[kept], table.columns.index)
-    kept[kept] = align(left, left.index, missing=missing)[1]
+    at_kept = pd.DataFrame(values[kept], ids[kept], table.columns.index)
+    kept[kept] = align(at_kept, at_kept.index, missing=missing)[1]
     return Table(values, Axis(ids), table.columns), kept

@@ -1,4 +1,15 @@
-"""Regression with independent errors: least squares, and the generalised linear model."""
+"""Regression with independent errors: least squares, and the generalised linear model.
+
+X is the orthonormal `basis` of n sites and k terms, so least squares is
+
+    β = Xᵀ y,  cov β = s² I,  s² = ‖y − X β‖² / (n − k)
+
+For counts, with the score ℓ′ and the working weights W of `families` at η = X β, Newton's step is
+
+    β ← β + (Xᵀ W X)⁻¹ Xᵀ ℓ′
+
+At the maximum, cov β = (Xᵀ W X)⁻¹, and Pearson's residuals are ℓ′ / √w.
+"""
 
 from typing import NamedTuple
 
@@ -13,19 +24,34 @@ from .terms import Terms
 
 
 class Ordinary(NamedTuple):
-    """A fit on an orthonormal basis."""
+    """A fit on an orthonormal basis.
+
+    Attributes
+    ----------
+    beta, covariance : ndarray
+        The coefficients of the basis, and their covariance.
+    log_likelihood : float
+    residuals : ndarray
+        Pearson's, for counts.
+    basis : ndarray
+        Orthonormal columns that the residuals are orthogonal to.
+    """
 
     beta: Floats
     covariance: Floats
     log_likelihood: float
     residuals: Floats
-    """Pearson's, for counts."""
     basis: Floats
-    """Orthonormal columns that the residuals are orthogonal to."""
 
 
 def least_squares(y: Floats, basis: Floats) -> Ordinary:
-    """β = Xᵀ y. Residuals that are only rounding become 0."""
+    """Ordinary least squares.
+
+    Returns
+    -------
+    Ordinary
+        Residuals that are only rounding become 0.
+    """
     n, k = basis.shape
     mean = y.mean()
     beta = basis.T @ (y - mean)
@@ -38,7 +64,7 @@ def least_squares(y: Floats, basis: Floats) -> Ordinary:
     return Ordinary(beta, np.eye(k) * squares / (n - k), log_likelihood, residuals, basis)
 
 
-class _Curvature:
+class _FisherInformation:
     """Xᵀ W X, through the QR factors of √W X, which bear weights of very different sizes."""
 
     def __init__(self, basis: Floats, weights: Floats) -> None:
@@ -50,35 +76,48 @@ class _Curvature:
 
 
 def glm(counts: Counts, basis: Floats, terms: Terms, ids: pd.Index) -> Ordinary:
-    """Maximum likelihood, by Newton's method (Nelder and Wedderburn 1972)."""
+    """Maximum likelihood, by Newton's method (Nelder and Wedderburn 1972).
+
+    Returns
+    -------
+    Ordinary
+        With Pearson's residuals, and the orthonormal basis of √W X.
+    """
 
     def density(beta: Floats) -> tuple[float, Floats]:
         eta = basis @ beta
         return counts.log_likelihood(eta), counts.derivatives(eta)[0] @ basis
 
-    def factorise(beta: Floats) -> _Curvature:
-        return _Curvature(basis, counts.derivatives(basis @ beta)[1])
+    def factorise(beta: Floats) -> _FisherInformation:
+        return _FisherInformation(basis, counts.derivatives(basis @ beta)[1])
 
-    w = counts.derivatives(eta := counts.start())[1]
-    start = _Curvature(basis, w).solve((w * eta) @ basis)
+    eta = counts.start()
+    weights = counts.derivatives(eta)[1]
+    start = _FisherInformation(basis, weights).solve((weights * eta) @ basis)
     failure = "The fit did not converge. Look for extreme covariates or counts, or use fewer terms."
-    beta, value, curvature = find_mode(start, density, factorise, None, failure)
-    step = curvature.solve(density(beta)[1])
-    # At a true maximum the steps vanish. Where there is none, they keep their length for no gain.
-    if (reach := np.abs(basis @ step)).max() > 0.05:
-        pull = np.abs(terms.rotation @ step)[1:]
-        sites = ids[reach > 0.01 * reach.min(where=reach > 0.05, initial=np.inf)]
+    beta, value, information = find_mode(start, density, factorise, None, failure)
+    step = information.solve(density(beta)[1])
+    _refuse_separation(step, basis, terms, ids)
+
+    beta = beta + step
+    information = factorise(beta)
+    covariance = information.root @ information.root.T
+    score, weights, _ = counts.derivatives(basis @ beta)
+    pearson = score / np.sqrt(weights)
+    pearson *= np.abs(pearson).max() > 1e-7  # Those of a perfect fit are only rounding.
+    return Ordinary(beta, covariance, value + counts.perfect_fit(), pearson, information.basis)
+
+
+def _refuse_separation(step: Floats, basis: Floats, terms: Terms, ids: pd.Index) -> None:
+    """At a true maximum Newton's steps vanish. Where there is none, they stay long for no gain."""
+    eta_step = np.abs(basis @ step)
+    if eta_step.max() > 0.05:
+        slope_step = np.abs(terms.rotation @ step)[1:]
+        names = terms.names[slope_step > 0.01 * slope_step.max()]
+        sites = ids[eta_step > 0.01 * eta_step.min(where=eta_step > 0.05, initial=np.inf)]
         raise InputError(
-            f"Separation: {listed(terms.names[pull > 0.01 * pull.max()], quote=True)} can predict "
+            f"Separation: {listed(names, quote=True)} can predict "
             f"the outcome with certainty at {counted(len(sites), 'site')} ({listed(sites)}), so "
             "the effect has no finite estimate. Leave out such a covariate, or merge a level "
             "that has only one outcome with another."
         )
-    beta = beta + step
-    curvature = factorise(beta)
-    slope, w, _ = counts.derivatives(basis @ beta)
-    covariance = curvature.root @ curvature.root.T
-    value += counts.perfect_fit()
-    pearson = slope / np.sqrt(w)
-    pearson *= np.abs(pearson).max() > 1e-7  # Those of a perfect fit are only rounding.
-    return Ordinary(beta, covariance, value, pearson, curvature.basis)

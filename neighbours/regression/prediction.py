@@ -1,4 +1,27 @@
-"""A fitted field at places between its sites."""
+"""A fitted field at places between its sites.
+
+The field at a target is simple kriging from its nearest nodes, u* = A u + ε. Given β, the field at
+the nodes has the posterior mean û and the precision H:
+
+    a = C⁻¹ c                          (1) a target's row of A
+    var ε = v − aᵀ c                   (2)
+    H = Q + D                          (3)
+    E u* = A û                         (4)
+    var u* = var ε + diag(A H⁻¹ Aᵀ)    (5)
+
+======  ==========  =====================================================================
+Symbol  In code     Meaning
+======  ==========  =====================================================================
+A       projection  Targets × nodes: the kriging weights
+C, c    among,      The covariance among a target's nearest nodes, and that of each of
+        toward      them with the target
+v       variance    The field's variance
+Q       q           The field's prior precision, rebuilt from the fit's ``theta``
+D                   The precisions of the sites' noise, summed over each node
+======  ==========  =====================================================================
+
+A saved fit comes this way too, so how `fields` makes Q is part of the file format.
+"""
 
 from typing import Any
 
@@ -17,38 +40,55 @@ from .fields import JITTER, Matern, Nodes, candidates
 _CHUNK = 2048
 
 
-def field_between(
+def field_at(
     posterior: dict[str, Any], graph: Graph, space: str, targets: Points
 ) -> tuple[Floats, Floats, Floats]:
-    """The field's mean at each target, its variance given β, and its share of each column of X.
+    """Carry a fitted field to the targets.
 
-    A target is conditioned on its nearest nodes: u* = T u + ε. Its variance is that of ε plus
-    T H⁻¹ Tᵀ, for the posterior precision H, whose pattern is widened to hold each target's nodes.
+    Returns
+    -------
+    mean : ndarray
+        Equation (4).
+    variance : ndarray
+        Equation (5), which takes β for known.
+    smooth : ndarray
+        Targets × terms: the part of each column of X that the field would take for its own.
     """
-    fields = candidates(graph, space, posterior["nearest"])
+    nearest = posterior["nearest"]
+    fields = candidates(graph, space, nearest)
     field = next(field for field in fields if field.shape == posterior["shape"])
-    sites = np.unique(field.nodes.place, return_index=True)[1]
-    places = as_points(graph).take(sites)
-    tie, own = _conditional(Matern(*posterior["between"]), places, targets, posterior["nearest"])
+    site_of_node = np.unique(field.nodes.place, return_index=True)[1]
+    places = as_points(graph).take(site_of_node)
+    model = Matern(*posterior["between"])
+    projection, kriging_variance = _simple_kriging(model, places, targets, nearest)
+
     x, log_variance, _ = posterior["theta"]
-    h = field.precision(x, np.exp(log_variance)).q
-    h = h + sparse.diags_array(field.nodes.gather @ posterior["weights"])
-    used = sparse.csr_array((np.ones(tie.nnz), tie.indices, tie.indptr), tie.shape)
-    wide = Nodes(field.nodes.pattern + used.T @ used, field.nodes.place)
-    inverse = wide.matrix(Cholesky(wide.plan, wide.entries(h)).selected_inverse())
-    parts = (tie[rows] for rows in slices(len(targets), 8 * _CHUNK))
-    inherited = np.concatenate([(part @ inverse).multiply(part).sum(axis=1) for part in parts])
-    return tie @ posterior["mean"][sites], own + inherited, tie @ posterior["smooth"][sites]
+    q = field.precision(x, np.exp(log_variance)).q
+    h = q + sparse.diags_array(field.nodes.gather @ posterior["weights"])
+    mean = projection @ posterior["mean"][site_of_node]
+    variance = kriging_variance + _projected_variance(projection, h, field.nodes)
+    return mean, variance, projection @ posterior["smooth"][site_of_node]
 
 
-def _conditional(
+def _projected_variance(projection: sparse.csr_array, h: sparse.csr_array, nodes: Nodes) -> Floats:
+    """diag(A H⁻¹ Aᵀ), from the selected inverse on a pattern that joins each target's nodes."""
+    ones = np.ones(projection.nnz)
+    used = sparse.csr_array((ones, projection.indices, projection.indptr), projection.shape)
+    widened = Nodes(nodes.pattern + used.T @ used, nodes.place)
+    inverse = widened.matrix(Cholesky(widened.plan, widened.entries(h)).selected_inverse())
+    parts = (projection[rows] for rows in slices(projection.shape[0], 8 * _CHUNK))
+    return np.concatenate([(part @ inverse).multiply(part).sum(axis=1) for part in parts])
+
+
+def _simple_kriging(
     model: Matern, places: Points, targets: Points, nearest: int
 ) -> tuple[sparse.csr_array, Floats]:
-    """T, and the variance of ε: simple kriging from the nearest places."""
+    """A and var ε, by equations (1) and (2)."""
     m = min(nearest, len(places))
     coords = places.cartesian
     distance, found = KDTree(coords).query(targets.cartesian, range(1, m + 1))
-    if (far := distance[:, 0] > np.linalg.norm(np.ptp(coords, axis=0))).any():
+    far = distance[:, 0] > np.linalg.norm(np.ptp(coords, axis=0))
+    if far.any():
         warn(
             f"The field is unknown at {counted(far.sum(), 'point')} far outside the map "
             f"({listed(targets.ids[far])}). Check that the coordinates are in the graph's units."
@@ -64,5 +104,5 @@ def _conditional(
     with one_blas_thread():
         weights = np.vstack(list(parallel(solve, slices(len(targets), _CHUNK), "Predicting")))
     parts = (weights.ravel(), found.ravel(), np.arange(0, found.size + 1, m))
-    left = np.maximum(model.variance - np.sum(weights * toward, axis=1), 0)
-    return sparse.csr_array(parts, (len(targets), len(places))), left
+    kriging_variance = np.maximum(model.variance - np.sum(weights * toward, axis=1), 0)
+    return sparse.csr_array(parts, (len(targets), len(places))), kriging_variance

@@ -13,55 +13,72 @@ from ..core.points import Points, as_points, as_targets
 from ..core.types import Data, Integers
 
 
-class Placement(NamedTuple):
-    """The rows' labels, with their positions in the fit's graph, or their points, or neither."""
+class PredictionSites(NamedTuple):
+    """Where the rows of a prediction are. With neither `rows` nor `targets`, at no place.
+
+    Attributes
+    ----------
+    ids : Index
+        The rows' labels.
+    rows : ndarray or None
+        Their positions in the fit's graph, if they are its sites.
+    targets : Points or None
+        Their places, if they are not.
+    """
 
     ids: pd.Index
     rows: Integers | None = None
     targets: Points | None = None
 
 
-def place(
+def prediction_sites(
     covariates: Data, points: Any, graph: Graph, whole: Graph, sites: Axis, spatial: bool
-) -> Placement:
-    """`graph` and `sites` are the fit's, and `whole` has any dropped sites too.
+) -> PredictionSites:
+    """Find where the rows of a prediction are.
 
-    Only the labels are found, unless the prediction is `spatial`.
+    `graph` and `sites` are the fit's, and `whole` has any dropped sites too.
+
+    Returns
+    -------
+    PredictionSites
+        With the labels alone, unless the prediction is `spatial`.
     """
     labelled = isinstance(covariates, pd.Series | pd.DataFrame | dict)
     labels = pd.DataFrame(covariates).index if labelled else None
     if points is not None:
         return _at_points(labels, points, graph, spatial)
     order = np.arange(graph.n) if sites.order is None else sites.order
-    own = Placement(sites.index[order], order if spatial else None)
+    own_sites = PredictionSites(sites.index[order], order if spatial else None)
     if hasattr(covariates, "dims") and whole.coords is not None and whole.n > graph.n:
         labels = whole.ids
     elif covariates is None or hasattr(covariates, "dims"):
-        return own
+        return own_sites
     ids = pd.RangeIndex(len(np.atleast_1d(covariates))) if labels is None else labels
     if not spatial:
-        return Placement(ids)
+        return PredictionSites(ids)
 
     # Row numbers stand for sites only if there is one for each site, and then go by position.
     named = ids
-    if is_default(ids) and not (labelled and len(ids) == whole.n and _in(whole, ids)):
+    if is_default(ids) and not (labelled and len(ids) == whole.n and _are_sites_of(whole, ids)):
         if len(ids) == graph.n:
-            return own._replace(ids=ids) if labelled else own
+            return own_sites._replace(ids=ids) if labelled else own_sites
         if len(ids) != whole.n or sites.order is not None:
             return _nowhere(ids)
         named = whole.ids
-    if _in(graph, named):
-        return Placement(ids, rows=find(graph.ids, named))
-    if whole.coords is not None and _in(whole, named):
-        return Placement(ids, targets=as_points(whole).take(find(whole.ids, named)))
+    if _are_sites_of(graph, named):
+        return PredictionSites(ids, rows=find(graph.ids, named))
+    if whole.coords is not None and _are_sites_of(whole, named):
+        return PredictionSites(ids, targets=as_points(whole).take(find(whole.ids, named)))
     return _nowhere(ids)
 
 
-def _in(graph: Graph, ids: pd.Index) -> bool:
+def _are_sites_of(graph: Graph, ids: pd.Index) -> bool:
     return bool((find(graph.ids, ids) >= 0).all())
 
 
-def _at_points(labels: pd.Index | None, points: Any, graph: Graph, spatial: bool) -> Placement:
+def _at_points(
+    labels: pd.Index | None, points: Any, graph: Graph, spatial: bool
+) -> PredictionSites:
     if spatial and graph.coords is None:
         raise InputError(
             "To predict at new points, the fit needs its sites' coordinates. "
@@ -76,12 +93,12 @@ def _at_points(labels: pd.Index | None, points: Any, graph: Graph, spatial: bool
         )
     if (order := match(targets.ids, ids, ("the points", "the covariates"))) is not None:
         targets = targets.take(order)
-    return Placement(ids, targets=targets if spatial else None)
+    return PredictionSites(ids, targets=targets if spatial else None)
 
 
-def _nowhere(ids: pd.Index) -> Placement:
+def _nowhere(ids: pd.Index) -> PredictionSites:
     warn(
-        "These rows are not the fit's own sites, so the spatial term is left out of the "
+        "These rows are not the fit's own_sites sites, so the spatial term is left out of the "
         "prediction. Pass points= to say where they are, or field=False if that is meant."
     )
-    return Placement(ids)
+    return PredictionSites(ids)

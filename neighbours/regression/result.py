@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from html import escape
 from textwrap import fill
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,16 +13,26 @@ from ..core.design import Coding, coded_like
 from ..core.errors import InputError, counted, listed
 from ..core.graph import Graph
 from ..core.labels import Axis, label
-from ..core.points import Points
 from ..core.result import Result
-from ..core.types import Data, Floats, Integers, Labelled, Missing
+from ..core.types import Data, Floats, Labelled, Missing
 from ..eigenmaps.moran import Eigenmaps
 from .families import Family, expectation
 from .inputs import population_at
-from .prediction_sites import place
+from .prediction_sites import PredictionSites, prediction_sites
 from .terms import Terms, variances
 
 _SCALES = {"poisson": "log rate", "binomial": "log odds"}
+
+
+class _SpatialTerm(NamedTuple):
+    """The fixed maps and the random field, at the rows of a prediction."""
+
+    maps: Floats
+    mean: Floats | float
+    variance: Floats
+    """Of the field, given β."""
+    smooth: Floats | float
+    """The part of each column of the basis that the field would take for its own."""
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -31,6 +41,8 @@ class Regression(Result):
 
     Attributes
     ----------
+    name : str
+        The response's name.
     coefficients : DataFrame
         A row for the ``intercept`` and for each term: ``estimate``, ``error``, the ``lower`` and
         ``upper`` ends of a 95% interval, and a two-sided ``p``. For counts, the exponential of a
@@ -58,13 +70,23 @@ class Regression(Result):
         spatial ``lag``, each allowing for the other (``robust_error``, ``robust_lag``), and
         ``both``.
     candidates : DataFrame or None
-        The restricted log likelihood of each field that was tried. A hopeless one is not refined.
+        ``reml``, the restricted log likelihood of each field that was tried, by its ``space`` and
+        its ``shape`` (the power or the smoothness). A hopeless one is not refined.
     notes : tuple of str
         Cautions about this fit.
     graph : Graph
         Of the sites that were used.
     whole_graph : Graph or None
         The graph that was given, if sites were dropped from it.
+    sites : Axis
+        The sites' labels, in the caller's form.
+    response_values, fitted_values, scaled_residuals, field_values, field_errors : ndarray
+        The response, and the arrays behind the labelled properties, in the order of `graph`.
+    map_values : ndarray
+        Sites × fixed maps, of which there may be none.
+    coding, terms, beta, covariance, posterior
+        What `predict` works from: how covariates become terms, and terms an orthonormal basis;
+        the coefficients of that basis, and their covariance; and the field, if there is one.
     """
 
     name: str
@@ -93,32 +115,64 @@ class Regression(Result):
     terms: dict[str, Any]
     beta: Floats
     covariance: Floats
+    # Its keys are part of the file format, and so is the way from its theta to Q: see fields.py.
     posterior: dict[str, Any] | None = None
 
     @property
     def fitted(self) -> Labelled:
-        """What the covariates and the field lead one to expect: for counts, a count."""
+        """What the covariates and the field lead one to expect: for counts, a count.
+
+        Returns
+        -------
+        Series or DataArray
+            A value for each site, on the response's scale.
+        """
         return label(self.fitted_values, self.sites, name="fitted")
 
     @property
     def residuals(self) -> Labelled:
-        """The response less `fitted`."""
+        """The response less `fitted`.
+
+        Returns
+        -------
+        Series or DataArray
+            A value for each site, on the response's scale.
+        """
         return label(self.response_values - self.fitted_values, self.sites, name="residual")
 
     @property
     def standardised_residuals(self) -> Labelled:
-        """Residuals of variance about 1: Pearson's, or with a field each site's when left out."""
+        """Residuals of variance about 1: Pearson's, or with a field each site's when left out.
+
+        Returns
+        -------
+        Series or DataArray
+            A value for each site, in standard deviations.
+        """
         scale = self.parameters.get("noise_sd", 1.0) if self.posterior is None else 1.0
         return label(self.scaled_residuals / (scale or 1.0), self.sites, name="residual")
 
     @property
     def field(self) -> Labelled:
-        """The spatial term at each site, on the scale of η: the field, the maps' sum, or 0."""
+        """The spatial term at each site, on the scale of η: the field, the maps' sum, or 0.
+
+        Returns
+        -------
+        Series or DataArray
+            A value for each site. It is positive where the response exceeds what the covariates
+            alone would give.
+        """
         return label(self.field_values, self.sites, name="field")
 
     @property
     def field_error(self) -> Labelled:
-        """The standard error of `field`. It includes the doubt about the intercept."""
+        """The standard error of `field`. It includes the doubt about the intercept.
+
+        Returns
+        -------
+        Series or DataArray
+            A value for each site, on the scale of η.
+        """
         return label(self.field_errors, self.sites, name="field_error")
 
     def predict(
@@ -152,7 +206,8 @@ class Regression(Result):
         Returns
         -------
         DataFrame
-            ``mean`` and ``error``, on the response's scale.
+            A row for each site or point: the expected response, ``mean``, and its standard
+            ``error``, both on the response's scale.
 
         Examples
         --------
@@ -167,7 +222,8 @@ class Regression(Result):
         whole = self.whole_graph or self.graph
         covariates, population, points = keyed(whole.ids, covariates, population, points)
         spatial = field and self.space is not None
-        ids, rows, targets = place(covariates, points, self.graph, whole, self.sites, spatial)
+        where = prediction_sites(covariates, points, self.graph, whole, self.sites, spatial)
+        ids = where.ids
         owner = "the prediction"
         design, known = coded_like(covariates, self.coding, ids, owner, missing)
         values = np.full((len(ids), len(design.terms)), np.nan)
@@ -175,50 +231,67 @@ class Regression(Result):
         size = population_at(population, ids, known, missing, owner)[0]
         if size is not None and (size < 0).any():
             raise InputError(f"The population is negative at {listed(ids[size < 0])}.")
-        maps, u, spread, smooth = self._spatial_term(len(ids), rows, targets)
-        basis = Terms(**self.terms).basis_at(np.hstack([values, maps]))
-        eta = basis @ self.beta + u
-        variance = spread + variances(basis - smooth, self.covariance)
-        mean, error = self._response(eta, spread, variance, 1.0 if size is None else size, noise)
+
+        term = self._spatial_term(where)
+        basis = Terms(**self.terms).basis_at(np.hstack([values, term.maps]))
+        eta = basis @ self.beta + term.mean
+        variance = term.variance + variances(basis - term.smooth, self.covariance)
+        exposure = 1.0 if size is None else size
+        mean, error = self._on_response_scale(eta, term.variance, variance, exposure, noise)
         return pd.DataFrame({"mean": mean, "error": error}, ids)
 
-    def _spatial_term(
-        self, n: int, rows: Integers | None, targets: Points | None
-    ) -> tuple[Any, ...]:
-        """The maps; and the field's mean, its variance given β, and its share of the basis."""
+    def _spatial_term(self, where: PredictionSites) -> _SpatialTerm:
+        n = len(where.ids)
+        maps = self._maps_at(where)
         posterior = self.posterior
-        _, count = self.map_values.shape
-        maps = np.zeros((n, count)) if rows is None else self.map_values[rows]
         if posterior is None:
-            if targets is not None and count:
-                names = Axis.numbered("map", range(count))
-                parts: dict[str, Any] = {"map_values": self.map_values, "spectrum": np.ones(count)}
-                maps = Eigenmaps(graph=self.graph, weights="uniform", names=names, **parts).extend(
-                    targets
-                )
-            return maps, 0.0, np.zeros(n), 0.0
-        if rows is not None:
-            return maps, *(posterior[part][rows] for part in ("mean", "variance", "smooth"))
-        if targets is None:
-            return maps, 0.0, np.full(n, self.parameters["field_sd"] ** 2), 0.0
-        from .prediction import field_between
+            return _SpatialTerm(maps, mean=0.0, variance=np.zeros(n), smooth=0.0)
+        if where.rows is not None:
+            parts = (posterior[part][where.rows] for part in ("mean", "variance", "smooth"))
+            return _SpatialTerm(maps, *parts)
+        if where.targets is None:
+            prior_variance = np.full(n, self.parameters["field_sd"] ** 2)
+            return _SpatialTerm(maps, mean=0.0, variance=prior_variance, smooth=0.0)
+        from .prediction import field_at
 
-        return maps, *field_between(posterior, self.graph, str(self.space), targets)
+        return _SpatialTerm(maps, *field_at(posterior, self.graph, str(self.space), where.targets))
 
-    def _response(
-        self, eta: Floats, spread: Floats, variance: Floats, size: Any, noise: bool
+    def _maps_at(self, where: PredictionSites) -> Floats:
+        """The fixed maps: as fitted, extended to new points, or 0 at no place."""
+        _, count = self.map_values.shape
+        if where.rows is not None:
+            return self.map_values[where.rows]
+        if where.targets is None or count == 0:
+            return np.zeros((len(where.ids), count))
+        maps = Eigenmaps(
+            graph=self.graph,
+            weights="uniform",
+            names=Axis.numbered("map", range(count)),
+            map_values=self.map_values,
+            spectrum=np.ones(count),
+        )
+        return maps.extend(where.targets)
+
+    def _on_response_scale(
+        self, eta: Floats, field_variance: Floats, variance: Floats, size: Any, noise: bool
     ) -> tuple[Floats, Floats]:
-        """The mean, where η has the variance `spread` given β, and its first-order error."""
-        extra = self.parameters.get("noise_sd", 0.0) ** 2
-        rate, slope = expectation(self.family, eta, spread + extra)
-        variance = variance + extra * noise
+        """The mean, and its error by the delta method.
+
+        η has the variance `field_variance` given β, and `variance` in all.
+        """
+        noise_variance = self.parameters.get("noise_sd", 0.0) ** 2
+        rate, slope = expectation(self.family, eta, field_variance + noise_variance)
+        variance = variance + noise_variance * noise
         if self.family == "poisson" and self.posterior is not None:
-            variance = np.expm1(variance)
-        variance = slope**2 * variance
+            variance = np.expm1(variance)  # A lognormal's, in units of its squared mean.
+        rate_variance = slope**2 * variance
         if not noise or self.family == "gaussian":
-            return size * rate, size * np.sqrt(variance)
-        chance = rate if self.family == "poisson" else np.maximum(rate * (1 - rate) - variance, 0)
-        return size * rate, np.sqrt(size**2 * variance + size * chance)
+            return size * rate, size * np.sqrt(rate_variance)
+        if self.family == "poisson":
+            sampling_variance = rate
+        else:
+            sampling_variance = np.maximum(rate * (1 - rate) - rate_variance, 0)
+        return size * rate, np.sqrt(size**2 * rate_variance + size * sampling_variance)
 
     def _headline(self) -> str:
         spatial = {
@@ -234,7 +307,7 @@ class Regression(Result):
 
     def _overview(self) -> pd.DataFrame:
         shown = self.coefficients.map("{:.4g}".format).rename_axis(None)
-        return shown.assign(p=self.coefficients["p"].map(_p))
+        return shown.assign(p=self.coefficients["p"].map(_format_p))
 
     def _remarks(self) -> list[str]:
         scale = f", for the {_SCALES[self.family]}" if self.family in _SCALES else ""
@@ -243,10 +316,10 @@ class Regression(Result):
             f"Intervals are 95%{scale}. R² {self.r2:.3f}, AIC {self.aic:,.1f}.",
             "Parameters: " + ", ".join(f"{k} {v:.3g}" for k, v in self.parameters.items()) + ".",
             f"Moran's I of the residuals: {test['statistic']:.3f}, against {test['expected']:.3f} "
-            f"expected (p {_p(test['p'], '= ')}).",
+            f"expected (p {_format_p(test['p'], '= ')}).",
         ]
         if self.score_tests is not None:
-            tests = (f"{name} {_p(p)}" for name, p in self.score_tests["p"].items())
+            tests = (f"{name} {_format_p(p)}" for name, p in self.score_tests["p"].items())
             lines.append(f"Score tests, p: {', '.join(tests)}.")
         return [*lines, *self.notes]
 
@@ -260,5 +333,5 @@ class Regression(Result):
         return f"{headline}{self._overview().to_html()}<p>{remarks}</p>"
 
 
-def _p(p: float, sign: str = "") -> str:
+def _format_p(p: float, sign: str = "") -> str:
     return "< 0.0001" if p < 1e-4 else f"{sign}{p:.4f}"

@@ -15,6 +15,17 @@ class Terms:
     """Every fit is made on the basis [1, (x − mean) / deviation] · rotation.
 
     So no offset, unit or near collinearity of the covariates costs it any digits.
+
+    A saved regression holds these fields by name, so their names are part of the file format.
+
+    Attributes
+    ----------
+    names : Index
+        The terms, without the intercept.
+    mean, deviation : ndarray
+        Each term's mean and standard deviation at the fit's sites.
+    rotation : ndarray
+        R⁻¹, for the QR factors of the intercept and the standardised terms.
     """
 
     names: pd.Index
@@ -24,7 +35,14 @@ class Terms:
 
     @classmethod
     def of(cls, design: Design) -> tuple["Terms", Floats]:
-        """The terms of a design, and their basis at its sites."""
+        """Orthonormalise a design.
+
+        Returns
+        -------
+        terms : Terms
+        basis : ndarray
+            Sites × (1 + terms), orthonormal.
+        """
         z, mean, deviation = design.standardised
         basis, r = np.linalg.qr(np.column_stack([np.ones(len(z)), z]))
         return cls(design.terms, mean, deviation, np.linalg.inv(r)), np.ascontiguousarray(basis)
@@ -41,14 +59,26 @@ class Terms:
         return np.vstack([self.rotation[0] - self.mean @ slopes, slopes])
 
     def table(self, beta: Floats, covariance: Floats, freedom: Floats) -> pd.DataFrame:
-        """Each coefficient, with the 95% interval and the two-sided p-value of Student's t."""
+        """The coefficients in the caller's units, with Student's t of `freedom` degrees.
+
+        Returns
+        -------
+        DataFrame
+            A row for the intercept and for each term: ``estimate``, ``error``, the ``lower`` and
+            ``upper`` ends of a 95% interval, and a two-sided ``p``.
+        """
         estimate = self.contrasts @ beta
         error = np.sqrt(variances(self.contrasts, covariance))
         margin = stdtrit(np.minimum(freedom, 1e12), 0.975) * error
         with np.errstate(divide="ignore", invalid="ignore"):
             p = 2 * stdtr(freedom, -np.abs(estimate) / error)
-        columns = {"estimate": estimate, "error": error}
-        columns |= {"lower": estimate - margin, "upper": estimate + margin, "p": p}
+        columns = {
+            "estimate": estimate,
+            "error": error,
+            "lower": estimate - margin,
+            "upper": estimate + margin,
+            "p": p,
+        }
         return pd.DataFrame(columns, pd.Index(["intercept", *self.names], dtype=str, name="term"))
 
 

@@ -1,4 +1,15 @@
-"""The Laplace step: the mode of a concave log density, and the factors of its curvature there."""
+"""The Laplace step: the mode of a concave log density, and the factors of its curvature there.
+
+For a log density f with the gradient g and the negative Hessian H, Newton's method repeats
+
+    s = H⁻¹ g            (1) `step`
+    λ² = gᵀ s            (2) `decrement`: about twice what f can still gain
+    x ← x + s / 2ʲ       (3) for the least j at which f does not fall
+
+A solve costs far less than a factorisation, so an earlier H serves for as long as each step cuts
+λ² tenfold. The search ends when λ² is negligible under the H of x itself, which is the one that
+Laplace's approximation needs: log ∫ exp f ≈ f(x) − ½ log |H / 2π|.
+"""
 
 from collections.abc import Callable
 from typing import Protocol, TypeVar
@@ -9,9 +20,14 @@ from ...core.errors import ConvergenceError
 from ...core.types import Floats
 
 MAX_STEPS = 200
+_MAX_HALVINGS = 40
+_CONVERGED = 1e-10
+"""The λ² below which x is the mode."""
 
 
 class Solver(Protocol):
+    """The factors of H."""
+
     def solve(self, right: Floats) -> Floats: ...
 
 
@@ -25,32 +41,53 @@ def find_mode(
     factors: S | None,
     failure: str,
 ) -> tuple[Floats, float, S]:
-    """Newton's method from x. Returns the mode, the log density there, and the factors there.
+    """Newton's method from x, with step halving.
 
-    `density` gives the log density and its gradient, and `factorise` the factors of minus its
-    Hessian. A solve costs far less than a factorisation, so old `factors` serve while they help.
-    `failure` is the message for a search that does not end.
+    Parameters
+    ----------
+    x : ndarray
+    density : callable
+        x → f and g.
+    factorise : callable
+        x → the factors of H.
+    factors : Solver or None
+        Those of an earlier H, to start with.
+    failure : str
+        The message for a search that does not end.
+
+    Returns
+    -------
+    mode : ndarray
+    value : float
+        The log density there.
+    factors : Solver
+        Those of H there.
     """
     value, gradient = density(x)
-    current = False
-    earlier = np.inf
+    factors_are_fresh = False
+    last_decrement = np.inf
     for _ in range(MAX_STEPS):
         if factors is None:
             factors = factorise(x)
-            current = True
+            factors_are_fresh = True
         step = factors.solve(gradient)
-        gain = float(np.sum(step * gradient))
-        if gain < 1e-10 and current:
+        decrement = float(np.sum(step * gradient))
+        if decrement < _CONVERGED and factors_are_fresh:
             return x, value, factors
-        for _ in range(40):
-            trial = density(x + step)
-            # Near the mode, the density's rounding can hide a true gain.
-            if trial[0] >= value - 1e-11 * abs(value) - 1e-4 * (gain < 1e-4):
+
+        # Near the mode, the density's rounding can hide a true gain.
+        least_accepted = value - 1e-11 * abs(value) - 1e-4 * (decrement < 1e-4)
+        for _ in range(_MAX_HALVINGS):
+            trial_value, trial_gradient = density(x + step)
+            if trial_value >= least_accepted:
                 x = x + step
-                value, gradient = trial
+                value = trial_value
+                gradient = trial_gradient
                 break
             step /= 2
-        factors = None if gain < 1e-10 or gain > 0.1 * earlier else factors
-        current = False
-        earlier = gain if factors else np.inf
+
+        if decrement < _CONVERGED or decrement > 0.1 * last_decrement:
+            factors = None
+        factors_are_fresh = False
+        last_decrement = np.inf if factors is None else decrement
     raise ConvergenceError(failure)
