@@ -16,7 +16,7 @@ KEPT_BYTES = 2e8
 """Forms that would take more than this in all are shuffled_form again when they are next needed."""
 
 
-class SequentialTest(NamedTuple):
+class Sequential(NamedTuple):
     """Each eigenvalue's p (NaN after the first above `LEVEL`), and each shuffle's two extremes."""
 
     p: Floats
@@ -29,7 +29,7 @@ def sequential_test(
     shape: tuple[int, int],
     permutations: int,
     rng: np.random.Generator,
-) -> SequentialTest:
+) -> Sequential:
     """Compare ``observed[j]`` with the largest eigenvalue of ``form(order)[j:, j:]``, in turn.
 
     `form` gives the symmetric matrix of a table of this `shape` whose rows are shuffled, in a basis
@@ -58,7 +58,7 @@ def sequential_test(
         p[j] = counted_p((largest >= threshold).sum(), 0, permutations, "positive")
         if p[j] > LEVEL:
             break
-    return SequentialTest(p, extremes)
+    return Sequential(p, extremes)
 
 
 def summary_columns(p: Floats, permutations: int) -> dict[str, np.ndarray]:
