@@ -74,12 +74,14 @@ def run_page(page):
             assert numbers(printed.getvalue()) == pytest.approx(numbers(shown), rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_each_snippet_and_command_of_the_manual_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_page(page)
 
 
+@pytest.mark.slow
 def test_the_readme_runs_and_each_path_that_it_names_exists_afterwards(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_page(README)
@@ -98,6 +100,7 @@ def test_no_block_escapes_those_tests_for_want_of_a_language(page):
     assert {o for o in openings if not o.startswith("{")} <= {"python", "sh", "text", "json"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("tutorials/*.py")))
 def test_each_tutorial_runs_with_no_outside_data(name, tmp_path, monkeypatch, capsys):
     """The site's build runs them on the real surveys, where it has them."""

@@ -67,6 +67,7 @@ def assert_same(result, expected, rtol=1e-6):
     assert_allclose(result.loc[expected.index, expected.columns], expected, rtol=rtol, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", METHODS)
 @pytest.mark.parametrize("keyed", [False, True])
 def test_rows_and_columns_may_come_in_any_order(name, keyed):
@@ -157,6 +158,7 @@ WITH_GAPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WITH_GAPS)
 @pytest.mark.parametrize("writing", GAPS)
 def test_a_gap_may_be_written_in_any_way(name, writing, rng):

@@ -53,6 +53,7 @@ def test_a_new_record_of_the_interface_would_cover_each_module_of_the_last():
     assert modules(last["names"]) <= modules(interface.public_paths())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on address space")
 def test_each_limit_is_refused_under_a_cap_of_2_gb():
     program = """
@@ -85,6 +86,7 @@ for call in (
     assert python(program, env=os.environ | two_threads).split() == ["refused"] * 14
 
 
+@pytest.mark.slow
 def test_the_wheel_carries_the_data_the_template_and_the_types(tmp_path):
     python(f"from hatchling.build import build_wheel; build_wheel({str(tmp_path)!r})", cwd=ROOT)
     shutil.unpack_archive(next(tmp_path.glob("*.whl")), tmp_path, "zip")

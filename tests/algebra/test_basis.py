@@ -12,6 +12,7 @@ def orthonormal(n, columns):
     return np.linalg.qr(np.random.default_rng(0).normal(size=(n, columns)))[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("start", "stop"), [(0, 1), (3, 38), (5, 4200)])
 def test_the_kernels_are_numpys_products(dtype, error, start, stop):
     rng, rows = np.random.default_rng(1), slice(start, stop)

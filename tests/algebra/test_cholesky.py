@@ -21,6 +21,7 @@ def links_of(shape, rng):
     }[shape]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1, 3])
 @pytest.mark.parametrize(
     "shape", ["planar", "pieces and islands", "random", "chain", "star", "complete", "one node"]

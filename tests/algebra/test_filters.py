@@ -25,6 +25,7 @@ def orthogonal_to(u, columns):
     return x - np.outer(u, u @ x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dtype", "error"), [(np.float32, 2e-5), (np.float64, 1e-12)])
 @pytest.mark.parametrize("weights", ["degree", "uniform"])
 @pytest.mark.parametrize(("degree", "columns", "ordered"), [(1, 3, 1), (8, 16, 0), (13, 21, 1)])
@@ -53,6 +54,7 @@ def test_the_factorisation_inverts_the_shifted_matrix(weights, resolved):
     assert_allclose(result, np.linalg.matrix_power(inverse, 1 + resolved) @ x, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", ["degree", "uniform"])
 def test_the_survey_brackets_the_wanted_eigenvalues_closely(weights):
     a = problem(1500, weights)[0]

@@ -29,6 +29,7 @@ def _compiled(monkeypatch):
     monkeypatch.setattr(single_pass, "LEAST_COMPILED", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p", [1, 32, 75])
 def test_the_sparse_kernels(graph, rng, p):
     x = rng.normal(size=(N, p)) * (rng.random((N, p)) < 0.1)
@@ -42,6 +43,7 @@ def test_the_sparse_kernels(graph, rng, p):
     assert_array_equal(sparse_kernels.shifted(table, origin, kept).toarray(), (x - origin)[:, kept])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compiled", [False, True])
 @pytest.mark.parametrize(("p", "order"), [(1, "C"), (13, "F"), (100, "C")])
 def test_one_reading_gives_the_moments_and_the_forms(graph, rng, monkeypatch, p, order, compiled):
@@ -67,6 +69,7 @@ def test_a_sample_that_misleads_costs_a_reading_and_no_digits(rng):
     assert_allclose(form, z.T * d @ z, atol=1e-13, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_compiled")
 @pytest.mark.parametrize(
     "laid",
@@ -103,6 +106,7 @@ def test_the_step_kernels_in_any_layout(rng, laid):
     assert_allclose(trace, np.sum(z**2), rtol=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p", [3, 256, 301])
 def test_the_rough_product_of_anomalies(rng, p):
     x, weights = rng.normal(size=(400, p)) + 1e9 * rng.random((400, 1)), rng.random(400)

@@ -12,6 +12,7 @@ def shuffles(y, count):
     return np.concatenate(list(batches), axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [50, 3000])
 @pytest.mark.parametrize("width", [1, 3])
 def test_whole_rows_are_shuffled_evenly_and_alike_on_any_threads(n, width, monkeypatch):

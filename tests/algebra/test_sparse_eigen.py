@@ -56,6 +56,7 @@ GRAPHS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", ["degree", "uniform"])
 @pytest.mark.parametrize("name", GRAPHS)
 def test_sparse_equals_dense_with_every_copy_of_an_eigenvalue(name, weights, monkeypatch):

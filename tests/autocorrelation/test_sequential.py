@@ -27,10 +27,12 @@ def test_a_small_block_is_found_on_a_large_irregular_map(test, rise, least):
     assert false < 0.1
 
 
+@pytest.mark.slow
 def test_noise_seldom_gives_a_discovery():
     assert clusters.null_discoveries("moran", "Delaunay, exponential", 20, runs=200) < 0.08
 
 
+@pytest.mark.slow
 def test_p_values_hold_their_level():
     for name, figure in clusters.local_levels(runs=25).items():
         assert figure < 1.15 or not name.endswith("at 0.05"), name
@@ -65,6 +67,7 @@ def test_memory_does_not_grow_with_the_draws(raised, monkeypatch):
     assert peaks[2] < 1.2 * peaks[1]
 
 
+@pytest.mark.slow
 def test_a_map_that_the_draws_cannot_settle_warns_and_the_advice_settles_it():
     graph, x = nb.graphs.grid((10, 10), "queen"), np.arange(100.0)
     with pytest.warns(nb.NeighboursWarning, match="could not settle") as caught:
@@ -78,6 +81,7 @@ def test_the_false_discovery_rates_are_scipys(raised):
     assert_allclose(result["p_fdr"], false_discovery_control(result["p_permutation"]), rtol=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", ["equal", "uneven"])
 def test_the_kernel_tallies_what_numpy_does_from_the_same_draws(weights, rng):
     """Small integers tie often, and among 3,000 sites some draws hold a site and most do not."""

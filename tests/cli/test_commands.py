@@ -21,6 +21,7 @@ def table(name):
     return pd.read_csv(name, index_col=0)
 
 
+@pytest.mark.slow
 def test_analyse_writes_what_the_library_gives_and_replaces_nothing(run, irish):
     command = ("analyse", IRISH, "--graph", EDGES, "--out", "out")
     assert "single.man" in run(*command).out
@@ -44,6 +45,7 @@ def test_analyse_writes_what_the_library_gives_and_replaces_nothing(run, irish):
     assert (set(os.listdir("out")), table("out/moran.csv").shape) == (FILES, (25, 14))
 
 
+@pytest.mark.slow
 def test_the_octopus_surveys(run, external):
     run(
         "analyse",
@@ -58,6 +60,7 @@ def test_the_octopus_surveys(run, external):
     )
 
 
+@pytest.mark.slow
 def test_the_sst_demo_adds_eofs(run, reference):
     run("demo", "sst")
     found = table("neighbours-demo/sst/eof_summary.csv")["explained"][:6]
@@ -132,6 +135,7 @@ def test_codes_match_between_a_table_and_a_graph_file(run, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_compare(run, mites):
     run("compare", MITES, "--graph", "band:1.26", "--graph", "knn:4", "--out", "out")
     both = {
@@ -142,6 +146,7 @@ def test_compare(run, mites):
     assert_allclose(table("out/comparison.csv")[:2], expected, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factors", [[], ["--factors", 2]])
 def test_krige_recovers_planted_maps_from_moving_samples(run, rng, factors):
     def truth(frame, year):
@@ -159,6 +164,7 @@ def test_krige_recovers_planted_maps_from_moving_samples(run, rng, factors):
     assert np.sqrt(np.mean((maps["2003"] - truth(maps, 2003)) ** 2)) < 0.12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factors", [[], ["--factors", 1]])
 def test_krige_does_not_pool_the_errors_of_different_variables(run, mites, factors):
     mites.points.join(mites.environment[["density", "water"]]).to_csv("t.csv")
@@ -167,6 +173,7 @@ def test_krige_does_not_pool_the_errors_of_different_variables(run, mites, facto
         assert f"samples of {name} have an RMSE of {error:.4g}" in printed
 
 
+@pytest.mark.slow
 def test_krige_maps_one_species_of_the_acoustic_survey(run, external):
     command = (
         "krige",
@@ -182,6 +189,7 @@ def test_krige_maps_one_species_of_the_acoustic_survey(run, external):
     assert 43 < peak.y < 47
 
 
+@pytest.mark.slow
 def test_the_demo_runs_each_job_and_every_page_is_self_contained_and_fits_a_phone(
     run, browser, tmp_path
 ):

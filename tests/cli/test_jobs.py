@@ -66,6 +66,7 @@ def test_a_planted_cluster_of_a_rate_is_in_the_map_file(run, carolina, rng):
     assert found <= set(carolina.polygons["county"][raised])
 
 
+@pytest.mark.slow
 def test_the_effect_on_a_rate(run, carolina):
     run(
         *["regress", COUNTIES, "--join", SIDS, "--population", "births", "--response", "deaths"],
@@ -107,6 +108,7 @@ def three_files(run, mites):
     return ["species.csv", "--join", "environment.csv", "--join", "places.csv"]
 
 
+@pytest.mark.slow
 def test_species_environment_and_places_in_three_row_orders(run, three_files, mites):
     sides = ["--response", "species.csv", "--covariates", "environment.csv"]
     run("regress", *three_files, *sides, "--transform", "hellinger", "--out", "mites")
@@ -130,6 +132,7 @@ def test_covariates_that_add_to_others(run, three_files, mites):
     assert_allclose(table("maps.csv").iloc[:, 2:], chosen.maps, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -165,6 +168,7 @@ def trawls(run, rng):
     return ["trawls.csv", "--long", "year", "kg", "--transform", "log1p"]
 
 
+@pytest.mark.slow
 def test_the_advice_for_surveys_that_move_leads_to_the_verdict(run, trawls):
     command = ["compare", *trawls, "--graph", "gabriel", "--graph", "band:8", "--out", "out"]
     assert "--step 5 " in run(*command, status=2).err
@@ -183,6 +187,7 @@ def test_the_advice_for_surveys_that_move_leads_to_the_verdict(run, trawls):
     assert abs(xr.corr(first, np.sin(first.x / 15).broadcast_like(first))) > 0.9
 
 
+@pytest.mark.slow
 def test_krige_writes_a_cube_of_the_years_in_a_folder_or_alone(run, trawls):
     run("krige", *trawls, "--step", 5, "--out", "out")
     run("krige", *trawls, "--step", 5, "--out", "maps.nc")
@@ -236,6 +241,7 @@ def test_a_projected_cube_keeps_its_crs_and_a_spare_number_is_no_name(run, rng, 
     assert list(geopandas.read_file("o/maps.gpkg"))[:2] == ["fips", "deaths"]
 
 
+@pytest.mark.slow
 def test_the_cod_trawls(run, external):
     cod = [external / "pcod.csv", "--long", "year", "density", "--transform", "log1p", "--step", 10]
     printed = run("compare", *cod, "--graph", "gabriel", "--graph", "band:15", "--out", "cod").out

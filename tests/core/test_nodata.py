@@ -33,6 +33,7 @@ def statistic(data, **options):
     return nb.moran(data, nb.graphs.grid((6, 7), "queen"), 0, **options)["statistic"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lazy", [False, True])
 @pytest.mark.parametrize(("dtype", "fill", "attrs"), WRITINGS)
 def test_attributes_that_mark_gaps_are_obeyed(cube, dtype, fill, attrs, lazy):

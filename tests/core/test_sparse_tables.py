@@ -67,6 +67,7 @@ def test_every_method_gives_the_dense_answer_tall_or_wide(graph, name, p):
     assert_same(METHODS[name](sparse.csr_array(x), graph), METHODS[name](x, graph))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "store",
     [
@@ -150,6 +151,7 @@ def test_correspondence_analysis_takes_sparse_counts(graph):
     assert_same(nb.moran_analysis(table, graph, 3, **how), nb.moran_analysis(x, graph, 3, **how))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p", [P, 160])
 @pytest.mark.parametrize("name", ["moran_analysis", "maf"])
 def test_the_factors_are_tested_projected_rebuilt_and_saved(graph, name, p, tmp_path):

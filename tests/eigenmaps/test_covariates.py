@@ -28,6 +28,7 @@ def adjusted(y, x):
     return 1 - left * (len(y) - 1) / (len(y) - 1 - x.shape[1])
 
 
+@pytest.mark.slow
 def test_adespatial(mites, fauna, eigenmaps, reference):
     expected = reference("adespatial_mites")["hellinger_fauna"]
     r2 = nb.scalogram(fauna, eigenmaps, permutations=0).total["r2"]
@@ -82,6 +83,7 @@ def test_the_right_graph_is_picked_and_the_p_value_corrected(mites, eigenmaps, r
     assert chosen.global_p == pytest.approx(1 - 0.999**2)
 
 
+@pytest.mark.slow
 def test_noise_yields_maps_about_five_percent_of_the_time(mites, rng):
     rates = selection_on_noise()
     assert list(rates.values()) == pytest.approx([0.05] * 3, abs=0.025)
@@ -132,6 +134,7 @@ def test_surrogates_of_a_table_keep_its_correlations(irish):
     assert_allclose(drawn.xs(1, axis=1, level="surrogate").corr(), irish.data.corr())
 
 
+@pytest.mark.slow
 def test_the_surrogate_test_keeps_its_level_where_pearsons_does_not(mites, rng):
     levels = correlation_levels()
     assert levels["p_surrogate"] == pytest.approx(0.05, abs=0.03)

@@ -10,6 +10,7 @@ import neighbours as nb
 from benchmarks.accuracy.covariates import extension
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [24, 20_000])
 def test_closed_forms_on_a_transect_and_a_circle(n):
     j = np.arange(1, 7)

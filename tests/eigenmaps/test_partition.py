@@ -41,6 +41,7 @@ def test_surrogates_of_white_noise_change_nothing(mites, problem, rng):
     assert_allclose(nb.partition_variation(y, x, maps, mites.graph, 0), plain, atol=0.015)
 
 
+@pytest.mark.slow
 def test_shuffled_rows_key_columns_and_gaps_give_the_same_table(mites, problem):
     y, x, maps = problem
     expected = partition_table(y, x, maps, mites.graph, 0)
@@ -66,6 +67,7 @@ def test_an_empty_or_redundant_side_has_no_share_and_no_test(mites, problem):
         assert np.isnan(table.loc[side, "p"])
 
 
+@pytest.mark.slow
 def test_an_unrelated_environment_gets_no_credit_and_a_related_one_its_share():
     found = partition_environment(40, 100, ("unrelated, clustered", "related"))
     assert abs(found["unrelated, clustered, surrogates: share"]) < 0.03
@@ -75,12 +77,14 @@ def test_an_unrelated_environment_gets_no_credit_and_a_related_one_its_share():
     assert found["related, surrogates: alone rejects"] > 0.7
 
 
+@pytest.mark.slow
 def test_maps_selected_on_the_response_do_not_flatter_space():
     found = partition_space(20)
     assert found["level, a selection"] <= 0.15 < found["level, a selection's bare table"]
     assert found["power, a selection"] > 0.4
 
 
+@pytest.mark.slow
 def test_a_fine_grained_effect_is_found_among_many_sites(rng):
     points = rng.random((4000, 2))
     graph, x = nb.graphs.gabriel(points), rng.normal(size=4000)

@@ -17,6 +17,7 @@ def test_the_products_are_those_of_the_surrogates(mites):
     assert_allclose(drawn[:, 0], nb.surrogates(x, maps, 5, 3).T @ y)
 
 
+@pytest.mark.slow
 def test_bands_of_scale_stand_for_the_maps_that_are_left_out(rng):
     graph = nb.graphs.grid((24, 25))
     maps = nb.moran_eigenmaps(graph, weights="uniform").map_values
@@ -34,6 +35,7 @@ def test_the_axes_of_distance_are_orthonormal_and_begin_with_the_trend(n, rng):
     assert abs(np.corrcoef(axes[:, 0], points[:, 0])[0, 1]) > 0.97
 
 
+@pytest.mark.slow
 def test_two_trends_are_not_found_correlated_and_related_fields_are():
     found = correlation_under_trends(40, 100, ("level, parallel trends", "power, fields"))
     assert found["level, parallel trends, detrended"] <= 0.1
@@ -41,6 +43,7 @@ def test_two_trends_are_not_found_correlated_and_related_fields_are():
     assert found["power, fields, detrended"] >= max(found["power, fields, as they are"], 0.5)
 
 
+@pytest.mark.slow
 def test_curved_trends_are_not_found_correlated():
     found = correlation_under_trends(40, 100, ("level, one steepening trend",))
     assert found["level, one steepening trend, detrended"] <= 0.1

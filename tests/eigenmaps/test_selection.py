@@ -17,6 +17,7 @@ def residuals(y, *tables):
     return y - x @ np.linalg.lstsq(x, y)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["forward", "moran"])
 def test_each_step_takes_the_map_that_a_search_by_brute_force_takes(mites, method):
     y, x = nb.hellinger(mites.data).to_numpy(), mites.environment[["water", "density"]]
@@ -36,6 +37,7 @@ def test_each_step_takes_the_map_that_a_search_by_brute_force_takes(mites, metho
     assert chosen.global_adjusted_r2 == pytest.approx(everything)
 
 
+@pytest.mark.slow
 def test_the_steps_p_values_are_those_of_normal_theory(mites, rng):
     x, maps = rng.normal(size=(70, 2)), nb.moran_eigenmaps(mites.graph, 20, weights="uniform").maps
     y = maps.to_numpy() @ np.linspace(0.6, 0, 20) + rng.normal(size=70)
@@ -61,6 +63,7 @@ def test_a_response_with_no_noise_gets_exactly_its_maps(mites, method):
     assert (list(chosen.maps), chosen.adjusted_r2) == (["MEM2", "MEM7"], pytest.approx(1))
 
 
+@pytest.mark.slow
 def test_the_first_candidates_spread_over_an_irregular_graph():
     assert min(candidate_spread((500, 4000)).values()) > 0.9
 
@@ -84,6 +87,7 @@ def test_weights_that_localise_the_maps_are_warned_of(rng):
     assert r2[0] < 0.8 < 0.9 < min(r2[1:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["irish", "mites", "buech", "steppe", "columbus", "north_carolina"]
 )

@@ -43,6 +43,7 @@ def test_alglaves_sea_bass(external, reference):
     assert f.explained.round(4).tolist() == stored["explained"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("standardise", [False, True])
 @pytest.mark.parametrize("detrend", [False, True])
 @pytest.mark.parametrize("weighed", [False, True])
@@ -107,6 +108,7 @@ def test_a_common_mode_is_recovered_through_gaps_and_is_well_separated(rng):
     assert f.fill_error == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bootstrap", [0, 200])
 def test_two_modes_of_equal_variance_are_degenerate(rng, bootstrap):
     assert nb.eof(network(rng, [2, 2])[0], 2, bootstrap=bootstrap, rng=0).degenerate.all()
@@ -181,6 +183,7 @@ def test_cca_with_one_series_is_a_regression_matched_on_dates(table, rng):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("null", ["shuffle", "shift", "plain"])
 def test_the_cca_test_keeps_its_level_and_too_many_eofs_are_refused(rng, null):
     p = [

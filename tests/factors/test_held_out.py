@@ -19,6 +19,7 @@ def routes(data, graph, **more):
     return {"maf": nb.maf(data, graph, **more), "pca": nb.pca(data, **more)}
 
 
+@pytest.mark.slow
 def test_on_noise_the_autocorrelation_does_not_hold_and_nothing_wins(rng):
     results = [cases.on_noise(rng) for _ in range(8)]
     means = sum(result.table for result in results).loc["gabriel"] / 8
@@ -28,6 +29,7 @@ def test_on_noise_the_autocorrelation_does_not_hold_and_nothing_wins(rng):
     assert all(r.winner is None and "cannot tell" in r.verdict for r in results)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["maf", "pca", "graph", "variogram"])
 def test_each_route_wins_the_case_that_was_built_for_it(rng, name):
     result = getattr(cases, f"for_{name}")(rng)
@@ -36,6 +38,7 @@ def test_each_route_wins_the_case_that_was_built_for_it(rng, name):
     assert len(nb.plot.comparison(result).axes) == 5
 
 
+@pytest.mark.slow
 def test_held_out_autocorrelation_is_morans_i_of_factors_fitted_elsewhere(mites):
     data, graph = np.log1p(mites.data.iloc[:, :8]), mites.graph
     makers = {

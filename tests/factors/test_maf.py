@@ -117,6 +117,7 @@ def test_the_octopus_of_bez(octopus, reference):
     ]
 
 
+@pytest.mark.slow
 def test_joint_lags_get_most_of_both_on_the_octopus(external):
     found = octopus_lags(external)
     for band, (cross, explained) in {"short": (0.071, 0.68), "wide": (0.042, 0.59)}.items():

@@ -113,6 +113,7 @@ def test_the_structure_test_tells_global_from_local(ordination, rng):
         assert list(test.index[test["p_permutation"] <= 0.01]) == [kind]
 
 
+@pytest.mark.slow
 def test_the_structure_test_keeps_its_level(irish, rng):
     tests = [
         nb.moran_analysis(rng.normal(size=(25, 3)), irish.graph, permutations=19, rng=rng).test

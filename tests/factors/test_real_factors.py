@@ -54,6 +54,7 @@ def test_the_moran_analysis_test_is_its_definition(irish):
     assert f.summary["p"].iloc[0] == f.test.loc["global", "p_permutation"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", NOISES)
 def test_noise_has_no_real_factor_and_planted_maps_are_counted(kind):
     assert share_counted(nb.maf, (25, 12), 0, kind, 80, 19) > 0.88

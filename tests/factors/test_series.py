@@ -7,6 +7,7 @@ import neighbours as nb
 from benchmarks.accuracy.series import cca_rejects, eof_covers, groups_found, series
 
 
+@pytest.mark.slow
 def test_cca_allows_for_serial_correlation_by_default():
     assert cca_rejects("AR(1) 0.5", 30, 20, null="plain") > 0.8
     assert cca_rejects("AR(1) 0.5", 30, 80) < 0.1
@@ -14,12 +15,14 @@ def test_cca_allows_for_serial_correlation_by_default():
     assert cca_rejects("AR(1) 0.5", 30, 20, shared=0.4) > 0.8
 
 
+@pytest.mark.slow
 def test_eof_errors_cover_a_persistent_mode():
     widened, north = eof_covers("AR(1) 0.8", 200, 200)
     assert widened >= 0.85
     assert north < 0.72
 
 
+@pytest.mark.slow
 def test_classify_finds_groups_only_where_there_are_some():
     assert groups_found("white", 30, stretch=3) <= 0.1
     assert groups_found("AR(1) 0.8", 30, stretch=3) <= 0.1

@@ -104,6 +104,7 @@ def test_any_graph_and_every_possible_k(rng, n, dates):
         assert_allclose(f.maps.T @ f.maps / n, np.eye(k), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_table_is_not_copied(rng):
     data, graph = rng.normal(size=(6000, 500)), nb.graphs.grid((60, 100))
     nb.smooth_eof(data[:9], nb.graphs.transect(9), 1)

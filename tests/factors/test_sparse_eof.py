@@ -39,6 +39,7 @@ def test_the_gradient_is_that_of_the_likelihood(fields, rng):
     assert_allclose(gradient, np.diff(ends)[:, 0] / 2e-3, rtol=1e-3, atol=2e-3)
 
 
+@pytest.mark.slow
 def test_planted_factors_are_recovered_better_than_by_kriging_and_intervals_cover():
     found = sparse_recovery(seeds=2)
     assert found["sparse maps"] > max(0.9, found["kriged maps"])
@@ -77,6 +78,7 @@ def test_predictions_are_calibrated_and_do_not_depend_on_units(survey, fit):
     assert_allclose(other["positive"], guess["positive"] * 1e6, rtol=0.03)
 
 
+@pytest.mark.slow
 def test_cross_validation_finds_the_planted_k(survey):
     assert nb.choose_sparse_k(*survey, candidates=[0, 2, 3], folds=3, rng=0).k == 2
     assert nb.sparse_eof(*survey, k=0).maps.shape == (196, 0)

@@ -70,6 +70,7 @@ def test_gstat(external, reference, hood):
         assert_allclose(result.variance["log_zinc"], expected[name]["variance"], rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hood", HOODS)
 @pytest.mark.parametrize("block", [None, (0.1, 0.2)])
 @pytest.mark.parametrize("kind", [None, "linear", "external"])

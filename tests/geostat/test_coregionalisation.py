@@ -207,6 +207,7 @@ def test_both_routes_find_the_same_factors_and_are_scored_on_held_out_sites(surv
     assert (table["held_out_autocorrelation"] > 0.3).all()
 
 
+@pytest.mark.slow
 def test_models_and_their_factors_save_and_load(survey, tmp_path):
     data, points = survey
     around = [nb.variogram(data, points, direction=d) for d in (0, 60, 120)]

@@ -36,6 +36,7 @@ def test_gstat(external, reference):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Too few samples")
 @pytest.mark.parametrize("lattice", [False, True])
 @pytest.mark.parametrize(
@@ -217,6 +218,7 @@ def test_factors_that_were_not_kept_leave_their_variance_too(mites):
     assert_allclose(*(nb.krige_factors(f, *given, return_variance=True)[1] for f in (every, few)))
 
 
+@pytest.mark.slow
 def test_the_intervals_of_kriged_factors_cover():
     assert all(0.88 < share < 0.995 for share in factor_kriging_coverage(3, ("shared",)).values())
 

@@ -9,6 +9,7 @@ from neighbours.algebra.kdtree import build_tree, in_three_dimensions
 from neighbours.geostat.search import Limits, Queries, search
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reach", [1e140, 0.06])
 @pytest.mark.parametrize("most", [1, 5, 16, 40])
 @pytest.mark.parametrize("layout", ["uniform", "clustered", "few", "lattice", "left out"])

@@ -22,6 +22,7 @@ def test_gstat(external, reference):
     assert_allclose(v.gamma[:, 0, 1], expected["cross"], rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("direction", [None, 0, 70])
 @pytest.mark.parametrize("layout", ["plane", "lattice", "globe"])
 def test_the_kernel_is_the_sum_over_listed_pairs(layout, direction, rng):
@@ -42,6 +43,7 @@ def test_the_kernel_is_the_sum_over_listed_pairs(layout, direction, rng):
     assert v.pairs[-1] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [2, 8, 9, 17, 33, 500])
 @pytest.mark.parametrize("p", [1, 6, 7, 15, 23, 40])
 def test_any_number_of_points_and_variables_fills_the_kernels_rows(n, p, rng):
@@ -57,6 +59,7 @@ def test_any_number_of_points_and_variables_fills_the_kernels_rows(n, p, rng):
         assert distance[k] == pytest.approx(lengths[classes == k].mean(), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_real_transects_are_linked_along_and_across(external):
     where = {"sp": "ENGR-ENC", "year": 2021}
     table = nb.read_table(external / "sardine_anchovy_transects.csv", where=where, columns=["NASC"])
@@ -98,6 +101,7 @@ def test_an_exact_variogram_gives_its_model_back_in_any_units(model, unit):
     )
 
 
+@pytest.mark.slow
 def test_a_simulated_model_is_recovered(rng):
     points, model = rng.random((2000, 2)) * 100, nugget(0.3) + spherical(1, 12)
     fields = np.linalg.cholesky(model.sill - model(cdist(points, points))) @ rng.normal(

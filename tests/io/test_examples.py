@@ -39,6 +39,7 @@ TABLES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", TABLES, ids=lambda path: path.name)
 def test_tables(path):
     if cause := next((cause for name, cause in CAUSES.items() if path.match(name)), None):

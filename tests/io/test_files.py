@@ -37,6 +37,7 @@ def test_an_interrupt_while_files_move_in_leaves_the_folder_as_it_was(
     assert contents(tmp_path) == {"a": "old", "c": "old"}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
 @pytest.mark.parametrize(("writer", "name"), [("save", "g.nc"), ("write_graph", "g.csv")])
 def test_a_full_disk_leaves_the_old_file(tmp_path, writer, name):

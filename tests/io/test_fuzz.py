@@ -34,6 +34,7 @@ SEEDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::neighbours.NeighboursWarning")
 @pytest.mark.parametrize("name", SEEDS)
 def test_parsers_read_or_refuse(name, tmp_path):

@@ -45,6 +45,7 @@ def write(path, stored, attrs, kind="NETCDF4"):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 def test_every_way_of_writing_a_gap_is_read_as_netcdf4_reads_it(tmp_path, way):
     dtype, mark, attrs = WAYS[way]
@@ -70,6 +71,7 @@ def test_every_way_of_writing_a_gap_is_read_as_netcdf4_reads_it(tmp_path, way):
             assert_array_equal(cube, truth, f"{path.name}, {lazy=}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("decoded", [True, False])
 @pytest.mark.parametrize("way", WAYS)
 def test_a_file_opened_by_xarray_has_the_same_gaps(tmp_path, rng, way, decoded):
@@ -118,6 +120,7 @@ def test_a_code_that_a_cube_does_not_declare_gets_a_warning(tmp_path, lazy):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet"])
 @pytest.mark.parametrize("code", [-9999, -999, -99.9, 9999, -3.4028235e38])
 def test_a_code_in_a_table_gets_a_warning_and_then_is_a_gap(tmp_path, rng, suffix, code):

@@ -185,6 +185,7 @@ print(sum(ThreadPoolExecutor(4).map(work, range(40))))
 """
 
 
+@pytest.mark.slow
 def test_four_threads_save_load_and_read_at_once(tmp_path):
     command = [sys.executable, "-c", THREADS]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)

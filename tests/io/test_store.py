@@ -92,6 +92,7 @@ def trip(x, tmp_path):
     return nb.load(tmp_path / "x.nc")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::neighbours.NeighboursWarning")  # Nine sites are few.
 def test_every_kind_of_result_comes_back_whole(tmp_path):
     made = [*results().values(), *later_results()]

@@ -13,6 +13,7 @@ def painted(ax):
     return next(each for each in ax.collections if each.get_array() is not None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "graph",
     [
@@ -74,6 +75,7 @@ def test_a_selectivity_curve_falls_from_all_to_nothing():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The fitted variogram")
 def test_users_dollars_stay_text_in_every_plot(mites):
     data, graph = np.sqrt(mites.data.iloc[:, :6]).rename(columns={"Brachy": DOLLARS}), mites.graph

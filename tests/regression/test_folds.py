@@ -51,6 +51,7 @@ def test_a_seed_turns_the_cuts(rng):
     assert first == again != other
 
 
+@pytest.mark.slow
 def test_it_serves_a_search_over_a_pipeline(rng):
     table = pd.DataFrame(rng.random((150, 3)), columns=["x", "y", "depth"])
     model = make_pipeline(nb.SpatialCovariates(3, remainder="passthrough"), Ridge())

@@ -80,6 +80,7 @@ def test_vecchias_likelihood_converges_to_the_exact_one(survey, covariance, whic
     assert gaps[3] < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("space", ["graph", "distance"])
 def test_no_dense_search_finds_a_better_fit(survey, covariance, family, space):

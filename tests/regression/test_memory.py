@@ -46,6 +46,7 @@ def test_fields_that_take_turns_give_the_same_fit_with_one_factorisation(family,
     pd.testing.assert_series_equal(in_turn.residual_test, together.residual_test, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_fit_whose_factor_alone_would_fit_is_refused_before_it_begins(held, monkeypatch):
     monkeypatch.setattr("neighbours.core.checks.usable_memory", lambda: 1e8)
     rng = np.random.default_rng(0)

@@ -15,6 +15,7 @@ def assert_same_fit(one, other, rtol=1e-5):
     assert_allclose(one.coefficients, other.coefficients, rtol=rtol, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("space", [None, "maps", "graph", "distance", "auto"])
 def test_every_kind_of_fit_finds_what_was_planted_and_is_saved(survey, family, space, tmp_path):

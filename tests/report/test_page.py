@@ -42,6 +42,7 @@ def row_of(carolina, county):
     return carolina.polygons["county"].tolist().index(county)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("view", range(4))
 def test_pointing_at_a_site_names_it_and_marks_it_in_every_view(browser, sids, carolina, view):
     page, anson = opened(browser, sids), row_of(carolina, "Anson")
@@ -51,6 +52,7 @@ def test_pointing_at_a_site_names_it_and_marks_it_in_every_view(browser, sids, c
     assert marked(page) == [anson] * 4
 
 
+@pytest.mark.slow
 def test_a_site_is_reached_by_touch_on_a_phone(browser, sids, carolina):
     page = opened(browser, sids, has_touch=True, viewport={"width": 360, "height": 740})
     wake = row_of(carolina, "Wake")
@@ -60,6 +62,7 @@ def test_a_site_is_reached_by_touch_on_a_phone(browser, sids, carolina):
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
+@pytest.mark.slow
 def test_a_site_is_reached_by_keyboard(browser, sids, carolina):
     page = opened(browser, sids)
     page.locator("select").focus()
@@ -72,6 +75,7 @@ def test_a_site_is_reached_by_keyboard(browser, sids, carolina):
     assert marked(page) == [None] * 4
 
 
+@pytest.mark.slow
 def test_the_page_is_one_file_that_reads_without_scripts_and_prints(browser, sids):
     page, requests = browser.new_context(java_script_enabled=False).new_page(), []
     page.on("request", lambda request: requests.append(request.url))
@@ -86,6 +90,7 @@ def test_the_page_is_one_file_that_reads_without_scripts_and_prints(browser, sid
     assert page.pdf().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(browser, mites, tmp_path):
     ids = pd.Index([f"={i}{HOSTILE}" for i in range(70)], name="@id")
     data = mites.environment[["water", "density"]].set_axis([HOSTILE, "$a^$"], axis=1).set_axis(ids)
@@ -102,6 +107,7 @@ def test_users_text_stays_text(browser, mites, tmp_path):
     assert page.evaluate("[window.hit, document.scripts.length]") == [None, 0]
 
 
+@pytest.mark.slow
 def test_a_large_map_is_an_image_and_the_page_stays_small(rng, tmp_path):
     points = rng.random((30_000, 2))
     values = rng.normal(size=len(points)) + 5 * (np.hypot(*(points - 0.5).T) < 0.03)
@@ -111,6 +117,7 @@ def test_a_large_map_is_an_image_and_the_page_stays_small(rng, tmp_path):
     assert page.stat().st_size < 2e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "values",
     [np.arange(100.0), 1e9 + np.arange(100) / 50, np.r_[np.zeros(90), 1:11], np.arange(100) % 2.0],

@@ -40,6 +40,7 @@ def assert_same_factors(blocked, whole):
     assert_allclose(blocked.eigenvalues, whole.eigenvalues, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunks", CHUNKINGS)
 @pytest.mark.parametrize("name", METHODS)
 def test_any_chunking_gives_the_result_in_memory(sst, name, chunks):
@@ -48,6 +49,7 @@ def test_any_chunking_gives_the_result_in_memory(sst, name, chunks):
     assert_allclose(blocked.reconstruct(2), whole.reconstruct(2), atol=1e-8)
 
 
+@pytest.mark.slow
 def test_two_worker_processes_give_the_same_factors_and_p_values(cluster, sst):
     cube = sst.data.chunk(CHUNKINGS[1])
     with Client(cluster) as client:
@@ -75,6 +77,7 @@ def test_a_gap_in_a_lazy_cube_is_named(sst):
         nb.maf(cube.chunk(CHUNKINGS[0]), sst.graph)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
 def test_the_command_line_reads_zarr_on_a_cluster(cluster, sst, tmp_path):
     sst.data[:12].to_dataset().drop_encoding().chunk(latitude=6).to_zarr(tmp_path / "sst.zarr")
@@ -116,6 +119,7 @@ def test_a_factorisation_reads_its_table_for_the_forms_and_for_the_signs(rng, me
     assert reads.count(9) == passes + 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("on_cluster", [False, True])
 def test_a_terminal_shows_a_bar_and_errors_come_through(
     request, rng, monkeypatch, capsys, on_cluster
@@ -136,6 +140,7 @@ def test_a_terminal_shows_a_bar_and_errors_come_through(
             lazy.over_blocks(lambda _, rows: 1 // (rows.start - 90), table)
 
 
+@pytest.mark.slow
 def test_sparse_chunks_are_refused():
     table = da.from_array(np.eye(9), 3).map_blocks(sparse.csr_matrix)
     with pytest.raises(nb.InputError, match="chunks of this Dask array are sparse"):

@@ -24,6 +24,7 @@ def printed(program, folder, **variables):
     return done.stdout.split()
 
 
+@pytest.mark.slow
 def test_a_thread_that_outlives_the_main_one_gets_its_result(tmp_path):
     program = """
         import threading
@@ -43,6 +44,7 @@ def test_a_thread_that_outlives_the_main_one_gets_its_result(tmp_path):
     assert early == late
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it limits the size of files")
 def test_a_kernel_runs_when_its_cache_cannot_be_written_or_read(tmp_path):
     program = """
@@ -65,6 +67,7 @@ def test_a_kernel_runs_when_its_cache_cannot_be_written_or_read(tmp_path):
     assert printed(program, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == ["2", "4", "6", "1", "8"]
 
 
+@pytest.mark.slow
 def test_the_count_is_the_users_after_a_dask_client_and_under_a_limit(tmp_path):
     pytest.importorskip("distributed")
     program = """
@@ -159,6 +162,7 @@ def test_threads_are_used_again_and_do_not_pile_up(two_threads):
     assert len(seen) <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="it forks")
 def test_a_forked_child_and_its_parent_both_go_on_working(tmp_path):
     program = """

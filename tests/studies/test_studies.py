@@ -36,6 +36,7 @@ def test_one_variable_has_no_factorisation_on_its_page(irish):
     ]
 
 
+@pytest.mark.slow
 def test_one_strong_variable_among_hundreds_is_not_missed(rng, no_figures):
     points = rng.random((60, 2))
     table = pd.DataFrame(rng.normal(size=(60, 150))).add_prefix("v").assign(v7=points[:, 0])
@@ -95,6 +96,7 @@ def test_krige(mites, no_figures):
     assert np.corrcoef(kriged[1989], np.sin(kriged.reset_index().y / 2))[0, 1] > 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pooling", [{}, {"factors": 1}, {"latent": 1}], ids=str)
 def test_every_error_is_of_the_samples_themselves(pooling, rng, no_figures):
     trawls = pd.DataFrame(rng.uniform(0, 10, (600, 2)), columns=["x", "y"])
@@ -106,6 +108,7 @@ def test_every_error_is_of_the_samples_themselves(pooling, rng, no_figures):
     assert errors.drop(columns="constant").stack().between(0.45, 0.7).all()
 
 
+@pytest.mark.slow
 def test_on_noise_a_report_opens_by_saying_that_it_found_nothing():
     assert max(reports.first_sentences(12).values()) <= 0.25
 
@@ -129,6 +132,7 @@ def test_common_cells_count_each_sample_once(rng):
     assert_allclose(cells.coords[:, ::-1], means.index.to_frame())
 
 
+@pytest.mark.slow
 def test_surveys_that_move_get_no_structure_from_their_gridding(external):
     shares = reports.moving_surveys(external, 8)
     assert shares["noise: finds something"] <= 0.25
@@ -143,6 +147,7 @@ def test_with_gaps_each_date_is_tested_where_it_was_sampled(mites, rng, no_figur
     assert page.maps["cluster"].isna().equals(data.isna())
 
 
+@pytest.mark.slow
 def test_a_cubes_page_saves_its_maps_on_its_grid(sst, tmp_path):
     cube = sst.data.isel(time=slice(4), latitude=slice(None, None, -1))
     page = nb.analyse(cube, nb.graphs.grid(cube.notnull().any("time")), transform=None)
