@@ -5,8 +5,14 @@ import shlex
 import signal
 import sys
 import threading
+from functools import partial
+from typing import Any
 
+import typer
+
+from ..core.advice import spelt_by
 from .commands import app
+from .spelling import as_flag
 
 _LISTS = ("--columns", "--lags", "--response", "--covariates")
 
@@ -23,11 +29,12 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        app(
-            _repeat_list_flags(arguments),
-            prog_name="neighbours",
-            obj=shlex.join(["neighbours", *arguments]),
-        )
+        with spelt_by(partial(as_flag, _parameters(arguments))):
+            app(
+                _repeat_list_flags(arguments),
+                prog_name="neighbours",
+                obj=shlex.join(["neighbours", *arguments]),
+            )
     except (ValueError, RuntimeError, OSError, MemoryError, UserWarning) as error:
         from ..core.errors import ConvergenceError, GuessWarning, InputError
         from ..report.wording import for_the_shell
@@ -38,6 +45,13 @@ def main(arguments: list[str] | None = None) -> None:
             raise
         print(f"Error: {for_the_shell(error) or 'out of memory.'}", file=sys.stderr)
         sys.exit(2)
+
+
+def _parameters(arguments: list[str]) -> list[Any]:
+    """What the parser knows of the flags of the command that the arguments name."""
+    group: Any = typer.main.get_command(app)
+    named = [group.commands[word] for word in arguments if word in group.commands]
+    return named[0].params if named else []
 
 
 def _repeat_list_flags(arguments: list[str]) -> list[str]:

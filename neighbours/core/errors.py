@@ -1,9 +1,13 @@
-"""The package's exceptions and warning, and the phrases that their messages share."""
+"""The package's exceptions and warning, and the phrases that their messages share.
+
+A message that names an option gets it from `core.advice`.
+"""
 
 import contextlib
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextvars import ContextVar
 from itertools import islice
 from pathlib import Path
 from types import FrameType
@@ -27,8 +31,35 @@ class GuessWarning(NeighboursWarning):
     """The result rests on a guess that the input does not settle. A command refuses instead."""
 
 
+Heard = dict[str, type[NeighboursWarning]]
+"""Warnings with their categories, each once, in the order in which they were first given."""
+
+_LISTENER: ContextVar[tuple[Heard, bool] | None] = ContextVar("listener", default=None)
+
+
+@contextlib.contextmanager
+def held_warnings(*, refuse_guesses: bool = False) -> Iterator[Heard]:
+    """Hold back the warnings of this thread and its workers, in the dict that is yielded.
+
+    Unlike `warnings.catch_warnings`, it leaves other threads alone.
+    """
+    heard: Heard = {}
+    token = _LISTENER.set((heard, refuse_guesses))
+    try:
+        yield heard
+    finally:
+        _LISTENER.reset(token)
+
+
 def warn(message: str, category: type[NeighboursWarning] = NeighboursWarning) -> None:
     """Warn at the caller's own line, however deep in the package the cause was found."""
+    message = message.rstrip()  # Its last sentence may be advice that this command lacks.
+    if listener := _LISTENER.get():
+        heard, refuse_guesses = listener
+        if refuse_guesses and issubclass(category, GuessWarning):
+            raise category(message)
+        heard[message] = category
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_INNER):
