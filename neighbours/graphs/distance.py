@@ -8,8 +8,9 @@ from scipy.spatial import KDTree
 
 from ..core.checks import class_limits, number, one_of, whole_number
 from ..core.edges import symmetric_adjacency
-from ..core.errors import InputError, counted
+from ..core.errors import InputError, counted, warn
 from ..core.graph import Graph
+from ..core.places import shared_places
 from ..core.points import Points, as_points
 from ..core.types import Integers, Metric
 from ..runtime.threads import parallel, slices
@@ -22,6 +23,9 @@ from .linking import (
     point_graph,
     require_room,
 )
+
+MOST_ADDED_LINKS = 50_000_000
+"""What `knn` may add to its n k links, so as to choose the sites of a place together."""
 
 
 def distance_band(
@@ -148,7 +152,8 @@ def knn(
     """Link each site to its k nearest.
 
     Among sites at the same distance, up to rounding, the one with the smaller x wins, then the
-    smaller y, then the earlier row. So only coincident sites make the order of rows matter.
+    smaller y. Sites at one place are neighbours, and are chosen together: k then counts the other
+    places. So the order of the rows does not matter.
 
     Parameters
     ----------
@@ -164,7 +169,8 @@ def knn(
     Graph
         With the points' ids and coordinates; symmetric unless "directed". Weights are 1 unless
         there is a `kernel`. A site has at least k neighbours under "union", and at most k under
-        "mutual", unless its group is too small or a kernel gives a link the weight 0.
+        "mutual", unless its group is too small, sites share a place, or a kernel gives a link the
+        weight 0.
 
     Examples
     --------
@@ -179,7 +185,7 @@ def knn(
         raise InputError(f"k={k} needs more than {counted(n, 'site')}. Choose k below {n}.")
     require_room(n * k, f"k={k}", "Choose a smaller k.")
     i, j = link_within_groups(
-        sites, group_members(sites, groups), lambda group: _nearest_neighbours(group, k)
+        sites, group_members(sites, groups), lambda group: _nearest_places(group, k)
     )
     weights = kernel_weights(sites, (i, j), kernel, bandwidth, None)
     w = sparse.csr_array((weights, (i.astype(np.int32), j.astype(np.int32))), shape=(n, n))
@@ -202,8 +208,28 @@ def _estimate_pair_count(cartesian: Any, radius: float) -> float:
     return count / len(centres) / len(others) * n * n / 2
 
 
+def _nearest_places(points: Points, k: int) -> Pairs:
+    """The pairs from each point to the others at its own place, and at the k nearest places."""
+    places = shared_places(points)
+    if places is None:
+        return _nearest_neighbours(points, k)
+    chosen = sparse.eye_array(len(places), format="csr")
+    if len(places) > 1:
+        a, b = _nearest_neighbours(points.take(places.first_rows), k)
+        chosen = chosen + sparse.csr_array((np.ones(len(a)), (a, b)), shape=chosen.shape)
+    if places.sizes @ chosen @ places.sizes > len(points) * (k + 1) + MOST_ADDED_LINKS:
+        warn(
+            f"Up to {places.sizes.max():,} sites share a place, which is too many to link them "
+            "all. The earliest rows there are chosen, so the graph depends on the order of the "
+            "rows. Average the rows of each place first."
+        )
+        return _nearest_neighbours(points, k)
+    i, j = (places.members.T @ chosen @ places.members).nonzero()
+    return i[i != j], j[i != j]
+
+
 def _nearest_neighbours(points: Points, k: int) -> Pairs:
-    """The pairs from each point to its k nearest, with ties settled as `knn` describes."""
+    """The pairs from each point to its k nearest. Ties go by x, then y, then the row."""
     n = len(points)
     k = min(k, n - 1)
     # In this order the tie rule is "the lower position wins".

@@ -113,10 +113,24 @@ def test_coincident_sites_are_neighbours_and_none_is_lost(build, rng):
     assert w[3, 20] == w[3, 21] == w[20, 21] == w[7, 22] == 1
 
 
-def test_a_crowd_at_one_place_is_linked_to_its_first_rows():
-    w = dense(graphs.knn(np.zeros((50, 2)), 2, "directed"))
+@pytest.mark.parametrize("symmetry", ["union", "mutual", "directed"])
+def test_the_rows_of_a_place_have_its_nearest_places_in_any_order(symmetry, rng):
+    places = rng.random((30, 2))
+    place = rng.permutation(np.r_[:30, rng.integers(30, size=90)])
+    among_places = dense(graphs.knn(places, 4, symmetry)) + np.eye(30)
+    expected = among_places[np.ix_(place, place)] - np.eye(120)
+    assert_array_equal(dense(graphs.knn(places[place], 4, symmetry)), expected)
+
+
+def test_a_crowd_too_large_to_link_is_linked_to_its_first_rows_with_a_warning():
+    with pytest.warns(UserWarning, match="depends on the order of the rows"):
+        w = graphs.knn(np.zeros((10_000, 2)), 2, "directed").adjacency
     assert (w.sum(axis=1) == 2).all()
-    assert list(np.flatnonzero(w.any(axis=0))) == [0, 1, 2]
+    assert set(w.indices) == {0, 1, 2}
+
+
+def test_a_crowd_at_one_place_is_linked():
+    assert graphs.knn(np.zeros((50, 2)), 2).n_edges == 50 * 49 / 2
     assert graphs.spanning_tree(np.zeros((50, 2))).n_edges == 49
 
 

@@ -71,14 +71,17 @@ def false_discovery_rates(p: Floats) -> Floats:
     return np.append(adjusted, np.nan)[which]
 
 
+def draw_batches(draws: int, y: Floats) -> list[slice]:
+    """Batches of copies of y: about 2²¹ values each, or up to four times that to hold 32 copies."""
+    return slices(draws, max(2**21 // y.size, min(2**23 // y.size, 32), 1))
+
+
 def over_shuffles(
     statistic: Callable[[Floats], Floats], y: Floats, permutations: int, rng: np.random.Generator
 ) -> Generator[Floats, None, None]:
     """The statistic of each batch of y with its rows shuffled, as sites × shuffles × columns."""
     n = len(y)
-    # A batch has about 2²¹ values, or up to four times as many if that is needed for 32 shuffles.
-    batch_size = max(2**21 // y.size, min(2**23 // y.size, 32), 1)
-    batches = slices(permutations, batch_size)
+    batches = draw_batches(permutations, y)
     if n < WORTH_COMPILING:
 
         def by_numpy(batch: slice) -> Floats:
