@@ -7,9 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .align import align
-from .errors import InputError, counted, listed
+from .align import align, as_table
+from .checks import require_memory
+from .classes import Classes, as_classes, find_classes, holds_classes
+from .errors import InputError, counted, listed, warn
+from .gaps import screen
 from .ids import find, is_default, require_distinct
+from .keys import keyed, rows_for
+from .labels import Axis
+from .table import Table
 from .types import Booleans, Data, Floats, Missing
 
 Coding = dict[str, tuple[str, ...]]
@@ -18,7 +24,8 @@ Coding = dict[str, tuple[str, ...]]
 COLLINEAR = 1e-7
 """A term is redundant if the others explain all but this share of its standard deviation."""
 
-_TEXT_KINDS = {"string", "categorical", "bytes", "mixed", "mixed-integer"}
+_COPIES = 8
+"""A fit holds about this many arrays of the design's size at once."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,18 +64,31 @@ class Design:
         u, lengths, _ = np.linalg.svd(z, full_matrices=False)
         return np.column_stack([np.full(len(z), 1 / root), u[:, lengths > COLLINEAR * root]])
 
+    @property
+    def constant(self) -> list[str]:
+        """The covariates that are the same at every site, to within rounding."""
+        one_class = [name for name, levels in self.coding.items() if len(levels) == 1]
+        return one_class + list(self.terms[self.standardised[2] == 0])
+
+    def without_constants(self) -> "Design":
+        """The design less its constant covariates, which a warning names."""
+        if not (constant := self.constant):
+            return self
+        warn(f"The same at every site, so left out as constant: {listed(constant, quote=True)}.")
+        varies = ~self.terms.isin(constant)
+        coding = {name: levels for name, levels in self.coding.items() if name not in constant}
+        return Design(self.values[:, varies], self.terms[varies], coding)
+
     def require_independent(self, spare: int = 1) -> "Design":
         """The design, if each term has an effect of its own and `spare` sites are left over."""
         n, p = self.values.shape
-        z, _, deviation = self.standardised
+        z = self.standardised[0]
         if n < 1 + p + spare:
             raise InputError(
                 f"An intercept and {counted(p, 'term')} need at least {1 + p + spare:,} sites, and "
                 f"there are {n:,}. Use fewer covariates, or merge the levels of a category."
             )
-        constant = [name for name, levels in self.coding.items() if len(levels) == 1]
-        constant += list(self.terms[deviation == 0])
-        if constant:
+        if constant := self.constant:
             raise InputError(
                 f"The same at every site, like the intercept: {listed(constant, quote=True)}. "
                 "Leave that out of the covariates."
@@ -108,18 +128,26 @@ def design(
     >>> design(table, table.index)[0].terms.tolist()
     ['depth', 'bed[rock]', 'bed[sand]']
     """
-    codes, coding, kept = _encode_covariates(covariates, ids, kept, missing, owner)
-    present = {
-        name: tuple(levels[int(code)] for code in np.unique(codes[:, j])) if levels else ()
-        for j, (name, levels) in enumerate(coding.items())
-    }
-    for name, levels in present.items():
-        if len(levels) == len(codes) > 2:
+    (frame,) = keyed(ids, _as_frame(covariates, ids, owner))
+    unnamed = is_default(frame.columns)
+    names = [f"x{name + 1}" if unnamed else str(name) for name in frame.columns]
+    require_distinct(pd.Index(names), "covariate")
+    frame = frame.set_axis(names, axis=1)
+    classes = {name: as_classes(c, name) for name, c in frame.items() if holds_classes(c, name)}
+    values, kept = _at_sites(frame, classes, ids, kept, missing, owner)
+
+    coding: Coding = dict.fromkeys(names, ())
+    for name, (_, labels) in classes.items():
+        j = names.index(name)
+        present, values[:, j] = np.unique(values[:, j].astype(int), return_inverse=True)
+        coding[name] = tuple(map(str, labels[present]))
+        if len(present) == len(values) > 2:
             raise InputError(
                 f"'{name}' is text that differs at every site, so it explains nothing. Leave it "
                 "out of the covariates; if it holds the sites' ids, make it the index."
             )
-    return _treatment_coding(codes, coding, present), kept
+    _require_room(len(values), coding, _COPIES)
+    return _treatment_coding(values, coding), kept
 
 
 def coded_like(
@@ -128,6 +156,7 @@ def coded_like(
     """The terms of an earlier design from new covariates, and which of `ids` have a row in them.
 
     Columns are found by name, and others are ignored. Columns with no name go by position.
+    Classes are matched as ids are, so 1 and 1.0 find the class 01.
     """
     names = pd.Index(list(coding), dtype=str)
     if names.empty:
@@ -142,17 +171,21 @@ def coded_like(
             "Give every covariate of the model."
         )
     frame = frame.iloc[:, positions].set_axis(names, axis=1)
-    frame = frame.astype({name: "category" for name in names if coding[name]})
-    codes, found, kept = _encode_covariates(frame, ids, None, missing, owner)
-    for j, (name, levels) in enumerate(found.items()):
-        used = [levels[int(code)] for code in np.unique(codes[:, j])] if levels else []
-        if unknown := [level for level in used if level not in coding[name]]:
-            known = listed(coding[name], quote=True) or "numbers"
+    classes = {name: Classes(*pd.factorize(frame[name])) for name in names if coding[name]}
+    for name in names.difference(list(classes)):
+        frame[name] = _as_numbers(frame[name], name)
+    values, kept = _at_sites(frame, classes, ids, None, missing, owner)
+    for name, (_, labels) in classes.items():
+        j = list(names).index(name)
+        codes = values[:, j].astype(int)
+        values[:, j] = find_classes(coding[name], list(labels))[codes]
+        if len(unknown := labels[np.unique(codes[values[:, j] < 0])]):
             raise InputError(
                 f"The model has no effect for {listed(unknown, quote=True)} in '{name}', which "
-                f"held {known}. Recode those sites, or leave them out."
+                f"held {listed(coding[name], quote=True)}. Recode those sites, or leave them out."
             )
-    return _treatment_coding(codes, found, coding), kept
+    _require_room(len(values), coding, 3)
+    return _treatment_coding(values, coding), kept
 
 
 def _as_frame(covariates: Data, ids: pd.Index, owner: str) -> pd.DataFrame:
@@ -184,49 +217,57 @@ def _as_frame(covariates: Data, ids: pd.Index, owner: str) -> pd.DataFrame:
     return frame.loc[:, [dtype.name != "geometry" for dtype in frame.dtypes]]
 
 
-def _encode_covariates(
-    covariates: Data, ids: pd.Index, kept: Booleans | None, missing: Missing, owner: str
-) -> tuple[Floats, Coding, Booleans]:
-    """A number or a level's position for each kept site and covariate, the levels, and the mask."""
-    frame = _as_frame(covariates, ids, owner)
+def _as_numbers(column: pd.Series, name: str) -> pd.Series:
+    """A new column of a covariate that has a slope."""
+    if column.dtype.kind != "O":
+        return column
+    numbers = pd.to_numeric(column.astype(object), errors="coerce")
+    if len(words := column[column.notna() & numbers.isna()]):
+        raise InputError(
+            f"The model has no effect for '{words.iloc[0]}' in '{name}', which held numbers. "
+            f"Correct it at {listed(words.index)}."
+        )
+    return numbers
+
+
+def _at_sites(
+    frame: pd.DataFrame,
+    classes: dict[Any, Classes],
+    ids: pd.Index,
+    kept: Booleans | None,
+    missing: Missing,
+    owner: str,
+) -> tuple[Floats, Booleans]:
+    """A number or a class's code for each kept site and covariate, and the sites still kept."""
     kept = np.ones(len(ids), bool) if kept is None else kept.copy()
     if frame.shape[1] == 0:
-        return np.empty((kept.sum(), 0)), {}, kept
-    unnamed = is_default(frame.columns)
-    names = [f"x{name + 1}" if unnamed else str(name) for name in frame.columns]
-    require_distinct(pd.Index(names), "covariate")
-    columns = {}
-    coding = {}
-    for j, name in enumerate(names):
-        columns[name], coding[name] = _encode_column(frame.iloc[:, j], name)
-    table, _ = align(pd.DataFrame(columns, frame.index), ids, owner=owner, gaps=True)
-    left = pd.DataFrame(table.values[kept], ids[kept], names)
-    table, complete = align(left, left.index, missing=missing)
+        return np.empty((kept.sum(), 0)), kept
+    columns = {name: classes[name].numbers if name in classes else c.array for name, c in frame.items()}
+    values = as_table(pd.DataFrame(columns, frame.index), gaps=True).values
+    rows = rows_for(frame.index, ids, ("the covariates", owner))
+    values = values[kept if rows is None else rows[kept]]
+    _, complete = screen(Table(values, Axis(ids[kept]), Axis(frame.columns)), missing, gaps=False)
     kept[kept] = complete
-    return table.values, coding, kept
+    return values[complete], kept
 
 
-def _encode_column(column: pd.Series, name: str) -> tuple[Any, tuple[str, ...]]:
-    kind = pd.api.types.infer_dtype(column)
-    if kind not in _TEXT_KINDS:
-        return column.array, ()
-    if kind != "categorical":
-        words = column[column.notna() & pd.to_numeric(column, errors="coerce").isna()]
-        if 0 < 5 * words.nunique() < column.nunique():
-            raise InputError(
-                f"'{name}' holds numbers, but '{words.iloc[0]}' at {listed(words.index)}. Correct "
-                'that, or use astype("category") if the numbers are names of classes.'
-            )
-        column = column.astype(str).where(column.notna()).astype("category")
-    return column.cat.codes.where(column.notna()).array, tuple(map(str, column.cat.categories))
+def _require_room(n: int, coding: Coding, copies: int) -> None:
+    """Refuse more classes than there is memory for, since each is a whole column."""
+    sizes = {name: len(levels) for name, levels in coding.items() if levels}
+    if sizes:
+        largest = max(sizes, key=lambda name: sizes[name])
+        require_memory(
+            8.0 * copies * n * (sum(sizes.values()) + len(coding)),
+            f"A term for each of the {sizes[largest]:,} classes of '{largest}', at {n:,} sites,",
+            "Merge them into fewer classes, or leave that covariate out.",
+        )
 
 
-def _treatment_coding(codes: Floats, found: Coding, coding: Coding) -> Design:
-    """The terms of `coding`, from positions among the levels of `found`."""
-    columns = [np.empty((len(codes), 0))]
+def _treatment_coding(values: Floats, coding: Coding) -> Design:
+    """The terms, from each covariate's numbers or its positions among its levels."""
+    columns = [np.empty((len(values), 0))]
     terms = []
     for j, (name, levels) in enumerate(coding.items()):
-        positions = pd.Index(found[name]).get_indexer(list(levels[1:]))
-        columns.append(codes[:, [j]] == positions if levels else codes[:, [j]])
+        columns.append(values[:, [j]] == np.arange(1, len(levels)) if levels else values[:, [j]])
         terms += [f"{name}[{level}]" for level in levels[1:]] if levels else [name]
     return Design(np.hstack(columns), pd.Index(terms, dtype=str), coding)

@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from .errors import InputError, counted, listed
+from .spellings import plain_numbers
 from .types import Integers
 
 
@@ -46,6 +48,14 @@ def is_default(index: pd.Index) -> bool:
     return index.dtype.kind in "iu" and index.equals(pd.RangeIndex(len(index)))
 
 
+def is_serial(ids: pd.Index) -> bool:
+    """Whether the ids are the numbers from 0 or from 1, in any order, as any ranks are too."""
+    numbers = as_numbers(ids)
+    if numbers is None or numbers.empty:
+        return False
+    return bool(numbers.min() in (0, 1) and numbers.max() - numbers.min() == len(ids) - 1)
+
+
 def find(ids: pd.Index, wanted: pd.Index) -> Integers:
     """The position in `ids` of each wanted id, or −1. The number 7 finds "7" and "007"."""
     if ids.nlevels != wanted.nlevels:
@@ -53,7 +63,7 @@ def find(ids: pd.Index, wanted: pd.Index) -> Integers:
     wanted = _reorder_levels(ids, wanted)
     positions = ids.get_indexer(wanted)
     if (positions >= 0).any():
-        return positions
+        return _with_other_spellings(positions, ids, wanted)
     if isinstance(ids, pd.MultiIndex) and isinstance(wanted, pd.MultiIndex):
         levels = zip(ids.levels, wanted.levels, wanted.codes, strict=True)
         codes = [np.r_[find(own, other), -1][steps] for own, other, steps in levels]
@@ -64,7 +74,41 @@ def find(ids: pd.Index, wanted: pd.Index) -> Integers:
         if numbers is not None and sought is not None:
             return numbers.get_indexer(sought)
     text = ids.astype(str)
-    return text.get_indexer(wanted.astype(str)) if text.is_unique else positions
+    if not text.is_unique:
+        return positions
+    return _with_other_spellings(text.get_indexer(wanted.astype(str)), ids, wanted)
+
+
+def find_spelt(known: pd.Index, wanted: pd.Index) -> Integers:
+    """The position of the one known text that is each wanted text, or spells its number; or −1."""
+    positions = _sole_positions(known, wanted)
+    by_number = _sole_positions(_plain_numbers(known), _plain_numbers(wanted))
+    return np.where(positions < 0, by_number, positions)
+
+
+def _with_other_spellings(positions: Integers, ids: pd.Index, wanted: pd.Index) -> Integers:
+    """The positions, where "1e+05" also finds "100000", unless two ids would become one."""
+    lost = positions < 0
+    if not lost.any() or ids.nlevels > 1 or not ids.dtype.kind == wanted.dtype.kind == "O":
+        return positions
+    free = np.setdiff1d(np.arange(len(ids)), positions)
+    sought = _plain_numbers(wanted[lost])
+    if sought.nunique() < wanted[lost].nunique():
+        return positions
+    positions = positions.copy()
+    positions[lost] = np.r_[free, -1][_sole_positions(_plain_numbers(ids[free]), sought)]
+    return positions
+
+
+def _plain_numbers(labels: pd.Index) -> pd.Index:
+    text = pa.array([str(label) for label in labels.tolist()], pa.string())
+    return pd.Index(plain_numbers(text).to_pandas())
+
+
+def _sole_positions(known: pd.Index, wanted: pd.Index) -> Integers:
+    """`get_indexer`, with −1 for a label that is known twice."""
+    sole = np.flatnonzero(~known.duplicated(keep=False))
+    return np.r_[sole, -1][known[sole].get_indexer(wanted)]
 
 
 def _reorder_levels(ids: pd.Index, other: pd.Index) -> pd.Index:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .errors import GuessWarning, listed, warn
-from .ids import as_numbers, find, is_default, match
-from .names import X_NAMES, Y_NAMES
+from .ids import as_numbers, find, is_default, is_serial, match
+from .names import X_NAMES, Y_NAMES, is_named_like_a_key
 from .types import Data, Integers
 
 
@@ -16,7 +16,8 @@ def keyed(ids: pd.Index, data: Data, *companions: Any) -> tuple[Any, ...]:
 
     Where the index of `data` only numbers its rows, the column that holds the ids becomes the
     index. So it is with each companion. One that has no labels of its own, such as a bare array or
-    another column of the same table, takes those of `data`, row for row. None passes through.
+    another column of the same table, takes those of `data`, row for row. If only a companion
+    has the ids, `data` takes its labels in the same way. None passes through.
 
     Examples
     --------
@@ -28,6 +29,8 @@ def keyed(ids: pd.Index, data: Data, *companions: Any) -> tuple[Any, ...]:
     labelled = _index_by_key(data, ids)
     others = [_index_by_key(companion, ids) for companion in companions]
     if isinstance(data, pd.Series | pd.DataFrame):
+        if labelled is data:
+            labelled = _by_key_of_companion(data, companions, others, ids)
         others = [_relabel_companion(other, data.index, labelled.index) for other in others]
     return labelled, *others
 
@@ -64,12 +67,35 @@ def rows_for(index: pd.Index, ids: pd.Index, names: tuple[str, str]) -> Integers
     return rows
 
 
+def _by_key_of_companion(data: Data, given: Any, labelled: list[Any], ids: pd.Index) -> Data:
+    """Data with no ids, on those that a companion with the same row numbers has in a column."""
+    if not _is_row_numbers(data.index) or is_default(ids):
+        return data
+    for before, after in zip(given, labelled, strict=True):
+        if after is before or not before.index.equals(data.index):
+            continue
+        if not _is_row_numbers(before.index) or _covers(data.index, ids):
+            continue
+        # The data could as well be from another table, which is in the sites' own order.
+        if is_default(data.index) and not is_default(pd.Index(find(ids, after.index))):
+            warn(
+                f"The data have no ids, so they take those in '{after.index.name}' of the table "
+                "that comes with them, row for row. Make the ids the index of both, with "
+                "set_index, to be sure.",
+                GuessWarning,
+            )
+        return data.set_axis(after.index)
+    return data
+
+
 def _index_by_key(data: Data, ids: pd.Index) -> Data:
     """The table with its key column as its index, or as it is if it needs none or has none."""
-    if not isinstance(data, pd.DataFrame) or not _is_row_numbers(data.index) or data.empty:
+    if not isinstance(data, pd.DataFrame) or data.empty:
         return data
     if not data.columns.is_unique or data.shape[1] <= ids.nlevels:
         return data
+    if not _is_row_numbers(data.index):
+        return _without_copy_of_index(data)
     indexed = _covers(data.index, ids)
     default = is_default(data.index)
     if all(name is not None and name in list(data.columns) for name in ids.names):
@@ -89,7 +115,34 @@ def _index_by_key(data: Data, ids: pd.Index) -> Data:
             f"different orders, and '{keys[0]}' is used. Choose one, with set_index.",
             GuessWarning,
         )
+    elif _may_be_ranks(table.index, ids):
+        warn(
+            f"The column '{keys[0]}' is taken for the sites' ids, and is no variable, since it "
+            "holds the same numbers. So would any ranks. Say which rows are which sites by making "
+            "their ids the index, with set_index.",
+            GuessWarning,
+        )
     return table.drop(columns=copies)
+
+
+def _may_be_ranks(key: pd.Index, ids: pd.Index) -> bool:
+    """Whether only chance may have made a column hold the ids, and it would move the rows."""
+    if is_named_like_a_key(key.name) or str(key.name).casefold() == str(ids.name).casefold():
+        return False
+    return key.dtype.kind in "iuf" and is_serial(ids) and not is_default(pd.Index(find(ids, key)))
+
+
+def _without_copy_of_index(table: pd.DataFrame) -> pd.DataFrame:
+    """The table less the key that ``set_index(drop=False)`` leaves among its columns."""
+    copies = [
+        name
+        for name in table.index.names
+        if isinstance(name, str)
+        and name.lower() not in X_NAMES + Y_NAMES
+        and name in list(table.columns)
+        and pd.Index(table[name]).equals(table.index.get_level_values(name))
+    ]
+    return table.drop(columns=copies) if 0 < len(copies) < table.shape[1] else table
 
 
 def _keys(table: pd.DataFrame, ids: pd.Index) -> list[Any]:

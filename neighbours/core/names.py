@@ -1,4 +1,4 @@
-"""The names and attributes by which coordinates are known."""
+"""The names and attributes by which coordinates and ids are known."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -8,6 +8,20 @@ import numpy as np
 
 X_NAMES = ("x", "lon", "long", "longitude", "lng", "easting")
 Y_NAMES = ("y", "lat", "latitude", "northing")
+
+ID_NAME = re.compile(
+    r"(.*[_. ])?(id|code|fips|geoid)|[fog]id|objectid|polyid"
+    r"|site|station|plot|cell|core|node|index",
+    re.IGNORECASE,
+)
+# Not every name that ends in "id": squid and aphids are counted.
+CODE_NAME = re.compile(
+    r"(?i:(.*[_. ])?(id|code|fips|geoid)([_. ]?(no|num|nr))?\d*|.*_id_.*|id_.*|zip"
+    r"|(geo|post|zip|area)code|(state|county)fp\d*"
+    r"|(poly|object|tract|area|site|station|plot|cell|county|cnty|region|stf)id\d*)"
+    r"|.*[a-z](ID|Id|Code)"
+)
+KEY_NAME = re.compile(r".*_|(?i:(.*[_. ]|area)?key|(area|neig|rec|site|station|plot)_?(no|num).*)")
 
 _UNIT = r"([ _.]*[(\[]?(k?m|deg|degrees|dd|°|utm|coord|wgs84)[)\]]?)?"
 _PAIRS = {
@@ -29,6 +43,11 @@ _DEGREES = {
     ),
 }
 _NOT_ANGLES = r"k?m|(kilo)?met(er|re)s?|ft|feet|index|cells?|pixels?"
+
+
+def is_named_like_a_key(name: Any) -> bool:
+    """Whether a column's name suggests ids or codes, as ``site``, ``FIPSNO`` and ``plot_id`` do."""
+    return any(pattern.fullmatch(str(name)) for pattern in (ID_NAME, CODE_NAME, KEY_NAME))
 
 
 def coordinate_pairs(columns: Iterable[Any]) -> dict[str, list[Any]]:

@@ -5,23 +5,14 @@ import re
 import pandas as pd
 
 from ..core.errors import InputError
+from ..core.spellings import MONTH_AND_YEAR, NUMERIC_DATE, is_date
 
-_NUMERIC_DATE = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d{4}|\d\d)([ T]\d.*)?")
-_YEAR_FIRST = re.compile(r"\d{4}[/.-]\d\d?[/.-]\d\d?([ T]\d.*)?")
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_DAY_IN_WORDS = re.compile(
-    rf"([a-z]+,? )?(\d\d?(st|nd|rd|th)?[ -]{_MONTH}|{_MONTH} \d\d?(st|nd|rd|th)?)"
-    r",?[ -]\d{2,4}( .*)?",
-    re.IGNORECASE,
-)
-_MONTH_AND_YEAR = re.compile(rf"({_MONTH}[ -]|\d\d?[/-])\d{{4}}|\d{{4}}[/-]\d\d?", re.IGNORECASE)
 _SEASON = re.compile(r"\d{4}[/-](1[3-9]|[2-9]\d|00)")
 
 
 def iso_dates(labels: list[str], dayfirst: bool | None) -> list[str] | None:
     """Dates in any usual spelling as ISO text, which sorts in time; None if they are not dates."""
-    spellings = (_NUMERIC_DATE, _YEAR_FIRST, _DAY_IN_WORDS, _MONTH_AND_YEAR)
-    if not all(any(spelling.fullmatch(text) for spelling in spellings) for text in labels):
+    if not all(map(is_date, labels)):
         return None
     if dayfirst is None:
         dayfirst = _infer_dayfirst(labels)
@@ -33,7 +24,7 @@ def iso_dates(labels: list[str], dayfirst: bool | None) -> list[str] | None:
 
 def _infer_dayfirst(labels: list[str]) -> bool:
     """Whether the day comes first, which a number above 12 shows."""
-    dates = [found for text in labels if (found := _NUMERIC_DATE.fullmatch(text))]
+    dates = [found for text in labels if (found := NUMERIC_DATE.fullmatch(text))]
     if any(int(date[1]) > 12 for date in dates):
         return True
     unclear = next((date[0] for date in dates if int(date[1]) != int(date[2])), None)
@@ -47,7 +38,7 @@ def _infer_dayfirst(labels: list[str]) -> bool:
 
 def _iso_date(text: str, dayfirst: bool) -> str:
     spelt = text
-    if found := _NUMERIC_DATE.fullmatch(text):
+    if found := NUMERIC_DATE.fullmatch(text):
         first, second, year, time = found.groups("")
         day, month = (first, second) if dayfirst else (second, first)
         if len(year) == 2:
@@ -56,7 +47,7 @@ def _iso_date(text: str, dayfirst: bool) -> str:
         spelt = f"{year}-{month}-{day}{time}" if int(month) <= 12 else ""
     try:
         moment = pd.Timestamp(spelt)
-        if _MONTH_AND_YEAR.fullmatch(text):
+        if MONTH_AND_YEAR.fullmatch(text):
             return moment.strftime("%Y-%m")
         return moment.strftime("%Y-%m-%d %H:%M:%S").removesuffix(" 00:00:00")
     except (ValueError, OverflowError):

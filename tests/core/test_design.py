@@ -83,3 +83,18 @@ def test_new_data_take_the_same_terms():
         coded_like(new.assign(bed="clay"), coding, new.index, "the points")
     with pytest.raises(nb.InputError, match="lack 'depth'"):
         coded_like(new.drop(columns="depth"), coding, new.index, "the points")
+
+
+def test_a_constant_covariate_can_be_left_out_with_a_warning():
+    table = TABLE[["depth"]].assign(sea="north", level=[0.3, 0.1 + 0.2] * 3)
+    with pytest.warns(nb.NeighboursWarning, match="constant: 'sea', 'level'"):
+        made = design(table, IDS)[0].without_constants()
+    assert list(made.terms) == list(made.coding) == ["depth"]
+    assert_array_equal(made.values, VALUES[:, :1])
+
+
+def test_too_many_classes_are_refused_before_their_columns_are_made(monkeypatch):
+    monkeypatch.setattr("neighbours.core.checks.usable_memory", lambda: 3e9)
+    herds = pd.DataFrame({"herd": [f"h{i // 2}" for i in range(40_000)]})
+    with pytest.raises(nb.InputError, match=r"20,000 classes of 'herd'.*Merge"):
+        nb.regress(np.arange(40_000.0) % 7, herds, nb.graphs.transect(40_000))

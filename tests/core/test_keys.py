@@ -161,3 +161,34 @@ def test_the_levels_of_ids_are_matched_by_name_and_across_numbers_and_text(rng):
     as_text = values.reset_index().astype({"site": str})[::-1]
     for given in (values.swaplevel(), values.swaplevel().sort_index(), as_text):
         assert_allclose(statistic(given, graph), statistic(values, graph))
+
+
+def test_a_response_follows_the_key_of_its_covariates():
+    graph = nb.datasets.north_carolina().graph
+    table = pd.read_csv(nb.datasets.path("north_carolina_sids.csv"))
+
+    def slopes(rows, columns):
+        fit = nb.regress(rows["deaths"], rows[columns], graph, space=None)
+        return fit.coefficients["estimate"].iloc[1:].to_dict()
+
+    expected = {"nonwhite_share": pytest.approx(9.53, abs=5e-3)}
+    with pytest.warns(nb.NeighboursWarning, match="take those in 'fips'"):
+        assert slopes(table, ["fips", "nonwhite_share"]) == expected
+    assert slopes(table.sort_values("births"), ["fips", "nonwhite_share"]) == expected
+    assert slopes(table.set_index("fips", drop=False), ["fips", "nonwhite_share"]) == expected
+
+
+def test_ranks_are_not_taken_for_ids_in_silence():
+    columbus = nb.datasets.columbus()
+    table = columbus.data[["CRIME"]].assign(wealth=columbus.data["INC"].rank(method="first"))
+    with pytest.warns(nb.NeighboursWarning, match="'wealth' is taken for the sites' ids"):
+        statistic(table.reset_index(drop=True), columbus.graph)
+    assert statistic(table, columbus.graph).index.tolist() == ["CRIME", "wealth"]
+
+
+def test_ids_match_in_any_spelling_of_their_numbers_unless_two_become_one():
+    from neighbours.core.ids import find
+
+    ids = pd.Index(["a", "100000", "101.10", "7.1", "7.10", "44000"])
+    wanted = pd.Index(["101.1", "1e+05", "a", "7.100", "44E3"])
+    assert find(ids, wanted).tolist() == [2, 1, 0, -1, -1]
