@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .advice import advice, python_only
 from .errors import GuessWarning, InputError, listed, warn
 from .ids import find_spelt
 from .spellings import folded, is_amount, is_date, rival_spellings, tidy
@@ -47,7 +48,9 @@ def as_classes(column: Any, name: Any) -> Classes:
     column = pd.Series(column)
     declared = isinstance(column.dtype, pd.CategoricalDtype)
     try:
-        codes, found = pd.factorize(column, sort=pd.api.types.infer_dtype(column) not in _TEXT_KINDS)
+        codes, found = pd.factorize(
+            column, sort=pd.api.types.infer_dtype(column) not in _TEXT_KINDS
+        )
     except TypeError:
         raise InputError(f"'{name}' must hold labels of one kind, such as text.") from None
     labels = pd.Index(list(found), tupleize_cols=False)
@@ -139,4 +142,5 @@ def _ways_out(name: Any, *, dates: bool) -> str:
 
 
 def _declare(name: Any) -> str:
-    return 'use astype("category")'
+    flag = advice("pass {classes}", classes=[name])
+    return python_only('use astype("category")', otherwise=flag)

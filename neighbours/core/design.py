@@ -242,7 +242,9 @@ def _at_sites(
     kept = np.ones(len(ids), bool) if kept is None else kept.copy()
     if frame.shape[1] == 0:
         return np.empty((kept.sum(), 0)), kept
-    columns = {name: classes[name].numbers if name in classes else c.array for name, c in frame.items()}
+    columns = {
+        name: classes[name].numbers if name in classes else c.array for name, c in frame.items()
+    }
     values = as_table(pd.DataFrame(columns, frame.index), gaps=True).values
     rows = rows_for(frame.index, ids, ("the covariates", owner))
     values = values[kept if rows is None else rows[kept]]

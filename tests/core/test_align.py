@@ -95,8 +95,8 @@ def test_default_labels_match_by_position_and_others_are_listed(irish):
         nb.moran(irish.data.rename({"Cork": "Corc"}), irish.graph)
     with pytest.raises(nb.InputError, match="24 rows"):
         nb.moran(irish.data.to_numpy()[1:], irish.graph)
-    with pytest.raises(nb.InputError, match="'county'"):
-        nb.moran(irish.data.assign(county=irish.data.index), irish.graph)
+    with pytest.raises(nb.InputError, match="'name'"):
+        nb.moran(irish.data.assign(name=irish.data.index), irish.graph)
 
 
 def test_dropping_gaps_is_the_analysis_of_the_subgraph(irish):
