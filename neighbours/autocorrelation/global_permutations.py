@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from ..algebra.ordering import reverse_cuthill_mckee
 from ..algebra.permutation.counter_rng import shuffle
 from ..algebra.permutation.p_values import TIE
 from ..core.types import Floats, Integers
@@ -42,7 +42,7 @@ class Stars(NamedTuple):
 
 def as_stars(matrix: sparse.csr_array) -> Stars:
     """The stars of a symmetric matrix, in an order that keeps neighbours close in cache."""
-    order = reverse_cuthill_mckee(matrix.copy(), symmetric_mode=True)[::-1]
+    order = reverse_cuthill_mckee(matrix)[::-1]
     upper = sparse.triu(matrix[order][:, order], 1, format="csr").sorted_indices()
     diagonal = matrix.diagonal()[order]
     links = np.diff(upper.indptr)

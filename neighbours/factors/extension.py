@@ -19,7 +19,6 @@ their squared error, and each field takes the κ that has the most.
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from ..core.graph import Graph
@@ -85,9 +84,11 @@ def _faded(links: sparse.sparray, degree: Floats, inflow: Floats) -> Floats:
 
 def _bisect(links: sparse.csr_array, count: int) -> Integers:
     """Halve the sites in the order of a breadth-first walk from an end, and each half again."""
+    from ..algebra.ordering import reverse_cuthill_mckee
+
     blocks = np.zeros(links.shape[0], int)
     if count > 1:
-        order = reverse_cuthill_mckee(links, symmetric_mode=True)
+        order = reverse_cuthill_mckee(links)
         half = count // 2
         near, far = np.split(order, [len(order) * half // count])
         blocks[near] = _bisect(links[near][:, near], half)

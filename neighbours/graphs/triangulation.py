@@ -48,7 +48,7 @@ def _euclidean_delaunay(xyz: Floats, rounding: float) -> tuple[Integers, Pairs]:
     extent = np.abs(principal).max(axis=0)
     flat = 1e-11 * extent[0] + rounding
     if len(xyz) < 3 or (extent[1:] <= flat).all():
-        chain = np.argsort(principal[:, 0])
+        chain = np.argsort(principal[:, 0], kind="stable")
         return twin, (chain[:-1], chain[1:])
     xyz = xyz if extent[-1] > flat else principal[:, :2]
     order = KDTree(xyz, balanced_tree=False).indices  # Close in space, close in Qhull's memory.
@@ -81,7 +81,7 @@ def _spherical_delaunay(xyz: Floats) -> tuple[Integers, Pairs]:
     except QhullError:  # All on one circle, such as the equator.
         centred = xyz - xyz.mean(axis=0)
         x, y = (centred @ np.linalg.eigh(centred.T @ centred)[1][:, 1:]).T
-        ring = np.argsort(np.arctan2(y, x))
+        ring = np.argsort(np.arctan2(y, x), kind="stable")
         return twin, (ring, np.roll(ring, 1))
     twin[hull.coplanar[:, 0]] = hull.coplanar[:, 2]
     # A face that has the centre of the globe outside it spans the empty side of the world.

@@ -61,7 +61,7 @@ def moran_scatter(
     if local is not None:
         codes = _cluster_codes_at(local, values.index)
         colours = to_rgba_array(list((CLUSTER_COLOURS | {NOT_SIGNIFICANT: GREY}).values()))[codes]
-        order = np.argsort(-codes)  # The clusters go on top.
+        order = np.argsort(-codes, kind="stable")  # The clusters go on top.
     zero_line(ax)
     ax.axvline(0, color=GREY, linewidth=0.8, zorder=0)
     size = max(min(3000 / n, 22), 2)

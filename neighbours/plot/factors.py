@@ -106,7 +106,7 @@ def amplitudes(factors: Factors, k: int = 3, *, fig: Figure | None = None) -> Fi
     values, names = _amplitudes(factors, k)
     dates = as_dates(names)
     time = np.arange(len(names)) if dates is None else dates.to_numpy()
-    order = np.argsort(time)
+    order = np.argsort(time, kind="stable")
     fig, grid = panels(fig, values.shape[1], 1, (7, 1.4 + 0.4 / values.shape[1]), sharex=True)
     for ax, column, title in zip(grid, values.T, factor_titles(factors, "\n"), strict=False):
         zero_line(ax)

@@ -4,7 +4,6 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ...core.checks import require_memory
 from ...core.errors import InputError
@@ -96,7 +95,9 @@ def _sparse(
 
 def _cache_order(a: sparse.csr_array) -> Integers:
     """Neighbours close together, and rows of one length in runs, which the CPU can predict."""
-    order = reverse_cuthill_mckee(a.copy(), symmetric_mode=True)
+    from ..ordering import reverse_cuthill_mckee
+
+    order = reverse_cuthill_mckee(a)
     lengths = np.diff(a.indptr)[order]
     runs = np.arange(len(order)) // 128
     return order[np.argsort(runs * len(order) + lengths, kind="stable")]
