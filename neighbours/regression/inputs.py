@@ -82,6 +82,9 @@ def read_inputs(
             f"({listed(table.columns.index, quote=True)}). Pass table[name], or use nb.rda."
         )
     size, kept = population_at(population, ids, has_response, missing)
+    if size is not None and missing == "drop":
+        # No events among no people say nothing of the rate, as a gap does.
+        kept[has_response] &= (size[has_response] != 0) | (table.values[:, 0] != 0)
     fixed, kept = _maps_at(map_table if map_table is not None else maps, ids, kept, missing)
     terms, kept = design(covariates, ids, kept, missing=missing)
     table = table.take_sites(kept[has_response])

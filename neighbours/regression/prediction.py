@@ -9,6 +9,12 @@ the nodes has the posterior mean û and the precision H:
     E u* = A û                         (4)
     var u* = var ε + diag(A H⁻¹ Aᵀ)    (5)
 
+A site that was dropped, of a graph with no coordinates, is placed by its links. Q is then that of
+the whole graph, split between the dropped sites (d), where D = 0, and those that were kept (k):
+
+    E u_d = −Q_dd⁻¹ Q_dk û             (6)
+    var u_d = diag((Q + D)⁻¹)_d        (7)
+
 ======  ==========  =====================================================================
 Symbol  In code     Meaning
 ======  ==========  =====================================================================
@@ -26,6 +32,7 @@ A saved fit comes this way too, so how `fields` makes Q is part of the file form
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.spatial import KDTree
 
@@ -33,7 +40,7 @@ from ..algebra.precision.cholesky import Cholesky
 from ..core.errors import counted, listed, warn
 from ..core.graph import Graph
 from ..core.points import Points, as_points
-from ..core.types import Floats
+from ..core.types import Floats, Integers
 from ..runtime.threads import one_blas_thread, parallel, slices
 from .fields import JITTER, Matern, Nodes, candidates
 
@@ -68,6 +75,50 @@ def field_at(
     mean = projection @ posterior["mean"][site_of_node]
     variance = kriging_variance + _projected_variance(projection, h, field.nodes)
     return mean, variance, projection @ posterior["smooth"][site_of_node]
+
+
+def field_by_links(
+    posterior: dict[str, Any], parameters: pd.Series, whole: Graph, used: Integers
+) -> tuple[Floats, Floats, Floats]:
+    """Carry a field on the graph from the `used` sites to all those of the `whole` graph.
+
+    Returns
+    -------
+    mean, variance, smooth : ndarray
+        As from `field_at`, by equations (6) and (7), with a row for each site.
+    """
+    k = whole.laplacian + parameters["kappa"] * sparse.eye_array(whole.n, format="csr")
+    q = parameters["tau"] * (k if parameters["power"] == 1 else k @ k)
+    known = np.column_stack([posterior["mean"], posterior["smooth"]])
+    filled = _conditional_mean(q, used, known)
+
+    noise_precisions = np.zeros(whole.n)
+    noise_precisions[used] = posterior["weights"]
+    nodes, factors = _factorise(q + sparse.diags_array(noise_precisions))
+    return filled[:, 0], factors.selected_inverse()[nodes.diagonal], filled[:, 1:]
+
+
+def maps_by_links(maps: Floats, whole: Graph, used: Integers) -> Floats:
+    """Fixed maps at all the sites: a dropped one has its neighbours' mean, and an island 0."""
+    ridge = JITTER * whole.degree.mean() * sparse.eye_array(whole.n, format="csr")
+    return _conditional_mean(whole.laplacian + ridge, used, maps)
+
+
+def _conditional_mean(q: sparse.csr_array, used: Integers, known: Floats) -> Floats:
+    """Columns that are `known` at the `used` sites, with the other rows from equation (6)."""
+    n = q.shape[0]
+    dropped = np.setdiff1d(np.arange(n), used)
+    rows = sparse.csr_array(q)[dropped]
+    _, factors = _factorise(rows[:, dropped])
+    filled = np.empty((n, known.shape[1]))
+    filled[used] = known
+    filled[dropped] = -factors.solve(rows[:, used] @ known)
+    return filled
+
+
+def _factorise(matrix: sparse.csr_array) -> tuple[Nodes, Cholesky]:
+    nodes = Nodes(matrix, np.arange(matrix.shape[0]))
+    return nodes, Cholesky(nodes.plan, nodes.entries(matrix))
 
 
 def _projected_variance(projection: sparse.csr_array, h: sparse.csr_array, nodes: Nodes) -> Floats:

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.align import keyed
 from ..core.design import Coding, coded_like
 from ..core.errors import InputError, counted, listed
 from ..core.graph import Graph
 from ..core.labels import Axis, label
+from ..core.points import Points, as_points
 from ..core.result import Result
-from ..core.types import Data, Floats, Labelled, Missing
+from ..core.types import Booleans, Data, Floats, Labelled, Missing
 from ..eigenmaps.moran import Eigenmaps
 from .families import Family, expectation
 from .inputs import population_at
-from .prediction_sites import PredictionSites, prediction_sites
+from .prediction_sites import FittedSites, PredictionSites, new_rows, prediction_sites
 from .terms import Terms, variances
 
 _SCALES = {"poisson": "log rate", "binomial": "log odds"}
@@ -28,11 +28,18 @@ class _SpatialTerm(NamedTuple):
     """The fixed maps and the random field, at the rows of a prediction."""
 
     maps: Floats
-    mean: Floats | float
+    mean: Floats
     variance: Floats
     """Of the field, given β."""
-    smooth: Floats | float
+    smooth: Floats
     """The part of each column of the basis that the field would take for its own."""
+
+    def take(self, rows: Any) -> "_SpatialTerm":
+        return _SpatialTerm(*(part[rows] for part in self))
+
+    def fill(self, rows: Booleans, values: "_SpatialTerm") -> None:
+        for part, new in zip(self, values, strict=True):
+            part[rows] = new
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -159,8 +166,9 @@ class Regression(Result):
         Returns
         -------
         Series or DataArray
-            A value for each site. It is positive where the response exceeds what the covariates
-            alone would give.
+            A value for each site. It is high where the response exceeds what the covariates alone
+            would give. Its mean need not be 0, since it shares the map's level with the intercept:
+            to map it about 0, subtract its mean.
         """
         return label(self.field_values, self.sites, name="field")
 
@@ -189,11 +197,13 @@ class Regression(Result):
 
         Parameters
         ----------
-        covariates : array, Series, DataFrame or None
-            Columns are found by name, or by position if they have none.
+        covariates : array, Series, DataFrame, dict or None
+            Columns are found by name, or by position if they have none. A dict of values, or one
+            row of a table, gives one prediction.
         points : array, DataFrame or GeoDataFrame, optional
             Where the rows are, in the graph's coordinates. Without it they are the graph's sites,
-            dropped ones too: any of them by label, or all of them by position.
+            dropped ones too: any of them by their ids, in the index or in a column, or all of them
+            by position.
         population : array, Series or float, optional
             For counts. By default 1, which gives a rate or a probability.
         noise : bool
@@ -201,7 +211,7 @@ class Regression(Result):
         field : bool
             False gives the covariates' effect at no place in particular, as for a curve.
         missing : {"raise", "drop"}
-            Refuse a row that lacks a covariate or its population, or give it NaN.
+            Refuse a row that lacks a covariate, a coordinate or its population, or give it NaN.
 
         Returns
         -------
@@ -219,16 +229,15 @@ class Regression(Result):
         """
         if population is not None and self.family == "gaussian":
             raise InputError("A population goes with counts, and this fit is Gaussian.")
-        whole = self.whole_graph or self.graph
-        covariates, population, points = keyed(whole.ids, covariates, population, points)
+        rows = new_rows(covariates, population, points, self.coding, self._fitted_sites)
         spatial = field and self.space is not None
-        where = prediction_sites(covariates, points, self.graph, whole, self.sites, spatial)
+        where = prediction_sites(rows, self._fitted_sites, spatial, missing)
         ids = where.ids
         owner = "the prediction"
-        design, known = coded_like(covariates, self.coding, ids, owner, missing)
+        design, known = coded_like(rows.covariates, self.coding, ids, owner, missing)
         values = np.full((len(ids), len(design.terms)), np.nan)
         values[known] = design.values
-        size = population_at(population, ids, known, missing, owner)[0]
+        size = population_at(rows.population, ids, known, missing, owner)[0]
         if size is not None and (size < 0).any():
             raise InputError(f"The population is negative at {listed(ids[size < 0])}.")
 
@@ -238,31 +247,59 @@ class Regression(Result):
         variance = term.variance + variances(basis - term.smooth, self.covariance)
         exposure = 1.0 if size is None else size
         mean, error = self._on_response_scale(eta, term.variance, variance, exposure, noise)
-        return pd.DataFrame({"mean": mean, "error": error}, ids)
+        prediction = pd.DataFrame({"mean": mean, "error": error}, ids)
+        prediction.iloc[where.unplaced] = np.nan
+        return prediction
+
+    @property
+    def _fitted_sites(self) -> FittedSites:
+        return FittedSites(self.graph, self.whole_graph or self.graph, self.sites)
 
     def _spatial_term(self, where: PredictionSites) -> _SpatialTerm:
-        n = len(where.ids)
-        maps = self._maps_at(where)
-        posterior = self.posterior
-        if posterior is None:
-            return _SpatialTerm(maps, mean=0.0, variance=np.zeros(n), smooth=0.0)
-        if where.rows is not None:
-            parts = (posterior[part][where.rows] for part in ("mean", "variance", "smooth"))
-            return _SpatialTerm(maps, *parts)
-        if where.targets is None:
-            prior_variance = np.full(n, self.parameters["field_sd"] ** 2)
-            return _SpatialTerm(maps, mean=0.0, variance=prior_variance, smooth=0.0)
+        term = self._term_at_no_place(len(where.ids))
+        if where.targets is not None:
+            term.fill(~where.unplaced, self._term_at_points(where.targets))
+            return term
+
+        _, whole, _ = self._fitted_sites
+        row_in_fit = np.full(whole.n + 1, -1)  # The spare last entry keeps −1 at −1.
+        row_in_fit[self._fitted_sites.used] = np.arange(self.graph.n)
+        rows = row_in_fit[where.sites]
+        known = where.sites >= 0
+        dropped = known & (rows < 0)
+        if dropped.any() and whole.coords is not None:
+            term.fill(known, self._term_at_points(as_points(whole).take(where.sites[known])))
+            return term
+        term.fill(rows >= 0, self._term_as_fitted().take(rows[rows >= 0]))
+        if dropped.any():
+            term.fill(dropped, self._term_by_links().take(where.sites[dropped]))
+        return term
+
+    def _term_at_no_place(self, n: int) -> _SpatialTerm:
+        """Maps of 0, and the field's prior."""
+        return _SpatialTerm(
+            maps=np.zeros((n, self.map_values.shape[1])),
+            mean=np.zeros(n),
+            variance=np.full(n, self.parameters.get("field_sd", 0.0) ** 2),
+            smooth=np.zeros((n, len(self.beta))),
+        )
+
+    def _term_as_fitted(self) -> _SpatialTerm:
+        if self.posterior is None:
+            return self._term_at_no_place(self.graph.n)._replace(maps=self.map_values)
+        parts = (self.posterior[part] for part in ("mean", "variance", "smooth"))
+        return _SpatialTerm(self.map_values, *parts)
+
+    def _term_at_points(self, targets: Points) -> _SpatialTerm:
         from .prediction import field_at
 
-        return _SpatialTerm(maps, *field_at(posterior, self.graph, str(self.space), where.targets))
-
-    def _maps_at(self, where: PredictionSites) -> Floats:
-        """The fixed maps: as fitted, extended to new points, or 0 at no place."""
+        term = self._term_at_no_place(len(targets))
+        if self.posterior is not None:
+            field = field_at(self.posterior, self.graph, str(self.space), targets)
+            return _SpatialTerm(term.maps, *field)
         _, count = self.map_values.shape
-        if where.rows is not None:
-            return self.map_values[where.rows]
-        if where.targets is None or count == 0:
-            return np.zeros((len(where.ids), count))
+        if count == 0:
+            return term
         maps = Eigenmaps(
             graph=self.graph,
             weights="uniform",
@@ -270,7 +307,21 @@ class Regression(Result):
             map_values=self.map_values,
             spectrum=np.ones(count),
         )
-        return maps.extend(where.targets)
+        return term._replace(maps=maps.extend(targets))
+
+    def _term_by_links(self) -> _SpatialTerm:
+        """At each site of the whole graph, where that has no coordinates."""
+        from .prediction import field_by_links, maps_by_links
+
+        whole = self._fitted_sites.whole
+        used = self._fitted_sites.used
+        term = self._term_at_no_place(whole.n)
+        if self.posterior is not None:
+            field = field_by_links(self.posterior, self.parameters, whole, used)
+            return _SpatialTerm(term.maps, *field)
+        if self.map_values.shape[1] == 0:
+            return term
+        return term._replace(maps=maps_by_links(self.map_values, whole, used))
 
     def _on_response_scale(
         self, eta: Floats, field_variance: Floats, variance: Floats, size: Any, noise: bool
