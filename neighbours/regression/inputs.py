@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..core.advice import option
 from ..core.align import align, keyed, with_labels_of
 from ..core.design import Design, design
 from ..core.errors import InputError, counted, listed
@@ -65,7 +66,8 @@ def read_inputs(
     """
     if population is not None and family == "gaussian":
         raise InputError(
-            'A population goes with counts. Pass family="poisson" or "binomial", or leave it out.'
+            f"A population goes with counts. Pass {option('family', 'poisson')} or "
+            f"{option('family', 'binomial')}, or leave it out."
         )
     whole = as_graph(graph)
     ids = whole.ids

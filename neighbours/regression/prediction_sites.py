@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..core.advice import python_only
 from ..core.align import keyed
 from ..core.design import Coding
 from ..core.errors import GuessWarning, InputError, counted, listed, warn
@@ -123,10 +124,13 @@ def prediction_sites(
         sites = np.full(len(ids), -1)
     elif (sites < 0).any():
         unknown = (ids if rows.key is None else rows.key)[sites < 0]
+        remedy = python_only(
+            "Pass points= to say where they are, or field=False if that is meant.",
+            otherwise="Give them their ids, or their coordinates.",
+        )
         warn(
             f"The spatial term is left out at {counted(len(unknown), 'row')} ({listed(unknown)}), "
-            "since the fit has no such sites. Pass points= to say where they are, or "
-            "field=False if that is meant."
+            f"since the fit has no such sites. {remedy}"
         )
     return PredictionSites(ids, sites, targets=None, unplaced=np.zeros(len(ids), bool))
 
@@ -241,10 +245,13 @@ def _by_position(covariates: Data, fitted: FittedSites, spatial: bool) -> tuple[
     else:
         return ids, np.full(n, -1)
     if labelled and not _is_row_numbers(axis.index):
+        remedy = python_only(
+            "Give them their ids, or points=. If the order is right, pass a bare array.",
+            otherwise="Give them their ids, or their coordinates.",
+        )
         warn(
             f"The new rows are matched to the fit's sites ({listed(axis.index[order], 3)}) by "
-            "position, since neither their index nor a column holds those ids. Give them their "
-            "ids, or points=. If the order is right, pass a bare array.",
+            f"position, since they do not hold those ids. {remedy}",
             GuessWarning,
         )
     return ids, sites
@@ -252,9 +259,12 @@ def _by_position(covariates: Data, fitted: FittedSites, spatial: bool) -> tuple[
 
 def _at_points(rows: NewRows, graph: Graph, spatial: bool, missing: Missing) -> PredictionSites:
     if spatial and graph.coords is None:
+        remedy = python_only(
+            "Fit it on graph.with_coords(points).",
+            otherwise="Give the data coordinates, or the new rows the ids of its sites.",
+        )
         raise InputError(
-            "To predict at new points, the fit needs its sites' coordinates. "
-            "Fit it on graph.with_coords(points)."
+            f"To predict at new points, the fit needs its sites' coordinates. {remedy}"
         )
     points = rows.points
     placed = _has_place(points) if missing == "drop" else np.array([True])
