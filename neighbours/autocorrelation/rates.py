@@ -24,6 +24,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..core.advice import option
 from ..core.align import as_table
 from ..core.errors import InputError, counted, listed
 from ..core.graph import Graph, as_graph, on_graph, require_edges
@@ -143,7 +144,8 @@ def align_counts(
     refuse(
         (at_risk == 0) & cannot_drop,
         "The population is 0, so there is no rate,",
-        'Merge those with a neighbour. Where they have no event, missing="drop" leaves them out.',
+        "Merge those with a neighbour. Where they have no event, "
+        f"{option('missing', 'drop')} leaves them out.",
     )
     inhabited = at_risk[:, 0] > 0
     kept[kept] = inhabited

@@ -28,6 +28,7 @@ import numpy as np
 from scipy import sparse
 
 from ..algebra.permutation.p_values import counted_p, false_discovery_rates, tail
+from ..core.advice import advice, option
 from ..core.errors import counted, warn
 from ..core.types import Alternative, Booleans, Floats, Integers
 from ..runtime.progress import track
@@ -107,10 +108,12 @@ def _doublings(first: int, budget: int) -> list[int]:
 
 def _warn_if_unsettled(open_fdr: Floats, draws: int, alpha: float) -> None:
     if unsettled := int(np.sum(open_fdr > alpha)):
+        enough = int(np.ceil(1000 * SMALLEST_ALPHA / alpha))
+        more = advice("Pass {permutations}.", permutations=enough)
         warn(
             f"{draws:,} draws could not settle whether {counted(unsettled, 'site')} would be "
-            f"significant at alpha={alpha:g}, so clusters may be missing. Raise alpha, or pass "
-            f"permutations={int(np.ceil(1000 * SMALLEST_ALPHA / alpha))}."
+            f"significant at {option('alpha', alpha)}, so clusters may be missing. "
+            + advice("Raise {alpha}, or pass {permutations}.", permutations=enough, otherwise=more)
         )
 
 

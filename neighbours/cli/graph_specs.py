@@ -69,7 +69,7 @@ def _required_points(source: Source, spec: str) -> Points:
     if (points := source.points()) is None:
         raise InputError(
             f"The graph '{spec}' needs coordinates, and none were found. Name their columns with "
-            "xy=, add a file of shapes or points with join=, or pass a graph file, transect or "
+            "--xy, add a file of shapes or points with --join, or pass a graph file, transect or "
             "circle as --graph."
         )
     return points

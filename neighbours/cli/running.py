@@ -16,7 +16,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from ..core.errors import GuessWarning, InputError, NeighboursWarning
+from ..core.errors import InputError, held_warnings
 from ..io.files import refuse_inputs, whole_folder
 from ..io.join import split_name
 from ..report.page import Report
@@ -86,16 +86,14 @@ def publish_file(work: Work, write: Callable[[Report, Path], None], output: Outp
 
 
 def _run_study(work: Work) -> Report:
-    """The report, with every warning, and with advice that names flags. A guess stops it."""
+    """The report, with every warning of the package's own. A guess stops it."""
     matplotlib.use("Agg")
     facts: dict[str, str] = {}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        warnings.simplefilter("error", GuessWarning)
+    # Other libraries' warnings speak of code, which the user of a command has not written.
+    with warnings.catch_warnings(action="ignore"), held_warnings(refuse_guesses=True) as heard:
         report = work(facts)
-    own = (w.message for w in caught if issubclass(w.category, NeighboursWarning))
     report.facts = facts
-    report.warnings = list(dict.fromkeys(map(for_the_shell, own)))
+    report.warnings = list(dict.fromkeys(map(for_the_shell, heard)))
     report.cautions = [for_the_shell(each) for each in report.cautions]
     report.findings = [for_the_shell(each) for each in report.findings]
     for section in report.sections:

@@ -158,8 +158,7 @@ class Source:
             raise InputError(
                 f"'{self.reading.data.name}' has no column of numbers to analyse (skipped: "
                 f"{listed(self.detected['skipped'], quote=True) or 'none'}). Add the file of "
-                "values with join=, or check separator=. To test a map of classes, use "
-                "nb.join_counts."
+                "values with --join, or check --separator. No command tests a map of classes."
             )
         table = pd.DataFrame(self.table[self.detected["variables"]])
         if self.reading.long:
@@ -285,7 +284,7 @@ class Source:
 
     def _required_points(self) -> Points:
         if (points := self.points()) is None:
-            raise InputError("The samples need coordinates. Name their columns with xy=.")
+            raise InputError("The samples need coordinates. Name their columns with --xy.")
         return points
 
     @property

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ..runtime.lazy import as_matrix, is_lazy
+from .advice import advice
 from .crs import grid_mappings
 from .errors import InputError, counted, listed
 from .gaps import count_gaps
@@ -60,7 +61,10 @@ def _site_dims(cube: xr.DataArray, ids: pd.Index | None, dim: Any) -> list[Any]:
     raise InputError(
         f"Cannot tell the sites from the columns among the dimensions "
         f"{listed(cube.dims, quote=True)}: none is called {listed(column_names, quote=True)}. "
-        "Rename one, name it with dim=, or build the graph from the cube's own coordinates."
+        + advice(
+            "Rename one, name it with {dim}, or build the graph from the cube's own coordinates.",
+            otherwise="Rename one.",
+        )
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .advice import advice, python_only
 from .errors import InputError, counted, listed
 from .ids import as_ids
 from .types import Floats, Integers
@@ -47,7 +48,9 @@ def _of_one_length(edges: list[Any]) -> list[Any]:
 def sites_of(source: pd.Index, target: pd.Index) -> pd.Index:
     """The ids that an edge list names, sorted where they can be."""
     if source.empty:
-        raise InputError("There are no edges and no ids. Pass ids= for a graph of islands.")
+        raise InputError(
+            "There are no edges and no ids. " + advice("Pass {ids} for a graph of islands.")
+        )
     ids = as_ids(source.append(target).unique().tolist())
     try:
         return ids.sort_values()
@@ -69,7 +72,7 @@ def to_matrix(
         raise InputError(
             f"The edge from '{ids[i[e]]}' to '{ids[j[e]]}' has two weights, "
             f"{weights[first][link[e]]:g} and {weights[e]:g}. Keep one"
-            + ("." if directed else ", or pass directed=True.")
+            + ("." if directed else advice(", or pass {directed}.", directed=True, otherwise="."))
         )
     return sparse.csr_array((weights[first], (i[first], j[first])), shape=(len(ids),) * 2)
 
@@ -88,8 +91,8 @@ def check_weights(w: sparse.csr_array, ids: pd.Index) -> None:
     if len(loops := np.flatnonzero(w.diagonal())):
         raise InputError(
             f"A site cannot be its own neighbour, and there is a self-loop at "
-            f"{counted(len(loops), 'site')} ({listed(ids[loops])}). Remove those links, "
-            "as from_sparse and from_libpysal do with drop_diagonal=True."
+            f"{counted(len(loops), 'site')} ({listed(ids[loops])}). Remove those links"
+            + python_only(", as from_sparse and from_libpysal do with drop_diagonal=True.", ".")
         )
     if len(bad := np.flatnonzero(~np.isfinite(w.data) | (w.data < 0))):
         i = np.searchsorted(w.indptr, bad[0], side="right") - 1

@@ -15,6 +15,7 @@ from scipy.sparse import csgraph
 from ..runtime.arrays import read_only
 from . import edges as edge_lists
 from . import exchange, matrices
+from .advice import advice, python_only
 from .align import align
 from .checks import one_of, require_memory, whole_number
 from .crs import as_wkt
@@ -525,13 +526,17 @@ def require_edges(graph: Graph) -> Graph:
     """The graph, if it is one that a method can use. One warning names its islands."""
     if as_graph(graph).n_edges == 0:
         raise InputError(
-            f"The graph has no edges among its {counted(graph.n, 'site')}. Link them with a wider "
-            "band, more neighbours or, for polygons, snap=."
+            f"The graph has no edges among its {counted(graph.n, 'site')}. "
+            + advice("Link them with a wider band, more neighbours or, for polygons, {snap}.")
         )
     if len(islands := graph.islands):
         warn(
             f"The graph has {counted(len(islands), 'island')}, with no neighbour "
-            f"({listed(islands)}). Link them with graph.with_edges, or use a wider graph."
+            f"({listed(islands)}). "
+            + python_only(
+                "Link them with graph.with_edges, or use a wider graph.",
+                otherwise=advice("A wider {graph} would link them."),
+            )
         )
     return graph
 

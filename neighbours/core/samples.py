@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .advice import advice
 from .align import as_table
 from .coordinates import axes_of
 from .errors import InputError, listed
@@ -44,7 +45,8 @@ def as_samples(
     if absent := [name for name in needed if name not in samples.columns]:
         raise InputError(
             f"The samples have no column {listed(absent, quote=True)}. Their columns are "
-            f"{listed(samples.columns, 12, quote=True)}; name them with value=, date= and xy=."
+            f"{listed(samples.columns, 12, quote=True)}"
+            + advice("; name them with {value}, {date} and {xy}.", otherwise=".")
         )
     values = np.zeros(len(samples))
     if value is not None:

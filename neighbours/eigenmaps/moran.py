@@ -25,6 +25,7 @@ from scipy import sparse
 
 from ..algebra.eigen.sparse import eigenpairs
 from ..algebra.forms.quadratic import column_forms, signs
+from ..core.advice import python_only
 from ..core.align import align
 from ..core.checks import whole_number
 from ..core.errors import InputError, counted, listed, warn
@@ -297,6 +298,9 @@ def on_eigenmaps(data: Data, eigenmaps: Any) -> Table:
         columns = table.columns.index[np.isnan(table.values).any(axis=0)]
         raise InputError(
             f"{listed(columns, quote=True) or 'The cube'} has no value at {listed(ids[~kept])}. "
-            "Fill them, or make the eigenmaps from graph.subgraph(the other sites)."
+            + python_only(
+                "Fill them, or make the eigenmaps from graph.subgraph(the other sites).",
+                otherwise="Fill them, or leave those sites out.",
+            )
         )
     return table

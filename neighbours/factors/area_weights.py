@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.advice import advice, python_only
 from ..core.align import align
 from ..core.checks import one_of
 from ..core.errors import InputError, listed
@@ -43,8 +44,10 @@ def _latitudes(sites: Axis) -> Floats:
         latitudes = sites.index.get_level_values(name).to_numpy(float)
     else:
         raise InputError(
-            'weights="coslat" needs a coordinate or index level called lat or latitude, or with '
-            'the units "degrees_north". Rename it, or pass the weights themselves.'
+            python_only('weights="coslat"', otherwise="Weighing by area")
+            + " needs a coordinate or index level called lat or latitude, or with the units "
+            '"degrees_north". Rename it, or pass '
+            + python_only("the weights themselves.", advice("{coslat}.", coslat=False))
         )
     if np.isnan(latitudes).any():
         raise InputError(f"'{name}' has no value at {listed(sites.index[np.isnan(latitudes)])}.")

@@ -10,6 +10,7 @@ from scipy.linalg import subspace_angles
 from scipy.optimize import linear_sum_assignment
 
 from ..algebra.forms.quadratic import column_forms, standardised
+from ..core.advice import advice
 from ..core.checks import generator, whole_number
 from ..core.errors import InputError, counted
 from ..core.graph import Graph
@@ -234,7 +235,9 @@ def _space(
         rows = match(spatial.sites.index, reference.sites.index)
         return spatial.graph if rows is None else spatial.graph.take(rows), places
     if places is None:
-        raise InputError("None of these factors has a graph to cut into blocks. Pass points=.")
+        raise InputError(
+            "None of these factors has a graph to cut into blocks. " + advice("Pass {points}.")
+        )
     from ..graphs import knn
 
     return knn(replace(places, ids=pd.RangeIndex(len(places))), min(6, len(places) - 1)), places

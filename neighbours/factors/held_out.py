@@ -15,7 +15,6 @@ I     Moran's I of one of the k maps, on the block, from the block's own values
 The unit is the column's standard deviation, unless no factorisation rescales its columns.
 """
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -24,8 +23,9 @@ import numpy as np
 import pandas as pd
 
 from ..algebra.forms.quadratic import column_forms, moments, standardised
+from ..core.advice import python_only
 from ..core.align import as_table
-from ..core.errors import InputError, NeighboursWarning, counted, warn
+from ..core.errors import InputError, counted, held_warnings, warn
 from ..core.graph import Graph
 from ..core.ids import find, match
 from ..core.points import Points
@@ -124,14 +124,13 @@ class _Candidate:
         if points is not None:
             points = replace(points.take(rows), ids=data.index)
         try:
-            with warnings.catch_warnings():
-                # A cut leaves islands and constant columns that the caller's data do not have.
-                warnings.simplefilter("ignore", NeighboursWarning)
+            # A cut leaves islands and constant columns that the caller's data do not have.
+            with held_warnings():
                 again = REFITS[f.method](f, data, kept[self.rows], points)
         except InputError as error:
             raise InputError(
                 f"'{self.name}' cannot be fitted to the {counted(len(rows), 'site')} that one fold "
-                f"leaves; more folds would leave more. {error}"
+                f"leaves{python_only('; more folds would leave more')}. {error}"
             ) from None
         maps = self.maps(again, ~kept)[:, :k]
         terms = again.terms(min(k, again.k))

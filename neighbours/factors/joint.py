@@ -19,6 +19,7 @@ import math
 
 import numpy as np
 
+from ..core.advice import advice
 from ..core.errors import warn
 from ..core.types import Floats
 from ..runtime.compiled import kernel
@@ -39,7 +40,8 @@ def joint_rotation(matrices: Floats) -> Floats:
             return rotation
     warn(
         f"The joint diagonalisation was still moving after {MAX_SWEEPS:,} sweeps. The factors are "
-        "uncorrelated but may not be the best ones; rank= keeps fewer and settles sooner."
+        "uncorrelated but may not be the best ones"
+        + advice("; {rank} keeps fewer and settles sooner.", otherwise=".")
     )
     return rotation
 

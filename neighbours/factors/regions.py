@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..algebra.forms.quadratic import moments, rescale
+from ..core.advice import option, python_only
 from ..core.checks import whole_number
 from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph, on_graph
@@ -90,7 +91,8 @@ def regions(
     if k < pieces:
         raise InputError(
             f"The graph is in {pieces:,} separate pieces, and a region cannot span two. Ask for at "
-            f"least {pieces:,} regions, or link the pieces with graph.with_edges."
+            f"least {pieces:,} regions, or link the pieces with "
+            + python_only("graph.with_edges.", otherwise=f"a wider {option('graph')}.")
         )
     mean, deviation, remainder = moments(table.values, graph.site_weights("uniform"))
     if not deviation.any():

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..algebra.forms.maps import Extent, multiplied, signs
 from ..algebra.forms.quadratic import project
+from ..core.advice import advice
 from ..core.align import select_columns
 from ..core.checks import require_memory, whole_number
 from ..core.errors import InputError, counted
@@ -324,7 +325,9 @@ def as_factors(factors: Any) -> Factors:
 def located(factors: Factors, points: Any, metric: Metric | None = None) -> Points:
     """The points of a factorisation's sites, in its order. They default to its graph's."""
     if points is None and factors.graph is None:
-        raise InputError("These factors have no graph to take coordinates from. Pass points=.")
+        raise InputError(
+            "These factors have no graph to take coordinates from. " + advice("Pass {points}.")
+        )
     ids = factors.sites.index
     if isinstance(points, pd.DataFrame):
         (points,) = keyed(ids, points)

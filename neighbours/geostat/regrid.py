@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from ..core.advice import advice, python_only
 from ..core.checks import number, one_of
 from ..core.errors import InputError, counted, listed, warn
 from ..core.labels import Axis
@@ -120,7 +121,10 @@ def usual_gap(surveys: list[Points]) -> float:
     """The widest gap inside a typical survey: the median of their connecting distances."""
     gaps = [connecting_distance(points) for points in surveys if len(points) > 1]
     if not gaps:
-        raise InputError("No date has more than one sample. Check date=, or pass radius=.")
+        raise InputError(
+            "No date has more than one sample. "
+            + advice("Check {date}, or pass {radius}.", otherwise="Check the column of dates.")
+        )
     return float(np.median(gaps))
 
 
@@ -130,7 +134,8 @@ def _warn_of_gaps(gaps: Booleans, ids: pd.Index, dates: pd.Index, radius: float)
         warn(
             f"No sample, or too few, are within {radius:.4g} of {counted(len(lacking), 'site')} "
             f"({listed(lacking)}) at the dates {listed(dates[gaps.any(axis=0)])}; those "
-            "values are NaN. Leave the sites out with dropna(), or pass a wider radius=."
+            "values are missing. "
+            + python_only("Leave the sites out with dropna(), or pass a wider radius=.")
         )
 
 
@@ -140,6 +145,6 @@ def _fitted(values: Any, places: Points, lags: Any, name: Any) -> tuple[Any, lis
     except InputError as error:
         raise InputError(
             f"No variogram can be fitted to the {counted(len(places), 'sample')} of {name}. "
-            f'{error} Or pass model=, or method="nearest".'
+            f"{error} " + advice("Or pass {model}, or {method}.", method="nearest")
         ) from None
     return models[0], [name] * len(flat)

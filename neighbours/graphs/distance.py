@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from ..core.advice import option, python_only
 from ..core.checks import class_limits, number, one_of, whole_number
 from ..core.edges import symmetric_adjacency
 from ..core.errors import InputError, counted, warn
@@ -181,9 +182,13 @@ def knn(
     one_of("symmetry", symmetry, ("union", "mutual", "directed"))
     n = len(sites)
     k = whole_number("k", k)
+    asked = python_only(f"k={k}", otherwise=option("graph", f"knn:{k}"))
+    number_of = python_only("k", otherwise="K")
     if k >= n:
-        raise InputError(f"k={k} needs more than {counted(n, 'site')}. Choose k below {n}.")
-    require_room(n * k, f"k={k}", "Choose a smaller k.")
+        raise InputError(
+            f"{asked} needs more than {counted(n, 'site')}. Choose {number_of} below {n}."
+        )
+    require_room(n * k, asked, f"Choose a smaller {number_of}.")
     i, j = link_within_groups(
         sites, group_members(sites, groups), lambda group: _nearest_places(group, k)
     )

@@ -20,6 +20,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import KDTree
 
+from ..core.advice import advice
 from ..core.edges import symmetric_adjacency
 from ..core.errors import InputError
 from ..core.graph import Graph
@@ -147,7 +148,8 @@ def _site_pairs(place: Integers, edges: Pairs) -> Pairs:
     require_room(
         crowd @ crowd / 2 + crowd[edges[0]] @ crowd[edges[1]],
         f"Linking coincident sites, up to {crowd.max():,.0f} at one place,",
-        "Merge the sites that share their coordinates, or separate them with groups=.",
+        "Merge the sites that share their coordinates"
+        + advice(", or separate them with {groups}.", otherwise="."),
     )
     incidence = sparse.csr_array((np.ones(n), (np.arange(n), place)), shape=(n, n))
     same_or_linked = symmetric_adjacency(*edges, n) + sparse.eye_array(n)

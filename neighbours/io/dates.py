@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 
+from ..core.advice import option
 from ..core.errors import InputError
 from ..core.spellings import MONTH_AND_YEAR, NUMERIC_DATE, is_date
 
@@ -31,7 +32,7 @@ def _infer_dayfirst(labels: list[str]) -> bool:
     if unclear and all(int(date[2]) <= 12 for date in dates):
         raise InputError(
             f"The date '{unclear}' may have its day or its month first. "
-            "Say which, with dayfirst=True or dayfirst=False."
+            f"Say which, with {option('dayfirst', True)} or {option('dayfirst', False)}."
         )
     return False
 

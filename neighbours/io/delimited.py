@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..core.advice import option
 from ..core.checks import require_memory, whole_number
 from ..core.errors import InputError, counted
 from .files import reading
@@ -58,7 +59,7 @@ def decode(path: Path, encoding: str | None = None) -> tuple[str, str]:
     where = "" if odd is None else f", from row {len(odd.string[: odd.end()].splitlines())}"
     raise InputError(
         f"'{path.name}' is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}{where}. "
-        "Name its encoding with encoding=, or save it as UTF-8."
+        f"Name its encoding with {option('encoding')}, or save it as UTF-8."
     )
 
 
@@ -138,7 +139,7 @@ def _text_frame(rows: Iterator[Row], width: int, header_line: int) -> pd.DataFra
                 raise InputError(
                     f"Row {number} has {counted(len(cells), 'cell')}, and the header "
                     f"(row {header_line}) has {width}. Mend that row, or delete it if it is a "
-                    "note; or set separator= or header=."
+                    f"note; or set {option('separator')} or {option('header')}."
                 )
         lines += [number for number, _ in batch]
         flat = [cell for _, cells in batch for cell in cells[:width]]
@@ -247,8 +248,9 @@ def _header_position(rows: list[Row]) -> int:
         like_years = rising and (len(values) < len(cells) or len(values) > 3)
         if len(values) >= max(len(numbers(at + 1)), 1) and not like_years:
             raise InputError(
-                f"Row {line} holds numbers, so there seems to be no header. Pass header=0 if so, "
-                f"or header={line} if those are the columns' names."
+                f"Row {line} holds numbers, so there seems to be no header. Pass "
+                f"{option('header', 0)} if so, or {option('header', line)} if those are the "
+                "columns' names."
             )
         return at
     return 0

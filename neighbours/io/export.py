@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.advice import python_only
 from ..core.errors import InputError, listed
 from .by_site import (
     Parts,
@@ -103,8 +104,11 @@ def _table_and_places(
 def _require_places(places: Places | None, path: Path) -> Places:
     if places is None:
         raise InputError(
-            f"A {path.suffix} file needs to know where the sites are. Pass where=, with their "
-            "shapes, points or graph; or write a .csv."
+            f"A {path.suffix} file needs to know where the sites are. "
+            + python_only(
+                "Pass where=, with their shapes, points or graph; or write a .csv.",
+                otherwise="Write a .csv instead.",
+            )
         )
     return places
 

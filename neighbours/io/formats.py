@@ -20,7 +20,7 @@ _UNSUPPORTED = {
     (".tif", ".tiff"): "Save it as NetCDF, or open it with rioxarray in Python",
     (".rds", ".rda", ".rdata", ".sav", ".dta", ".mat"): "Save it as CSV",
     (".shx", ".prj", ".cpg", ".sbn", ".sbx"): "It is a part of a shapefile: name the .shp",
-    (".gal", ".gwt", ".kwt", ".swm"): "It holds a graph, which is for read_graph or --graph",
+    (".gal", ".gwt", ".kwt", ".swm"): "It holds a graph, and no values",
 }
 
 

@@ -13,6 +13,7 @@ from urllib.parse import quote, unquote
 import numpy as np
 import pandas as pd
 
+from ..core.advice import option, python_only
 from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph
 from ..core.ids import find, require_distinct
@@ -158,7 +159,7 @@ def read_gwt(text: str, weighted: bool, kernel: bool) -> Listing:
     if weighted and not kernel and not _is_ours(header) and _may_be_distances(values, source):
         warn(
             "The third column of the GWT file is used as weights. If it holds distances, as in "
-            "files from GeoDa, pass weights=False."
+            f"files from GeoDa, pass {python_only('weights=False', option('binary'))}."
         )
     return Listing(
         sites,

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..core import edges as edge_lists
+from ..core.advice import advice, option, python_only
 from ..core.errors import GuessWarning, InputError, counted, listed, warn
 from ..core.graph import Graph, as_graph
 from ..core.ids import as_ids, find, locate, require_distinct
@@ -108,7 +109,8 @@ def as_graph_of(
     if len(loops := i[(i == j) & (values != 0)]) and not drop_diagonal:
         raise InputError(
             f"There is a self-loop at {counted(len(loops), 'site')} ({listed(sites[loops])}), as "
-            "in kernel weights, and a site cannot be its own neighbour. Pass drop_diagonal=True."
+            "in kernel weights, and a site cannot be its own neighbour. "
+            f"Pass {option('drop_diagonal', True)}."
         )
     if not weights:
         values = ((values != 0) | listing.zero_is_a_link) * 1.0
@@ -133,14 +135,16 @@ def _site_ids(listing: formats.Listing, ids: pd.Index | None) -> pd.Index:
     counts = [count for count in counts if (find(count, labels) >= 0).all()]
     if not counts:
         raise InputError(
-            f"The GWT file announces {counted(n, 'site')} and names {len(labels):,}. If the others "
-            "are islands, pass all the sites as ids=."
+            f"The GWT file announces {counted(n, 'site')} and names {len(labels):,}. "
+            + advice("If the others are islands, pass all the sites as {ids}.")
         )
     if len(counts) > 1:
         warn(
             f"The GWT file names neither a site 0 nor a site {n}, so its sites may be numbered "
-            f"from 0 or from 1. They are read as 1 … {n}. Say which, with ids=range({n}) or "
-            f"ids=range(1, {n + 1}).",
+            f"from 0 or from 1. They are read as 1 … {n}. Say which, with "
+            + python_only(
+                f"ids=range({n}) or ids=range(1, {n + 1}).", otherwise=f"{option('row_numbers')}."
+            ),
             GuessWarning,
         )
     return counts[0].rename(listing.key)

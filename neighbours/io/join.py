@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.advice import option
 from ..core.errors import InputError, counted, listed, warn
 from ..core.types import Booleans, Integers
 from .columns import coordinate_columns, key_is_id
@@ -140,7 +141,8 @@ def _paired_rows(match: _Match, long: bool, adds_places: bool) -> tuple[Integers
         if not long or key.repeats(key.left):
             raise InputError(
                 f"{_repeats_message(match.new, key.right, repeats)} Keep one row for each, choose "
-                "rows with where=, or, if there is a row per date, pass long=."
+                f"rows with {option('where')}, or, if there is a row per date, pass "
+                f"{option('long')}."
             )
         used = np.flatnonzero(~match.spare)
         right_rows = used[np.argsort(key.in_left[used], kind="stable")]
@@ -187,7 +189,7 @@ def _report_unmatched(match: _Match, missing: str) -> None:
     if lacking.any() and missing == "raise":
         raise InputError(
             f"{np.sum(~lacking):,} rows matched, by '{key.left.name}', but {' '.join(faults)} "
-            'Mend the ids, or leave those rows out with missing="drop".'
+            f"Mend the ids, or leave those rows out with {option('missing', 'drop')}."
         )
     if faults:
         warn(f"{' '.join(faults)} They are left out of the analysis.")

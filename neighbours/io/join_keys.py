@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..core.advice import option
 from ..core.errors import GuessWarning, InputError, listed, warn
 from ..core.types import Integers
 from .columns import is_named_like_a_key, is_row_counter
@@ -173,7 +174,7 @@ def _warn_of_row_numbers(best: Key, pairs: list[Key], files: tuple[str, str]) ->
         warn(
             f"Only row numbers match between '{files[0]}' and '{files[1]}', so they are joined "
             "row for row. Give both the same ids; or, if their rows are in the same order, say "
-            f"so with join='{files[1]}:{best.right.name}'.",
+            f"so with {option('join', f'{files[1]}:{best.right.name}')}.",
             GuessWarning,
         )
 
@@ -191,7 +192,8 @@ def _require_no_rival(best: Key, others: list[Key], files: tuple[str, str]) -> N
                 f"'{files[1]}' can be joined to '{files[0]}' in two ways, which differ: its "
                 f"'{best.right.name}' matches '{best.left.name}', and its '{other.right.name}' "
                 f"matches '{other.left.name}'. Name the column, as in "
-                f"join='{files[1]}:{advised.right.name}', and that of '{files[0]}' with id=."
+                f"{option('join', f'{files[1]}:{advised.right.name}')}, and that of '{files[0]}' "
+                f"with {option('id')}."
             )
 
 
@@ -226,4 +228,5 @@ def _no_key_message(pairs: list[Key], files: tuple[str, str], named: str | None)
             f" The nearest are '{near.left.name}' ({a} …) and '{near.right.name}' ({b} …), "
             f"which share {near.shared:,}."
         )
-    return f"{fault} Give both the same ids, and name the column as in join='{files[1]}:COLUMN'."
+    example = option("join", f"{files[1]}:COLUMN")
+    return f"{fault} Give both the same ids, and name the column as in {example}."

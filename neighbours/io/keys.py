@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..core.advice import option
 from ..core.errors import InputError, counted, listed
 from ..core.graph import Graph, as_graph
 from ..core.ids import find, is_default, match
@@ -101,17 +102,19 @@ def _infer_key(
         raise InputError(
             f"The graph's {counted(sites.n, 'site')} are {listed(sites.labels, quote=True)}, "
             f"and the table, of {counted(len(ids), 'row')}, has no such column of ids. Name it "
-            "with id=."
+            f"with {option('id')}."
         )
     return ids
 
 
 def _ambiguous_key(sites: _Sites, keys: list[pd.Index], starts: list[int], file: str) -> InputError:
     """The error that offers each reading: by one of the `keys`, or by rows from one of `starts`."""
-    ways = [f"--graph-key {key.name} if they are the values of '{key.name}'" for key in keys]
-    ways += [f"--row-numbers {start} if they count its rows from {start}" for start in starts]
+    ways = [
+        f"{option('graph_key', key.name)} if they are the values of '{key.name}'" for key in keys
+    ]
+    ways += [f"{option('row_numbers', n)} if they count its rows from {n}" for n in starts]
     if keys:
-        ways[0] += f" (--id {keys[0].name} does the same)"
+        ways[0] += f" ({option('id', keys[0].name)} does the same)"
     return InputError(
         f"The sites of '{file}' are {listed(sites.labels)}, and nothing says which rows of "
         f"the table those are. Pass {', or '.join(ways)}."

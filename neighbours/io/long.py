@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.advice import advice, option
 from ..core.checks import require_memory
 from ..core.errors import GuessWarning, InputError, listed, warn
 from ..core.types import Integers
@@ -64,8 +65,8 @@ def merge_spellings(
     if ambiguous:
         warn(
             f"{'; '.join(ambiguous[:3])} may be one site, spelt in several ways. They are merged "
-            'unless they share a date. Say which is right, with spellings="merge" or '
-            'spellings="keep".',
+            f"unless they share a date. Say which is right, with {option('spellings', 'merge')} "
+            f"or {option('spellings', 'keep')}.",
             GuessWarning,
         )
     return ids.replace(merged) if merged else ids
@@ -108,7 +109,7 @@ def refuse_mixtures(table: pd.DataFrame, keys: list[str], others: list[str]) -> 
         if words and places.assign(label=labels).duplicated().sum() < repeated / 2:
             raise InputError(
                 f"Each site and date has several rows, which differ in '{name}' "
-                f'({listed(kinds)}). Keep one kind, as with where={{"{name}": "{kinds[0]}"}}.'
+                f"({listed(kinds)}). Keep one kind, as with {option('where', {name: kinds[0]})}."
             )
 
 
@@ -124,7 +125,7 @@ def to_wide(table: pd.DataFrame, roles: Roles, spare: list[str]) -> tuple[pd.Dat
     if (twice := pd.Index(site * len(dates) + when).duplicated()).any():
         raise InputError(
             f"Row {table.index[twice][0]} repeats the site and date of an earlier row. Keep one "
-            "value for each, or choose rows with where=."
+            f"value for each, or choose rows with {option('where')}."
         )
     require_memory(
         24.0 * len(ids) * len(dates),
@@ -148,7 +149,9 @@ def _factorise_sites(
 ) -> tuple[Integers, Any, Integers]:
     """Each row's site, the sites' ids, and the first row of each. A site may not move."""
     if id is None and not places:
-        raise InputError("A long table needs its sites' ids or coordinates. Pass id= or xy=.")
+        raise InputError(
+            "A long table needs its sites' ids or coordinates. " + advice("Pass {id} or {xy}.")
+        )
     where = _comparable_places(table, places)
     place = where.groupby(places, sort=False, dropna=False).ngroup().to_numpy() if places else None
     site, ids = pd.factorize(place if id is None else as_labels(table[id]))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.advice import option, python_only
 from ..core.errors import GuessWarning, InputError, listed, warn
 from ..core.types import Floats
 
@@ -47,11 +48,11 @@ def warn_of_codes(values: Floats, names: Sequence[Any]) -> None:
     if found:
         codes = [f"{code:.7g}" for code in sorted({c for each in found.values() for c in each})]
         argument = codes[0] if len(codes) == 1 else f"[{', '.join(codes)}]"
+        as_gaps = python_only(f"nodata={argument}", otherwise=option("nodata", codes))
         warn(
             f"{listed(found, quote=True)} {'holds' if len(found) == 1 else 'hold'} "
             f"{' and '.join(codes)}, far from the other values. If that marks a gap, pass "
-            f"nodata={argument} ({' '.join(f'--nodata {code}' for code in codes)} in a command); "
-            'if it is a real value, nodata="none" (--nodata none in a command).',
+            f"{as_gaps}; if it is a real value, {option('nodata', 'none')}.",
             GuessWarning,
         )
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.advice import option
 from ..core.errors import InputError
 from ..core.types import Booleans, Floats
 
@@ -153,7 +154,8 @@ def _decimal_marks(cells: _Cells, numeric: Booleans, decimal: str | None, semico
                 j,
                 ambiguous[j],
                 "where the mark may be for decimals or for thousands. "
-                'Say which marks decimals, with decimal="," or decimal=".".',
+                "Say which marks decimals, with "
+                f"{option('decimal', ',')} or {option('decimal', '.')}.",
             )
         _require_numbers(cells, j, marks[j])
     return marks

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ..core.advice import advice
 from ..core.checks import one_of
 from ..core.errors import InputError, listed
 from ..core.types import Missing
@@ -192,7 +193,9 @@ def _requested(
         if name not in frame.columns and files:
             from_files += list(files[0].frame.columns)
         elif name not in frame.columns and file.suffix and file.is_file():
-            raise InputError(f"'{name}' is a file that was not joined. Add join='{name}'.")
+            raise InputError(
+                f"'{name}' is a file that was not joined. Add {advice('{join}', join=name)}."
+            )
         else:
             named.append(column_named(frame.columns, name))
     return list(dict.fromkeys(named)), from_files

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from ..core.advice import advice, option
 from ..core.errors import InputError, listed
 from ..core.ids import require_distinct
 from ..core.types import Missing
@@ -132,9 +133,15 @@ def read_table(
         return _read_tables(paths, [column for _, column in joins], dialect, options)
 
     if options.names_columns:
-        raise InputError("id, xy, columns, long and where are for tables. For a cube: variable=.")
+        raise InputError(
+            advice(
+                "{id}, {xy}, {columns}, {long} and {where} are for tables. For a cube: {variable}."
+            )
+        )
     if joins:
-        raise InputError("A cube has no ids to join on. join= is for tables and shapes.")
+        raise InputError(
+            f"A cube has no ids to join on. {option('join')} is for tables and shapes."
+        )
     cube, detected = read_cube(source, variable, lazy, nodata)
     return cube.assign_attrs(detected=detected)
 
@@ -233,7 +240,8 @@ def _pivot(
     if changing := [c for c in roles.covariates if c not in wide.columns]:
         raise InputError(
             f"{listed(changing, quote=True)} must have one value for each site, and "
-            "changes from date to date. Choose one date with where=, in place of long=."
+            "changes from date to date. "
+            + advice("Choose one date with {where}, in place of {long}.")
         )
     return wide, dates
 
@@ -269,7 +277,7 @@ def _ids(table: pd.DataFrame, column: str | None) -> pd.Index:
     if not labels.is_unique:
         raise InputError(
             f"The id '{labels[labels.duplicated()][0]}' is in more than one row of '{column}'. "
-            'Name another column with id=, or none with id=""; or, if there is a row per date, '
-            "pass long=."
+            f"Name another column with {option('id')}, or none with {option('id', '')}; or, if "
+            f"there is a row per date, pass {option('long')}."
         )
     return labels

@@ -11,6 +11,7 @@ from matplotlib.collections import PathCollection, PolyCollection
 from matplotlib.path import Path
 from scipy import sparse
 
+from ..core.advice import python_only
 from ..core.errors import InputError
 from ..core.graph import Graph
 from ..core.points import as_points
@@ -31,7 +32,8 @@ def as_place(where: Any) -> Graph:
     if where.coords is not None:
         return where
     if where.n > MAX_LAYOUT:
-        raise InputError(f"To draw over {MAX_LAYOUT:,} sites, use graph.with_coords(points).")
+        way_out = python_only("use graph.with_coords(points)", otherwise="give their coordinates")
+        raise InputError(f"To draw over {MAX_LAYOUT:,} sites, {way_out}.")
     import networkx as nx
 
     links = nx.from_scipy_sparse_array(where.symmetric.sign())

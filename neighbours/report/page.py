@@ -1,6 +1,5 @@
 """A report: the answers, the sections that show them, and the files that go beside the page."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,7 +11,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader
 
 from .. import __version__
-from ..core.errors import ConvergenceError, InputError, NeighboursWarning, warn
+from ..core.errors import ConvergenceError, InputError, held_warnings, warn
 from ..io.export import export
 from ..io.files import PathLike, whole_folder, write_csv
 from .section import Section
@@ -104,14 +103,11 @@ class Report:
         context manager
             It yields nothing. On leaving it, the warnings are added to `warnings`.
         """
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        with held_warnings() as heard:
             yield
-        own = {str(w.message): w.category for w in caught}
-        for message, category in own.items():
-            if issubclass(category, NeighboursWarning):
-                self.warnings.append(message)
-                warn(message, category)
+        self.warnings += heard
+        for message, category in heard.items():
+            warn(message, category)
 
     @contextmanager
     def step(self, title: str, guide: str) -> Iterator[Section]:
@@ -127,7 +123,7 @@ class Report:
         try:
             yield section
         except (InputError, ConvergenceError) as error:
-            section.left_out = str(error)
+            section.left_out = str(error).rstrip()
 
     def __repr__(self) -> str:
         return "\n".join([*self.findings, *(f"Caution: {each}" for each in self.cautions)])

@@ -1,5 +1,6 @@
 """Numbers, labels and tables as text for a reader."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,30 @@ def digits(value: float, significant: int = 3) -> str:
     return f"{value:.{significant}g}"
 
 
+def distinct_digits(values: Iterable[float], null: float = 0) -> list[str]:
+    """Numbers such as an estimate and its limits, with enough digits to tell them all apart.
+
+    None is rounded to `null`, the value that would mean no effect.
+
+    >>> distinct_digits([1.0127, 1.0121, 1.0134]), distinct_digits([1.2, 1.0004, 1.44], null=1)
+    (['1.0127', '1.0121', '1.0134'], ['1.2', '1.0004', '1.44'])
+    """
+    values = list(values)
+    different = {*values, null}
+    for significant in range(3, 13):
+        if len({digits(value, significant) for value in different}) == len(different):
+            return [digits(value, significant) for value in values]
+    return [digits(value) for value in values]  # They differ only by rounding.
+
+
 def p_is(p: float) -> str:
     """A p-value for a sentence.
 
     >>> p_is(0.0312), p_is(0.001), p_is(1e-9)
     ('p = 0.031', 'p = 0.001', 'p < 0.0001')
     """
+    if np.isnan(p):
+        return "no test is possible"
     return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
 
 

@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import contextmanager, suppress
+from contextvars import copy_context
 from functools import cache
 from itertools import islice
 from threading import Lock, main_thread
@@ -73,7 +74,8 @@ def _on_threads(function: Callable[[T], R], pieces: Sequence[T]) -> Iterator[R]:
             with _pool(threads, pending) as pool:
                 for piece in pieces:
                     try:
-                        pending.append(pool.submit(function, piece))
+                        # In the caller's context, so that a warning reaches the caller's report.
+                        pending.append(pool.submit(copy_context().run, function, piece))
                     except RuntimeError as error:
                         if "cannot schedule" not in str(error):
                             raise

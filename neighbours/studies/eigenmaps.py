@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..core.advice import advice
 from ..core.align import align
 from ..core.errors import InputError, counted
 from ..core.graph import Graph
@@ -46,7 +47,9 @@ def covariates(
     with report.listening():
         if response is None:
             if covariates is not None or transform is not None:
-                raise InputError("covariates= and transform= help to choose maps for a response=.")
+                raise InputError(
+                    advice("{covariates} and {transform} help to choose maps for a {response}.")
+                )
             k = k or min(DEFAULT_MAPS, int(np.count_nonzero(graph.degree)) - 1)
             eigenmaps = moran_eigenmaps(graph, k)
             report.findings.append(f"The graph's {counted(k, 'broadest pattern')}, as covariates.")

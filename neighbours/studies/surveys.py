@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.advice import option
 from ..core.checks import number, require_memory
 from ..core.errors import InputError, counted
 from ..core.points import Points
@@ -73,8 +74,8 @@ def common_cells(
     if kept.sum() < _FEWEST_CELLS:
         raise InputError(
             f"At a step of {step:g}, only {counted(kept.sum(), 'cell')} of {len(places):,} with a "
-            "sample have one on a quarter of the dates. Choose a step= at which a survey fills "
-            "about half of the cells."
+            f"sample have one on a quarter of the dates. Choose a {option('step')} at which a "
+            "survey fills about half of the cells."
         )
     ids = pd.RangeIndex(kept.sum(), name="cell")
     means = back_transform(sums[kept] / np.where(counts > 0, counts, np.nan)[kept], transform)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..autocorrelation.paired import align_both
 from ..autocorrelation.rates import align_counts, standardised_rates
+from ..core.advice import advice, option
 from ..core.align import align
 from ..core.dates import as_dates
 from ..core.errors import InputError, listed, warn
@@ -87,7 +88,8 @@ def prepare_variables(
         if transform is not None or missing == "fill":
             raise InputError(
                 "Rates are made from the counts as they are, at sites that stay put. With "
-                "population=, leave out transform= and step=."
+                f"{option('population')}, leave out {option('transform')} and "
+                f"{advice('{step}', otherwise=option('missing', 'fill'))}."
             )
         given, table, size, kept, is_count = _standardised_rates(data, population, ids, missing)
     if missing == "drop":
@@ -115,7 +117,8 @@ def _standardised_rates(
     if not is_count.any():
         warn(
             f"No column holds whole numbers, so {listed(given.columns.index, quote=True)} is taken "
-            "for a count of events all the same. If it is a rate already, leave out population=."
+            "for a count of events all the same. If it is a rate already, leave out "
+            f"{option('population')}."
         )
         is_count = ~is_count
     counts = pd.DataFrame(given.values[:, is_count], ids[kept], given.columns.index[is_count])

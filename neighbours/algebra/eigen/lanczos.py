@@ -34,6 +34,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.advice import advice
 from ...core.errors import ConvergenceError
 from ...core.types import Floats
 from ...runtime.progress import track
@@ -110,7 +111,8 @@ def leading_vectors(
             projected[: m + BLOCK, :m] = restarted
     raise ConvergenceError(
         f"The eigenmaps did not converge in {steps:,} steps. Weights that span many orders of "
-        'magnitude can cause this; weights="degree" is the easier problem.'
+        "magnitude can cause this"
+        + advice("; {weights} is the easier problem.", weights="degree", otherwise=".")
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from ...algebra.forms.quadratic import column_forms, signs
+from ...core.advice import advice, option, python_only
 from ...core.checks import generator, require_memory, whole_number
 from ...core.errors import InputError, counted, listed, warn
 from ...core.graph import Graph, require_edges
@@ -237,15 +238,18 @@ def _check_samples(rows: Samples, value: Any, k: int, nodes: int) -> None:
             f"There is no positive catch at {listed(rows.dates[empty])}, so the level of that date "
             "cannot be estimated. Leave it out."
         )
+    asked = python_only(f"k={k}", otherwise=option("latent", k))
     if k >= min(len(rows.dates), nodes - 1):
         raise InputError(
-            f"k={k} needs more than {counted(len(rows.dates), 'date')} on {counted(nodes, 'node')}."
-            f" Choose k of at most {min(len(rows.dates), nodes - 1) - 1}."
+            f"{asked} needs more than {counted(len(rows.dates), 'date')} on "
+            f"{counted(nodes, 'node')}. Choose {python_only('k of ')}at most "
+            f"{min(len(rows.dates), nodes - 1) - 1}."
         )
     if np.ptp(rows.values[rows.values > 0]) == 0:
         raise InputError(f"Every positive '{value}' is the same. The model needs catches, not 0/1.")
     needed = 400.0 * nodes * np.log2(nodes) * (k + 1) ** 2
-    require_memory(needed, f"k={k} on {nodes:,} nodes", "Space the nodes wider, or lower k.")
+    way_out = python_only("Space the nodes wider, or lower k.", advice("Lower {latent}."))
+    require_memory(needed, f"{asked} on {nodes:,} nodes", way_out)
 
 
 def _rotated(

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ...core.advice import advice, python_only
 from ...core.checks import one_of
 from ...core.errors import InputError
 from ...core.graph import Graph, same_sites
@@ -116,7 +117,10 @@ def _compare_routes(
 ) -> Comparison:
     points = None if graph.coords is None else graph
     if lags is not None and points is None:
-        raise InputError("Lags need the sites' coordinates. Name their columns with xy=.")
+        raise InputError(
+            "Lags need the sites' coordinates. "
+            + python_only("Use graph.with_coords(points).", advice("Name their columns with {xy}."))
+        )
     try:
         result = compare_factors(results, points, lags, k=k)
     except InputError:

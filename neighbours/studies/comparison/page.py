@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ... import plot
+from ...core.advice import option
 from ...core.errors import counted
 from ...factors.compare import Comparison
 from ...factors.result import Factors
@@ -102,12 +103,12 @@ def _add_verdict(
     if len(result.angles) >= len(results["PCA"].columns):
         report.cautions.append(
             f"All {len(result.angles)} factors are scored, and together those of every "
-            "route span the same maps. A smaller k= gives a verdict that means more."
+            f"route span the same maps. A smaller {option('k')} gives a verdict that means more."
         )
     elif most_real < len(result.angles):
         report.cautions.append(
             f"The scores are those of the first {len(result.angles)} factors, and not all "
-            "of them are real. A smaller k= scores fewer."
+            f"of them are real. A smaller {option('k')} scores fewer."
         )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.advice import advice
 from ...core.checks import number
 from ...core.errors import InputError, counted
 from ...core.labels import Axis
@@ -94,7 +95,9 @@ def krige(
     report = Report("Kriged maps", scale=scale_note(transform))
     with report.listening():
         if factors is not None and latent is not None:
-            raise InputError("factors= and latent= are two ways to pool the dates. Choose one.")
+            raise InputError(
+                advice("{factors} and {latent} are two ways to pool the dates. Choose one.")
+            )
         if not isinstance(samples, Samples):
             samples = as_samples(samples, value, date, xy, metric, missing)
         samples = _transform_samples(samples, transform, value)

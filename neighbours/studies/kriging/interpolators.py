@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from ...core.advice import option
 from ...core.errors import InputError, counted
 from ...core.points import Points
 from ...core.samples import Samples
@@ -72,7 +73,9 @@ def krige_through_mafs(samples: Samples, targets: Points, k: int, block: Any = N
     table, sites = common_table(samples)
     factors = maf(table, gabriel(sites), standardise=False)
     if k > factors.k:
-        raise InputError(f"These data have {counted(factors.k, 'factor')}. Lower factors=.")
+        raise InputError(
+            f"These data have {counted(factors.k, 'factor')}. Lower {option('factors')}."
+        )
     models = fit_variogram(variogram(factors.maps.iloc[:, :k], sites))
     estimate, variance = krige_factors(
         factors, sites, targets, k, models, NEIGHBOURHOOD, block, return_variance=True

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ... import plot
+from ...core.advice import option
 from ...core.errors import counted, listed, warn
 from ...core.points import Points
 from ...core.samples import Samples
@@ -65,7 +66,7 @@ def add_description(
     if (empty := np.isnan(mapped.estimate).any(axis=0)).any():
         warn(
             f"Cells with no sample of their own map within {reach} are left empty, for "
-            f"{listed(readable(samples.dates[empty]))}. radius= widens that."
+            f"{listed(readable(samples.dates[empty]))}. {option('radius')} widens that."
         )
     if samples.values.min() >= 0 and (below := int((mapped.estimate < 0).sum())):
         warn(f"Kriging gave {counted(below, 'negative estimate')}, though no sample is negative.")

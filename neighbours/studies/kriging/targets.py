@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
+from ...core.advice import advice
 from ...core.errors import InputError
 from ...core.points import Points, as_targets
 from ...core.samples import Samples
@@ -32,14 +33,17 @@ def targets_in_reach(
     areal = hasattr(region, "geom_type") and np.max(shapely.get_dimensions(shapes)) == 2
     given = region is not None and not areal
     if step is None and not given:
-        raise InputError("Give the side of a cell with step=, or the targets with region=.")
+        raise InputError(
+            advice("Give the side of a cell with {step}, or the targets with {region}.")
+        )
     grid = region if given else target_grid(samples if region is None else region, step or 0)
     cells = as_targets(grid, samples)
     cells = replace(cells, crs=samples.crs if cells.crs is None else cells.crs)
     near = np.column_stack([distance_to_nearest(each, cells) <= radius for each in surveys])
     if not near.any():
         raise InputError(
-            f"No cell is within {radius:.4g} of a sample. Widen radius=, or lower step=."
+            f"No cell is within {radius:.4g} of a sample. "
+            + advice("Widen {radius}, or lower {step}.")
         )
     if given:
         return Places(cells, np.asarray(region.geometry) if hasattr(region, "crs") else None), near

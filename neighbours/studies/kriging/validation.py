@@ -1,6 +1,5 @@
 """Cross-validation: how well each method estimates samples that were left out."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ...core.checks import generator
-from ...core.errors import InputError, NeighboursWarning, listed
+from ...core.errors import InputError, held_warnings, listed
 from ...core.samples import Samples
 from ...core.types import Booleans
 from ...geostat.kriging import cross_validate
@@ -76,7 +75,7 @@ def k_fold(
         _, first, row = np.unique(place[held], return_index=True, return_inverse=True)
         targets = samples.points.take(np.flatnonzero(held)[first])
         date = samples.date[held]
-        with warnings.catch_warnings(action="ignore", category=NeighboursWarning):
+        with held_warnings():
             fits = [
                 interpolator(kept, targets).estimate[row, date]
                 for interpolator in interpolators.values()

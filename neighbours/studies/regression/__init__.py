@@ -1,15 +1,15 @@
 """The work of ``neighbours regress``: does a covariate matter, once space is allowed for?"""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...core.advice import option
 from ...core.align import align, keyed
 from ...core.checks import one_of
-from ...core.errors import InputError, NeighboursWarning
+from ...core.errors import InputError, held_warnings
 from ...core.graph import Graph, as_graph
 from ...core.types import Data, Missing
 from ...eigenmaps.selection import select_eigenmaps
@@ -100,7 +100,9 @@ def regress(
                 report, table, covariates, graph, where=where, missing=missing, rng=rng
             )
         if transform is not None and family != "gaussian":
-            raise InputError(f"The {family} family takes counts as they are. Leave out transform=.")
+            raise InputError(
+                f"The {family} family takes counts as they are. Leave out {option('transform')}."
+            )
 
         response = replace(table, single=True).like(table.values)
         term: Any = None if space == "none" else space
@@ -108,7 +110,7 @@ def regress(
             working = _working_response(response, population, family)
             term = select_eigenmaps(working, graph, "forward", covariates, rng=rng, missing=missing)
         fit = fit_regression(response, covariates, graph, term, family, population, missing=missing)
-        with warnings.catch_warnings(action="ignore", category=NeighboursWarning):
+        with held_warnings():
             ordinary = fit_regression(
                 response, covariates, graph, None, family, population, missing=missing
             )
@@ -130,14 +132,14 @@ def regress(
 def _refuse_for_several(family: Family, population: Data, predict: Any, space: str) -> None:
     """Refuse the options that only a single response can use."""
     given = {
-        "family=": family != "gaussian",
-        "population=": population is not None,
-        "predict=": predict is not None,
-        "space=": space not in ("auto", "eigenmaps"),
+        "family": family != "gaussian",
+        "population": population is not None,
+        "predict": predict is not None,
+        "space": space not in ("auto", "eigenmaps"),
     }
     if unused := [name for name, is_given in given.items() if is_given]:
         raise InputError(
-            f"Several responses get a redundancy analysis, which takes no {unused[0]}. "
+            f"Several responses get a redundancy analysis, which takes no {option(unused[0])}. "
             "Leave that out, or choose one response."
         )
 

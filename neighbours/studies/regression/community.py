@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from ... import plot
+from ...core.advice import option
 from ...core.design import design
 from ...core.errors import InputError, counted, listed
 from ...core.graph import Graph, on_graph
@@ -43,8 +44,8 @@ def explain_community(
     """The RDA on the covariates, the selected eigenmaps, and the partition between them."""
     if covariates is None:
         raise InputError(
-            "Several responses need covariates= to explain them. For their spatial patterns alone, "
-            "use analyse."
+            f"Several responses need {option('covariates')} to explain them. For their spatial "
+            "patterns alone, use analyse."
         )
     ids = table.sites.index if len(table.sites) == graph.n else graph.ids
     table, _ = on_graph(table.like(table.values), graph, missing=missing)
@@ -126,7 +127,7 @@ def _caution_of_units(report: Report, table: Table) -> None:
             f"'{table.columns.index[shares.argmax()]}' holds {shares.max():.0%} of the responses' "
             "variance, so these results are mostly about it. If the responses are in different "
             "units, divide each by its standard deviation first. For counts of species, pass "
-            'transform="hellinger".'
+            f"{option('transform', 'hellinger')}."
         )
 
 

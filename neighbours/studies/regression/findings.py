@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ...algebra.permutation.p_values import holm
+from ...core.advice import option
 from ...core.errors import listed
 from ...core.types import Data
 from ...regression.result import Regression
 from ...report.page import Report
-from ...report.text import digits, p_is
+from ...report.text import digits, distinct_digits, p_is
 from ..setting import LEVEL
 
 _MOST_SENTENCES = 5
@@ -79,11 +80,11 @@ def _effect_in_words(
                 cause = f"Having {covariate} '{level}', in place of '{levels[0]}',"
     values = step * row[["estimate", "lower", "upper"]].to_numpy(float)
     if fit.family == "gaussian":
-        estimate, lower, upper = map(digits, values)
+        estimate, lower, upper = distinct_digits(values)
         change = f"a change of {estimate} in {name}"
     else:
         with np.errstate(over="ignore"):
-            estimate, lower, upper = map(digits, np.exp(values))
+            estimate, lower, upper = distinct_digits(np.exp(values), null=1)
         change = f"{estimate} times the {'rate' if fit.family == 'poisson' else 'odds'} of {name}"
     return f"{cause} goes with {change} (95% interval {lower} to {upper}, {p_is(row['p'])})."
 
@@ -93,7 +94,7 @@ def add_cautions(report: Report, fit: Regression, population: Data) -> None:
     if fit.family == "poisson" and population is None:
         report.cautions.append(
             "No population was given, so a site with more people at risk looks like one with a "
-            "higher rate. If the sites differ in size, pass population=."
+            f"higher rate. If the sites differ in size, pass {option('population')}."
         )
     if (fit.coefficients["p"].iloc[1:] <= LEVEL).any():
         report.cautions.append(

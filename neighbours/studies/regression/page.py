@@ -116,7 +116,8 @@ def _describe_method(report: Report, fit: Regression) -> None:
     if fit.space is not None:
         words += f", plus {_SPATIAL_TERMS[fit.space]}"
     if fit.family == "gaussian" or has_field:
-        words += ", plus noise."
+        words += ", plus noise"
+    words += "."
     if has_field:
         words += (
             " The field's size and reach are estimated by restricted maximum likelihood (REML)."
