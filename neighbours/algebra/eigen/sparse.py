@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from ...core.advice import advice
 from ...core.checks import require_memory
 from ...core.errors import InputError
 from ...core.types import Floats, Integers
@@ -27,7 +28,11 @@ def eigenpairs(
     n = len(u)
     wanted = top + bottom
     what = f"{wanted:,} eigenmaps of {n:,} sites"
-    way_out = "Ask for the broadest ones only, with a smaller k such as k=100."
+    way_out = advice(
+        "Ask for the broadest ones only, with a smaller k such as {k}.",
+        k=100,
+        otherwise="Use fewer sites.",
+    )
     if n <= ALWAYS_DENSE or 2 * _vectors_held(wanted) > n:
         if n > MAX_DENSE:
             raise InputError(
