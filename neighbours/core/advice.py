@@ -38,6 +38,11 @@ def option(name: str, value: object = ...) -> str:
     return _spelt(name, value) or (name if value is ... else f"{name} of {value}")
 
 
+def argument(name: str) -> str:
+    """An option's name within a sentence: bare in Python, and the flag in a command that has it."""
+    return python_only(name, otherwise=option(name))
+
+
 def advice(template: str, /, *texts: object, otherwise: str = "", **values: object) -> str:
     """A remedy that names options. A command that lacks one of them gets `otherwise`.
 

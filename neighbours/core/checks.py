@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 import psutil
 
+from .advice import argument, python_only
 from .errors import InputError, listed
 from .types import Floats, Seed
 
@@ -19,7 +20,9 @@ T = TypeVar("T")
 def one_of(name: str, value: T, options: Collection[T]) -> T:
     """One of a fixed set of words."""
     if not isinstance(value, str | None) or value not in options:
-        raise InputError(f"{name} must be one of {listed(options, 12, quote=True)}, not {value!r}.")
+        raise InputError(
+            f"{argument(name)} must be one of {listed(options, 12, quote=True)}, not {value!r}."
+        )
     return value  # type: ignore[return-value]
 
 
@@ -30,7 +33,7 @@ def whole_number(name: str, value: object, least: int = 1, most: int | None = No
         if whole >= least and (most is None or whole <= most):
             return whole
     bounds = f"of at least {least}" if most is None else f"from {least} to {most:,}"
-    raise InputError(f"{name} must be a whole number {bounds}, not {value!r}.")
+    raise InputError(f"{argument(name)} must be a whole number {bounds}, not {value!r}.")
 
 
 def number(
@@ -48,7 +51,7 @@ def number(
             return real
     limits = {"at least": least, "above": above, "at most": most}
     bounds = "".join(f", {word} {x:g}" for word, x in limits.items() if math.isfinite(x))
-    raise InputError(f"{name} must be a finite number{bounds}; got {value!r}.")
+    raise InputError(f"{argument(name)} must be a finite number{bounds}; got {value!r}.")
 
 
 def class_limits(lags: Any) -> Floats:
@@ -59,7 +62,8 @@ def class_limits(lags: Any) -> Floats:
         if usable and limits[0] >= 0 and (np.diff(limits) > 0).all():
             return limits
     raise InputError(
-        f"lags must be the rising limits of distance classes, such as [0, 10, 20]; got {lags!r}."
+        f"{argument('lags')} must be the rising limits of distance classes, such as "
+        f"{python_only('[0, 10, 20]', otherwise='0 10 20')}; got {lags!r}."
     )
 
 

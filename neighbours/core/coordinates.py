@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .advice import python_only
 from .errors import InputError, counted, listed, warn
 from .names import X_NAMES, Y_NAMES, coordinate_pairs, north_first
 from .nodata import with_gaps
@@ -67,7 +68,7 @@ def _centroids(frame: Any, metric: Metric | None) -> tuple[pd.DataFrame, Metric,
     refuse(absent, frame.index, "The geometry is missing or empty", "Mend or drop them.")
     heights = shapely.get_z(given[shapely.has_z(given)])
     if len(np.unique(heights[np.isfinite(heights)])) > 1:
-        warn(f"The points have a Z, which is not used. {_THREE_DIMENSIONS}")
+        warn(f"The points have a Z, which is not used. {python_only(_THREE_DIMENSIONS)}")
     shapes = as_shapes(frame, metric)
     return pd.DataFrame(shapes.centres(), frame.index, ["x", "y"]), shapes.metric, shapes.crs
 

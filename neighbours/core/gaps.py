@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ..runtime.blocks import over_blocks
 from ..runtime.lazy import fetch, is_lazy
+from .advice import option
 from .checks import one_of
 from .errors import InputError, counted, listed, warn
 from .table import Table
@@ -43,8 +44,11 @@ def count_gaps(values: Matrix) -> tuple[Integers, Integers, Integers]:
     return by_site, by_column, infinite
 
 
-def screen(table: Table, missing: str, gaps: bool) -> tuple[Table, Booleans]:
-    """Deal with NaN and infinity. Returns the table less its empty cells, and the sites to keep."""
+def screen(table: Table, missing: str, gaps: bool, remedy: str = "") -> tuple[Table, Booleans]:
+    """Deal with NaN and infinity. Returns the table less its empty cells, and the sites to keep.
+
+    A `remedy` replaces the usual one in the refusal of a gap.
+    """
     one_of("missing", missing, ("raise", "drop"))
     n, p = table.values.shape
     by_site, by_column, infinite = count_gaps(table.values)
@@ -67,15 +71,17 @@ def screen(table: Table, missing: str, gaps: bool) -> tuple[Table, Booleans]:
                 f" with {counted(by_column.max() - (n - sampled), 'gap')}. Fill it, or drop it."
             )
     elif by_site[kept].any() and not gaps:
-        advice = 'Fill them, or pass missing="drop".'
+        remedy = remedy or f"Fill them, or pass {option('missing', 'drop')}."
         among_kept = by_column - (~kept).sum()
-        raise _gap_error(table.take_sites(kept), among_kept, np.isnan, "has no value", advice)
+        raise _gap_error(table.take_sites(kept), among_kept, np.isnan, "has no value", remedy)
     if not kept.any():
         raise InputError("Every site lacks a value. Leave out the emptiest columns, or fill them.")
     return table, kept
 
 
-def without_gaps(fit: Callable[[Table, Booleans], R], table: Table, missing: str) -> R:
+def without_gaps(
+    fit: Callable[[Table, Booleans], R], table: Table, missing: str, remedy: str = ""
+) -> R:
     """``fit(table, kept)`` on what `screen` keeps, without a pass of its own if that is all.
 
     `fit` is tried on the table as it is. It must raise an `InputError`, before it warns of
@@ -88,7 +94,7 @@ def without_gaps(fit: Callable[[Table, Booleans], R], table: Table, missing: str
             return fit(table, np.ones(len(table.sites), bool))
         except InputError as error:
             failure = error
-    screened, kept = screen(table, missing, gaps=False)
+    screened, kept = screen(table, missing, gaps=False, remedy=remedy)
     if failure is not None and screened is table and kept.all():
         raise failure
     return fit(screened.take_sites(kept), kept)

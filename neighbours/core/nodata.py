@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..runtime.lazy import is_lazy, unmasked
+from .advice import python_only
 from .errors import GuessWarning, warn
 from .types import Booleans, Floats
 
@@ -198,7 +199,11 @@ def _unless_outdated(rule: GapRule, data: Any, name: Any) -> GapRule:
     warn(
         f"{sum(strays):,} values of '{name or 'the data'}' lie outside the valid range in its "
         f"attributes, {rule.low:g} to {rule.high:g}, and are taken as {'gaps' if few else 'data'}. "
-        "Mask them with .where if they are gaps; call .drop_attrs() if the range no longer holds.",
+        + python_only(
+            "Mask them with .where if they are gaps; call .drop_attrs() if the range no longer "
+            "holds.",
+            otherwise="Correct the values, or the range, in the file.",
+        ),
         GuessWarning,
     )
     return rule if few else unbounded

@@ -28,6 +28,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .advice import option, python_only
 from .align import align, as_table, with_labels_of
 from .checks import class_limits, one_of
 from .coordinates import axes_of, columns_named, coordinate_table, refuse
@@ -125,6 +126,21 @@ class Points:
         east = middle[:, 0] * step[:, 1] - middle[:, 1] * step[:, 0]
         north = step[:, 2] * np.linalg.norm(middle, axis=1)
         return np.degrees(np.arctan2(east, north))
+
+    def check_units(self, what: str) -> str:
+        """The advice that a distance, which is `what`, may be in other units than these points."""
+        if self.metric == "haversine":
+            return f"Check that {what} is in km."
+        if self.in_plain_degrees:
+            in_km = python_only('metric="haversine"', otherwise=option("lonlat"))
+            return f"Check that {what} is in degrees, as the coordinates are; for km, pass {in_km}."
+        return f"Check that {what} is in the coordinates' units."
+
+    @property
+    def in_plain_degrees(self) -> bool:
+        """Whether columns named for longitude and latitude are taken for a plane."""
+        starts = {name.lower()[:3] for name in self.axes or ()}
+        return self.metric != "haversine" and "lat" in starts and bool(starts & {"lon", "lng"})
 
     def class_limits(self, lags: Any) -> Floats:
         """`lags`, checked. The default is gstat's: 15 classes up to a third of the diagonal."""
@@ -285,7 +301,8 @@ def _require_same_crs(targets: Any, sites: Points) -> None:
         crs = with_degrees(crs)[0] if sites.metric == "haversine" else crs
         if not sites.crs.equals(crs, ignore_axis_order=True):
             raise InputError(
-                "The targets and the points have different CRS. Convert one, with to_crs."
+                "The targets and the points have different CRS. Convert one"
+                + python_only(", with to_crs.", otherwise=".")
             )
 
 

@@ -25,7 +25,7 @@ from scipy import sparse
 
 from ..algebra.eigen.sparse import eigenpairs
 from ..algebra.forms.quadratic import column_forms, signs
-from ..core.advice import python_only
+from ..core.advice import advice, argument, python_only
 from ..core.align import align
 from ..core.checks import whole_number
 from ..core.errors import InputError, counted, listed, warn
@@ -224,7 +224,7 @@ def _wanted_counts(k: int | None, negative: int, available: int) -> tuple[int, i
     if k + negative > available:
         raise InputError(
             f"{counted(k + negative, 'map')} were asked for, and this graph has only {available}. "
-            "Lower k, or leave it out to get them all."
+            f"Lower {argument('k')}, or leave it out to get them all."
         )
     return k, negative
 
@@ -263,11 +263,13 @@ def _warn_if_localised(maps: Floats, graph: Graph, weights: SiteWeights) -> None
     typical_share = np.median(squares**2 / fourth_powers / component_sizes[components])
     covered_by_all = squares.sum() ** 2 / (site_squares @ site_squares)
     if typical_share < 0.05 and covered_by_all < 0.5 * component_sizes[np.unique(components)].sum():
-        advice = 'weights="degree"' if weights == "uniform" else "links of more even weight"
+        remedy = "links of more even weight"
+        if weights == "uniform":
+            remedy = advice("{weights}", weights="degree", otherwise="a graph of more even degree")
         warn(
             f"These eigenmaps are localised: the typical one covers {typical_share:.1%} of the "
             f"sites, so together they can miss a broad pattern. "
-            f"For maps that spread, use {advice}."
+            f"For maps that spread, use {remedy}."
         )
 
 

@@ -10,7 +10,7 @@ from scipy.linalg import subspace_angles
 from scipy.optimize import linear_sum_assignment
 
 from ..algebra.forms.quadratic import column_forms, standardised
-from ..core.advice import advice
+from ..core.advice import advice, argument
 from ..core.checks import generator, whole_number
 from ..core.errors import InputError, counted
 from ..core.graph import Graph
@@ -257,7 +257,7 @@ def _cross_variograms(own: _Leading, sites: Points, lags: Any) -> pd.DataFrame:
 
     gamma, pairs, distance = class_variograms(own.maps, sites, sites.class_limits(lags))
     if not pairs.any():
-        raise InputError("No two sites fall in any class. Check the units of lags.")
+        raise InputError(f"No two sites fall in any class. Check the units of {argument('lags')}.")
     i, j = np.triu_indices(own.maps.shape[1], 1)
     factors = own.factors.names.index
     names = pd.MultiIndex.from_arrays([factors[i], factors[j]], names=["a", "b"])

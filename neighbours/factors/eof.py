@@ -26,6 +26,7 @@ import pandas as pd
 
 from ..algebra.forms.maps import Extent, make_maps, multiplied
 from ..algebra.forms.quadratic import moments
+from ..core.advice import advice, python_only
 from ..core.align import align, align_with_gaps, as_table
 from ..core.checks import generator, one_of, whole_number
 from ..core.errors import InputError, listed
@@ -230,11 +231,8 @@ def eof(
     def fit(table: Table, _: Booleans) -> EOFs:
         return _solve(table, options)
 
-    try:
-        return without_gaps(fit, align_with_gaps(data, dim=dim, lazy=True), missing)
-    except InputError as error:
-        advice = 'Pass missing="fill" to estimate them, or missing="drop"'
-        raise InputError(str(error).replace('Fill them, or pass missing="drop"', advice)) from None
+    remedy = python_only('Pass missing="fill" to estimate them, or missing="drop".')
+    return without_gaps(fit, align_with_gaps(data, dim=dim, lazy=True), missing, remedy)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -352,5 +350,8 @@ def _sizes(maps: Matrix, extent: Extent, scale: Scale) -> Floats:
     n = maps.shape[0]
     mean, deviation, _ = moments(maps, np.full(n, 1 / n))
     if (deviation <= 1e-10 * np.abs(mean)).any():
-        raise InputError('A map is uniform, so it has no standard deviation. Use scale="rms".')
+        raise InputError(
+            "A map is uniform, so it has no standard deviation. "
+            + advice("Use {scale}.", scale="rms")
+        )
     return deviation

@@ -16,6 +16,7 @@ from ..core.checks import whole_number
 from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph, on_graph
 from ..core.labels import label
+from ..core.repeats import ConstantWarning
 from ..core.result import Result
 from ..core.types import Data, Floats, Integers, Labelled, Missing
 
@@ -85,7 +86,7 @@ def regions(
     [1, 1, 2, 2, 3, 3]
     """
     table, graph = on_graph(data, graph, missing=missing)
-    k = whole_number("k", k, 1, graph.n)
+    k = whole_number(python_only("k", otherwise="regions"), k, 1, graph.n)
     n = graph.n
     pieces = graph.n_components
     if k < pieces:
@@ -98,7 +99,10 @@ def regions(
     if not deviation.any():
         raise InputError("Every column is constant over the sites, so there are no regions.")
     if len(constant := table.columns.index[deviation == 0]):
-        warn(f"Constant over the sites, so left out: {listed(constant, quote=True)}.")
+        warn(
+            f"Constant over the sites, so left out: {listed(constant, quote=True)}.",
+            ConstantWarning,
+        )
     scale = np.where(deviation > 0, deviation if standardise else deviation.max(), np.inf)
     z = rescale(table.values, mean, remainder, 1 / scale)
 

@@ -13,6 +13,7 @@ from ..algebra.forms.single_pass import forms_of, moments_and_forms, scaled
 from ..core.checks import require_memory
 from ..core.errors import InputError, counted, listed, warn
 from ..core.gaps import require_finite
+from ..core.repeats import ConstantWarning
 from ..core.table import Table
 from ..core.types import Booleans, Floats, Matrix
 from ..runtime.blocks import map_blocks, over_blocks
@@ -213,7 +214,7 @@ def scaling_of(
         raise InputError("Every column is constant over the sites, so there is nothing to analyse.")
     if not varying.all():
         constant = listed(table.columns.index[~varying], quote=True)
-        warn(f"Left out as constant over the sites: {constant}.")
+        warn(f"Left out as constant over the sites: {constant}.", ConstantWarning)
     scale = deviation if standardise else 1.0
     if rows == "profile":
         scale = np.sqrt(mean)

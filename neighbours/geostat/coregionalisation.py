@@ -269,6 +269,12 @@ def fit_coregionalisation(
     classes = as_classes(v)
     kinds = as_kinds(structures)
     names = classes.columns
+    if len(apart := np.argwhere(~classes.pairs.any(axis=0))):
+        raise InputError(
+            f"The columns {listed(names[apart[0]], quote=True)} have no point in common, or no two "
+            "within the lags, so no cross-variogram can be estimated. State their model yourself, "
+            "as an nb.Coregionalisation, or krige them one at a time."
+        )
     if len(apart := np.argwhere(np.count_nonzero(classes.pairs, axis=0) < 2)):
         raise InputError(
             f"The columns {listed(names[apart[0]], quote=True)} were sampled together at too few "

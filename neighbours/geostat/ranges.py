@@ -31,6 +31,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares, nnls
 
+from ..core.advice import python_only
 from ..core.checks import one_of
 from ..core.errors import InputError, listed
 from ..core.points import EARTH_RADIUS
@@ -95,7 +96,8 @@ def as_classes(v: Variograms) -> Classes:
         by_column = pairs.shape[1] > 1
         which = f", which {listed(first.columns[too_few], quote=True)} lacks" if by_column else ""
         raise InputError(
-            f"A model needs pairs in at least 2 distance classes{which}. Choose other lags."
+            f"A model needs pairs in at least 2 distance classes{which}. "
+            + python_only("Choose other lags.")
         )
     gamma = np.concatenate([each.consistent() for each in given])[used]
     return Classes(

@@ -12,6 +12,7 @@ from ..core.checks import number, one_of
 from ..core.errors import InputError, counted, listed, warn
 from ..core.labels import Axis
 from ..core.points import Points, as_targets
+from ..core.repeats import MergedWarning
 from ..core.samples import as_samples
 from ..core.table import Table
 from ..core.types import Booleans, Metric, Missing
@@ -112,7 +113,10 @@ def regrid(
 
     warn_of_nuggets(flat)
     if twins:
-        warn(f"Merged with another of the same date and place: {counted(twins, 'sample')}.")
+        warn(
+            f"Merged with another of the same date and place: {counted(twins, 'sample')}.",
+            MergedWarning,
+        )
     _warn_of_gaps(np.isnan(table), sites.ids, surveys.dates, radius)
     return pd.DataFrame(table, sites.ids, surveys.dates)
 

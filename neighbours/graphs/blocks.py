@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..core.advice import python_only
 from ..core.errors import InputError, counted
 from ..core.points import Points
 from ..core.types import Floats, Integers
@@ -17,7 +18,7 @@ def compact_blocks(points: Points, count: int, rng: np.random.Generator | None =
     if len(first) < count:
         raise InputError(
             f"{count} blocks need as many places, and there are {counted(len(first), 'place')}. "
-            "Ask for fewer."
+            + python_only("Ask for fewer.")
         )
     return _bisect(points.cartesian[first], count, rng)[place]
 

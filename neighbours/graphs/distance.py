@@ -84,7 +84,7 @@ def distance_band(
     require_room(
         sum(_estimate_pair_count(sites.cartesian[rows], radius) for rows in parts),
         f"A band up to {upper:g}",
-        "Check that it is in the coordinates' units (km for lon/lat), or use knn.",
+        f"{sites.check_units('it')} Or use knn.",
     )
 
     def link(group: Points) -> Pairs:
@@ -181,9 +181,9 @@ def knn(
     sites = as_points(points, metric)
     one_of("symmetry", symmetry, ("union", "mutual", "directed"))
     n = len(sites)
-    k = whole_number("k", k)
+    number_of = python_only("k", otherwise="the K of knn:K")
+    k = whole_number(number_of, k)
     asked = python_only(f"k={k}", otherwise=option("graph", f"knn:{k}"))
-    number_of = python_only("k", otherwise="K")
     if k >= n:
         raise InputError(
             f"{asked} needs more than {counted(n, 'site')}. Choose {number_of} below {n}."

@@ -3,6 +3,7 @@
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from ..core.checks import one_of
 from ..core.errors import InputError, listed
@@ -46,11 +47,21 @@ def transformed(table: Table, transform: Transform) -> Table:
             "columns out, or use no transformation."
         )
     if transform == "hellinger":
-        known = np.asarray(table.values)
-        values = np.where(np.isnan(known), np.nan, hellinger(np.nan_to_num(known)))
+        values = _hellinger_with_gaps(table)
     else:
         values = transform_values(table.values, transform)
     return Table(values, table.sites, table.columns, table.single)
+
+
+def _hellinger_with_gaps(table: Table) -> Floats:
+    """Each known value's share is of its site's known total."""
+    values = np.array(table.values, float)
+    gaps = np.isnan(values)
+    sampled = ~gaps.all(axis=1)
+    known = np.nan_to_num(values[sampled])
+    values[sampled] = hellinger(pd.DataFrame(known, table.sites.index[sampled]))
+    values[gaps] = np.nan
+    return values
 
 
 def transform_values(values: Floats, transform: Transform) -> Floats:

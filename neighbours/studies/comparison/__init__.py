@@ -25,6 +25,9 @@ from ..transforms import Transform, scale_note
 from ..variables import prepare_variables
 from .page import add_findings, add_sections, add_tables
 
+_FEWEST_TO_SCORE = 15
+"""Three sites in each of the five blocks that are held out in turn."""
+
 
 def compare(
     data: Data,
@@ -130,6 +133,13 @@ def _compare_routes(
         result = compare_factors(results, k=k)
     if data is None:
         report.cautions.append("The table is too large for the factors to be tested or scored.")
+        return result
+    if graph.n < _FEWEST_TO_SCORE:
+        report.cautions.append(
+            f"There is no verdict. Scoring the routes on sites that are left out takes at least "
+            f"{_FEWEST_TO_SCORE} sites, and there are {graph.n}."
+            + advice(" If these are cells, a smaller {step} makes more.")
+        )
         return result
     try:
         return compare_factors(results, points, lags, k=k, data=data)

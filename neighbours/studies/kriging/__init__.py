@@ -1,5 +1,6 @@
 """The work of ``neighbours krige``: a map of each date, and how much better it is than none."""
 
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -27,6 +28,7 @@ from .interpolators import (
     survey_of_date,
 )
 from .page import add_description, add_tables_and_maps, show_maps, show_validation
+from .screening import screened
 from .targets import latent_nodes, targets_in_reach
 from .validation import add_errors, cross_validate_maps
 
@@ -93,13 +95,14 @@ def krige(
     ['ordinary kriging', 'constant']
     """
     report = Report("Kriged maps", scale=scale_note(transform))
-    with report.listening():
+    with report.listening(), ExitStack() as stack:
         if factors is not None and latent is not None:
             raise InputError(
                 advice("{factors} and {latent} are two ways to pool the dates. Choose one.")
             )
         if not isinstance(samples, Samples):
             samples = as_samples(samples, value, date, xy, metric, missing)
+        stack.enter_context(screened(samples))
         samples = _transform_samples(samples, transform, value)
         surveys = [survey_of_date(samples, t)[1] for t in range(len(samples.dates))]
         radius = usual_gap(surveys) if radius is None else number("radius", radius, least=0)
@@ -146,15 +149,19 @@ def _estimate_in_reach(
 
 
 def _transform_samples(samples: Samples, transform: Transform, name: Any) -> Samples:
-    points = replace(samples.points, ids=pd.RangeIndex(len(samples.date)))
+    points = samples.points
+    if pd.MultiIndex.from_arrays([pd.factorize(points.ids)[0], samples.date]).has_duplicates:
+        points = replace(points, ids=pd.RangeIndex(len(points)))  # They tell no samples apart.
     row: Integers = np.arange(len(points))
+    sites: pd.Index = pd.RangeIndex(len(points))
     column = np.zeros_like(samples.date)
     names = pd.Index([name])
     if transform == "hellinger":  # It compares the columns at one place.
-        row = points.places()[0]
+        row, first = points.places()
+        sites = points.ids[first] if points.ids[first].is_unique else pd.Index(first)
         column = samples.date
         names = samples.dates
     values = np.full((row.max() + 1, len(names)), np.nan)
     values[row, column] = samples.values
-    table = transformed(Table(values, Axis(pd.RangeIndex(len(values))), Axis(names)), transform)
+    table = transformed(Table(values, Axis(sites), Axis(names)), transform)
     return Samples(points, table.values[row, column], samples.date, samples.dates)

@@ -1,6 +1,7 @@
 """The ways from survey samples to a map of each date."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...core.types import Floats
 from ...factors.latent.model import sparse_eof
 from ...factors.maf import maf
 from ...geostat.factor_kriging import krige_factors
-from ...geostat.fitting import fit_variogram
+from ...geostat.fitting import STRUCTURES, fit_quietly, fit_variogram, warn_of_nuggets
 from ...geostat.kriging import krige
 from ...geostat.neighbourhood import Neighbourhood
 from ...geostat.regrid import regrid
@@ -55,15 +56,22 @@ def krige_each_date(
 ) -> Estimates:
     """Ordinary kriging of each date alone, under its own variogram."""
     models: dict[Any, Any] = {}
+    flat = []
     parts = []
     for t, name in enumerate(track(samples.dates, "Kriging each map")):
         values, points = survey_of_date(samples, t)
         try:
-            models |= fit_variogram(variogram(values, points, lags))
-        except InputError as error:
-            raise InputError(f"{name} has too few samples for a variogram. {error}") from None
+            model, unstructured = fit_quietly(variogram(values, points, lags), STRUCTURES)
+        except InputError:
+            raise InputError(
+                f"'{name}' has too few samples for a variogram, which needs pairs at two or more "
+                f"distances up to {lags[-1]:.4g}. Leave it out, or add samples."
+            ) from None
+        models |= model
+        flat += unstructured
         kriged = krige(values, points, targets, models[name], NEIGHBOURHOOD, block)
         parts.append((kriged.estimate, kriged.variance))
+    warn_of_nuggets(flat)
     estimate, variance = np.transpose(parts, (1, 2, 0))
     return Estimates(estimate, variance, models)
 
@@ -114,6 +122,8 @@ def common_table(samples: Samples) -> tuple[pd.DataFrame, Points]:
             break
         side /= 1.1
     sites = points.take(first)
+    if not sites.ids.is_unique:
+        sites = replace(sites, ids=pd.RangeIndex(len(sites)))
     table = regrid(_long_table(samples), sites, method="nearest", metric=points.metric)[
         samples.dates
     ]
@@ -122,5 +132,5 @@ def common_table(samples: Samples) -> tuple[pd.DataFrame, Points]:
 
 
 def _long_table(samples: Samples) -> pd.DataFrame:
-    places = pd.DataFrame(samples.points.coords[:, :2], columns=["x", "y"])
+    places = pd.DataFrame(samples.points.coords[:, :2], samples.points.ids, ["x", "y"])
     return places.assign(value=samples.values, date=samples.dates[samples.date])

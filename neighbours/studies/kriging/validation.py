@@ -1,5 +1,6 @@
 """Cross-validation: how well each method estimates samples that were left out."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -74,6 +75,7 @@ def k_fold(
         kept = _take_samples(samples, ~held)
         _, first, row = np.unique(place[held], return_index=True, return_inverse=True)
         targets = samples.points.take(np.flatnonzero(held)[first])
+        targets = replace(targets, ids=pd.RangeIndex(len(targets)))
         date = samples.date[held]
         with held_warnings():
             fits = [

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...algebra.permutation.p_values import holm
-from ...core.advice import option
+from ...core.advice import argument, option
 from ...core.errors import listed
 from ...core.types import Data
 from ...regression.result import Regression
@@ -26,6 +26,12 @@ def add_findings(
     clear = adjusted.index[adjusted <= LEVEL]
     moran = ordinary.residual_test
     structure = f"(Moran's I = {moran['statistic']:.2f}, {p_is(moran['p'])})"
+    testable = not np.isnan(moran["p"])
+    if not testable:
+        report.cautions.append(_why_no_test(moran["statistic"]))
+    if terms.empty and not testable:
+        report.findings.append(f"Nothing was found: {name} cannot be tested on this graph.")
+        return
     if terms.empty:
         report.findings.append(
             f"{name} is spatially structured {structure}. No covariate was given."
@@ -47,7 +53,7 @@ def add_findings(
             "Each effect holds the other terms fixed. Its p is for that term alone; the first "
             f"sentence allows for there being {len(terms)} (Holm)."
         )
-    if fit.space is not None:
+    if fit.space is not None and testable:
         ratio = _interval_width(terms) / _interval_width(ordinary.coefficients)
         report.findings.append(
             f"What the covariates leave is {'' if moran['p'] <= LEVEL else 'not clearly '}"
@@ -55,6 +61,16 @@ def add_findings(
             "wide as those of an ordinary regression, which ignores space"
             + ("." if fit.family == "gaussian" else " and any noise beyond that of counting.")
         )
+
+
+def _why_no_test(statistic: float) -> str:
+    if np.isnan(statistic):
+        return "The covariates leave no residuals, so there is no test of autocorrelation."
+    return (
+        "There is no test of autocorrelation: Moran's I of the residuals would be the same "
+        "whatever the data, as when the graph links every site to every other. Use a narrower "
+        f"{argument('graph')}."
+    )
 
 
 def _interval_width(coefficients: pd.DataFrame) -> pd.Series:
