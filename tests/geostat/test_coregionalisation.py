@@ -119,7 +119,7 @@ def test_pairwise_variograms_are_those_of_each_two_columns(survey, rng):
         scale = v.simple.iloc[:, [i, j]].prod(axis=1) / two.simple.prod(axis=1)
         assert_allclose(v.consistent()[:, i, j], two.gamma[:, 0, 1] * scale**0.5, atol=1e-12)
     apart = data.assign(b=data.b.where(data.a.isna()))
-    with pytest.raises(nb.InputError, match="'a', 'b' were sampled together"):
+    with pytest.raises(nb.InputError, match=r"'a', 'b' have no point in common.*Coregionalisation"):
         nb.fit_coregionalisation(nb.variogram(apart, points, missing="pairwise"))
 
 
