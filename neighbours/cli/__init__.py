@@ -14,7 +14,7 @@ from ..core.advice import spelt_by
 from .commands import app
 from .spelling import as_flag
 
-_LISTS = ("--columns", "--lags", "--response", "--covariates")
+_LISTS = ("--columns", "--lags", "--response", "--covariates", "--classes")
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,10 @@ from .. import graphs
 from ..core.crs import as_wkt
 from ..core.errors import InputError
 from ..core.graph import Graph
+from ..core.link_lengths import warn_of_random_links
 from ..core.points import Points
 from ..io.keys import graph_for_table
+from ..io.sheets import column_named, rows_with
 from .source import Source
 
 _NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
@@ -31,8 +34,9 @@ def build_graph(spec: str | None, source: Source, *, snap: float, binary: bool) 
     if on_grid and name in ("grid", "rook", "queen"):
         return source.lattice("queen" if name == "queen" else "rook")
     if source.has_polygons and name in ("queen", "rook"):
-        source.points()  # For its checks, and its note of the distances.
-        return graphs.contiguity(source.shapes, "queen" if name == "queen" else "rook", snap)
+        points = _required_points(source, spec)
+        graph = graphs.contiguity(source.shapes, "queen" if name == "queen" else "rook", snap)
+        return _with_coordinates(graph, points) if source.reading.xy else graph
     if name in ("transect", "circle"):
         return getattr(graphs, name)(_site_ids(source))
 
@@ -108,17 +112,41 @@ def _from_file(path: Path, source: Source, binary: bool) -> Graph:
         *(source.detected.get("xy") or []),
         *(source.detected["variables"] if reading.long else []),
     ]
-    graph, key = graph_for_table(
+    read = partial(
+        graph_for_table,
         path,
-        table.drop(columns=unused),
         settled=bool(reading.id),
         column=reading.graph_key,
         first_row=reading.row_numbers,
         weights=not binary,
         drop_diagonal=reading.drop_diagonal,
     )
+    try:
+        graph, key = read(table.drop(columns=unused))
+    except InputError:
+        if not reading.where:
+            raise
+        whole = source.unfiltered()  # The file may hold the sites that were left out.
+        graph, key = read(whole.drop(columns=unused, errors="ignore"))
+        graph = replace(graph.subgraph(_ids_left(whole, source)), ids=ids)
     source.facts["graph's sites"] = key or ("the ids" if ids.nlevels > 1 else "row numbers")
     if not reading.columns and key in source.detected.get("variables", []):
         source.detected["variables"].remove(key)
     points = source.points()
-    return graph if points is None else _with_coordinates(graph, points)
+    if points is None:
+        return graph
+    warn_of_random_links(graph.adjacency, points)
+    return _with_coordinates(graph, points)
+
+
+def _ids_left(whole: pd.DataFrame, source: Source) -> pd.Index:
+    """The ids that the source's sites have in the `whole` table, before ``--where``."""
+    if source.table.index.name is not None:
+        return source.table.index
+    kept = np.ones(len(whole), bool)
+    for kind, conditions in source.reading.conditions().items():
+        for name, values in conditions.items():
+            kept &= rows_with(whole[column_named(whole.columns, name)], values) == (kind == "where")
+    if kept.sum() != len(source.table):
+        raise InputError("With --where, a graph file needs the sites' ids. Name them with --id.")
+    return whole.index[kept]

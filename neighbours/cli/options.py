@@ -9,6 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
+from ..core.errors import InputError
+
 
 def option(words: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=words, metavar=metavar, show_default=False)
@@ -61,6 +63,11 @@ class Reading:
     columns: Annotated[
         list[str] | None, option("Use only these variables, or this file's.", metavar="COL...")
     ] = None
+    classes: Annotated[
+        list[str] | None,
+        option("These hold classes, though they look like numbers.", metavar="COL..."),
+    ] = None
+    names: Annotated[str | None, option("The column of the sites' names.", metavar="COL")] = None
     transform: Annotated[
         str | None, option("Transform the variables first.", metavar="log1p|sqrt|hellinger")
     ] = None
@@ -68,7 +75,16 @@ class Reading:
         tuple[str, str] | None,
         option("The file has a row per site and date.", metavar="DATE VALUE"),
     ] = None
-    where: Annotated[list[str] | None, option("Keep only these rows.", metavar="COL=VALUE")] = None
+    occurrences: Annotated[
+        tuple[str, str] | None,
+        option("The file has a row per site and species; others are 0.", metavar="NAME VALUE"),
+    ] = None
+    where: Annotated[
+        list[str] | None,
+        option(
+            "Keep only these rows; COL!=VALUE leaves them out. Repeatable.", metavar="COL=VALUE"
+        ),
+    ] = None
     missing: Annotated[
         str, option("drop: leave out sites with gaps, or with no match.", metavar="raise|drop")
     ] = "raise"
@@ -77,7 +93,8 @@ class Reading:
         option("A code for a gap, such as -9999; or none. Repeatable.", metavar="VALUE"),
     ] = None
     spellings: Annotated[
-        str | None, option("With --long: are Oban and OBAN one site?", metavar="merge|keep")
+        str | None,
+        option("Are Oban and OBAN one class or, with --long, one site?", metavar="merge|keep"),
     ] = None
     encoding: Annotated[str | None, option("Such as utf-8 or cp1250.", metavar="NAME")] = None
     separator: Annotated[str | None, option("A character, tab or space.", metavar="MARK")] = None
@@ -101,6 +118,17 @@ class Reading:
     drop_diagonal: Annotated[
         bool, option("Leave out a graph file's self-links.", "--drop-diagonal")
     ] = False
+
+    def conditions(self) -> dict[str, dict[str, list[str]]]:
+        """The ``--where`` flags, as the arguments `where` and `exclude` of `read_table`."""
+        conditions: dict[str, dict[str, list[str]]] = {"where": {}, "exclude": {}}
+        for condition in self.where or []:
+            column, sign, value = condition.partition("=")
+            if not sign:
+                raise InputError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE, not '{condition}'.")
+            kind = "exclude" if column.endswith("!") else "where"
+            conditions[kind].setdefault(column.removesuffix("!"), []).append(value)
+        return conditions
 
 
 def expand_records(command: Callable[..., None]) -> Callable[..., None]:

@@ -8,17 +8,22 @@ import pandas as pd
 import shapely
 
 from .. import graphs
+from ..core.advice import option
 from ..core.align import align, as_table
 from ..core.checks import one_of
-from ..core.crs import from_wkt, grid_mappings
+from ..core.crs import distance_unit, from_wkt, grid_mappings
 from ..core.dates import as_dates
-from ..core.errors import InputError, counted, listed
+from ..core.errors import InputError, counted, held_warnings, listed, warn
 from ..core.graph import Graph
 from ..core.names import X_NAMES, in_degrees, is_latitude
 from ..core.points import Points, as_points
 from ..core.samples import Samples
 from ..core.types import Metric
 from ..io.by_site import Places
+from ..io.columns import is_dated
+from ..io.numbers import as_labels, looks_numeric
+from ..io.roles import is_numeric
+from ..io.sheets import named_like
 from ..io.tables import read_table
 from ..report.page import Report
 from ..studies.surveys import common_cells, fitting_step
@@ -29,6 +34,9 @@ _READER_FLAGS = (
     "id",
     "xy",
     "long",
+    "occurrences",
+    "classes",
+    "names",
     "encoding",
     "separator",
     "decimal",
@@ -71,10 +79,17 @@ class Source:
         self.is_cube = not isinstance(self.table, pd.DataFrame)
 
         beside = self.detected.pop("covariates", [])
-        self.population = self.table[beside.pop(0)] if population else None
+        self.population = self.table[beside[0]] if population else None
+        if population and not named_like(covariates or [], beside[0]):
+            beside.pop(0)
         self.covariates = pd.DataFrame(self.table[beside]) if beside else None
         if covariates and not beside:
             raise InputError(f"{listed(covariates, quote=True)} holds no other variables.")
+        unused = [name for name in self.detected.get("classes", []) if name not in beside]
+        if covariates and unused:
+            warn(
+                f"In --classes but not in --covariates, so not used: {listed(unused, quote=True)}."
+            )
         xy = self.detected.get("xy")
         if xy and is_latitude(xy[0]) and not is_latitude(xy[1]):
             xy.reverse()
@@ -87,12 +102,9 @@ class Source:
     def _read(self, beside: list[str | None], wide: bool) -> Any:
         """The file's table or cube, with the columns that are named `beside` the variables."""
         reading = self.reading
-        if malformed := [each for each in reading.where or [] if "=" not in each]:
-            raise InputError(f"--where takes COLUMN=VALUE, not '{malformed[0]}'.")
         return read_table(
             reading.data,
             columns=reading.columns or None,
-            where=dict(each.split("=", 1) for each in reading.where or []),
             wide=wide,
             join=reading.join,
             missing=self.missing,
@@ -100,8 +112,37 @@ class Source:
             nodata=reading.nodata or None,
             keep_skipped=True,
             lazy=True if reading.scheduler else None,
+            **reading.conditions(),  # type: ignore[arg-type]
             **{name: getattr(reading, name) for name in _READER_FLAGS},
         )
+
+    def unfiltered(self) -> Any:
+        """The sites as they were before ``--where`` left some out, with no column parsed."""
+        reading = self.reading
+        flags = {name: getattr(reading, name) for name in _READER_FLAGS}
+        flags |= {"long": None, "occurrences": None, "classes": None}
+        if reading.long or reading.occurrences or reading.conditions()["where"]:
+            flags["id"] = ""
+        with held_warnings():
+            table = read_table(
+                reading.data,
+                columns=[],
+                join=reading.join,
+                missing="drop",
+                keep_skipped=True,
+                **flags,
+            )
+        id = self.table.index.name
+        if id in table.columns:
+            table = table.drop_duplicates(id)
+            table = table.drop(columns=id).set_axis(as_labels(table[id]).rename(id))
+        return pd.DataFrame(table)
+
+    @property
+    def classes(self) -> list[str]:
+        """The covariates that are classes."""
+        columns = {} if self.covariates is None else self.covariates
+        return [name for name, cells in columns.items() if not is_numeric(cells)]
 
     def _record_facts(self, covariates: list[str]) -> None:
         joined = self.detected.pop("joined", {})
@@ -137,6 +178,20 @@ class Source:
             f"{counted(len(samples.date), 'sample')}"
         )
 
+    def _refuse_omitted_zeros(self, table: pd.DataFrame) -> None:
+        """Where the gaps would stop the study anyway, and the "dates" are names, as of species."""
+        labels = [str(label) for label in table.columns]
+        named = not any(is_dated(label) or looks_numeric(label) for label in labels)
+        stopped = self.missing == "raise" or (self.missing == "drop" and len(table.dropna()) < 3)
+        if named and stopped and (gaps := int(table.isna().to_numpy().sum())):
+            name, value = self.detected["long"]
+            raise InputError(
+                f"{gaps:,} of the {table.size:,} pairs of a site and a '{name}' have no value. If "
+                f"a pair that is not listed is 0, pass {option('occurrences', (name, value))} in "
+                "place of --long. If it was not sampled, pass --missing drop or, for surveys that "
+                "move, --step on analyse or compare."
+            )
+
     def _refuse_moving(self, table: pd.DataFrame) -> None:
         """Where the gaps would stop the study anyway, and are those of surveys that move."""
         complete = table.notna().all(axis=1)
@@ -161,7 +216,9 @@ class Source:
                 "values with --join, or check --separator. No command tests a map of classes."
             )
         table = pd.DataFrame(self.table[self.detected["variables"]])
+        self.facts["variables"] = listed(table.columns, 12)
         if self.reading.long:
+            self._refuse_omitted_zeros(table)
             self._refuse_moving(table)
         return table
 
@@ -231,7 +288,10 @@ class Source:
             )
         else:
             return None
-        self.facts["distances"] = "great-circle km" if points.metric == "haversine" else "planar"
+        unit = distance_unit(points.metric, points.crs, self.detected["xy"])
+        self.facts["distances"] = (
+            f"great-circle {unit}" if points.metric == "haversine" else f"planar, in {unit}"
+        )
         return points
 
     def places(self) -> Any:
@@ -248,7 +308,10 @@ class Source:
                 *points.coords.T[:2], index=points.ids, crs=self.crs
             )
         names = [c for c in self.detected["skipped"] if c in self.table.columns]
-        return geopandas.GeoDataFrame(pd.DataFrame(self.table[names]), geometry=shapes.values)
+        places = geopandas.GeoDataFrame(pd.DataFrame(self.table[names]), geometry=shapes.values)
+        if chosen := self.detected.get("names"):
+            places.attrs["names"] = chosen
+        return places
 
     def _stations(self) -> Points | None:
         """The places of a cube that has one dimension of sites."""

@@ -22,6 +22,21 @@ def from_wkt(text: str | None) -> Any:
     return pyproj.CRS(text)
 
 
+def distance_unit(metric: str, crs: Any, axes: Any = None) -> str:
+    """What distances are measured in, as words that can follow "in".
+
+    >>> distance_unit("haversine", None), distance_unit("euclidean", None, ["X", "Y"])
+    ('km', 'the units of X and Y')
+    """
+    if metric == "haversine":
+        return "km"
+    crs = from_wkt(crs) if isinstance(crs, str) else crs
+    if crs is not None and crs.axis_info:
+        unit = str(crs.axis_info[0].unit_name).replace("foot", "feet")
+        return unit if unit.endswith(("s", "feet")) else f"{unit}s"
+    return f"the units of {' and '.join(axes) if axes else 'the coordinates'}"
+
+
 def grid_mappings(cube: Any) -> dict[Any, dict[str, Any]]:
     """The attributes of each coordinate in which CF or rioxarray keeps a cube's CRS, by name."""
     marks = {"crs_wkt", "spatial_ref", "grid_mapping_name"}

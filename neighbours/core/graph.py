@@ -21,6 +21,7 @@ from .checks import one_of, require_memory, whole_number
 from .crs import as_wkt
 from .errors import InputError, counted, listed, warn
 from .ids import as_ids, locate, match
+from .link_lengths import warn_of_random_links
 from .points import points_of
 from .result import Result
 from .table import Table
@@ -366,12 +367,16 @@ class Graph(Result):
     def with_coords(self, points: Any, metric: Metric | None = None) -> Graph:
         """The graph placed on points or polygons, which are matched to its sites like any data.
 
+        A warning says if the links are then no shorter than those between random pairs of sites.
+
         Returns
         -------
         Graph
             The same links, with new `coords`, `metric` and `crs`; and `geometry`, from polygons.
         """
         sites, rows = points_of(self.ids, points, "the graph", metric)
+        if self.layout is None:  # A transect or a grid has its own order, wherever it is laid.
+            warn_of_random_links(self._matrix, sites.take(rows))
         geometry = None
         if hasattr(points, "geom_type"):
             from .shapes import as_shapes

@@ -29,6 +29,7 @@ _AMOUNT = re.compile(
     r"|\d\d?:\d\d(:\d\d)?( ?[ap]m)?"  # 08:30
 )
 _DECIMAL = re.compile(r"[-+−]?\d*[.,]\d*[1-9]\d*")
+_WHOLE_NUMBER = re.compile(r"^0*(\d+)(\.0+)?$")
 _POWER_OF_TEN = r"^-?([0-9](\.[0-9]+)?[eE][-+]?|[0-9.]*[0-9][eE][-+])[0-9]{1,2}$"
 
 
@@ -51,10 +52,10 @@ def folded(text: str) -> str:
 
 
 def rival_spellings(names: Iterable[str]) -> list[list[str]]:
-    """The groups of two or more distinct names that are the same once `folded`."""
+    """The groups of two or more distinct names that are one once `folded`, or one number."""
     alike: dict[str, list[str]] = {}
     for name in names:
-        alike.setdefault(folded(name), []).append(name)
+        alike.setdefault(_WHOLE_NUMBER.sub(r"\1", folded(name)), []).append(name)
     return [group for group in alike.values() if len(group) > 1]
 
 

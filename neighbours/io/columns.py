@@ -5,24 +5,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from ..core.errors import listed, warn
-from ..core.names import coordinate_pairs, may_name_axis, names_axis
-from .numbers import as_labels
+from ..core.names import CODE_NAME, ID_NAME, KEY_NAME, coordinate_pairs, may_name_axis, names_axis
+from ..core.spellings import is_date
+from .numbers import CODE_WITH_E, as_labels
 
-_ID_NAME = re.compile(
-    r"(.*[_. ])?(id|code|fips|geoid)|[fog]id|objectid|polyid"
-    r"|site|station|plot|cell|core|node|index",
+SHAPE_MEASURE = re.compile(
+    r"(shape|st|geom|poly)?[_. ]*(st)?(area|perimeter|perim)(\(\)|_|_?(k?m2|sqkm|ha|k?m))?"
+    r"|(shape|st|geom)[_. ]*(st)?len(g|gth)?(\(\)|_)?|(aland|awater)\d*",
     re.IGNORECASE,
 )
-# Not every name that ends in "id": squid and aphids are counted.
-_CODE_NAME = re.compile(
-    r"(?i:(.*[_. ])?(id|code|fips|geoid)([_. ]?(no|num|nr))?\d*|.*_id_.*|id_.*|zip"
-    r"|(geo|post|zip|area)code|(state|county)fp\d*"
-    r"|(poly|object|tract|area|site|station|plot|cell|county|cnty|region|stf)id\d*)"
-    r"|.*[a-z](ID|Id|Code)"
-)
-_KEY_NAME = re.compile(r".*_|(?i:(.*[_. ]|area)?key|(area|neig|rec|site|station|plot)_?(no|num).*)")
+_YEAR = re.compile(r"(1[6-9]|2[0-2])\d\d")
+_AXIS_WORDS = (("x", "y"), ("east", "north"), ("e", "n"), ("lon", "lat"))
 _WKT = re.compile(
     r"(SRID=(\d+);)?\s*(MULTI)?(POINT|POLYGON|LINESTRING)\s*(Z|M|ZM)?\s*\(", re.IGNORECASE
 )
@@ -56,7 +52,7 @@ def with_shapes(frame: pd.DataFrame) -> pd.DataFrame:
 
 def id_column(frame: pd.DataFrame, free: list[str], unnamed: bool, repeats: bool) -> str | None:
     """Text that differs in every row; or whole numbers named, or counted, like ids."""
-    named = [c for c in free if _ID_NAME.fullmatch(c) and not _is_unfilled(frame[c])]
+    named = [c for c in free if ID_NAME.fullmatch(c) and not _is_unfilled(frame[c])]
     if repeats:
         return next((c for c in named if not frame[c].is_unique), None)
     first = frame.columns[0]
@@ -83,6 +79,7 @@ def _is_text(labels: pd.Index) -> bool:
         return False
     text = labels.astype(str)
     not_numbers = text.str.contains(r"^0\d+$|[^\d\s.,+eE−'-]", regex=True)
+    not_numbers |= text.str.fullmatch(CODE_WITH_E)
     return bool(not_numbers.mean() > 0.5 or text.str.fullmatch(r"\d+").all())
 
 
@@ -101,8 +98,16 @@ def is_row_counter(name: str) -> bool:
     return name.lower() in _ROW_COUNTERS
 
 
-def is_named_like_a_key(name: str) -> bool:
-    return any(pattern.fullmatch(name) for pattern in (_ID_NAME, _CODE_NAME, _KEY_NAME))
+def has_polygons(frame: pd.DataFrame) -> bool:
+    """Whether the table has shapes, and some of them are areas."""
+    if not hasattr(frame, "geom_type"):
+        return False
+    return bool((shapely.get_dimensions(frame.geometry.to_numpy()) == 2).any())
+
+
+def is_dated(name: str) -> bool:
+    """Whether a column is named for a year or a date."""
+    return bool(_YEAR.fullmatch(name)) or is_date(name)
 
 
 def not_variables(table: pd.DataFrame, numeric: list[str], coordinates: list[str]) -> set[str]:
@@ -121,6 +126,73 @@ def not_variables(table: pd.DataFrame, numeric: list[str], coordinates: list[str
     return codes.union(*axes, unsure)
 
 
+def descriptions_of_sites(
+    table: pd.DataFrame, numeric: list[str], coordinates: list[str]
+) -> list[str]:
+    """The numeric columns that only say again where the sites are, or how large. They warn."""
+    place = _second_coordinates(table, numeric, coordinates)
+    size = _shape_measures(table, [name for name in numeric if name not in place])
+    for names, kind in ((place, "the sites' coordinates again"), (size, "the sizes of shapes")):
+        if names:
+            warn(
+                f"Left out, as {kind} and no variables: {listed(names, quote=True)}. "
+                "To use them, name them among the columns or the covariates."
+            )
+    return place + size
+
+
+def _second_coordinates(
+    table: pd.DataFrame, numeric: list[str], coordinates: list[str]
+) -> list[str]:
+    """Pairs of columns that follow the place: closely if named like axes, or else exactly."""
+    if len(numeric) < 2 or not (coordinates or hasattr(table, "geom_type")):
+        return []
+    sample = table.iloc[:: len(table) // 2000 + 1]
+    place = _places(sample, coordinates)
+
+    def follows(name: str, unexplained: float) -> bool:
+        return _is_linear_in(sample[name].astype(float), place, unexplained)
+
+    def is_map(pair: list[str]) -> bool:
+        return bool(abs(sample[pair].astype(float).corr().iloc[0, 1]) < 0.999)
+
+    named = [pair for pair in _named_like_axes(numeric) if all(follows(c, 0.03) for c in pair)]
+    found = list(dict.fromkeys(name for pair in named for name in pair))
+    if found or len(numeric) > 200 or len(table) < 20:
+        return found
+    exact = [name for name in numeric if not is_dated(name) and follows(name, 1e-4)]
+    return exact if len(exact) == 2 < len(numeric) and is_map(exact) else []
+
+
+def _named_like_axes(names: list[str]) -> list[tuple[str, str]]:
+    """The pairs of names that differ only by x for y, or east for north: Xloc and Yloc."""
+    known = {name.lower(): name for name in names}
+    return [
+        (name, known[partner])
+        for lower, name in known.items()
+        for east, north in _AXIS_WORDS
+        for at in re.finditer(east, lower)
+        if (partner := lower[: at.start()] + north + lower[at.end() :]) in known
+    ]
+
+
+def _shape_measures(table: pd.DataFrame, numeric: list[str]) -> list[str]:
+    """The areas and perimeters that a GIS adds. A lone ``area`` may be a variable, as of a nest."""
+    named = [name for name in numeric if SHAPE_MEASURE.fullmatch(name)]
+    others = [name for name in numeric if name not in named]
+    if len(named) != 1 or not others:
+        return named if others else []
+    (name,) = named
+    if name.lower().startswith("shape") or (len(others) > 1 and all(map(is_dated, others))):
+        return named
+    if not has_polygons(table):
+        return []
+    shapes = table.geometry.to_numpy()
+    sizes = pd.DataFrame({"area": shapely.area(shapes), "length": shapely.length(shapes)})
+    sizes["given"] = table[name].to_numpy(float, na_value=np.nan)
+    return named if (sizes.corr("spearman")["given"].iloc[:2] > 0.98).any() else []
+
+
 def _is_unfilled(cells: pd.Series) -> bool:
     """A GIS gives each new shapefile a column called Id, and leaves it empty or at 0."""
     blanks = ["", "0", "0.0"]
@@ -130,8 +202,8 @@ def _is_unfilled(cells: pd.Series) -> bool:
 def _is_code(table: pd.DataFrame, name: str) -> bool:
     # ArcInfo's pair of counters, NAME_ and NAME_ID, may be cut to ten letters.
     counter = name.endswith("_I") and name[:-1] in table.columns
-    unique = counter or _ID_NAME.fullmatch(name) or _KEY_NAME.fullmatch(name)
-    if not (_CODE_NAME.fullmatch(name) or (unique and table[name].is_unique)):
+    unique = counter or ID_NAME.fullmatch(name) or KEY_NAME.fullmatch(name)
+    if not (CODE_NAME.fullmatch(name) or (unique and table[name].is_unique)):
         return False
     return bool((table[name].dropna().astype(float) % 1 == 0).all())
 
@@ -142,7 +214,7 @@ def _places(table: pd.DataFrame, coordinates: list[str]) -> Any:
     return table[coordinates].apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
 
 
-def _is_linear_in(column: pd.Series, place: Any) -> bool:
+def _is_linear_in(column: pd.Series, place: Any, unexplained: float = 0.03) -> bool:
     """Whether a column is all but a linear function of the place."""
     known = np.isfinite(column.to_numpy()) & np.isfinite(place).all(axis=1)
     if known.sum() <= place.shape[1] + 1 or column.nunique() < 3:
@@ -152,4 +224,4 @@ def _is_linear_in(column: pd.Series, place: Any) -> bool:
     y = y - y.mean()
     x = x - x.mean(axis=0)
     residuals = y - x @ np.linalg.lstsq(x, y)[0]
-    return bool(np.sum(residuals**2) < 0.03 * np.sum(y**2))
+    return bool(np.sum(residuals**2) < unexplained * np.sum(y**2))

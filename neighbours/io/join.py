@@ -9,21 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..core.advice import option
-from ..core.errors import InputError, counted, listed, warn
+from ..core.errors import GuessWarning, InputError, counted, listed, warn
 from ..core.types import Booleans, Integers
-from .columns import coordinate_columns, key_is_id
+from .columns import coordinate_columns, has_polygons, key_is_id
 from .files import PathLike, existing
-from .join_keys import Column, Key, find_key
-from .sheets import Sheet, column_named, side_by_side
-
-
-@dataclass(frozen=True)
-class JoinOptions:
-    """The first file's column of ids, whether ids may repeat, and what to do if one is lacking."""
-
-    id: str | None
-    long: bool
-    missing: str
+from .join_keys import Column, JoinOptions, Key, find_key, key_column
+from .numbers import TEXT
+from .sheets import Sheet, column_named, named_like, side_by_side
 
 
 @dataclass(frozen=True)
@@ -74,85 +66,111 @@ def split_name(spec: PathLike) -> tuple[Path, str | None]:
 def joined(
     sheets: list[Sheet], columns: list[str | None], options: JoinOptions
 ) -> tuple[list[Sheet], list[str]]:
-    """The sheets row for row, and the column that each after the first was matched on.
+    """The sheets row for row, and the columns that those after the first were matched on.
 
-    `columns` has each later sheet's own column of ids, where the caller named it.
+    `columns` has each later sheet's own key, where the caller named it: ``A``, or ``A,B``.
     """
     if len(sheets) == 1:
         return sheets, []
     id = options.id
     first, *others = map(_without_primary_key, sheets, [id, *columns])
-    options = replace(options, id=_named_like(first, id))
+    options = replace(options, id=named_like(first.frame.columns, id))
     matched = [first]
     keys = []
     for sheet, named in zip(others, columns, strict=True):
-        own = _named_like(sheet, id) if named is None else column_named(sheet.frame.columns, named)
-        matched, key = _join_one(matched, sheet, own, options)
-        keys.append(key)
+        matched, used = _join_one(matched, sheet, _own_key(sheet, named, id), options)
+        keys += used
     return matched, keys
 
 
-def _named_like(sheet: Sheet, name: str | None) -> str | None:
-    return next((c for c in sheet.frame.columns if c.casefold() == str(name).casefold()), None)
+def _own_key(sheet: Sheet, named: str | None, id: str | None) -> list[str]:
+    """The columns that the caller named as a later sheet's key, for it or for the first."""
+    columns = sheet.frame.columns
+    if own := named_like(columns, id if named is None else named):
+        return [own]
+    return [column_named(columns, name) for name in named.split(",")] if named else []
 
 
 def _without_primary_key(sheet: Sheet, named: str | None) -> Sheet:
     """A GeoPackage's own row numbers would match any other file's."""
     found = dict(sheet.found)
     key = found.pop("key", None)
-    if key is None or key == _named_like(sheet, named) or key_is_id(sheet.frame[key], None):
+    if (
+        key is None
+        or key == named_like(sheet.frame.columns, named)
+        or key_is_id(sheet.frame[key], None)
+    ):
         return sheet
     return replace(sheet, frame=sheet.frame.drop(columns=key), found=found)
 
 
 def _join_one(
-    sheets: list[Sheet], new: Sheet, named: str | None, options: JoinOptions
-) -> tuple[list[Sheet], str]:
-    """The sheets and one more, row for row, and the left column that it was matched on."""
+    sheets: list[Sheet], new: Sheet, named: list[str], options: JoinOptions
+) -> tuple[list[Sheet], list[str]]:
+    """The sheets and one more, row for row, and the left columns that it was matched on."""
     left = side_by_side(sheets)
     files = (sheets[0].path.name, new.path.name)
-    key = find_key(left, new.frame, files, named=named, id=options.id, long=options.long)
-    match = _match(key, sheets[0], new)
+    key = find_key(left, new.frame, files, named, options)
+    match = _match(key, sheets[0], new, options.dayfirst)
     _report_unmatched(match, options.missing)
     adds_places = not _is_placed(left) and _is_placed(new.frame)
-    left_rows, right_rows = _paired_rows(match, options.long, adds_places)
+    left_rows, right_rows = _paired_rows(match, options, adds_places)
 
     sheets = [_without_row_numbers(sheets[0], key.left.name), *sheets[1:]]
     sheets = [sheet.take(left_rows) for sheet in sheets]
     new = _without_row_numbers(new, key.right.name)
     new = replace(new, found=new.found | {"matched": match.summary()}).take(right_rows)
-    frame = _new_columns(new.frame.drop(columns=key.right.name), sheets, new.path, right_rows >= 0)
-    return [*sheets, replace(new, frame=frame)], str(key.left.name)
+    frame = _new_columns(new.frame.drop(columns=key.right.parts), sheets, new.path, right_rows >= 0)
+    used = key.left.parts
+    of_site = [name for name in used if name != named_like(used, options.date)]
+    if len(of_site) > 1 and (name := ",".join(of_site)) not in left.columns:
+        # The sites' ids are in no one column, so they get one.
+        ids = key_column(left, of_site, options.dayfirst).exact.take(left_rows)
+        frame[name] = pd.array(ids.to_pylist(), TEXT)
+        used = [name, *used]
+    return [*sheets, replace(new, frame=frame)], used
 
 
-def _match(key: Key, first: Sheet, new: Sheet) -> _Match:
+def _match(key: Key, first: Sheet, new: Sheet, dayfirst: bool | None) -> _Match:
     lacking = key.in_right < 0
     filtered_out = np.zeros(len(lacking), bool)
     if new.unfiltered is not None:
-        before_filter = Key(key.left, Column(new.unfiltered[key.right.name]))
+        before_filter = Key(key.left, key_column(new.unfiltered, key.right.parts, dayfirst))
         filtered_out = lacking & (before_filter.in_right >= 0)
     return _Match(key, first, new, lacking, filtered_out, spare=key.in_left < 0)
 
 
-def _paired_rows(match: _Match, long: bool, adds_places: bool) -> tuple[Integers, Integers]:
+def _paired_rows(
+    match: _Match, options: JoinOptions, adds_places: bool
+) -> tuple[Integers, Integers]:
     """The left and the right row of each row of the result. A right row of −1 is empty."""
     key = match.key
     if repeats := key.repeats(key.right):
-        if not long or key.repeats(key.left):
+        if key.doubles_rows(options.long):
             raise InputError(
                 f"{_repeats_message(match.new, key.right, repeats)} Keep one row for each, choose "
                 f"rows with {option('where')}, or, if there is a row per date, pass "
-                f"{option('long')}."
+                f"{option('long')}. If several columns make the id together, name them as in "
+                f"{option('join', f'{match.new.path.name}:A,B')}."
             )
         used = np.flatnonzero(~match.spare)
         right_rows = used[np.argsort(key.in_left[used], kind="stable")]
         return key.in_left[right_rows], right_rows
 
-    if not long and (repeats := key.repeats(key.left)):
-        warn(
+    if not options.long and (repeats := key.repeats(key.left)):
+        shared = (
             f"{_repeats_message(match.first, key.left, repeats)} Each of those rows gets the "
             f"same row of '{match.new.path.name}'."
         )
+        if options.id is None and has_polygons(match.first.frame) and 2 * len(repeats) < key.shared:
+            warn(
+                f"{shared} If they are parts of one site, its values then count several times: "
+                "dissolve them into one shape. If they are sites of their own, name their ids "
+                f"with {option('id')}.",
+                GuessWarning,
+            )
+        else:
+            warn(shared)
     # A row with no place cannot be mapped, and one with no values can.
     unplaced = match.lacking & adds_places
     left_rows = np.flatnonzero(~match.filtered_out & ~unplaced)

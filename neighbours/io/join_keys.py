@@ -1,9 +1,10 @@
-"""Which column of one table names the rows of another."""
+"""Which column of one table, or which columns together, name the rows of another."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -12,35 +13,65 @@ import pyarrow.compute as pc
 
 from ..core.advice import option
 from ..core.errors import GuessWarning, InputError, listed, warn
+from ..core.names import is_named_like_a_key
+from ..core.spellings import plain_numbers
 from ..core.types import Integers
-from .columns import is_named_like_a_key, is_row_counter
+from .columns import is_row_counter
+from .dates import iso_dates
 from .numbers import TEXT
+from .sheets import named_like
 
 _SAMPLE_ROWS = 2000
 """The rows that are enough to tell that a column is no key."""
 
 
+@dataclass(frozen=True)
+class JoinOptions:
+    """The first file's column of ids, a long table's column of dates, and how to read the rest."""
+
+    id: str | None
+    date: str | None
+    missing: str
+    dayfirst: bool | None
+
+    @property
+    def long(self) -> bool:
+        """Whether ids are expected to repeat."""
+        return self.date is not None
+
+
 class Column:
-    """A column's cells as ids. In their `plain` form, 00123 is 123 and Cork is CORK."""
+    """A column's cells as ids. In their `plain` form, 00123 is 1.23e+02, and Cork is CORK."""
 
     def __init__(self, cells: pd.Series) -> None:
         self.name = cells.name
+        self.parts = [str(cells.name)]
         if _holds_whole_floats(cells):
             cells = cells.astype("Int64")
         text = pc.utf8_trim_whitespace(pa.array(cells.astype(TEXT)))
         self.exact = pc.if_else(pc.equal(text, ""), None, text)
         folded = pc.utf8_lower(pc.utf8_normalize(self.exact, "NFC"))
-        self.plain = pc.replace_substring_regex(folded, r"^0*([0-9]+?)(?:\.0)?$", r"\1")
+        self.plain = plain_numbers(folded)
         self.distinct = pc.count_distinct(self.plain).as_py()
 
     @property
     def nearly_unique(self) -> bool:
-        return bool(self.distinct >= 0.8 * len(self.plain))
+        return bool(self.distinct_as_written >= 0.8 * len(self.plain))
+
+    @property
+    def has_decimals(self) -> bool:
+        """Whether many of the cells are numbers with decimals, as measurements are."""
+        decimals = pc.match_substring_regex(self.plain, r"^[-+]?[0-9]*[.,][0-9]+(e.*)?$")
+        return bool(self.distinct and pc.mean(decimals).as_py() >= 0.3)
 
     @cached_property
+    def distinct_as_written(self) -> int:
+        return int(pc.count_distinct(self.exact).as_py())
+
+    @property
     def needs_exact(self) -> bool:
         """Whether some ids differ only in their case or their zeros."""
-        return bool(pc.count_distinct(self.exact).as_py() > self.distinct)
+        return bool(self.distinct_as_written > self.distinct)
 
     @property
     def counts_rows(self) -> bool:
@@ -62,6 +93,24 @@ class Column:
         """Whether a program, and no person, numbered the rows: R and pandas leave it unnamed."""
         made = re.fullmatch(r"column1|index|unnamed: 0|\.\.\.1", str(self.name).lower())
         return bool(made or is_row_counter(str(self.name))) and self.counts_rows
+
+
+class Columns(Column):
+    """Several columns that make an id together, as a state and a county do. Dates are in ISO."""
+
+    def __init__(self, frame: pd.DataFrame, names: list[str], dayfirst: bool | None) -> None:
+        parts = [Column(_with_iso_dates(frame[name], dayfirst)) for name in names]
+        comma = pa.scalar(", ", parts[0].exact.type)
+        self.name = ",".join(names)
+        self.parts = names
+        self.exact = pc.binary_join_element_wise(*(part.exact for part in parts), comma)
+        self.plain = pc.binary_join_element_wise(*(part.plain for part in parts), comma)
+        self.distinct = pc.count_distinct(self.plain).as_py()
+
+
+def key_column(frame: pd.DataFrame, names: list[str], dayfirst: bool | None) -> Column:
+    """The ids in one column, or in several."""
+    return Column(frame[names[0]]) if len(names) == 1 else Columns(frame, names, dayfirst)
 
 
 @dataclass(frozen=True)
@@ -103,6 +152,10 @@ class Key:
         sizes = self.left.distinct, self.right.distinct
         return 2 * self.shared >= max(1, min(sizes) if self.one_to_one else max(sizes))
 
+    def doubles_rows(self, long: bool) -> bool:
+        """Whether a left row would get several right ones, other than one for each date."""
+        return bool(self.repeats(self.right)) and (not long or bool(self.repeats(self.left)))
+
     def contradicts(self, other: "Key") -> bool:
         both = (self.in_right >= 0) & (other.in_right >= 0)
         return bool((self.in_right != other.in_right)[both].any())
@@ -124,32 +177,126 @@ def find_key(
     left: pd.DataFrame,
     right: pd.DataFrame,
     files: tuple[str, str],
-    *,
-    named: str | None = None,
-    id: str | None = None,
-    long: bool = False,
+    right_names: list[str],
+    options: JoinOptions,
 ) -> Key:
-    """The one pair of columns whose values match.
+    """The one pair of columns whose values match, or the one set of such pairs.
 
-    `named` is the right column where the caller gave it, and `id` the left table's column of ids.
-    In a `long` table, ids are expected to repeat.
+    `right_names` are the right table's key, where the caller gave it.
     """
+    if len(right_names) > 1:
+        return _stated_key(left, right, files, right_names, options.dayfirst)
+    named = right_names[0] if right_names else None
+    id = options.id
     rights = [Column(right[named])] if named else _candidate_keys(right)
-    lefts = _candidate_keys(left, also=(named, id))
+    lefts = _candidate_keys(left, also=(named_like(left.columns, named), id))
     pairs = [Key(a, b) for a, b in product(lefts, rights)]
     pairs = [k for k in pairs if k.left.nearly_unique or k.right.nearly_unique or k.same_name]
     if named:
         stated = [k for k in pairs if k.same_name] or [k for k in pairs if k.left.name == id]
         if stated := [key for key in stated if key.shared]:
             return stated[0]
-    ranked = _ranked(pairs, long)
+    ranked = _ranked(pairs, options.long)
+    weak = not ranked or ranked[0].by_chance or ranked[0].left.is_row_number
+    if weak and (by_decimals := _ranked(_decimal_keys(left, right, named), options.long)):
+        ranked = by_decimals
+        weak = False
+    needs_more = not named and (weak or ranked[0].doubles_rows(options.long))
+    if needs_more and (composite := _composite_key(left, right, options.dayfirst)):
+        return composite
     if not ranked:
         raise InputError(_no_key_message(pairs, files, named))
     best, *others = ranked
     if not named:
         _warn_of_row_numbers(best, pairs, files)
     _require_no_rival(best, others, files)
+    if not named:
+        _warn_of_ranks(best, files)
     return best
+
+
+def _stated_key(
+    left: pd.DataFrame,
+    right: pd.DataFrame,
+    files: tuple[str, str],
+    names: list[str],
+    dayfirst: bool | None,
+) -> Key:
+    """The key of these right columns. Each goes with its namesake, or with the likest column."""
+    lefts = _candidate_keys(left)
+    partners: list[str] = []
+    for name in names:
+        pairs = [Key(each, Column(right[name])) for each in lefts if each.name not in partners]
+        likest = max(
+            pairs, key=lambda k: k.shared / (k.left.distinct + k.right.distinct), default=None
+        )
+        partner = named_like(left.columns, name) or (likest and likest.shared and likest.left.name)
+        if not partner:
+            raise InputError(_no_key_message(pairs, files, name))
+        partners.append(str(partner))
+    return Key(Columns(left, partners, dayfirst), Columns(right, names, dayfirst))
+
+
+def _composite_key(left: pd.DataFrame, right: pd.DataFrame, dayfirst: bool | None) -> Key | None:
+    """The fewest columns, named alike in both tables, that tell the right one's rows apart."""
+    namesakes = [
+        (partner, name)
+        for name, cells in right.items()
+        if (partner := named_like(left.columns, name))
+        and "geometry" not in (cells.dtype.name, left[partner].dtype.name)
+        and not Column(cells).is_row_number
+    ]
+    for size in (2, 3, 4):
+        keys = [
+            Key(
+                Columns(left, [partner for partner, _ in chosen], dayfirst),
+                Columns(right, [name for _, name in chosen], dayfirst),
+            )
+            for chosen in combinations(namesakes[:6], size)
+        ]
+        if keys := [key for key in keys if key.plausible and not key.repeats(key.right)]:
+            return max(keys, key=lambda key: key.shared)
+    return None
+
+
+def _decimal_keys(left: pd.DataFrame, right: pd.DataFrame, named: str | None) -> list[Key]:
+    """Pairs of codes with decimals, as census tracts have. Only their names tell them from data."""
+    pairs = [
+        (partner, name)
+        for name in ([named] if named else right.columns)
+        for partner in left.columns
+        if name.casefold() == partner.casefold()
+        or (is_named_like_a_key(partner) and (named or is_named_like_a_key(name)))
+    ]
+    keys = [
+        Key(Column(left[partner]), Column(right[name]))
+        for partner, name in pairs
+        if "geometry" not in (left[partner].dtype.name, right[name].dtype.name)
+    ]
+    return [key for key in keys if key.one_to_one and key.right.has_decimals]
+
+
+def _with_iso_dates(cells: pd.Series, dayfirst: bool | None) -> pd.Series:
+    """The cells; in ISO text if they are dates, unless it is unclear how to read them."""
+    if cells.dtype.kind not in "MO":
+        return cells
+    text = cells.astype(str)
+    labels = list(text.dropna().unique())
+    with suppress(InputError):
+        if dates := iso_dates(labels, dayfirst):
+            return text.map(dict(zip(labels, dates, strict=True)))
+    return text
+
+
+def _warn_of_ranks(key: Key, files: tuple[str, str]) -> None:
+    in_order = key.left.counts_rows and key.right.counts_rows
+    named_so = is_named_like_a_key(key.left.name) and is_named_like_a_key(key.right.name)
+    if key.by_chance and key.one_to_one and not (in_order or named_so):
+        warn(
+            f"'{files[1]}' is joined by its '{key.right.name}' to '{key.left.name}' of "
+            f"'{files[0]}', but any two columns of ranks would match as well. If those are the "
+            f"same ids, say so with {option('join', f'{files[1]}:{key.right.name}')}."
+        )
 
 
 def _ranked(pairs: list[Key], long: bool) -> list[Key]:
@@ -212,8 +359,7 @@ def _candidate_keys(frame: pd.DataFrame, also: tuple[str | None, ...] = ()) -> l
         if cells.dtype.name == "geometry" or (cells.dtype.kind in "bmM" and name not in also):
             continue
         sample = Column(cells.iloc[:_SAMPLE_ROWS])
-        decimals = pc.mean(pc.match_substring_regex(sample.plain, r"^[-+]?[0-9]*[.,][0-9]+(e.*)?$"))
-        if name in also or (sample.distinct and decimals.as_py() < 0.3):
+        if name in also or (sample.distinct and not sample.has_decimals):
             columns.append(sample if len(cells) <= _SAMPLE_ROWS else Column(cells))
     return columns
 

@@ -10,8 +10,9 @@ import pandas as pd
 from ..core.advice import option
 from ..core.errors import InputError, counted, listed
 from ..core.graph import Graph, as_graph
-from ..core.ids import find, is_default, match
+from ..core.ids import find, is_default, is_serial, match
 from ..core.keys import key_columns
+from ..core.names import is_named_like_a_key
 from .graphs import as_graph_of, read_listing
 from .numbers import as_labels
 from .store import load
@@ -92,7 +93,9 @@ def _infer_key(
     by_number = [find(key, sites.labels) for key in counts.values()]
     if keys and all(np.array_equal(by_column[0], other) for other in by_column):
         agreed = any(np.array_equal(by_column[0], other) for other in by_number)
-        if agreed or not by_number or not sites.may_count_rows:
+        # Any column of ranks holds the numbers 1 … n.
+        by_chance = is_serial(sites.labels) and not is_named_like_a_key(keys[0].name)
+        if agreed or not by_number or not (sites.may_count_rows or by_chance):
             return keys[0]
     elif not keys and len(counts) == 1 and (not labelled or is_default(sites.labels)):
         return next(iter(counts.values()))

@@ -9,6 +9,7 @@ import pandas as pd
 from ..core.advice import advice, option
 from ..core.checks import require_memory
 from ..core.errors import GuessWarning, InputError, listed, warn
+from ..core.spellings import rival_spellings
 from ..core.types import Integers
 from .dates import iso_dates
 from .numbers import MISSING, TEXT, as_labels, looks_numeric
@@ -40,15 +41,11 @@ def merge_spellings(
     ids = table[id]
     if spellings == "keep" or not pd.api.types.is_string_dtype(ids.dropna()):
         return ids
-    alike: dict[str, list[str]] = {}
-    for name in ids.dropna().unique():
-        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(". ")
-        alike.setdefault(plain, []).append(name)
     merged: dict[str, str] = {}
     ambiguous = []
-    for names in (names for names in alike.values() if len(names) > 1):
+    for names in rival_spellings(ids.dropna().unique()):
         rows = table[ids.isin(names)]
-        n_places = len(_comparable_places(rows, places).dropna().drop_duplicates()) if places else 0
+        n_places = len(comparable_places(rows, places).dropna().drop_duplicates()) if places else 0
         dated = rows[[id, date]].drop_duplicates()
         same_in_unicode = len({unicodedata.normalize("NFC", name) for name in names}) == 1
         twice = dated[date].duplicated().any()
@@ -78,7 +75,7 @@ def with_places_filled(table: pd.DataFrame, id: str, places: list[str]) -> pd.Da
         return table
     table = table.copy()
     site = pd.factorize(table[id])[0]
-    where = _comparable_places(table, places)
+    where = comparable_places(table, places)
     still = (where.groupby(site).transform("nunique") == 1).all(axis=1).to_numpy() & (site >= 0)
     for name in places:
         known = pd.Series(np.arange(len(table))).where(where[name].notna().to_numpy())
@@ -87,7 +84,7 @@ def with_places_filled(table: pd.DataFrame, id: str, places: list[str]) -> pd.Da
     return table
 
 
-def _comparable_places(table: pd.DataFrame, places: list[str]) -> pd.DataFrame:
+def comparable_places(table: pd.DataFrame, places: list[str]) -> pd.DataFrame:
     """The columns that place the rows, in a form that can be compared."""
     return pd.DataFrame(
         {c: table[c].to_wkb() if hasattr(table[c], "crs") else table[c] for c in places}
@@ -152,7 +149,7 @@ def _factorise_sites(
         raise InputError(
             "A long table needs its sites' ids or coordinates. " + advice("Pass {id} or {xy}.")
         )
-    where = _comparable_places(table, places)
+    where = comparable_places(table, places)
     place = where.groupby(places, sort=False, dropna=False).ngroup().to_numpy() if places else None
     site, ids = pd.factorize(place if id is None else as_labels(table[id]))
     if (site < 0).any():

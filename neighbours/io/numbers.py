@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.advice import option
+from ..core.advice import advice, option
 from ..core.errors import InputError
 from ..core.types import Booleans, Floats
 
 TEXT = pd.StringDtype("pyarrow")
 MISSING = ["", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "-", "."]
+
+CODE_WITH_E = "[0-9]+[eE][0-9]+"
+"""A code such as the ICES rectangle 44E3. Programs write a power of ten with a sign."""
 
 _SPACES = " \u00a0\u202f\u2009'’"
 _OTHER_MARK = {".": ",", ",": "."}
@@ -52,7 +55,7 @@ def parse_numbers(
     """The columns of a table of text that hold numbers, and the decimal mark.
 
     A column holds numbers if half of its cells do, or if it is `required`; any other cell in it is
-    then an error. Whole numbers with leading zeros are codes, and stay text.
+    then an error. Codes stay text: whole numbers with leading zeros, and those such as 44E3.
     """
     if text.shape[1] == 0:
         return {}, decimal or "."
@@ -92,11 +95,12 @@ class _Cells:
         return self.readable["."] | self.readable[","]
 
     def mostly_numbers(self) -> Booleans:
-        """The columns where half of the filled cells are numbers, and none has a leading zero."""
+        """The columns where half of the filled cells are numbers, and are no codes."""
         numbers = self.either.sum(axis=1)
+        with_e = _by_column(self.stacked.str.fullmatch(CODE_WITH_E), self.text).sum(axis=1)
         filled = (~self.blank).sum(axis=1)
         zero_padded = _by_column(self.stacked.str.fullmatch("0[0-9]+"), self.text).any(axis=1)
-        return (numbers > 0) & (2 * numbers >= filled) & ~zero_padded
+        return (numbers > with_e) & (2 * numbers >= filled) & ~zero_padded
 
     def ambiguous(self, mark: str) -> Booleans:
         """The cells that have this mark and can be read both ways, as 1,234 and 1.234 can."""
@@ -164,7 +168,10 @@ def _decimal_marks(cells: _Cells, numeric: Booleans, decimal: str | None, semico
 def _require_numbers(cells: _Cells, column: Any, mark: str) -> None:
     stray = ~cells.readable[mark][column] & ~cells.blank[column]
     if stray.any():
-        advice = "Mend or empty that cell, or leave the column out."
+        remedy = "Mend or empty that cell, or leave the column out."
+        name = cells.text.columns[column]
         if stray[0] and stray.sum() == 1 and not cells.either[:, 0].any():
-            advice = "If that row holds the units, delete it. Otherwise mend or empty the cell."
-        raise cells.error(column, stray, f"which is not a number. {advice}")
+            remedy = "If that row holds the units, delete it. Otherwise mend or empty the cell."
+        if not cells.text[name].is_unique:
+            remedy += advice(" If the column holds classes, pass {classes}.", classes=[name])
+        raise cells.error(column, stray, f"which is not a number. {remedy}")

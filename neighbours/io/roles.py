@@ -7,11 +7,18 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..core.advice import advice
+from ..core.advice import advice, option
 from ..core.checks import one_of
 from ..core.errors import InputError, listed
 from ..core.types import Missing
-from .columns import coordinate_columns, id_column, is_row_counter, key_is_id, not_variables
+from .columns import (
+    coordinate_columns,
+    descriptions_of_sites,
+    id_column,
+    is_row_counter,
+    key_is_id,
+    not_variables,
+)
 from .sheets import Sheet, column_named, side_by_side
 
 
@@ -25,6 +32,10 @@ class TableOptions:
     covariates: Sequence[str] | None
     long: tuple[str, str] | None
     where: Mapping[str, Any] | None
+    exclude: Mapping[str, Any] | None
+    occurrences: tuple[str, str] | None
+    classes: Sequence[str] | None
+    names: str | None
     wide: bool
     decimal: str | None
     dayfirst: bool | None
@@ -37,15 +48,21 @@ class TableOptions:
     def names_columns(self) -> bool:
         """Whether any option names a column, and so is of no use for a cube."""
         naming = (self.id, self.xy, self.columns, self.long, self.covariates)
-        return any(option is not None for option in naming) or bool(self.where)
+        more = (self.where, self.exclude, self.occurrences, self.classes, self.names)
+        return any(each is not None for each in naming) or any(more)
 
     def check(self) -> None:
         one_of("decimal", self.decimal, (".", ",", None))
         one_of("spellings", self.spellings, ("merge", "keep", None))
         one_of("missing", self.missing, ("raise", "drop"))
-        for option, pair in (("xy", self.xy), ("long", self.long)):
+        for name, pair in (("xy", self.xy), ("long", self.long), ("occurrences", self.occurrences)):
             if pair is not None and (isinstance(pair, str) or len(set(pair)) != 2):
-                raise InputError(f"{option} must name two different columns, not {pair!r}.")
+                raise InputError(f"{option(name)} must name two different columns, not {pair!r}.")
+        if self.long and self.occurrences:
+            raise InputError(
+                f"{option('long')} makes a column of each date, and {option('occurrences')} one of "
+                f"each species. Pass one, and choose a species or a date with {option('where')}."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +70,7 @@ class Roles:
     """The columns of a table by what they are for.
 
     `date` is empty unless the table is long, and its one variable is then the column of values.
+    `classes` were declared so, and `names` holds what the sites are called.
     A candidate was not asked for by name, so it is taken only if its cells prove usable.
     """
 
@@ -61,6 +79,8 @@ class Roles:
     coordinates: list[str]
     variables: list[str]
     covariates: list[str]
+    classes: list[str]
+    names: str | None
     variable_candidates: list[str]
     covariate_candidates: list[str]
 
@@ -92,7 +112,9 @@ def assign_roles(
     coordinates = _coordinates(frame, options.xy)
     variables, variable_pool = ([value], []) if long else _requested(sheets, frame, options.columns)
     covariates, covariate_pool = _requested(sheets, frame, options.covariates)
-    named = [*variables, *covariates]
+    classes = [column_named(frame.columns, name) for name in options.classes or []]
+    names = column_named(frame.columns, options.names) if options.names else None
+    named = [*variables, *covariates, *classes]
     taken = {date, primary_key, *coordinates, *named}
     free = [c for c in frame.columns if c not in taken]
 
@@ -105,7 +127,9 @@ def assign_roles(
     if spare_key and spare_key != id and is_row_counter(spare_key):
         frame = frame.drop(columns=spare_key)
 
-    free = [c for c in free if c not in (id, *join_keys)]
+    free = [c for c in free if c not in (id, names, *join_keys)]
+    classes = [c for c in classes if c not in (id, date, *coordinates)]
+    covariates += [c for c in classes if c in covariate_pool and c not in covariates]
     covariate_candidates = [c for c in free if c in covariate_pool and c not in variable_pool]
     if long or options.columns is not None:
         variable_candidates = [c for c in free if c in variable_pool]
@@ -117,6 +141,8 @@ def assign_roles(
         coordinates=coordinates,
         variables=variables,
         covariates=covariates,
+        classes=classes,
+        names=names,
         variable_candidates=variable_candidates,
         covariate_candidates=covariate_candidates,
     )
@@ -129,7 +155,9 @@ def settle_candidates(table: pd.DataFrame, roles: Roles) -> Roles:
     if absent := [c for c in roles.variables if not is_numeric(table[c])]:
         raise InputError(f"There are no numbers in {listed(absent, quote=True)}.")
     numeric = [c for c in roles.candidates if is_numeric(table[c])]
-    usable = set(numeric) - not_variables(table, numeric, roles.coordinates)
+    unusable = not_variables(table, numeric, roles.coordinates)
+    measured = [c for c in numeric if c not in unusable]
+    usable = set(measured) - set(descriptions_of_sites(table, measured, roles.coordinates))
     variables = [c for c in roles.variable_candidates if c in usable]
     covariates = [c for c in roles.covariate_candidates if c in usable or _is_categorical(table[c])]
     return replace(
@@ -208,5 +236,7 @@ def _require_one_role_each(roles: Roles) -> None:
         raise InputError(
             f"{listed(clash, quote=True)} cannot be both a variable and an id or coordinate."
         )
+    if both := variables & set(roles.classes):
+        raise InputError(f"{listed(both, quote=True)} cannot be both classes and a variable.")
     if both := variables & covariates:
         raise InputError(f"{listed(both, quote=True)} cannot be on both sides of a model.")

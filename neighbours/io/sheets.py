@@ -10,7 +10,8 @@ import pandas as pd
 
 from ..core.errors import InputError, listed
 from ..core.ids import require_distinct
-from ..core.types import Integers
+from ..core.spellings import tidy
+from ..core.types import Booleans, Integers
 from .columns import with_shapes
 from .delimited import refuse_total
 from .formats import Dialect, read_frame
@@ -54,15 +55,45 @@ def read_sheets(paths: Sequence[Path], dialect: Dialect) -> list[Sheet]:
     return sheets
 
 
-def filtered(sheets: list[Sheet], where: Mapping[str, Any]) -> list[Sheet]:
-    """The sheets with only the rows that match, each condition in the first that has its column."""
+def filtered(
+    sheets: list[Sheet], where: Mapping[str, Any] | None, exclude: Mapping[str, Any] | None
+) -> list[Sheet]:
+    """The sheets with the rows that match `where`, less those that match `exclude`.
+
+    Each condition is for the first sheet that has its column.
+    """
     sheets = list(sheets)
-    for name, wanted in where.items():
-        column = column_named([c for sheet in sheets for c in sheet.frame.columns], name)
-        i, sheet = next((i, s) for i, s in enumerate(sheets) if column in s.frame.columns)
-        whole = sheet.frame if sheet.unfiltered is None else sheet.unfiltered
-        sheets[i] = replace(sheet, frame=_rows_where(sheet.frame, column, wanted), unfiltered=whole)
+    for conditions, keeps in ((where, True), (exclude, False)):
+        for name, wanted in (conditions or {}).items():
+            column = column_named([c for sheet in sheets for c in sheet.frame.columns], name)
+            i, sheet = next((i, s) for i, s in enumerate(sheets) if column in s.frame.columns)
+            whole = sheet.frame if sheet.unfiltered is None else sheet.unfiltered
+            # What is to be left out may have gone already, by another condition.
+            among = sheet.frame if keeps else whole
+            kept = rows_with(among[column], wanted) == keeps
+            frame = sheet.frame[sheet.frame.index.isin(among.index[kept])]
+            if frame.empty:
+                raise InputError(f"No row is left once those with {column}={wanted} are left out.")
+            sheets[i] = replace(sheet, frame=frame, unfiltered=whole)
     return sheets
+
+
+def rows_with(cells: pd.Series, wanted: Any) -> Booleans:
+    """The rows that hold this value, or any of a list. One that no row holds is refused."""
+    codes, found = pd.factorize(cells.astype(str).fillna(""))
+    labels = pd.Index([tidy(label) for label in found])
+    chosen = np.zeros(len(labels), bool)
+    for value in wanted if isinstance(wanted, list | tuple | set) else [wanted]:
+        same = labels == tidy(str(value))
+        if not same.any():
+            numbers = pd.to_numeric(labels.astype(object), errors="coerce")
+            same = numbers == pd.to_numeric(str(value), errors="coerce")
+        if not same.any():
+            raise InputError(
+                f"No row has {cells.name}={value}. Its values are {listed(found, 8, quote=True)}."
+            )
+        chosen |= same
+    return np.asarray(chosen[codes])
 
 
 def side_by_side(sheets: list[Sheet]) -> pd.DataFrame:
@@ -130,6 +161,12 @@ def column_named(columns: Any, name: Any) -> str:
     return str(alike[0])
 
 
+def named_like(columns: Any, name: str | None) -> str | None:
+    """The column of this name, in any letter case, if there is one."""
+    alike = [c for c in columns if name is not None and c.casefold() == name.casefold()]
+    return name if name in alike else next(iter(alike), None)
+
+
 def _read_sheet(path: Path, dialect: Dialect) -> Sheet:
     frame, found = read_frame(path, dialect)
     unnamed_first = frame.columns[0] == ""
@@ -142,16 +179,3 @@ def _read_sheet(path: Path, dialect: Dialect) -> Sheet:
 
 def _in_file(path: Path, error: InputError) -> InputError:
     return error if path.name in str(error) else InputError(f"In '{path.name}': {error}")
-
-
-def _rows_where(frame: pd.DataFrame, column: str, wanted: Any) -> pd.DataFrame:
-    cells = frame[column]
-    kept = cells.astype(str) == str(wanted)
-    if not kept.any():
-        numbers = pd.to_numeric(cells.astype(object), errors="coerce")
-        kept = numbers == pd.to_numeric(wanted, errors="coerce")
-    if not kept.any():
-        raise InputError(
-            f"No row has {column}={wanted}. Its values are {listed(cells.unique(), 8, quote=True)}."
-        )
-    return frame[kept.to_numpy(bool)]

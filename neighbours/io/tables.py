@@ -9,17 +9,22 @@ import numpy as np
 import pandas as pd
 
 from ..core.advice import advice, option
-from ..core.errors import InputError, listed
+from ..core.errors import InputError, listed, warn
 from ..core.ids import require_distinct
 from ..core.types import Missing
+from .class_columns import class_columns
+from .columns import is_dated
 from .cubes import CUBE, read_cube
 from .dates import iso_dates
 from .files import PathLike, existing
 from .formats import Dialect
-from .join import JoinOptions, joined, split_name
+from .join import joined, split_name
+from .join_keys import JoinOptions
 from .long import as_dates_column, merge_spellings, refuse_mixtures, to_wide, with_places_filled
 from .nodata_codes import as_codes, is_code, warn_of_codes
-from .numbers import MISSING, as_labels
+from .numbers import as_labels
+from .occurrences import spread
+from .parts import with_parts_joined
 from .roles import (
     Roles,
     TableOptions,
@@ -54,6 +59,10 @@ def read_table(
     join: PathLike | Sequence[PathLike] | None = None,
     missing: Missing = "raise",
     covariates: Sequence[str] | None = None,
+    classes: Sequence[str] | None = None,
+    names: str | None = None,
+    occurrences: tuple[str, str] | None = None,
+    exclude: Mapping[str, Any] | None = None,
 ) -> Any:
     """Read delimited text, Excel, Parquet, GeoPackage, shapefile, GeoJSON, NetCDF or Zarr.
 
@@ -70,8 +79,11 @@ def read_table(
         Keep only these variables. A file's name stands for all the variables in it.
     long : (date, value), optional
         The file has a row per site and date. It becomes sites × dates, unless `wide` is False.
-    where : {column: value}, optional
-        Keep only the rows that match, such as those of one species.
+    occurrences : (name, value), optional
+        The file has a row per site and species. It becomes sites × species, with 0 for each pair
+        that is not listed. `columns` then chooses among the species.
+    where, exclude : {column: value or list of values}, optional
+        Keep only the rows that match, such as those of one species; or leave them out.
     encoding, separator, decimal, dayfirst : optional
     header : int, optional
         The row of column names, counted from 1; 0 if there is none.
@@ -81,18 +93,25 @@ def read_table(
         Read a cube through Dask. By default, those over 1 GB are.
     nodata : number, word or a list of them, optional
         What marks a gap, such as -9999, besides empty cells and a cube's own fill values. Without
-        it, such a code far from the other values gets a warning. ``"none"`` says there is no code.
+        it, such a code far from the other values gets a warning. ``"none"`` says there is no code,
+        and that a class such as ``NA`` is no gap.
     spellings : {"merge", "keep"}, optional
-        Whether ids in a long table that differ only in case or a final stop are one site.
+        Whether classes, or ids in a long table, that differ only in case or a final stop are one.
     keep_skipped : bool
         Keep the skipped columns with `columns` too; with `long`, those with one value per site.
     join : path or list of paths, optional
         Add these files' columns, coordinates or shapes, by id. ``"FILE:COLUMN"`` names the file's
-        column of ids; otherwise it is the one whose values match. ``00123`` matches 123.
+        column of ids, and ``"FILE:A,B"`` several that make an id together; otherwise they are
+        those whose values match. ``00123`` matches 123.
     missing : {"raise", "drop"}
         What to do where a joined file lacks a row. Its own spare rows get a warning.
     covariates : sequence of str, optional
         Columns or files to read beside the variables. They may hold classes, as text.
+    classes : sequence of str, optional
+        Columns that are classes even if they look like numbers, as 1, 2 and 3+ do. They become
+        categories, and are never variables.
+    names : str, optional
+        The column of the sites' names. It is always kept, and is never a variable.
 
     Returns
     -------
@@ -116,6 +135,10 @@ def read_table(
         covariates=covariates,
         long=long,
         where=where,
+        exclude=exclude,
+        occurrences=occurrences,
+        classes=[classes] if isinstance(classes, str) else classes,
+        names=names,
         wide=wide,
         decimal=decimal,
         dayfirst=dayfirst,
@@ -135,7 +158,8 @@ def read_table(
     if options.names_columns:
         raise InputError(
             advice(
-                "{id}, {xy}, {columns}, {long} and {where} are for tables. For a cube: {variable}."
+                "Options that name columns, such as {id}, {xy}, {columns}, {long} and {where}, are "
+                "for tables. For a cube: {variable}."
             )
         )
     if joins:
@@ -152,16 +176,22 @@ def _read_tables(
     """The first file, with the others joined to it, each by its key column if that is named."""
     options.check()
     nodata_numbers, nodata_words = as_codes(options.nodata)
-    sheets = filtered(read_sheets(paths, dialect), options.where or {})
-    join_options = JoinOptions(options.id or None, bool(options.long), options.missing)
+    sheets = [with_parts_joined(sheet, options.id) for sheet in read_sheets(paths, dialect)]
+    if options.occurrences:
+        sheets, options = spread(sheets, options)
+    else:
+        sheets = filtered(sheets, options.where, options.exclude)
+    date = options.long[0] if options.long else None
+    join_options = JoinOptions(options.id or None, date, options.missing, options.dayfirst)
     sheets, join_keys = joined(sheets, key_columns, join_options)
     frame, roles = assign_roles(sheets, join_keys, options)
 
     text = [c for c in roles.to_parse if pd.api.types.infer_dtype(frame[c]) == "string"]
+    text = [c for c in text if c not in roles.classes]
     required = roles.coordinates + roles.variables
     table = _with_columns(frame, numbers_of(sheets, text, required, nodata_words, options.decimal))
     roles = settle_candidates(table, roles)
-    table = _mask_missing_classes(table, roles.covariates, nodata_words)
+    table = _with_columns(table, class_columns(table, roles, options))
     table = _mask_nodata(table, roles, None if options.nodata is None else nodata_numbers)
 
     detected = _detected(table, sheets, roles, options)
@@ -174,16 +204,6 @@ def _read_tables(
         table, detected["variables"] = _index_by_id(table, roles, options)
     table.attrs = {"detected": detected}
     return table
-
-
-def _mask_missing_classes(
-    table: pd.DataFrame, covariates: list[str], nodata_words: list[str]
-) -> pd.DataFrame:
-    """The table with NaN for the gaps in text covariates. "none" is a class, as of grazing."""
-    gaps = [*(word for word in MISSING if word != "none"), *nodata_words]
-    text = {c: table[c] for c in covariates if pd.api.types.infer_dtype(table[c]) == "string"}
-    masked = {name: c.mask(c.str.strip().str.lower().isin(gaps)) for name, c in text.items()}
-    return _with_columns(table, masked)
 
 
 def _mask_nodata(table: pd.DataFrame, roles: Roles, codes: list[float] | None) -> pd.DataFrame:
@@ -214,6 +234,10 @@ def _detected(
     }
     if options.covariates is not None:
         detected["covariates"] = roles.covariates
+    if roles.classes:
+        detected["classes"] = roles.classes
+    if roles.names:
+        detected["names"] = roles.names
     if others:
         detected["joined"] = {sheet.path.name: sheet.found for sheet in others}
     return detected
@@ -236,6 +260,7 @@ def _pivot(
 ) -> tuple[pd.DataFrame, list[Any]]:
     """A long table as sites × dates, and those dates."""
     skipped = roles.skipped(table) if options.keep_skipped else []
+    skipped += [c for c in _declared(roles) if c in roles.skipped(table) and c not in skipped]
     wide, dates = to_wide(table, roles, spare=roles.covariates + skipped)
     if changing := [c for c in roles.covariates if c not in wide.columns]:
         raise InputError(
@@ -255,12 +280,28 @@ def _index_by_id(
     names = dates or variables
     dropped = {roles.id}
     if options.columns is not None and not options.keep_skipped:
-        dropped.update(roles.skipped(table))
+        dropped.update(set(roles.skipped(table)) - set(_declared(roles)))
+    if options.columns is None:
+        _warn_of_strays_among_dates(variables)
     kept = [c for c in table.columns if c not in dropped]
     table = table[kept].set_axis(_ids(table, roles.id))
     table = table.rename(columns=dict(zip(variables, names, strict=True)))
     require_distinct(table.columns, "column")
     return table, names
+
+
+def _declared(roles: Roles) -> list[str]:
+    """The columns that the caller named, and so wants back, though they are not analysed."""
+    return roles.classes + ([roles.names] if roles.names else [])
+
+
+def _warn_of_strays_among_dates(variables: list[str]) -> None:
+    others = [name for name in variables if not is_dated(name)]
+    if 0 < 4 * len(others) <= len(variables):
+        warn(
+            f"The variables are dates, but for {listed(others, quote=True)}, so none is treated as "
+            f"a date. To analyse only the dates, name them with {option('columns')}."
+        )
 
 
 def _with_columns(frame: pd.DataFrame, new: dict[Any, Any]) -> pd.DataFrame:

@@ -1,11 +1,13 @@
 """What the studies on a graph share: their sites and places, and the graph's part of the page."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from .. import plot
 from ..core.errors import counted, listed, warn
@@ -20,6 +22,8 @@ from ..report.text import readable
 LEVEL = 0.05
 """What a study takes for significant."""
 
+_GUID = re.compile(r"\{?[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}\}?", re.IGNORECASE)
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -32,20 +36,24 @@ class Setting:
 
     @cached_property
     def drawn_graph(self) -> Graph:
-        """The graph, on the caller's shapes where it has no places of its own."""
-        if self.graph.coords is not None or self.where is None:
+        """The graph, on the caller's shapes where it has no places of its own that fit them."""
+        if self.where is None or (self.graph.coords is not None and not _is_displaced(self.graph)):
             return self.graph
         return self.graph.with_coords(self._by_site(self.where))
 
     @cached_property
     def names(self) -> pd.Series | None:
-        """The first column of words in `where` that tells most sites apart, such as their names."""
+        """What the sites are called: the column of `where` that its ``attrs["names"]`` gives.
+
+        Failing that, it is a column of words that tells most sites apart.
+        """
         if not isinstance(self.where, pd.DataFrame):
             return None
-        for _, column in self.where.items():
-            if _holds_words(column) and column.nunique() > len(column) / 2:
-                return self._by_site(column)
-        return None
+        if chosen := self.where.attrs.get("names"):
+            return self._by_site(self.where[chosen]) if chosen in self.where.columns else None
+        likely = [column for _, column in self.where.items() if _holds_names(column)]
+        likely.sort(key=lambda column: "name" not in str(column.name).lower())
+        return self._by_site(likely[0]) if likely else None
 
     @cached_property
     def labels(self) -> list[str]:
@@ -53,7 +61,7 @@ class Setting:
         ids = readable(self.graph.ids)
         if self.names is None:
             return ids
-        return [f"{name} ({each})" for name, each in zip(self.names, ids, strict=True)]
+        return [_label(name, each) for name, each in zip(self.names, ids, strict=True)]
 
     def site_table(self, values: Any, columns: Any) -> pd.DataFrame:
         """Values by site for a CSV file, in the caller's order."""
@@ -97,11 +105,29 @@ class Setting:
         return pd.DataFrame({"place": np.arange(len(placed)), "row": placed.to_numpy()})
 
 
-def _holds_words(column: pd.Series) -> bool:
-    """Whether every entry is text, and none is only a number written as text."""
-    if pd.api.types.infer_dtype(column) != "string":
+def _holds_names(column: pd.Series) -> bool:
+    """Whether a column is words that tell most sites apart, and not numbers or a GIS's GUIDs."""
+    if pd.api.types.infer_dtype(column) != "string" or column.nunique() <= len(column) / 2:
         return False
-    return bool(column.str.contains(r"[^\d\s.,eE+−-]", na=False).all())
+    names = column.dropna()
+    words = names.str.contains(r"[^\d\s.,eE+−-]") | (names.str.strip() == "")
+    return bool(words.all()) and not any(_GUID.fullmatch(name) for name in names.iloc[:20])
+
+
+def _label(name: Any, id: str) -> str:
+    if pd.isna(name) or not str(name).strip():
+        return id
+    return str(name) if _GUID.fullmatch(id) else f"{name} ({id})"
+
+
+def _is_displaced(graph: Graph) -> bool:
+    """Whether the sites' coordinates are in other units than their polygons, or another CRS."""
+    if graph.geometry is None or graph.coords is None:
+        return False
+    bounds = shapely.bounds(graph.geometry)
+    xy = graph.coords[:, :2]
+    inside = ((xy >= bounds[:, :2]) & (xy <= bounds[:, 2:])).all(axis=1)
+    return bool(inside.mean() < 0.5)
 
 
 def warn_of_dropped(ids: pd.Index, kept: Booleans) -> None:

@@ -47,9 +47,10 @@ def test_codes_and_spare_coordinates_are_skipped(tmp_path):
     lon, lat = shapely.get_coordinates(counties.centroid).T
     spare = {"M_id": np.arange(100) // 25, "east": 55 * lon, "north": 69 * lat, "lat": lat}
     counties.assign(**spare, y=counties["SID74"]).set_crs(4267).to_file(tmp_path / "t.gpkg")
-    found = nb.read_table(tmp_path / "t.gpkg").attrs["detected"]
+    with pytest.warns(nb.NeighboursWarning, match="'AREA', 'PERIMETER'"):
+        found = nb.read_table(tmp_path / "t.gpkg").attrs["detected"]
     assert {"FIPSNO", "CNTY_", *spare} <= {*found["skipped"], found["id"]}
-    assert found["variables"] == ["AREA", "PERIMETER", *counties.columns[8:-1], "y"]
+    assert found["variables"] == [*counties.columns[8:-1], "y"]
     assert detected(tmp_path / "t.gpkg", "variables", columns=["lat"]) == ["lat"]
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ... import plot
 from ...core.advice import option
+from ...core.crs import distance_unit
 from ...core.errors import counted, listed, warn
 from ...core.points import Points
 from ...core.samples import Samples
@@ -58,7 +59,7 @@ def add_tables_and_maps(
 def add_description(
     report: Report, samples: Samples, mapped: Estimates, cells: Points, radius: float, method: str
 ) -> None:
-    reach = f"{radius:.4g} km" if cells.metric == "haversine" else f"{radius:.4g}"
+    reach = f"{radius:.4g} (in {distance_unit(cells.metric, cells.crs, samples.points.axes)})"
     report.findings.append(
         f"{counted(len(samples.date), 'value')} make {counted(len(samples.dates), 'map')} of "
         f"{counted(len(cells), 'cell')}, by {method}."

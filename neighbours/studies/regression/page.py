@@ -4,6 +4,7 @@ import numpy as np
 
 from ... import plot
 from ...core.align import align
+from ...core.crs import distance_unit
 from ...core.errors import counted
 from ...core.types import Data, Floats
 from ...regression.result import Regression
@@ -104,7 +105,9 @@ def _show_effects(report: Report, fit: Regression, ordinary: Regression, name: s
                 "For comparison only: where neighbours are alike, these intervals are too narrow."
             )
             section.table("Coefficients with space ignored", ordinary.coefficients, caption)
-        section.table("Parameters", report.tables["parameters"])
+        unit = distance_unit(fit.graph.metric, fit.graph.crs)
+        caption = f"The range is in {unit}." if "range" in fit.parameters else ""
+        section.table("Parameters", report.tables["parameters"], caption)
 
 
 def _describe_method(report: Report, fit: Regression) -> None:
