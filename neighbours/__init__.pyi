@@ -6,12 +6,15 @@ from .autocorrelation.bivariate import cross_moran as cross_moran
 from .autocorrelation.bivariate import local_lee as local_lee
 from .autocorrelation.categories import join_counts as join_counts
 from .autocorrelation.correlogram import correlogram as correlogram
+from .autocorrelation.expected import expected_counts as expected_counts
 from .autocorrelation.indices import geary as geary
 from .autocorrelation.indices import moran as moran
 from .autocorrelation.local import getis_ord as getis_ord
 from .autocorrelation.local import local_geary as local_geary
 from .autocorrelation.local import local_moran as local_moran
+from .autocorrelation.local_join_counts import local_join_counts as local_join_counts
 from .autocorrelation.rates import smooth_rates as smooth_rates
+from .autocorrelation.scan import scan as scan
 from .autocorrelation.variance import variance_split as variance_split
 from .core.errors import ConvergenceError as ConvergenceError
 from .core.errors import InputError as InputError
