@@ -50,7 +50,7 @@ class Zones(NamedTuple):
 
     def first_of(self, tied: Booleans) -> Integers:
         """The sites of the first of the zones that are marked, as centres × sizes."""
-        centre = self.order[tied.any(axis=1)[self.order].argmax()]
+        centre = self.order[tied[self.order].any(axis=1).argmax()]
         return self.members[centre, : tied[centre].argmax() + 1]
 
     def exist(self) -> Booleans:
