@@ -515,14 +515,18 @@ def as_graph(graph: Any) -> Graph:
     return graph
 
 
-def same_sites(graphs: Sequence[Graph]) -> list[Graph]:
-    """Several graphs on one set of sites, each with edges, all in the order of the first."""
+def same_sites(graphs: Sequence[Graph], names: Sequence[Any] | None = None) -> list[Graph]:
+    """Several graphs on one set of sites, each with edges, all in the order of the first.
+
+    Messages call them by their `names`, or else count them.
+    """
     first, *others = map(as_graph, graphs)
     ordered = [first]
     for number, other in enumerate(others, 2):
+        which = number if names is None else f"'{names[number - 1]}'"
         if other.n_edges == 0:
-            raise InputError(f"Graph {number} of the list has no edges. Leave it out, or widen it.")
-        rows = match(other.ids, first.ids, (f"graph {number}", "the first graph"))
+            raise InputError(f"Graph {which} of the list has no edges. Leave it out, or widen it.")
+        rows = match(other.ids, first.ids, (f"graph {which}", "the first graph"))
         ordered.append(other if rows is None else other.take(rows))
     return ordered
 
@@ -534,16 +538,24 @@ def require_edges(graph: Graph) -> Graph:
             f"The graph has no edges among its {counted(graph.n, 'site')}. "
             + advice("Link them with a wider band, more neighbours or, for polygons, {snap}.")
         )
-    if len(islands := graph.islands):
-        warn(
-            f"The graph has {counted(len(islands), 'island')}, with no neighbour "
-            f"({listed(islands)}). "
-            + python_only(
-                "Link them with graph.with_edges, or use a wider graph.",
-                otherwise=advice("A wider {graph} would link them."),
-            )
-        )
+    warn_of_islands(graph)
     return graph
+
+
+def warn_of_islands(graph: Graph) -> None:
+    """Builders and methods name the islands in the same words, which a report then gives once."""
+    if not len(islands := graph.islands):
+        return
+    remedy = python_only(
+        "Link them with graph.with_edges, or use a wider graph.",
+        otherwise=advice("A wider {graph} would link them."),
+    )
+    if graph.geometry is not None:
+        remedy += advice(" If they come from gaps in the borders, close the gaps with {snap}.")
+    warn(
+        f"The graph has {counted(len(islands), 'island')}, with no neighbour "
+        f"({listed(islands)}). {remedy}"
+    )
 
 
 def on_graph(

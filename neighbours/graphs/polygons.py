@@ -7,10 +7,11 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
+from ..core.advice import python_only
 from ..core.checks import number, one_of
 from ..core.edges import symmetric_adjacency
-from ..core.errors import InputError, counted, listed, warn
-from ..core.graph import Graph
+from ..core.errors import InputError, counted, listed
+from ..core.graph import Graph, warn_of_islands
 from ..core.ids import as_ids
 from ..core.shapes import as_shapes, join_at_antimeridian
 from ..core.types import Booleans, Metric
@@ -57,12 +58,9 @@ def contiguity(
     shapes = as_shapes(series, metric)
     link = _contacts_on_globe if shapes.metric == "haversine" else _contacts
     graph = Graph(link(shapes.geometry, rule, snap), as_ids(series.index), _known_symmetric=True)
-    if len(islands := graph.islands):
-        warn(
-            f"No other polygon touches {counted(len(islands), 'site')} ({listed(islands)}). If "
-            "these islands come from gaps in the borders, close the gaps with snap=."
-        )
-    return graph.with_coords(series, metric)
+    graph = graph.with_coords(series, metric)
+    warn_of_islands(graph)
+    return graph
 
 
 def _contacts_on_globe(shapes: Any, rule: str, snap: float) -> sparse.csr_array:
@@ -170,6 +168,7 @@ def _as_polygons(polygons: Any) -> Any:
     if odd.any():
         raise InputError(
             f"There is no polygon at {counted(odd.sum(), 'site')} ({listed(series.index[odd])}). "
-            "Mend or drop them; for points, use delaunay, knn or distance_band."
+            "Mend or drop them; for points, use delaunay, knn or "
+            + python_only("distance_band.", otherwise="band.")
         )
     return series

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.advice import advice, option
+from ..core.advice import advice, option, python_only
 from ..core.checks import require_memory
 from ..core.errors import GuessWarning, InputError, listed, warn
 from ..core.spellings import rival_spellings
@@ -14,11 +14,6 @@ from ..core.types import Integers
 from .dates import iso_dates
 from .numbers import MISSING, TEXT, as_labels, looks_numeric
 from .roles import Roles, geometry_columns
-
-_MOVING = (
-    "Surveys that move need common cells: pass wide=False, and then nb.studies.common_cells "
-    "(--step SIZE in a command)."
-)
 
 
 def as_dates_column(cells: pd.Series, dayfirst: bool | None) -> Any:
@@ -127,7 +122,7 @@ def to_wide(table: pd.DataFrame, roles: Roles, spare: list[str]) -> tuple[pd.Dat
     require_memory(
         24.0 * len(ids) * len(dates),
         f"A table of {len(ids):,} sites × {len(dates):,} dates",
-        f"Check the date column. {_MOVING}",
+        f"Check the date column. {_for_moving_surveys()}",
     )
     values = np.full((len(ids), len(dates)), np.nan)
     values[site, when] = table[value].astype(float)
@@ -157,6 +152,14 @@ def _factorise_sites(
     first = np.unique(site, return_index=True)[1]
     if place is not None and (moved := place != place[first][site]).any():
         raise InputError(
-            f"The site '{ids[site[moved][0]]}' moves in row {table.index[moved][0]}. {_MOVING}"
+            f"The site '{ids[site[moved][0]]}' moves in row {table.index[moved][0]}. "
+            + _for_moving_surveys()
         )
     return site, ids, first
+
+
+def _for_moving_surveys() -> str:
+    in_a_command = advice("pass {step}.", step="SIZE", otherwise="analyse and compare make them.")
+    return "Surveys that move need common cells: " + python_only(
+        "pass wide=False, and then nb.studies.common_cells.", otherwise=in_a_command
+    )

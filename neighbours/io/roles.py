@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..core.advice import advice, option
+from ..core.advice import option
 from ..core.checks import one_of
 from ..core.errors import InputError, listed
 from ..core.types import Missing
@@ -221,9 +221,7 @@ def _requested(
         if name not in frame.columns and files:
             from_files += list(files[0].frame.columns)
         elif name not in frame.columns and file.suffix and file.is_file():
-            raise InputError(
-                f"'{name}' is a file that was not joined. Add {advice('{join}', join=name)}."
-            )
+            raise InputError(f"'{name}' is a file that was not joined. Add {option('join', name)}.")
         else:
             named.append(column_named(frame.columns, name))
     return list(dict.fromkeys(named)), from_files

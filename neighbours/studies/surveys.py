@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..core.advice import option
 from ..core.checks import number, require_memory
-from ..core.errors import InputError, counted
+from ..core.errors import InputError, counted, listed
 from ..core.points import Points
 from ..core.samples import Samples, as_samples
 from ..core.types import Floats, Integers, Metric
@@ -63,7 +63,10 @@ def common_cells(
     step = number("step", step, above=0)
     dates = len(rows.dates)
     if transform is not None and rows.values.min() < 0:
-        raise InputError(f"The {transform} transformation needs values that are never negative.")
+        raise InputError(
+            f"The {transform} transformation needs values that are never negative, and some are, "
+            f"at {listed(rows.points.ids[rows.values < 0].unique())}."
+        )
     places, cell = _occupied_cells(rows.points, step)
     require_memory(24.0 * len(places) * dates, f"A step of {step:g}", "Use a larger one.")
     slot = cell * dates + rows.date

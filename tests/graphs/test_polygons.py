@@ -8,7 +8,7 @@ from shapely import Polygon, box
 import neighbours as nb
 from neighbours.graphs import contiguity, grid
 
-pytestmark = pytest.mark.filterwarnings("ignore:No other polygon touches")
+pytestmark = pytest.mark.filterwarnings("ignore:The graph has .* island")
 
 
 @pytest.mark.parametrize("rule", ["queen", "rook"])

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...autocorrelation.rates import smooth_rates
 from ...core.errors import listed
-from ...report.text import digits
+from ...report.text import digits, distinct_digits
 from ..setting import Setting
 from ..variables import Variables
 
@@ -26,7 +26,7 @@ def add_rates(setting: Setting, variables: Variables, rates: dict[Any, pd.DataFr
     for j, each in list(rates.items())[:3]:
         whole, per = overall_rate(each)
         raw, smooth = (
-            " to ".join(digits(per * x) for x in each[name].agg(["min", "max"]))
+            " to ".join(distinct_digits(per * each[name].agg(["min", "max"])))
             for name in ("rate", "smoothed_rate")
         )
         unit = rate_unit(variables, per)
