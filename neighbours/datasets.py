@@ -199,9 +199,10 @@ def north_carolina() -> Dataset:
 
 
 def _read_polygons(name: str, key: str) -> Any:
-    import geopandas
+    from .io.gdal import open_layers
 
-    return geopandas.read_file(path(name)).set_index(key)
+    with open_layers(path(name)) as (pyogrio, source):
+        return pyogrio.read_dataframe(source).set_index(key)
 
 
 def _read_data_and_points(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:

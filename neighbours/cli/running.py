@@ -19,6 +19,7 @@ from rich.table import Table
 from ..core.errors import InputError, held_warnings
 from ..io.files import refuse_inputs, whole_folder
 from ..io.join import split_name
+from ..io.write_errors import explained
 from ..report.page import Report
 from ..report.text import cells
 from ..report.wording import for_the_shell
@@ -80,7 +81,8 @@ def publish_file(work: Work, write: Callable[[Report, Path], None], output: Outp
     if out.exists() and not output.overwrite:
         raise InputError(f"'{out}' exists. Choose another --out, or pass --overwrite.")
     report = _run_study(work)
-    out.parent.mkdir(parents=True, exist_ok=True)
+    with explained(out, out):
+        out.parent.mkdir(parents=True, exist_ok=True)
     write(report, out)
     return report
 

@@ -49,6 +49,32 @@ class Places:
         globe = self.points.crs is None and self.points.metric == "haversine"
         return pyproj.CRS("EPSG:4326") if globe else self.points.crs
 
+    def about_greenwich(self) -> "Places":
+        """With longitudes from −180 to 180, as a GIS expects. A shape across 180° stays whole."""
+        if self.points.metric != "haversine":
+            return self
+        coords = self.points.coords.copy()
+        coords[:, 0] += _turn(coords[:, 0], coords[:, 0])
+        shapes = None if self.shapes is None else _shapes_about_greenwich(self.shapes)
+        return replace(self, points=replace(self.points, coords=coords), shapes=shapes)
+
+
+def _turn(west: Any, east: Any) -> Any:
+    """The degrees to add to each span of longitude that lies wholly off the map."""
+    return 360.0 * ((east <= -180) & (west < -180)) - 360.0 * ((west >= 180) & (east > 180))
+
+
+def _shapes_about_greenwich(shapes: Any) -> Any:
+    import shapely
+    from shapely.affinity import translate
+
+    west, _, east, _ = shapely.bounds(shapes).T
+    turn = _turn(west, east)
+    turned = np.array(shapes, object)
+    for site in np.flatnonzero(turn):
+        turned[site] = translate(turned[site], turn[site])
+    return turned
+
 
 def parts_of(result: Any) -> Parts:
     """The values by site of a result, a table or a cube."""

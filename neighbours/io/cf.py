@@ -17,8 +17,7 @@ from ..core.ids import is_default
 from ..core.points import Points
 from ..core.types import Floats, Integers
 from .by_site import Parts, Places, distinct, flat, site_dims
-
-_MAX_FLAGS = 100
+from .cf_types import with_cf_types
 
 
 class Lattice(NamedTuple):
@@ -27,11 +26,19 @@ class Lattice(NamedTuple):
     axes: dict[Any, Any]
     cells: tuple[Integers, ...]
 
+    def sides(self, step: float | None) -> list[float]:
+        """A cell's height and width. Those of a single row or column are `step`, or are alike."""
+        sides = [np.ptp(axis) / max(len(axis) - 1, 1) for axis in self.axes.values()]
+        return [side or step or max(sides) for side in sides]
+
     def spread(self, values: Any) -> Any:
         """Sites × … as … × y × x, with NaN where there is no site."""
         shape = (*values.shape[1:], *map(len, self.axes.values()))
         require_memory(8.0 * np.prod(shape, dtype=float), "This grid", "Write a .gpkg or a .csv.")
-        out = np.full(shape, np.nan, float if values.dtype.kind in "biuf" else object)
+        if values.dtype.kind in "mM":
+            out = np.full(shape, "NaT", values.dtype)
+        else:
+            out = np.full(shape, np.nan, float if values.dtype.kind in "biuf" else object)
         out[..., self.cells[0], self.cells[1]] = values.T
         return out
 
@@ -45,7 +52,8 @@ def lattice_of(points: Points, step: float | None = None, share: float = 0.15) -
     if points.metric == "haversine":  # Whichever of the two conventions keeps the map in one piece.
         lon = points.coords[:, 0]
         turns = [lon, lon % 360, (lon + 180) % 360 - 180]
-        lon = min(turns, key=lambda each: np.ptp(each).round(6))
+        narrowest = min(map(np.ptp, turns))
+        lon = next(each for each in turns if np.ptp(each) < narrowest + 1e-4)
         points = replace(points, coords=np.column_stack([lon, points.coords[:, 1]]))
     sides = points.cell(share) if step is None else np.full(2, step)
     if sides is None:
@@ -88,7 +96,10 @@ def from_pandas(parts: Parts, places: Places) -> xr.Dataset:
         dates = _time_coordinate(part.columns) if part.ndim == 2 else None
         time = {} if dates is None else {dates.name: dates}
         attrs = {"long_name": title} | getattr(part, "attrs", {})
-        dataset[name] = xr.DataArray(values, time, (*time, *dims), attrs=attrs)
+        array = xr.DataArray(values, time, (*time, *dims), attrs=attrs)
+        if time:  # Each table may have dates that the others lack.
+            dataset, array = xr.align(dataset, array, join="outer", exclude=dims)
+        dataset[name] = array
     dataset = dataset.set_coords(names[: len(ids)])
     return _with_cf_metadata(dataset, x, y, places, {} if lattice else {"featureType": "point"})
 
@@ -128,12 +139,6 @@ def from_cubes(parts: Parts, places: Places | None) -> xr.Dataset:
     if {x, y} == set(dims):
         dataset = dataset.transpose(..., y, x)  # As GDAL expects.
     return _with_cf_metadata(dataset, x, y, places, {})
-
-
-def as_flags(words: Any) -> tuple[Floats, list[str]]:
-    """Words as the numbers 0, 1 … with NaN for none, and what each number stands for."""
-    codes, meanings = pd.factorize(np.ravel(words), sort=True)
-    return np.where(codes < 0, np.nan, codes).reshape(np.shape(words)), list(map(str, meanings))
 
 
 def _coordinate_of(cells: xr.DataArray, along: Floats) -> Any:
@@ -179,7 +184,7 @@ def _with_cf_metadata(
     dataset: xr.Dataset, x: Any, y: Any, places: Places | None, attrs: dict[str, str]
 ) -> xr.Dataset:
     """The dataset with CF's grid mapping, axes and flags. `x` and `y` name its coordinates."""
-    dataset = dataset.copy()
+    dataset = _in_order_of_time(dataset).copy()
     crs = None if places is None else places.crs
     mapping = next(iter(grid_mappings(dataset)), None)
     if crs is not None and mapping is None:
@@ -197,13 +202,21 @@ def _with_cf_metadata(
                 del dataset[name].attrs["axis"]
     if "time" in dataset.coords and dataset["time"].dtype.kind == "M":
         dataset["time"].attrs |= {"standard_name": "time", "axis": "T"}
-    for name in list(dataset.data_vars):
-        dataset[name] = _encode_text(dataset[name])
-        if mapping is not None:
+    dataset = with_cf_types(dataset)
+    if mapping is not None:
+        for name in dataset.data_vars:
             dataset[name].encoding["grid_mapping"] = mapping
-    for name in [name for name, c in dataset.coords.items() if c.dtype == object and c.ndim > 1]:
-        dataset.coords[name] = dataset[name].fillna("").astype(str)
     return dataset.assign_attrs(Conventions="CF-1.8", source=f"neighbours {__version__}", **attrs)
+
+
+def _in_order_of_time(dataset: xr.Dataset) -> xr.Dataset:
+    """CF asks that the values along an axis be in order."""
+    for dim, labels in dataset.indexes.items():
+        named = dim in ("time", "date", "year") and labels.dtype.kind in "iuf"
+        dated = named or labels.dtype.kind in "mM" or hasattr(labels, "calendar")
+        if dated and dim in dataset.dims and not labels.is_monotonic_increasing:
+            dataset = dataset.sortby(dim)
+    return dataset
 
 
 def _axis_attributes(places: Places) -> list[dict[str, Any]]:
@@ -218,18 +231,3 @@ def _axis_attributes(places: Places) -> list[dict[str, Any]]:
         {"axis": axis.upper(), "standard_name": f"projection_{axis}_coordinate"} | units
         for axis in "xy"
     ]
-
-
-def _encode_text(array: xr.DataArray) -> xr.DataArray:
-    """A few words, such as the kinds of cluster, become CF's flags, which a GIS can draw."""
-    if array.dtype.kind in "biufmM":
-        return array
-    codes, meanings = as_flags(array.to_numpy())
-    if len(meanings) > _MAX_FLAGS:
-        return array.fillna("").astype(str)
-    flags = array.copy(data=codes).assign_attrs(
-        flag_values=np.arange(len(meanings), dtype=np.int8),
-        flag_meanings=" ".join(re.sub(r"\s", "_", meaning) for meaning in meanings),
-    )
-    flags.encoding = {"dtype": "int8", "_FillValue": -1}
-    return flags

@@ -14,7 +14,7 @@ from ..core.names import declares
 from ..core.nodata import RANGES, first_values, gap_rule
 from .files import choose, reading
 from .months import in_months
-from .netcdf import OnDisk, netcdf_lock
+from .netcdf import OnDisk, as_xarray, open_netcdf
 from .nodata_codes import as_codes, is_code, warn_of_codes
 
 CUBE = (".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
@@ -37,12 +37,11 @@ def read_cube(
     codes = as_codes(nodata)[0]
     with reading(path, kind):
         engine = "zarr" if zarr else _engine(path)
-        with _open_groups(path, engine) as groups:
+        with _open_groups(path, engine) as (groups, file):
             name, stored = _choose_variable(groups, variable, path)
             sample = first_values(stored).load()
-            byte_fill = (
-                nodata is None and stored.dtype.itemsize == 1 and _is_prefilled(path, name, engine)
-            )
+            is_byte = stored.dtype.itemsize == 1
+            byte_fill = nodata is None and is_byte and _is_prefilled(file, name, engine)
             if lazy or (lazy is None and has_dask and stored.size * 8 > LAZY_BYTES):
                 stored = _as_dask(stored, path, name, engine)
             else:
@@ -65,29 +64,23 @@ def _engine(path: Path) -> str:
 
 
 @contextmanager
-def _open_groups(path: Path, engine: str) -> Iterator[dict[str, Any]]:
-    """The file's groups, by their paths, with their values as they are stored."""
+def _open_groups(path: Path, engine: str) -> Iterator[tuple[dict[str, Any], Any]]:
+    """The groups by their paths, with their values as stored; and the file, if it is NetCDF-4."""
     import xarray as xr
 
-    options: dict[str, Any] = {"engine": engine, "decode_coords": "all", **_NO_DECODING}
+    options: dict[str, Any] = {"decode_coords": "all", **_NO_DECODING}
+    if engine == "netcdf4":
+        with open_netcdf(path) as file:
+            yield {home: as_xarray(file, home, **options) for home in _group_paths(file)}, file
+        return
+    if engine == "scipy":
+        groups = {"/": xr.open_dataset(path.resolve(), engine="scipy", **options)}
+    else:
+        groups = xr.open_groups(path.resolve(), engine="zarr", consolidated=False, **options)
     with ExitStack() as stack:
-        if engine == "scipy":
-            groups = {"/": xr.open_dataset(path.resolve(), **options)}
-        elif engine == "zarr":
-            groups = xr.open_groups(path.resolve(), consolidated=False, **options)
-        else:
-            import netCDF4
-
-            stack.enter_context(netcdf_lock())
-            with netCDF4.Dataset(path.resolve()) as file:
-                homes = list(_group_paths(file))
-            groups = {}
-            for home in homes:  # open_groups would take the lock again, whatever it is told.
-                opened = xr.open_dataset(path.resolve(), group=home, lock=False, **options)
-                groups[home] = stack.enter_context(opened)
         for group in groups.values():
             stack.callback(group.close)
-        yield groups
+        yield groups, None
 
 
 def _group_paths(group: Any) -> Iterator[str]:
@@ -136,14 +129,11 @@ def _is_degrees(variable: Any) -> bool:
     return declares(variable, "latitude") or declares(variable, "longitude")
 
 
-def _is_prefilled(path: Path, name: str, engine: str) -> bool:
+def _is_prefilled(file: Any, name: str, engine: str) -> bool:
     """Whether the library wrote a fill value wherever the variable was given none."""
     if engine != "netcdf4":
         return engine == "scipy"
-    import netCDF4
-
-    with netCDF4.Dataset(path.resolve()) as file:
-        return file[name].get_fill_value() is not None
+    return file[name].get_fill_value() is not None
 
 
 def _time_dims(cube: Any) -> list[Any]:

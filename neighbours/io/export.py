@@ -1,8 +1,5 @@
 """Values by site as a map file that a GIS opens."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.advice import python_only
+from ..core.crs import as_wkt
 from ..core.errors import InputError, listed
+from ..core.types import Floats
 from .by_site import (
     Parts,
     Places,
@@ -23,6 +22,8 @@ from .by_site import (
     parts_of,
 )
 from .files import PathLike, whole_file, write_csv
+from .gdal import open_raster
+from .geopackage import ROW_NUMBER, write_layer
 from .netcdf import write_netcdf
 
 SUFFIXES = (".gpkg", ".nc", ".tif", ".tiff", ".parquet", ".csv")
@@ -51,7 +52,7 @@ def export(result: Any, path: PathLike, where: Any = None) -> None:
     Returns
     -------
     None
-        The file at `path` is made or replaced.
+        The file at `path` is made or replaced. A GeoPackage keeps its other layers.
 
     Examples
     --------
@@ -72,14 +73,11 @@ def export(result: Any, path: PathLike, where: Any = None) -> None:
     parts = parts_of(result)
     where = own_place(result) if where is None else where
     with whole_file(path) as scratch:
-        try:
-            if suffix == ".nc":
-                _export_netcdf(parts, where, scratch)
-            else:
-                table, places = _table_and_places(parts, where, every_cell="tif" in suffix)
-                _WRITERS[suffix](table, places, scratch)
-        except RuntimeError as error:  # How GDAL and the NetCDF library report a full disk.
-            raise OSError(f"'{scratch.name}' could not be written: {error}") from error
+        if suffix == ".nc":
+            _export_netcdf(parts, where, scratch)
+        else:
+            table, places = _table_and_places(parts, where, every_cell="tif" in suffix)
+            _WRITERS[suffix](table, places, scratch)
 
 
 def _is_cube(parts: Parts) -> bool:
@@ -132,15 +130,25 @@ def _indexed_by_place(table: pd.DataFrame, places: Places) -> bool:
 def _layer(table: pd.DataFrame, places: Places | None) -> Any:
     names = [str(name or "id") for name in table.index.names]
     table = table.reset_index(names=names, allow_duplicates=True).infer_objects()
-    table.columns = distinct(list(table.columns), ("geometry", "geom", "row_number"))
+    table.columns = distinct(list(table.columns), ("geometry", "geom", ROW_NUMBER))
+    truths = [name for name in table if _holds_truths(table[name])]
+    table = table.astype({name: "boolean" for name in truths if table[name].dtype != bool})
     if places is None:
         return table
     import geopandas
 
+    places = places.about_greenwich()
     shapes = places.shapes
     if shapes is None:
         shapes = geopandas.points_from_xy(*places.points.coords.T)
     return geopandas.GeoDataFrame(table, geometry=shapes, crs=places.crs)
+
+
+def _holds_truths(column: pd.Series) -> bool:
+    """Whether it is True, False and gaps, which GDAL would otherwise write as text."""
+    if column.dtype.kind not in "bO":
+        return False
+    return pd.api.types.infer_dtype(column.dropna().to_numpy()) == "boolean"
 
 
 def _export_parquet(table: pd.DataFrame, places: Places | None, path: Path) -> None:
@@ -153,24 +161,7 @@ def _export_geopackage(table: pd.DataFrame, places: Places | None, path: Path) -
             f"A GeoPackage holds {MAX_FIELDS:,} columns, and there are {table.shape[1]:,}. "
             "Write a .parquet or a .nc file."
         )
-    layer = _layer(table, _require_places(places, path))
-    with warnings.catch_warnings(), _no_timestamp():
-        warnings.filterwarnings("ignore", "'crs' was not provided")
-        options = {"layer_options": {"FID": "row_number"}, "promote_to_multi": False}
-        layer.to_file(path, driver="GPKG", engine="pyogrio", index=False, **options)
-
-
-@contextmanager
-def _no_timestamp() -> Iterator[None]:
-    """The same values then give the same bytes, so a command can tell that nothing has changed."""
-    import pyogrio
-
-    before = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
-    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
-    try:
-        yield
-    finally:
-        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": before})
+    write_layer(_layer(table, _require_places(places, path)), path)
 
 
 def _export_netcdf(parts: Parts, where: Any, path: Path) -> None:
@@ -187,12 +178,6 @@ def _export_netcdf(parts: Parts, where: Any, path: Path) -> None:
 
 
 def _export_geotiff(table: pd.DataFrame, places: Places | None, path: Path) -> None:
-    try:
-        import rioxarray  # noqa: F401  (it adds .rio to xarray)
-    except ImportError:
-        raise InputError("A GeoTIFF needs an extra: pip install 'neighbours[raster]'.") from None
-    import xarray as xr
-
     from .cf import lattice_of
 
     places = _require_places(places, path)
@@ -201,26 +186,46 @@ def _export_geotiff(table: pd.DataFrame, places: Places | None, path: Path) -> N
             "A GeoTIFF needs sites on a regular grid. Write a .gpkg, or krige to a target_grid."
         )
     bands, tags = _bands(table)
+    values = lattice.spread(np.column_stack(bands))[:, ::-1]
     y, x = lattice.axes.values()
-    raster = xr.DataArray(
-        lattice.spread(np.column_stack(bands))[:, ::-1],
-        {"y": y[::-1], "x": x},
-        ("band", "y", "x"),
-        attrs={"long_name": tuple(table.columns)},
-    ).rio.write_nodata(np.nan)
-    raster = raster if places.crs is None else raster.rio.write_crs(places.crs)
-    raster.rio.to_raster(path, driver="GTiff", tags=tags, compress="deflate")
+    height, width = lattice.sides(places.step)
+    if places.points.metric == "haversine":
+        x, values = _about_greenwich(x, width, values)
+    profile = {
+        "count": len(bands),
+        "height": len(y),
+        "width": len(x),
+        "dtype": "float64",
+        "nodata": np.nan,
+        "crs": as_wkt(places.crs),
+        "transform": (width, 0, x[0] - width / 2, 0, -height, y[-1] + height / 2),
+    }
+    with open_raster(path, "w", compress="deflate", **profile) as raster:
+        raster.write(values)
+        raster.descriptions = tuple(table.columns)
+        raster.update_tags(**tags)
+
+
+def _about_greenwich(lon: Floats, step: float, values: Floats) -> tuple[Floats, Floats]:
+    """A grid's rising longitudes from −180 to 180, unless it would be cut in two at 180°."""
+    lon = lon - 360 * ((lon[0] + 180) // 360)
+    if abs(step * len(lon) - 360) > step / 100:
+        return lon, values
+    beyond = np.count_nonzero(lon >= 180)  # The whole globe, which may start anywhere.
+    return lon - beyond * step, np.roll(values, beyond, axis=-1)
 
 
 def _bands(table: pd.DataFrame) -> tuple[list[Any], dict[str, str]]:
     """Each column as numbers, and tags that say which word each number stands for."""
-    from .cf import as_flags
+    from .cf_types import as_flags, as_numbers
 
     bands = []
     tags = {}
     for number, (_, column) in enumerate(table.infer_objects().items(), 1):
         if column.dtype.kind in "biuf":
             bands.append(column.to_numpy(float, na_value=np.nan))
+        elif (numbers := as_numbers(column.to_numpy())) is not None:
+            bands.append(numbers)
         else:
             codes, meanings = as_flags(column.to_numpy())
             bands.append(codes)

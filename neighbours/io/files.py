@@ -3,7 +3,7 @@
 import filecmp
 import os
 import re
-import tempfile
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,8 +11,12 @@ from typing import Any
 
 import pandas as pd
 
+from ..core.advice import advice, option
 from ..core.errors import InputError, NeighboursWarning, listed
+from .geopackage import keep_other_layers, require_closed
 from .output_manifest import PAGE, sign, written_earlier
+from .staging import clear_abandoned, move_in, staging
+from .write_errors import explained, library_errors
 
 PathLike = str | os.PathLike[str]
 
@@ -45,13 +49,13 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         ) from error
 
 
-def choose(likely: list[str], chosen: str | None, path: Path, option: str, every: list[str]) -> str:
+def choose(likely: list[str], chosen: str | None, path: Path, what: str, every: list[str]) -> str:
     """The layer or variable that was chosen, or else the only likely one."""
     if chosen in every or (chosen is None and len(likely) == 1):
         return chosen or likely[0]
     raise InputError(
         f"'{path.name}' holds {listed(every, 12, quote=True) or 'no data'}. "
-        f"Choose one with {option}=."
+        f"Choose one with {option(what)}."
     )
 
 
@@ -59,12 +63,19 @@ def choose(likely: list[str], chosen: str | None, path: Path, option: str, every
 def whole_file(path: PathLike) -> Iterator[Path]:
     """A scratch path to write to, which becomes `path` only if the block ends well."""
     target = Path(path).expanduser().resolve()
-    if target.is_dir() or not target.parent.is_dir():
-        raise InputError(f"Cannot write '{path}': it is a folder, or its folder does not exist.")
-    with _scratch(target.parent) as scratch:
-        yield scratch / target.name
-        _flush(scratch / target.name)
-        os.replace(scratch / target.name, target)
+    with explained(path, target):
+        if target.is_dir() or not target.parent.is_dir():
+            raise InputError(
+                f"Cannot write '{path}': it is a folder, or its folder does not exist."
+            )
+        with staging(target.parent) as new:
+            scratch = new / target.name
+            with library_errors(scratch):
+                yield scratch
+            _ready_to_replace(target, scratch)
+            os.replace(scratch, target)
+            for name in _sidecars(target):
+                target.with_name(name).unlink()
 
 
 @contextmanager
@@ -75,57 +86,77 @@ def whole_folder(path: PathLike, inputs: Iterable[Path], overwrite: bool) -> Ite
     `overwrite`, the files of the earlier report that are not written again are removed.
     """
     folder = Path(path).expanduser().resolve()
-    home = next(parent for parent in (folder, *folder.parents) if parent.exists())
-    if not home.is_dir():
-        raise InputError(f"Cannot write into '{path}': '{home.name}' is a file, not a folder.")
-    with _scratch(home) as scratch:
-        new = scratch / "new"
-        old = scratch / "old"
-        new.mkdir()
-        old.mkdir()
-        yield new
-        sign(new)
-        names = sorted(file.name for file in new.iterdir())
-        for name in names:
-            _flush(new / name)
-        if home != folder:
-            folder.parent.mkdir(parents=True, exist_ok=True)
-            os.rename(new, folder)
-            return
-        taken = [name for name in names if os.path.lexists(folder / name)]
-        sources = list(inputs)
-        refuse_inputs([folder / name for name in taken], sources)
-        differing = [n for n in taken if not filecmp.cmp(new / n, folder / n, shallow=False)]
-        if any((folder / name).is_dir() for name in taken) or (differing and not overwrite):
-            raise InputError(
-                f"'{path}' already holds {listed(differing)}. Choose another folder, or pass "
-                "overwrite=True."
-            )
-        earlier = written_earlier(folder, names) if overwrite and PAGE in names else []
-        stale = [file.name for file in earlier if not any(map(file.samefile, sources))]
-        _move_in(new, folder, backup=old, replaced=taken, stale=stale)
+    with explained(path, folder):
+        home = next(parent for parent in (folder, *folder.parents) if parent.exists())
+        if not home.is_dir():
+            raise InputError(f"Cannot write into '{path}': '{home.name}' is a file, not a folder.")
+        clear_abandoned(home.parent)  # A run that made this folder worked there.
+        with staging(home) as new:
+            yield new
+            sign(new)
+            leaving = _leaving(path, new, list(inputs), overwrite) if home == folder else []
+            for name in sorted(os.listdir(new)):
+                _ready_to_replace(folder / name, new / name)
+            if home == folder:
+                move_in(new, leaving)
+            else:
+                folder.parent.mkdir(parents=True, exist_ok=True)
+                os.rename(new, folder)
 
 
-def _move_in(
-    new: Path, folder: Path, *, backup: Path, replaced: list[str], stale: list[str]
-) -> None:
-    """Move the new files into the folder and the old ones out, and roll back if any move fails."""
-    names = sorted(file.name for file in new.iterdir())
-    try:
-        for name in stale:
-            os.replace(folder / name, backup / name)
-        for name in names:
-            if name in replaced:
-                os.replace(folder / name, backup / name)
-            os.replace(new / name, folder / name)
-    except BaseException:
-        for name in names + stale:
-            with suppress(OSError):
-                if os.path.lexists(backup / name):
-                    os.replace(backup / name, folder / name)
-                elif name not in replaced + stale:
-                    (folder / name).unlink()
-        raise
+def _leaving(path: PathLike, new: Path, inputs: list[Path], overwrite: bool) -> list[str]:
+    """The files of the folder at `path` that those in `new` replace or outdate, if they may."""
+    folder = Path(path).expanduser().resolve()
+    names = sorted(os.listdir(new))
+    taken = [name for name in names if os.path.lexists(folder / name)]
+    refuse_inputs([folder / name for name in taken], inputs)
+    differing = [name for name in taken if not _same_content(new / name, folder / name)]
+    if any((folder / name).is_dir() for name in taken) or (differing and not overwrite):
+        remedy = advice("Choose another folder, or pass {overwrite}.", overwrite=True)
+        raise InputError(f"'{path}' already holds {listed(differing)}. {remedy}")
+    earlier = written_earlier(folder, names) if overwrite and PAGE in names else []
+    stale = [file.name for file in earlier if not any(map(file.samefile, inputs))]
+    for name in stale:
+        if _is_geopackage(folder / name):
+            require_closed(folder / name)
+    sidecars = [each for name in differing + stale for each in _sidecars(folder / name)]
+    return taken + stale + sidecars
+
+
+def _same_content(new: Path, old: Path) -> bool:
+    return old.is_file() and filecmp.cmp(new, old, shallow=False)
+
+
+def _ready_to_replace(old: Path, new: Path) -> None:
+    """Put the new file on the disk, with what it must inherit from the old one, if there is one."""
+    if _is_geopackage(old):
+        require_closed(old)
+        with library_errors(new):
+            keep_other_layers(old, new)
+    with new.open("rb+") as file:
+        os.fsync(file.fileno())  # A full disk may only show once the data leave the cache.
+    if old.is_file():
+        _copy_permissions(old, new)
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    """The group, the mode and any access list, so far as the file system has them."""
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(new, -1, old.stat().st_gid)
+    with suppress(OSError):
+        shutil.copystat(old, new)
+        os.utime(new)
+
+
+def _is_geopackage(path: Path) -> bool:
+    return path.suffix.lower() == ".gpkg"
+
+
+def _sidecars(path: Path) -> list[str]:
+    """A GIS's overviews and statistics of an old raster, which it would show for the new one."""
+    endings = (".ovr", ".aux.xml") if path.suffix.lower() in (".tif", ".tiff") else ()
+    return [path.name + ending for ending in endings if os.path.isfile(f"{path}{ending}")]
 
 
 def refuse_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
@@ -145,24 +176,12 @@ def write_csv(frame: pd.DataFrame, path: Path, *, index: bool = True) -> None:
         frame = frame.reset_index(names=names, allow_duplicates=True)
     frame = frame.set_axis([_escape_formula(name) for name in frame.columns], axis=1)
     for position, dtype in enumerate(frame.dtypes):
-        if dtype.kind == "O":
-            frame.isetitem(position, frame.iloc[:, position].map(_escape_formula))
+        if dtype.kind not in "biufcmM":
+            cells = [_escape_formula(cell) for cell in frame.iloc[:, position]]
+            frame.isetitem(position, pd.Series(cells, frame.index, dtype=object))
     frame.to_csv(path, index=False, lineterminator="\r\n")
 
 
 def _escape_formula(cell: Any) -> Any:
     risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
     return f"'{cell}" if risky else cell
-
-
-@contextmanager
-def _scratch(folder: Path) -> Iterator[Path]:
-    # Beside the target, since a rename is atomic only within one file system.
-    with tempfile.TemporaryDirectory(prefix=".neighbours-", dir=folder) as name:
-        yield Path(name)
-
-
-def _flush(path: Path) -> None:
-    """A full disk may only show once the data leave the cache."""
-    with path.open("rb+") as file:
-        os.fsync(file.fileno())

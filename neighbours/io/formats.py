@@ -117,7 +117,8 @@ def _read_parquet(path: Path) -> tuple[Any, dict[str, Any]]:
     import pyarrow.parquet
 
     with reading(path, "Parquet"):
-        spatial = b"geo" in (pyarrow.parquet.read_schema(path).metadata or {})
-        frame = (geopandas if spatial else pd).read_parquet(path)
+        source = path.absolute()  # Arrow takes the start of "zip:a.parquet" for a protocol.
+        spatial = b"geo" in (pyarrow.parquet.read_schema(source).metadata or {})
+        frame = (geopandas if spatial else pd).read_parquet(source)
     labelled = any(name is not None for name in frame.index.names) or frame.index.dtype.kind != "i"
     return without_undefined_crs(frame.reset_index(drop=not labelled)), {"format": "Parquet"}

@@ -10,7 +10,7 @@ from .. import __version__
 from ..core.errors import InputError, listed, warn
 from .files import PathLike, existing, reading, whole_file
 from .manifest import Manifest
-from .netcdf import netcdf_lock
+from .netcdf import open_netcdf
 from .records import RESULTS
 from .restore import restore
 
@@ -38,8 +38,6 @@ def save(x: Any, path: PathLike) -> None:
     ...     nb.load(f"{folder}/grid.nc")
     Graph: 12 sites, 17 edges, 1 component
     """
-    import netCDF4
-
     if type(x) not in RESULTS:
         kinds = listed([kind.__name__ for kind in RESULTS], len(RESULTS))
         raise InputError(f"save takes one of {kinds} first, not {type(x).__name__}.")
@@ -57,14 +55,11 @@ def save(x: Any, path: PathLike) -> None:
             f"a true {suffix} file, use nb.{'write_graph' if suffix in _GRAPHS else 'export'}."
         )
     arrays = manifest.arrays | {"manifest": np.frombuffer(text.encode(), np.uint8)}
-    try:
-        with whole_file(path) as scratch, netcdf_lock(), netCDF4.Dataset(scratch, "w") as file:
-            file.neighbours_format = FORMAT
-            file.neighbours_version = __version__
-            for name, values in arrays.items():
-                _write(file, name, values)
-    except RuntimeError as error:  # How the NetCDF library reports a full disk.
-        raise OSError(f"'{path}' could not be written: {error}") from error
+    with whole_file(path) as scratch, open_netcdf(scratch, "w") as file:
+        file.neighbours_format = FORMAT
+        file.neighbours_version = __version__
+        for name, values in arrays.items():
+            _write(file, name, values)
 
 
 def load(path: PathLike) -> Any:
@@ -75,11 +70,9 @@ def load(path: PathLike) -> Any:
     Graph or result
         Of the class that was saved, such as `Factors` or `Regression`, with its labels.
     """
-    import netCDF4
-
     source = existing(path)
     with reading(source, "a saved result"):
-        with netcdf_lock(), netCDF4.Dataset(source.resolve()) as file:
+        with open_netcdf(source) as file:
             _require_format(file, source.name)
             file.set_auto_maskandscale(False)
             arrays = {name: variable[:] for name, variable in file.variables.items()}
