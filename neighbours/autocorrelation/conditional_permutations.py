@@ -4,6 +4,10 @@ A site keeps its value, and its k neighbours take those of k other sites, drawn 
 sites share one table of draws. Each draw has a spare, which stands in where it holds the site
 itself. So sites with k equal weights share their null lags, and only the few draws that hold the
 site need mending. The table is made a few hundred draws at a time, and never kept.
+
+The helpers that sum floats are `inlined`. A kernel that is merely called exists twice, alone and
+within its caller, and each copy may sum in its own order. Which one runs depends on whether the
+caller was just compiled or came from the cache, and the last digits of z would follow.
 """
 
 from itertools import product
@@ -15,7 +19,7 @@ from scipy import sparse
 from ..algebra.permutation.counter_rng import samples
 from ..algebra.permutation.p_values import TIE
 from ..core.types import Floats, Integers
-from ..runtime.compiled import kernel
+from ..runtime.compiled import inlined, kernel
 from ..runtime.threads import parallel, slices
 
 BLOCK_SITES = 4096
@@ -206,7 +210,7 @@ def _lags(table: Floats, weights: Floats, count: int, lags: Floats) -> None:
                 lags[c, t] += weight * table[c, j, t]
 
 
-@kernel
+@inlined
 def _moments(lags: Floats, count: int) -> tuple[float, float]:
     mean = 0.0
     square = 0.0
@@ -228,7 +232,7 @@ def _tail_counts(lags: Floats, count: int, low: float, high: float) -> tuple[int
     return above, below
 
 
-@kernel
+@inlined
 def _statistic(lags: Floats, coefficients: Floats, site: int) -> float:
     if len(coefficients) == 0:
         return lags[0] * lags[1]
@@ -254,7 +258,7 @@ def _statistics(lags: Floats, coefficients: Floats, site: int, count: int, null:
             null[t] += coefficient * lags[c, t]
 
 
-@kernel
+@inlined
 def _accumulate(
     null: Floats, count: int, observed: float, margin: float, sums: Floats, s: int
 ) -> None:
