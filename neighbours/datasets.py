@@ -144,9 +144,10 @@ def sst() -> Dataset:
         ``data`` is a DataArray of time × latitude × longitude, with NaN on land. The ids of
         ``graph`` are the (latitude, longitude) of the sea's cells.
     """
-    import xarray as xr
+    from .io.netcdf import as_xarray, open_netcdf
 
-    data = xr.load_dataset(path("pacific_sst.nc"))["sst"]
+    with open_netcdf(path("pacific_sst.nc")) as file:
+        data = as_xarray(file, "/")["sst"].load()
     credit = "example data of the Python package eofs"
     graph = graphs.grid(data.notnull().any("time"))
     return Dataset("Pacific sea temperatures", credit, data, graph)

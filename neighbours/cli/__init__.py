@@ -23,8 +23,7 @@ def main(arguments: list[str] | None = None) -> None:
     # Arrow's own allocator reserves 1 GB of address space, which a job's memory cap may not allow.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     if threading.current_thread() is threading.main_thread():
-        # Leave by an exception, so that half-written files are cleared away.
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        _leave_by_exception()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
@@ -45,6 +44,15 @@ def main(arguments: list[str] | None = None) -> None:
             raise
         print(f"Error: {for_the_shell(error) or 'out of memory.'}", file=sys.stderr)
         sys.exit(2)
+
+
+def _leave_by_exception() -> None:
+    """On a request to stop, or a closed terminal, so that half-written files are cleared away."""
+    requests = [signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        requests.append(signal.SIGHUP)
+    for request in requests:
+        signal.signal(request, lambda number, _: sys.exit(128 + number))
 
 
 def _parameters(arguments: list[str]) -> list[Any]:

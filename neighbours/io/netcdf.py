@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 # On Windows the library misreads any letter outside ASCII. Elsewhere it takes a backslash for a
 # slash, and cannot be given a name that is not UTF-8.
@@ -15,7 +15,7 @@ _MISREAD = re.compile(r"[^ -~]" if sys.platform == "win32" else r"[\\\ud800-\udf
 
 
 @contextmanager
-def open_netcdf(path: Path, mode: str = "r") -> Iterator[Any]:
+def open_netcdf(path: Path, mode: Literal["r", "w"] = "r") -> Iterator[Any]:
     """This very file as a ``netCDF4.Dataset``, under xarray's own lock.
 
     The lock cannot be taken twice. So compute Dask arrays beforehand, and inside the block reach
