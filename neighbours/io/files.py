@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..core.advice import advice, option
+from ..core.advice import advice, option, python_only
 from ..core.errors import InputError, NeighboursWarning, listed
 from .geopackage import keep_other_layers, require_closed
 from .output_manifest import PAGE, sign, written_earlier
@@ -165,7 +165,8 @@ def refuse_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     for output in outputs:
         if output.exists() and any(output.samefile(source) for source in sources):
             raise InputError(
-                f"'{output.name}' is an input, and would be lost. Choose another --out."
+                f"'{output.name}' is an input, and would be lost. Choose another "
+                f"{python_only('path', option('out'))}."
             )
 
 
