@@ -91,10 +91,11 @@ nb.plot.maps(1000 * rates, graph, titles=titles, shared=True, across=1, fig=figu
 # *Moran's I* is much like a correlation between counties and their neighbours: near 0 for no
 # pattern, and near 1 for a smooth map. Its p-value is the share of shuffled maps that do as well,
 # and 0.001 is the least that 999 shuffles can give. With ``population=``, the test allows for the
-# noise in small counties (Assunção and Reis 1999). Never test smoothed rates.
+# noise in small counties (Assunção and Reis 1999). Never test smoothed rates. ``p_signs`` is a
+# second test, which holds even if one part of the map is still noisier. Both should be small.
 
 test = nb.moran(deaths, graph, population=births, rng=0).loc["deaths"]
-print(test[["statistic", "expected", "p_permutation"]].round(3))
+print(test[["statistic", "expected", "p_permutation", "p_signs"]].round(3))
 
 # %%
 # Where?
@@ -168,7 +169,7 @@ high, low = (local["county"][local["cluster"] == kind] for kind in ("high-high",
 effect = fit.coefficients.loc["nonwhite_share"]
 ratio, lower, upper = np.exp(0.1 * effect[["estimate", "lower", "upper"]])
 left = ordinary.residual_test
-assert test["p_permutation"] < 0.05 < left["p"]
+assert test[["p_permutation", "p_signs"]].max() < 0.05 < left["p"]
 assert min(len(high), len(low)) > 0
 assert (fit.field.abs() < 2 * fit.field_error).all()
 

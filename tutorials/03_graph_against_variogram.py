@@ -94,8 +94,9 @@ nb.plot.maps(eom, k=3).suptitle("The variogram route")
 # ------------------
 #
 # A method that seeks smooth maps finds some in pure noise too. So a factor is *real* only if it is
-# smoother than the best that shuffled cells offer. They are tested in turn, until one fails. A test
-# at 5% sometimes counts one too many, so read, name and publish only those that every route finds.
+# smoother than the best that shuffled cells offer. It must also beat cells that stay in place and
+# get random signs, which keep a noisy bank noisy. Factors are tested in turn, until one fails. A
+# test at 5% sometimes counts one too many, so name and publish only those that every route finds.
 
 print(eom.summary.head(4).round(3))
 print("real factors:", page.tables["routes"]["real_factors"].dropna().to_dict())

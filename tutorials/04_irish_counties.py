@@ -68,8 +68,9 @@ nb.plot.maps(eigenmaps)
 # --------------
 #
 # Now the twelve variables together. Each factor is the mix of them with the most spatial
-# covariance, and is *real* if it beats the best that shuffled counties offer. The second table
-# finds a global structure, in which neighbours are alike, and no local one, in which they differ.
+# covariance, and is *real* if it beats the best that shuffled counties, and random signs, offer.
+# The second table finds a global structure, in which neighbours are alike, and no local one, in
+# which they differ.
 
 factors = nb.moran_analysis(irish.data, graph, k=2, permutations=999, rng=0)
 print(factors, factors.test, sep="\n")

@@ -66,7 +66,8 @@ nb.plot.loadings(factors)
 plt.show()
 
 # %%
-# Both maps are real. The first is the water's mineral content; the second is mostly suspended and
-# organic matter.
+# The first map is the water's mineral content, and is real. The second is mostly suspended and
+# organic matter. It does not beat random signs: a reach where the water merely varies more could
+# have made it.
 
-assert factors.n_real >= 2
+assert factors.n_real == 1

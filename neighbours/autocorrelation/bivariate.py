@@ -10,7 +10,7 @@ from ..core.checks import one_of, require_memory
 from ..core.errors import listed, warn
 from ..core.graph import Graph, as_graph, on_graph, require_edges
 from ..core.types import Alternative, Data, Labelled, Missing, Seed
-from .local import local_result, local_scores, quadrants
+from .local import local_result, local_scores, quadrants, warn_of_assumptions
 from .options import Inference
 from .paired import align_both, require_one_column
 from .sequential import LocalForm, sequential_tests
@@ -105,5 +105,6 @@ def local_lee(
     lag_x, lag_y = (w @ z).T
     statistic = lag_x * lag_y if z.any(axis=0).all() else np.full(graph.n, np.nan)
     tests = sequential_tests(LocalForm(w, features=z, coefficients=None), options)
+    warn_of_assumptions(z, graph, options)
     kind = quadrants(lag_x > 0, lag_y > 0)
     return local_result(first, graph, tests, statistic=statistic, kind=kind)

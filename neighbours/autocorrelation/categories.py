@@ -24,6 +24,7 @@ from ..algebra.permutation.p_values import counted_p, holm, normal_p
 from ..core.align import keyed
 from ..core.errors import InputError, listed, warn
 from ..core.graph import Graph, as_graph, on_graph
+from ..core.places import warn_of_shared_places
 from ..core.types import Alternative, Data, Floats, Integers, Missing, Seed
 from .options import Inference
 from .paired import require_one_column
@@ -74,6 +75,7 @@ def join_counts(
     """
     options = Inference.checked(permutations, alternative, rng)
     codes, names, graph = _class_codes(classes, graph, missing)
+    warn_of_shared_places(graph)
     edges = sparse.triu(graph.symmetric, format="coo")
     k = len(names)
     low, high = np.sort([codes[edges.row], codes[edges.col]], axis=0)

@@ -9,10 +9,11 @@ from ..algebra.permutation.p_values import holm
 from ..core.checks import one_of
 from ..core.errors import InputError, warn
 from ..core.graph import Graph, on_graph
+from ..core.places import warn_of_shared_places
 from ..core.points import on_points
 from ..core.types import Alternative, Data, Metric, Missing, Seed
 from ..graphs import distance_classes
-from .indices import COLUMNS, Index, best_p, geary_test, moran_test, warn_if_untested
+from .indices import ONLY_SIGNS_HOLD, Index, best_p, geary_test, moran_test, warn_if_untested
 from .options import Inference
 
 
@@ -48,8 +49,9 @@ def correlogram(
     DataFrame
         A row per ``variable`` and ``lag`` (the order, or the class's upper limit), with the number
         of ``pairs`` and the columns of `moran`: ``statistic``, ``expected``, ``z_normal``,
-        ``p_normal``, ``z_random``, ``p_random``, ``p_permutation`` and ``p_adjusted``. The last
-        allows for the number of lags, within each variable. A lag with no pair is NaN.
+        ``p_normal``, ``z_random``, ``p_random``, ``p_permutation``, ``p_adjusted`` and ``p_signs``.
+        ``p_adjusted`` allows for the number of lags, within each variable. A lag with no pair is
+        NaN.
 
     Examples
     --------
@@ -79,6 +81,7 @@ def correlogram(
     if empty := [lag for lag in names if lag not in tests]:
         warn(f"No pair of sites lies at lag {', '.join(map(str, empty))}; those rows are NaN.")
     warn_if_untested(next(iter(tests.values())))
+    warn_of_shared_places(graphs[0], ONLY_SIGNS_HOLD)
     return _by_variable_and_lag(tests, names, pairs=[each.n_edges for each in graphs])
 
 
@@ -86,11 +89,14 @@ def _by_variable_and_lag(
     tests: dict[Any, pd.DataFrame], lags: list[Any], pairs: list[int]
 ) -> pd.DataFrame:
     """The lags' tests as one table, with Holm's adjustment within each variable."""
-    variables = next(iter(tests.values())).index.to_flat_index()
-    untested = pd.DataFrame(np.nan, variables, COLUMNS)
+    first = next(iter(tests.values()))
+    variables = first.index.to_flat_index()
+    untested = pd.DataFrame(np.nan, variables, first.columns)
     values = np.stack([tests.get(lag, untested) for lag in lags], axis=1)
     rows = pd.MultiIndex.from_product([variables, lags], names=["variable", "lag"])
-    result = pd.DataFrame(values.reshape(-1, len(COLUMNS)), rows, COLUMNS)
+    result = pd.DataFrame(values.reshape(-1, len(first.columns)), rows, first.columns)
     result.insert(0, "pairs", np.tile(pairs, len(variables)))
     by_variable = best_p(result).reshape(len(variables), len(lags))
-    return result.assign(p_adjusted=np.concatenate([holm(p) for p in by_variable]))
+    adjusted = np.concatenate([holm(p) for p in by_variable])
+    result.insert(len(result.columns) - 1, "p_adjusted", adjusted)
+    return result

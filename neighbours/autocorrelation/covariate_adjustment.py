@@ -1,6 +1,6 @@
 """Moran's test of what covariates leave unexplained: ``moran(covariates=)``.
 
-The statistic and its moments are in `residuals`. This module adds the permutation test.
+The statistic and its moments are in `residuals`. This module adds the shuffles and the signs.
 """
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..core.types import Data, Floats, Missing
 from .options import Inference
 from .rates import align_counts, standardised_rates
 from .residuals import residual_moran
+from .sign_test import SignTest
 
 
 def align_covariates(
@@ -60,8 +61,11 @@ def residual_moran_test(
         )
     if test["variance"].isna().any():
         warn("The residuals' statistic cannot vary, as on a complete graph, so it has no z.")
+    residuals = residualise(basis, z[:, tested])
+    p_signs = np.full(len(names), np.nan)
+    if tested.any():
+        p_signs[tested] = SignTest(graph, basis).p(standardised(residuals), options.alternative)
     if permutations and tested.any():
-        residuals = residualise(basis, z[:, tested])
         above, below = _count_extremes(residuals, basis, graph, options)
         p[tested] = counted_p(above, below, permutations, options.alternative)
     return test[["statistic", "expected"]].assign(
@@ -71,6 +75,7 @@ def residual_moran_test(
         p_random=np.nan,
         p_permutation=p,
         p_adjusted=holm(p if permutations else test["p"].to_numpy()),
+        p_signs=p_signs,
     )
 
 

@@ -14,7 +14,8 @@ L      the Laplacian, for which zᵀ L z = ½ Σ wᵢⱼ (zᵢ − zⱼ)²
     c = (n − 1) / n · zᵀ L z / S₀
 
 `moran_test` and `geary_test` compute these. Their means and variances are in `moments`, the
-shuffles in `global_permutations`, and the rules for tails and ties in `algebra.permutation`.
+shuffles in `global_permutations`, the random signs in `sign_test`, and the rules for tails and ties
+in `algebra.permutation`.
 """
 
 from typing import Literal, NamedTuple
@@ -28,6 +29,7 @@ from ..algebra.permutation.p_values import counted_p, holm, normal_p
 from ..core.align import align
 from ..core.errors import InputError, listed, warn
 from ..core.graph import Graph, as_graph, require_edges
+from ..core.places import warn_of_shared_places
 from ..core.table import Table
 from ..core.types import Alternative, Data, Floats, Matrix, Missing, Seed
 from ..runtime.blocks import over_columns
@@ -35,10 +37,14 @@ from .covariate_adjustment import align_covariates, residual_moran_test
 from .moments import NullMoments, geary_moments, moran_moments
 from .options import Inference
 from .rates import rates_on_graph
+from .sign_test import SignTest
 
 Index = Literal["moran", "geary"]
 
-COLUMNS = ["statistic", "expected", "z_normal", "p_normal", "z_random", "p_random", "p_permutation"]
+ONLY_SIGNS_HOLD = (
+    "p_signs takes each place as one unit. The other p-values count each row as a separate site, "
+    "so they can take the likeness of those rows for a pattern."
+)
 
 
 def moran(
@@ -87,6 +93,10 @@ def moran(
         - ``p_permutation``: the test from the shuffles that were drawn.
         - ``p_adjusted``: allows for the number of variables. It is Holm's adjustment of
           ``p_permutation`` or, with no shuffles, of ``p_random`` (``p_normal`` with covariates).
+        - ``p_signs``: the test from the exact moments when each site's deviation stays in place
+          and gets a random sign. Unlike the others, it holds where the noise is larger in one part
+          of the map, and it takes rows that share a place as one unit. Believe a pattern when both
+          this and ``p_permutation`` are small.
 
     Examples
     --------
@@ -102,24 +112,23 @@ def moran(
         table, basis, graph = align_covariates(
             data, covariates, graph, population=population, missing=missing
         )
+        warn_of_shared_places(graph, ONLY_SIGNS_HOLD)
         return residual_moran_test(table, basis, graph, options)
     if population is None:
         table, graph = any_on_graph(data, graph, missing)
     else:
         table, graph = rates_on_graph(data, population, graph, missing)
-    tests = moran_test(table, graph, options)
-    warn_if_untested(tests)
-    return tests.assign(p_adjusted=holm(best_p(tests)))
+    return _finished(moran_test(table, graph, options), graph)
 
 
 def moran_test(table: Table, graph: Graph, options: Inference) -> pd.DataFrame:
     """I = zᵀ W z / S₀ and its tests, for a table that is already on its graph."""
     w = graph.symmetric
     s0 = w.data.sum()
-    form = _quadratic_form(table, w / s0, options)
+    form = _quadratic_form(table, graph, w / s0, options)
     moran_i = form.value
     null = moran_moments(graph, form.kurtosis)
-    columns = _test_columns(moran_i, null, form.p_permutation, options)
+    columns = _test_columns(moran_i, null, form, options)
     return pd.DataFrame(columns, table.columns.index.copy())
 
 
@@ -143,8 +152,9 @@ def geary(
     -------
     DataFrame
         A row per variable, with the columns of `moran`: ``statistic``, ``expected``, ``z_normal``,
-        ``p_normal``, ``z_random``, ``p_random``, ``p_permutation`` and ``p_adjusted``. c is below
-        its expected value of 1 where neighbours are alike, and there z > 0, as in `moran`.
+        ``p_normal``, ``z_random``, ``p_random``, ``p_permutation``, ``p_adjusted`` and ``p_signs``.
+        c is below its expected value of 1 where neighbours are alike, and there z > 0, as in
+        `moran`. Signs change only the part of c that it shares with I, so ``p_signs`` is `moran`'s.
 
     Examples
     --------
@@ -155,9 +165,7 @@ def geary(
     """
     options = Inference.checked(permutations, alternative, rng)
     table, graph = any_on_graph(data, graph, missing)
-    tests = geary_test(table, graph, options)
-    warn_if_untested(tests)
-    return tests.assign(p_adjusted=holm(best_p(tests)))
+    return _finished(geary_test(table, graph, options), graph)
 
 
 def geary_test(table: Table, graph: Graph, options: Inference) -> pd.DataFrame:
@@ -165,27 +173,36 @@ def geary_test(table: Table, graph: Graph, options: Inference) -> pd.DataFrame:
     n = graph.n
     s0 = graph.symmetric.data.sum()
     # The form is negated, so that its upper tail is positive autocorrelation, as Moran's is.
-    form = _quadratic_form(table, graph.laplacian * (-1 / s0), options)
+    form = _quadratic_form(table, graph, graph.laplacian * (-1 / s0), options)
     geary_c = -form.value * (n - 1) / n
     null = geary_moments(graph, form.kurtosis)
-    columns = _test_columns(geary_c, null, form.p_permutation, options)
+    columns = _test_columns(geary_c, null, form, options)
     return pd.DataFrame(columns, table.columns.index.copy())
 
 
 class QuadraticForm(NamedTuple):
-    """For each standardised column z: zᵀ M z, the kurtosis of z, and the form's p over shuffles."""
+    """For each standardised column z: zᵀ M z, the kurtosis of z, and the form's two p-values."""
 
     value: Floats
     kurtosis: Floats
     p_permutation: Floats
+    p_signs: Floats
 
 
-def _quadratic_form(table: Table, matrix: sparse.csr_array, options: Inference) -> QuadraticForm:
-    """zᵀ M z and its permutation test, a panel of columns at a time. A constant column is NaN."""
+def _quadratic_form(
+    table: Table, graph: Graph, matrix: sparse.csr_array, options: Inference
+) -> QuadraticForm:
+    """zᵀ M z and its tests, a panel of columns at a time. A constant column is NaN.
+
+    Off its diagonal, M is W / S₀.
+    """
     if (n := len(table.sites)) < 4:
         raise InputError(f"A test of autocorrelation needs at least 4 sites, and there are {n}.")
     permutations = options.permutations
     seed = options.draw_seed()
+    signs = SignTest(graph)
+    s0 = graph.symmetric.data.sum()
+    has_diagonal = matrix.diagonal().any()
     if permutations:
         from .global_permutations import as_stars, count_extremes
 
@@ -201,7 +218,9 @@ def _quadratic_form(table: Table, matrix: sparse.csr_array, options: Inference) 
             above, below = count_extremes(z, stars, form, permutations, seed)
             p = counted_p(above, below, permutations, options.alternative)
             p[np.isnan(form)] = np.nan
-        return np.column_stack([form, kurtosis, p])
+        p_signs = signs.p(z, options.alternative, None if has_diagonal else s0 * form)
+        p_signs[np.isnan(form)] = np.nan
+        return np.column_stack([form, kurtosis, p, p_signs])
 
     if sparse.issparse(table.values) and not permutations:  # Only shuffles need dense columns.
         return QuadraticForm(*of_panel(table.values).T)
@@ -209,9 +228,9 @@ def _quadratic_form(table: Table, matrix: sparse.csr_array, options: Inference) 
 
 
 def _test_columns(
-    statistic: Floats, null: NullMoments, p_permutation: Floats, options: Inference
+    statistic: Floats, null: NullMoments, form: QuadraticForm, options: Inference
 ) -> dict[str, Floats]:
-    """The `COLUMNS`: a statistic with its three tests."""
+    """A statistic with its four tests."""
     excess = null.direction * (statistic - null.expected)
     z_normal = excess / np.sqrt(null.normality)
     z_random = excess / np.sqrt(null.randomisation)
@@ -222,8 +241,17 @@ def _test_columns(
         "p_normal": normal_p(z_normal, options.alternative),
         "z_random": z_random,
         "p_random": normal_p(z_random, options.alternative),
-        "p_permutation": p_permutation,
+        "p_permutation": form.p_permutation,
+        "p_signs": form.p_signs,
     }
+
+
+def _finished(tests: pd.DataFrame, graph: Graph) -> pd.DataFrame:
+    """The tests with ``p_adjusted``, and their warnings."""
+    warn_if_untested(tests)
+    warn_of_shared_places(graph, ONLY_SIGNS_HOLD)
+    tests.insert(len(tests.columns) - 1, "p_adjusted", holm(best_p(tests)))
+    return tests
 
 
 def any_on_graph(data: Data, graph: Graph, missing: Missing) -> tuple[Table, Graph]:
@@ -239,11 +267,11 @@ def best_p(tests: pd.DataFrame) -> Floats:
 
 def warn_if_untested(tests: pd.DataFrame) -> None:
     """Say why a table of tests holds NaN."""
-    constant = tests["statistic"].isna()
+    constant = np.isnan(tests["statistic"].to_numpy())
     if constant.any():
         names = listed(tests.index[constant], quote=True)
         warn(f"Constant over the sites, so not tested: {names}.")
-    invariant = tests["z_random"].isna() & ~constant
+    invariant = np.isnan(tests["z_random"].to_numpy()) & ~constant
     if invariant.any():
         names = listed(tests.index[invariant], quote=True)
         warn(

@@ -14,12 +14,14 @@ from ..algebra.forms.quadratic import standardised
 from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph, on_graph
 from ..core.labels import label
+from ..core.places import warn_of_shared_places
 from ..core.table import Table
 from ..core.types import Alternative, Booleans, Data, Floats, Integers, Labelled, Missing, Seed
 from .options import Inference
 from .paired import require_one_column
 from .rates import rates_on_graph
 from .sequential import LocalForm, LocalTests, sequential_tests
+from .uneven_spread import warn_of_uneven_spread
 
 NOT_SIGNIFICANT = "not significant"
 ISLAND = "island"
@@ -45,7 +47,8 @@ def local_moran(
 ) -> Labelled:
     """Anselin's (1995) local Moran: Iᵢ = (n − 1) zᵢ Σⱼ wᵢⱼ zⱼ / zᵀ z.
 
-    Each site keeps its value while the others are shuffled around it.
+    Each site keeps its value while the others are shuffled around it. That assumes one spread
+    everywhere, and one row at each place; a warning says where the data plainly break this.
 
     Parameters
     ----------
@@ -90,6 +93,7 @@ def local_moran(
     # Only the lag changes in a shuffle, and zᵢ is its coefficient.
     form = LocalForm(w, features=_from_median(z[:, None]), coefficients=z[:, None])
     tests = sequential_tests(form, options)
+    warn_of_assumptions(z[:, None], graph, options)
 
     local_i = z * lag * (n - 1) / (z @ z or np.nan)
     return local_result(table, graph, tests, statistic=local_i, kind=quadrants(z > 0, lag > 0))
@@ -139,6 +143,7 @@ def local_geary(
     features = np.c_[u, np.sum(u**2, axis=1)]
     coefficients = np.c_[2 * u, np.full(n, -1.0)]
     tests = sequential_tests(LocalForm(w, features, coefficients), options)
+    warn_of_assumptions(z, graph, options)
 
     kind = _either(local_c > expected, "dissimilar", "similar")
     if z.shape[1] == 1:
@@ -197,6 +202,7 @@ def getis_ord(
         )
     shifted = _from_median(z)
     tests = sequential_tests(LocalForm(w, shifted, coefficients=np.ones((n, 1))), options)
+    warn_of_assumptions(z, graph, options)
 
     u = shifted[:, 0]
     weight_sum = w.sum(axis=1)
@@ -232,6 +238,13 @@ def local_scores(table: Table) -> Floats:
         warn(f"Constant over the sites, so not tested: {listed(constant, quote=True)}.")
     z[np.abs(z) < 1e-14] = 0  # A value at the mean must not take a side from its rounding.
     return z
+
+
+def warn_of_assumptions(z: Floats, graph: Graph, options: Inference) -> None:
+    """Warn if shuffles of these standardised columns are unlike the map's own noise."""
+    if options.permutations:
+        warn_of_shared_places(graph)
+        warn_of_uneven_spread(z, graph)
 
 
 def quadrants(first: Booleans, second: Booleans) -> Integers:

@@ -31,6 +31,10 @@ class GuessWarning(NeighboursWarning):
     """The result rests on a guess that the input does not settle. A command refuses instead."""
 
 
+class AssumptionWarning(NeighboursWarning):
+    """The data break what a test assumes. A report says so in its own words, among its cautions."""
+
+
 Heard = dict[str, type[NeighboursWarning]]
 """Warnings with their categories, each once, in the order in which they were first given."""
 

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .errors import counted, listed, warn
+from .errors import AssumptionWarning, counted, listed, warn
 from .graph import Graph
 from .points import Points
 from .types import Integers, Matrix
@@ -80,16 +80,22 @@ def place_numbers(graph: Graph) -> Integers:
     return np.arange(graph.n) if places is None else places.of_row
 
 
+def shared_places_in_words(graph: Graph) -> str | None:
+    """A sentence on how many rows share a place, and which; or None if none does."""
+    if (places := shared_places(graph)) is None:
+        return None
+    sharing = graph.ids[places.sizes[places.of_row] > 1]
+    return (
+        f"The {graph.n:,} rows lie at {counted(len(places), 'place')}: {len(sharing):,} of them "
+        f"share a place with another ({listed(sharing, 3)})."
+    )
+
+
 def warn_of_shared_places(graph: Graph, consequence: str | None = None) -> None:
     """Warn, if rows share a place, of the `consequence`: by default, that a test counts each."""
-    if (places := shared_places(graph)) is None:
-        return
-    sharing = graph.ids[places.sizes[places.of_row] > 1]
     consequence = consequence or (
         "This test counts each as a separate site, so it can take their likeness for a pattern. "
         "Average the rows of each place first."
     )
-    warn(
-        f"The {graph.n:,} rows lie at {counted(len(places), 'place')}: {len(sharing):,} of them "
-        f"share theirs ({listed(sharing, 3)}). {consequence}"
-    )
+    if sharing := shared_places_in_words(graph):
+        warn(f"{sharing} {consequence}", AssumptionWarning)

@@ -10,6 +10,7 @@ from ..algebra.permutation.p_values import TIE, over_shuffles
 from ..core.checks import generator, whole_number
 from ..core.errors import InputError, counted, listed, warn
 from ..core.labels import Axis
+from ..core.places import warn_of_shared_places
 from ..core.result import Result
 from ..core.table import Table
 from ..core.types import Data, Floats, Seed
@@ -120,6 +121,8 @@ def scalogram(
         each = squares / np.where(variance > 0, np.maximum(shuffled_variance, 1e-300), np.nan)
         return np.dstack([each, whole]).transpose(1, 0, 2)
 
+    if permutations:
+        warn_of_shared_places(eigenmaps.graph)
     r2 = shares(z[:, None])[0]
     above = np.zeros(r2.shape)
     for null in over_shuffles(shares, z, permutations, generator(rng)):

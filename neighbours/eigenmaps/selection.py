@@ -12,6 +12,7 @@ from ..core.checks import generator, number, one_of, whole_number
 from ..core.errors import InputError, counted
 from ..core.graph import Graph, as_graph, require_edges, same_sites
 from ..core.labels import label
+from ..core.places import warn_of_shared_places
 from ..core.result import Result
 from ..core.table import Table
 from ..core.types import Data, Labelled, Missing, Seed
@@ -76,7 +77,8 @@ def select_eigenmaps(
 ) -> Selection:
     """Choose eigenmaps, of uniform weights, as spatial covariates of a response.
 
-    Nothing is chosen unless a global test passes, so noise yields maps at the rate `alpha`.
+    Nothing is chosen unless a global test passes, so noise yields maps at the rate `alpha`, even
+    where it is larger in one part of the map, or where rows share a place.
 
     Parameters
     ----------
@@ -99,7 +101,8 @@ def select_eigenmaps(
         patch of the graph, so those of degree weights are used, made uncorrelated over the sites.
     alpha : float
     rng, permutations
-        The global test shuffles the residuals on the covariates (Freedman and Lane 1983). The
+        The global test shuffles the residuals on the covariates (Freedman and Lane 1983). It also
+        gives them random signs, one for each place, and takes the larger of the two p-values. The
         steps share one set of shuffles. A step's p-value makes no allowance for the search.
     missing : {"raise", "drop"}
         For the response and the covariates.
@@ -154,6 +157,12 @@ def _best_selection(searches: dict[Any, StepwiseSearch], response: Table) -> Sel
     ]
     columns = ["candidates", "global_p", "adjusted_r2", "chosen"]
     chosen = best.eigenmaps.take(np.array(best.chosen, int))
+    if best.chosen:
+        warn_of_shared_places(
+            best.eigenmaps.graph,
+            "The global test takes each place as one unit, but the steps and the adjusted R² count "
+            "each row, so too many maps may be chosen. Average the rows of each place first.",
+        )
     return Selection(
         maps=label(chosen.map_values, response.sites, chosen.names, "maps"),
         steps=pd.DataFrame(best.steps, chosen.names.index, list(best.COLUMNS), dtype=float),

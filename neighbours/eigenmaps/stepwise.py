@@ -2,6 +2,7 @@
 
 The order in which maps enter owes nothing to the shuffles. So each search first follows its path,
 then tests every step on one set of shuffles, and goes back to the step at which it should stop.
+The global test, which decides whether there is a search at all, must also beat random signs.
 
 ======  ===========  ======================================================================
 Symbol  Attribute    Meaning
@@ -45,7 +46,9 @@ from ..algebra.least_squares import (
     residualise,
 )
 from ..algebra.permutation.p_values import over_shuffles, p_values
+from ..algebra.permutation.signs import RandomSigns, over_signs
 from ..core.errors import warn
+from ..core.places import place_numbers
 from ..core.types import Floats, Integers
 from .moran import Eigenmaps
 
@@ -155,6 +158,17 @@ class StepwiseSearch:
         batches = over_shuffles(statistic, noise, options.permutations, options.rng)
         return np.hstack(list(batches)).T
 
+    def global_test(self, p_shuffles: float, statistic: Callable[[Floats], Floats]) -> float:
+        """The larger of the shuffles' p and that of random signs, for the number of graphs."""
+        options = self.options
+        p = p_shuffles
+        if p < 1:
+            places = place_numbers(self.eigenmaps.graph)
+            signs = RandomSigns(places, options.permutations, options.rng)
+            null = np.concatenate(list(over_signs(statistic, self.residual, signs)))
+            p = max(p, float(p_values(statistic(self.residual[:, None])[0], null)))
+        return sidak(p, options.n_graphs)
+
     def keep(self, count: int) -> None:
         """End the search with its first maps only."""
         del self.chosen[count:], self.steps[count:]
@@ -174,7 +188,7 @@ class ForwardSelection(StepwiseSearch):
     def run(self) -> None:
         alpha = self.options.alpha
         if self.n_terms:
-            self.global_p = sidak(self.test(self.gain_of_all), self.options.n_graphs)
+            self.global_p = self.global_test(self.test(self.gain_of_all), self.share_of_all)
         if self.global_p > alpha:
             return
         while len(usable := self.usable()):
@@ -198,6 +212,11 @@ class ForwardSelection(StepwiseSearch):
         covariates = explained_squares(self.covariates_beyond_maps, batch).sum(axis=0)
         present = explained_squares(self.basis, batch).sum(axis=0)
         return maps + covariates - present
+
+    def share_of_all(self, batch: Floats) -> Floats:
+        """`gain_of_all`, as a share of what the present model leaves."""
+        left = self.unexplained - explained_squares(self.basis, batch).sum(axis=0)
+        return self.gain_of_all(batch) / np.maximum(left, 1e-14 * self.unexplained)
 
     def gain_of_best(self, batch: Floats) -> Floats:
         """The largest gain (1) of any remaining map, in each shuffle."""
@@ -245,7 +264,7 @@ class MoranMinimisation(StepwiseSearch):
         alpha = self.options.alpha
         w = self.eigenmaps.graph.symmetric
         self.s = w * (self.n / w.data.sum())
-        self.global_p = sidak(self.test([self.moran()])[0], self.options.n_graphs)
+        self.global_p = self.global_test(self.test([self.moran()])[0], self.moran_of_copies)
         if self.global_p > alpha:
             return
         c = residualise(self.basis, self.candidates)
@@ -265,6 +284,13 @@ class MoranMinimisation(StepwiseSearch):
         if self.unexplained <= NOTHING_LEFT:
             return np.nan
         return float(np.vdot(self.residual, self.s @ self.residual) / self.unexplained)
+
+    def moran_of_copies(self, batch: Floats) -> Floats:
+        """The I that the present model leaves in each copy of the residuals."""
+        e = residualise(self.basis, batch.reshape(self.n, -1))
+        forms = column_forms(e, self.s).reshape(batch.shape[1:]).sum(axis=1)
+        squares = np.einsum("ij,ij->j", e, e).reshape(batch.shape[1:]).sum(axis=1)
+        return forms / np.maximum(squares, 1e-14 * self.unexplained)
 
     def descend(self) -> None:
         """Add maps until the residuals' I is within a standard error of what noise would leave."""

@@ -22,6 +22,7 @@ from ..core.checks import generator, one_of, require_memory, whole_number
 from ..core.errors import InputError
 from ..core.graph import Graph, as_graph, on_graph, require_edges
 from ..core.labels import Axis, label
+from ..core.places import warn_of_shared_places
 from ..core.points import as_points
 from ..core.table import Table
 from ..core.types import Alternative, Data, Floats, Labelled, Missing, Seed
@@ -153,6 +154,7 @@ def correlation_test(
     z = standardised(np.hstack([column.values for column in columns]))
     if z.shape[1] != 2 or not z.any(axis=0).all() or len(z) < 4:
         raise InputError("x and y must each be one column that varies, over 4 sites or more.")
+    warn_of_shared_places(graph)
     r = float(np.clip(z[:, 0] @ z[:, 1] / len(z), -1, 1))
     rng = generator(rng)
     trend = _trend_basis(graph) if detrend else z[:, :0]

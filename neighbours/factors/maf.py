@@ -90,8 +90,10 @@ def maf(
     permutations : int
         If above 0, find which factors are real, since the first MAFs of noise look smooth too. From
         the smoothest on, each must be more autocorrelated than the best map that shuffled rows
-        offer in the span that the earlier factors leave, until one fails at 5%. The result has
-        ``n_real``, and ``p`` and ``real`` in its summary; ``p`` is NaN after the one that fails.
+        offer in the span that the earlier factors leave, until one fails at 5%. It must also beat
+        rows that stay in place and get random signs, so that uneven noise, and rows that share a
+        place, make no factor. The result has ``n_real``, and ``p`` and ``real`` in its summary;
+        ``p`` is the larger of the two tests', and is NaN after the one that fails.
     rng : int or Generator, optional
 
     Returns
@@ -109,7 +111,7 @@ def maf(
     (70, 2)
     >>> irish = nb.datasets.irish()
     >>> nb.maf(irish.data, irish.graph, permutations=199, rng=0).n_real
-    3
+    2
     """
     options = _Options(
         method="maf",

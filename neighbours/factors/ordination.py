@@ -153,7 +153,8 @@ def moran_analysis(
         ``summary`` has each factor's ``eigenvalue``, the share of the variance ``explained``, and
         its ``autocorrelation``. With `permutations` it also has ``p`` and, from 19 of them,
         ``real``; and ``test`` has the rows "global" and "local", with the ``statistic``, the value
-        ``expected`` of shuffled rows, and ``p_permutation``.
+        ``expected`` of shuffled rows, ``p_permutation``, and ``p_signs``, from rows that stay in
+        place and get random signs.
 
     Examples
     --------

@@ -1,12 +1,14 @@
 """Which factors are real: the permutation tests of `maf`, `eom` and `moran_analysis`.
 
 The first factors of noise look smooth too, since they were chosen to. So factor j is compared with
-the best that shuffled rows offer in the span that the earlier factors leave::
+the best that a random copy of the table offers in the span that the earlier factors leave::
 
     p(j) = the chance that  the largest eigenvalue of A[j:, j:]  ≥  factor j's own
 
-A is the method's form for the shuffled table, in a basis that starts with the observed factors.
-Each method supplies A as a function of the rows' order, and `sequential_test` does the rest.
+A is the method's form for the copy, in a basis that starts with the observed factors. There are
+two kinds of copy, and the larger p counts: the rows shuffled, and the centred rows given random
+signs, which leaves uneven noise where it is (`algebra.permutation.signs`). Each method supplies A
+as a function of the rows' order and as one of their signs, and `sequential_test` does the rest.
 """
 
 from collections.abc import Callable
@@ -15,23 +17,40 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from ..algebra.forms.operands import Moments, Operator
-from ..algebra.forms.quadratic import covariance, quadratic_form
+from ..algebra.forms.operands import Centred, Moments, Operator
+from ..algebra.forms.quadratic import column_sums, covariance, project
+from ..algebra.forms.single_pass import forms_of
 from ..algebra.permutation.p_values import p_values
-from ..algebra.permutation.sequential import Sequential, sequential_test, summary_columns
+from ..algebra.permutation.sequential import (
+    RandomOrders,
+    Sequential,
+    sequential_test,
+    summary_columns,
+)
+from ..algebra.permutation.signs import RandomSigns
 from ..core.checks import generator, require_memory, whole_number
 from ..core.graph import Graph
+from ..core.places import place_numbers
 from ..core.table import Table
 from ..core.types import Floats, Integers, Matrix, Seed, SiteWeights
 from ..runtime.lazy import fetch, take_rows
-from .ordination_form import centred_form, site_weights_and_links
+from .ordination_form import Form, centred_form, site_weights_and_links
 from .result import Factors
 from .scaling import Scaling, row_step
 
 
+class RandomForms(NamedTuple):
+    """A, of this `size`, from an order of the rows and from their signs."""
+
+    shuffled: Callable[[Integers], Floats]
+    signed: Callable[[Floats], Floats]
+    size: int
+
+
 class Shuffles(NamedTuple):
-    """How many times the rows are shuffled over the sites, and from what seed."""
+    """How many random copies of each kind are made, and from what seed."""
 
     permutations: int
     rng: Seed
@@ -42,11 +61,13 @@ class Shuffles(NamedTuple):
         permutations = whole_number("permutations", permutations, 0)
         return cls(permutations, rng) if permutations else None
 
-    def test(
-        self, observed: Floats, form: Callable[[Integers], Floats], shape: tuple[int, int]
-    ) -> Sequential:
-        """`sequential_test`, with these shuffles."""
-        return sequential_test(observed, form, shape, self.permutations, generator(self.rng))
+    def test(self, observed: Floats, forms: RandomForms, graph: Graph) -> Sequential:
+        """`sequential_test`, against shuffles and then signs. Rows at one place share a sign."""
+        rng = generator(self.rng)
+        orders = RandomOrders(graph.n, self.permutations, rng)
+        signs = RandomSigns(place_numbers(graph), self.permutations, rng)
+        nulls = [lambda draw: forms.shuffled(orders[draw]), lambda draw: forms.signed(signs[draw])]
+        return sequential_test(observed, nulls, forms.size, self.permutations)
 
 
 def maf_p_values(
@@ -59,83 +80,135 @@ def maf_p_values(
     needed = 24.0 * graph.n * len(eigenvalues)
     require_memory(needed, "Shuffling the maps", "Keep fewer, with rank=.")
     maps = fetch(maps)[np.ix_(has_weight, smoothest_first)]
-    d = graph.site_weights(weights)
-    operator = -2 * graph.laplacian / graph.symmetric.data.sum()
+    test = shuffles.test(-eigenvalues[smoothest_first], _maf_forms(maps, graph, weights), graph)
+    return test.p[np.argsort(smoothest_first)]
 
-    def form(order: Integers) -> Floats:
-        shuffled = maps.take(order, axis=0)
-        minus_gamma = quadratic_form(shuffled, operator)
+
+def _maf_forms(maps: Floats, graph: Graph, weights: SiteWeights) -> RandomForms:
+    """−Γ of a copy of the maps, once they are made uncorrelated and of variance 1 again."""
+    d = graph.site_weights(weights)
+    operator = Operator.of(-2 * graph.laplacian / graph.symmetric.data.sum())
+
+    def minus_gamma(copy: Floats) -> Floats:
+        return forms_of(Centred.already(copy), [operator])[0]
+
+    def shuffled(order: Integers) -> Floats:
+        copy = maps.take(order, axis=0)
         if weights == "uniform":  # C is I in any order.
-            return minus_gamma
+            return minus_gamma(copy)
         # Weighted covariances change with the order. Whitening from the last map to the first
         # keeps the span of every trailing set.
-        mean = d @ shuffled
-        c = covariance(shuffled, d) - np.outer(mean, mean)
+        mean = d @ copy
+        c = covariance(copy, d) - np.outer(mean, mean)
         whitening = np.linalg.inv(np.linalg.cholesky(c[::-1, ::-1]))[::-1, ::-1]
-        return whitening @ minus_gamma @ whitening.T
+        return whitening @ minus_gamma(copy) @ whitening.T
 
-    test = shuffles.test(-eigenvalues[smoothest_first], form, maps.shape)
-    return test.p[np.argsort(smoothest_first)]
+    def signed(signs: Floats) -> Floats:
+        copy = maps * signs[:, None]
+        whitening = _whitening_after_signs(d @ copy)
+        return whitening @ minus_gamma(copy) @ whitening.T
+
+    return RandomForms(shuffled, signed, maps.shape[1])
+
+
+def _whitening_after_signs(mean: Floats) -> Floats:
+    """The upper triangular T with T C Tᵀ = I. Signs change only the means m, so C = I − m mᵀ.
+
+    Row j is map j less its regression on the later maps, over the deviation that this leaves.
+    """
+    left_from = np.maximum(1 - np.cumsum(mean[::-1] ** 2)[::-1], 1e-9)  # 1 − Σ m², from j on
+    left_after = np.append(left_from[1:], 1)
+    residuals = np.eye(len(mean)) + np.triu(np.outer(mean / left_after, mean), 1)
+    return residuals * np.sqrt(left_after / left_from)[:, None]
 
 
 def with_moran_tests(factors: Factors, table: Table, graph: Graph, shuffles: Shuffles) -> Factors:
     """A Moran analysis with its `test`, and with the sequential test of its leading factors."""
     recipe = factors.recipe or {}
     leading = factors.k if recipe["k"] is None else recipe["k"]
-    form = _moran_form(factors, table, graph, leading)
-    shape = (graph.n, len(factors.analysed_columns))
-    eigenvalues = factors.statistics["eigenvalue"][:leading]
-    sequential = shuffles.test(eigenvalues, form, (graph.n, min(shape)))
+    copies = _MoranCopies(factors, table, graph, leading)
+    forms = RandomForms(copies.shuffled, copies.signed, len(copies.observed))
+    sequential = shuffles.test(factors.statistics["eigenvalue"][:leading], forms, graph)
 
     untested = np.full(factors.k - leading, np.nan)
     columns = summary_columns(np.r_[sequential.p, untested], shuffles.permutations)
-    extremes = np.linalg.eigvalsh(form(np.arange(graph.n)))[[-1, 0]]
+    extremes = np.linalg.eigvalsh(copies.observed)[[-1, 0]]
     return replace(
         factors,
         statistics=factors.statistics | columns,
-        test=_structure_test(extremes, sequential.extremes),
+        test=_structure_test(extremes, *sequential.extremes),
     )
 
 
-def _moran_form(
-    factors: Factors, table: Table, graph: Graph, leading: int
-) -> Callable[[Integers], Floats]:
-    """From an order of the rows to Zᵀ P Z, in a basis that starts with the leading axes."""
-    recipe = factors.recipe or {}
-    values, totals = row_step(table, factors.scaling.rows)
-    if not factors.scaling.varying.all():
-        values = values[:, factors.scaling.varying]
-    with_equal_masses = site_weights_and_links(graph.n, None, graph, recipe["weights"])
+class _MoranCopies:
+    """Zᵀ P Z for random copies of a table, in a basis that starts with the leading axes."""
 
-    def scale(moments: Moments) -> Scaling:
-        # Unlike `scaling_of`, it keeps a column that this shuffle makes constant, as zeros.
+    def __init__(self, factors: Factors, table: Table, graph: Graph, leading: int) -> None:
+        self.recipe = factors.recipe or {}
+        self.graph = graph
+        self.axes = factors.coefficient_values[:, :leading]
+        self.values, self.totals = row_step(table, factors.scaling.rows)
+        if not factors.scaling.varying.all():
+            self.values = self.values[:, factors.scaling.varying]
+        self.d, self.links = self._weights(self.totals)
+
+        z, scaling, form = centred_form(self.values, self.d, Operator.of(self.links), self._scale)
+        self.variance = scaling.variances.sum()
+        rotation = self._rotation(form)
+        self.observed = rotation.T @ form.matrix @ rotation
+        self.to_basis = rotation if form.basis is None else form.basis @ rotation
+        self.z = z
+        if z.shape[1] >= graph.n:  # A wide table's scores are fewer than its columns.
+            self.z = Centred.already(fetch(project(z, self.to_basis)))
+            self.to_basis = np.eye(len(rotation))
+
+    def shuffled(self, order: Integers) -> Floats:
+        """Weighted means change with the order, so each shuffle is centred and scaled anew."""
+        d, links = self.d, self.links
+        if self.totals is not None:
+            d, links = self._weights(self.totals[order])
+        form = centred_form(take_rows(self.values, order), d, Operator.of(links), self._scale)[2]
+        rotation = self._rotation(form)
+        return rotation.T @ form.matrix @ rotation
+
+    def signed(self, signs: Floats) -> Floats:
+        """The form of S Z, for S = diag(signs), once centred and given its total variance again.
+
+        The signs go on the links, as Zᵀ (S P S) Z, so that a sparse table stays sparse.
+        """
+        p = self.links
+        data = p.data * np.repeat(signs, np.diff(p.indptr)) * signs[p.indices]
+        signed_links = sparse.csr_array((data, p.indices, p.indptr), p.shape)
+        (form,) = forms_of(self.z, [Operator.of(signed_links)])
+        vectors = np.column_stack([self.d, p @ np.ones(len(signs))]) * signs[:, None]
+        mean, lagged = column_sums(self.z, vectors)
+        half = np.outer(mean, lagged - mean / 2)  # Centring takes this and its transpose.
+        left = max(1 - mean @ mean / self.variance, 1e-9)
+        return self.to_basis.T @ (form - half - half.T) @ self.to_basis / left
+
+    def _weights(self, totals: Floats | None) -> tuple[Floats, sparse.csr_array]:
+        return site_weights_and_links(self.graph.n, totals, self.graph, self.recipe["weights"])
+
+    def _scale(self, moments: Moments) -> Scaling:
+        """Unlike `scaling_of`, it keeps a column that a shuffle makes constant, as zeros."""
         mean, deviation, remainder = moments
-        unit = deviation if recipe["standardise"] else 1.0
-        if totals is not None:
+        unit = deviation if self.recipe["standardise"] else 1.0
+        if self.totals is not None:
             unit = np.sqrt(mean)
         return Scaling(mean, np.where(deviation > 0, unit, np.inf), remainder, deviation)
 
-    def form(order: Integers) -> Floats:
-        d, links = with_equal_masses
-        if totals is not None:
-            d, links = site_weights_and_links(graph.n, totals[order], graph, recipe["weights"])
-        # Weighted means change with the order, so each shuffle is centred and scaled anew.
-        matrix, basis = centred_form(take_rows(values, order), d, Operator.of(links), scale)[2]
-        axes = factors.coefficient_values[:, :leading]
-        if basis is not None:
-            axes = basis.T @ axes
-        rotation = np.linalg.qr(axes, mode="complete").Q
-        return rotation.T @ matrix @ rotation
-
-    return form
+    def _rotation(self, form: Form) -> Floats:
+        axes = self.axes if form.basis is None else form.basis.T @ self.axes
+        return np.linalg.qr(axes, mode="complete").Q
 
 
-def _structure_test(observed: Floats, shuffled: Floats) -> pd.DataFrame:
-    """The largest eigenvalue (global structure) and the smallest (local), against the shuffles'."""
+def _structure_test(observed: Floats, shuffled: Floats, signed: Floats) -> pd.DataFrame:
+    """The largest eigenvalue (global structure) and the smallest (local), against the copies'."""
     outward = np.array([1, -1])
     columns = {
         "statistic": observed,
         "expected": shuffled.mean(axis=0),
         "p_permutation": p_values(observed * outward, shuffled * outward, "positive"),
+        "p_signs": p_values(observed * outward, signed * outward, "positive"),
     }
     return pd.DataFrame(columns, pd.Index(["global", "local"], name="structure"))

@@ -89,9 +89,7 @@ def test_the_kernel_counts_what_plain_numpy_counts(columns, rng):
         rng.random((300, columns)) < 0.03,
     )
     z, matrix = standardised(values), -graph.laplacian
-    position = np.argsort(
-        global_permutations.reverse_cuthill_mckee(matrix, symmetric_mode=True)[::-1]
-    )
+    position = np.argsort(global_permutations.reverse_cuthill_mckee(matrix)[::-1])
     observed, order, null = np.sum(z * (matrix @ z), axis=0), np.empty(300, np.uint32), []
     for number in range(200):
         global_permutations.shuffle(order, np.uint64(7), number)

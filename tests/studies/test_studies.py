@@ -143,7 +143,8 @@ def test_with_gaps_each_date_is_tested_where_it_was_sampled(mites, rng, no_figur
     data = mites.data.iloc[:, :4].mask(rng.random((70, 4)) < 0.3)
     page = nb.analyse(data, mites.graph, missing="fill")
     alone = nb.moran(data["PHTH"], mites.graph, rng=0, missing="drop")
-    assert_allclose(page.tables["moran"].loc["PHTH"][:-1], alone.iloc[0][:-1])
+    own = alone.columns.drop("p_adjusted")
+    assert_allclose(page.tables["moran"].loc["PHTH", own], alone.loc["PHTH", own])
     assert page.maps["cluster"].isna().equals(data.isna())
 
 

@@ -95,6 +95,27 @@ def fourth_moments(z: Matrix) -> Floats:
     return m4 - 4 * t * m3 + 6 * t**2 * m2 - 4 * t**3 * m1 + t**4
 
 
+def squared(z: Matrix) -> Matrix:
+    """Z², entry by entry. That of a sparse table is a² (x (x − 2 s) + s²), and stays sparse."""
+    if not isinstance(z, Centred):
+        return z * z
+    x = z.values
+    data = x.data * (x.data - 2 * z.shift[x.indices])
+    values = sparse.csr_array((data, x.indices, x.indptr), x.shape)
+    return Centred(values, z.origin, -(z.shift**2), z.factor**2)
+
+
+def column_sums(z: Matrix, vectors: Floats) -> Floats:
+    """Vᵀ Z: the sums of Z's columns, weighted by each column of V."""
+    if not isinstance(z, Centred):
+        return vectors.T @ z
+    if sparse.issparse(z.values):
+        sums = (z.values.T @ vectors).T
+    else:
+        sums = sum_blocks(lambda block, rows: vectors[rows].T @ (block - z.origin), z.values)
+    return (sums - np.outer(vectors.sum(axis=0), z.shift)) * z.factor
+
+
 def covariance(z: Matrix, weights: Floats) -> Floats:
     """Zᵀ D Z, for the site weights D = diag(weights)."""
     uniform = weights.min() == weights.max()

@@ -71,7 +71,9 @@ def analyse(
         `tables`. Those of a method that cannot apply to the data are left out.
 
         - ``moran``, ``geary``: a row per variable, with ``statistic``, ``expected``, ``z_normal``,
-          ``p_normal``, ``z_random``, ``p_random``, ``p_permutation`` and ``p_adjusted``.
+          ``p_normal``, ``z_random``, ``p_random``, ``p_permutation``, ``p_adjusted`` and
+          ``p_signs``. A variable is called structured on the larger of Moran's ``p_permutation``
+          and ``p_signs``.
         - ``clusters``: a row per variable and site, with ``variable`` (or ``date``), ``statistic``,
           ``z_permutation``, ``p_permutation``, ``p_fdr``, ``kind``, ``cluster`` and
           ``permutations``, as from `local_moran`.

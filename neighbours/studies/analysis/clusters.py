@@ -1,11 +1,14 @@
 """Where are the clusters? The local tests, with their linked maps."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...algebra.forms.quadratic import standardised
 from ...autocorrelation.local import NOT_SIGNIFICANT, local_moran
+from ...autocorrelation.uneven_spread import uneven_spread
 from ...core.errors import counted, listed
 from ...core.graph import Graph
 from ...core.ids import is_default
@@ -19,7 +22,7 @@ from ...runtime.progress import track
 from ..setting import Setting
 from ..transforms import transformed_name
 from ..variables import Variables
-from .global_tests import ignoring_gaps
+from .global_tests import assumptions_unsaid, ignoring_gaps
 from .rates import add_rates, overall_rate, rate_table, rate_unit
 
 MAX_TESTED = 200
@@ -31,6 +34,9 @@ _GUIDE = (
     "A site is in a high-high cluster if it is high and its neighbours are higher than chance "
     "would have them; low-low is the reverse. A cluster reaches past the coloured sites, to their "
     "neighbours. The scatter plot sets each site against its neighbours; its slope is Moran's I."
+)
+_TABLE_GUIDE = (
+    "Each p is for that variable alone. The p by signs holds even where the noise is uneven."
 )
 
 
@@ -50,7 +56,8 @@ def add_clusters(
     with report.step("Where are the clusters?", _GUIDE) as section:
         for j in track(tested, "Finding clusters"):
             column = variables.column(j)
-            result = ignoring_gaps(local_moran, column, variables.graph, permutations, rng=rng)
+            with assumptions_unsaid():
+                result = ignoring_gaps(local_moran, column, variables.graph, permutations, rng=rng)
             local[j] = result.reindex(variables.graph.ids)
         table = report.printed
         if local and permutations:
@@ -58,15 +65,36 @@ def add_clusters(
             report.findings.append(_cluster_finding(setting, variables, local, structured))
             ranked = dict.fromkeys([*structured, *varying])
             most_shown = min(max(len(structured), 1), 4, max(2 * MAX_SITES // n, 2))
+            _caution_of_spread(setting, variables, {j: local[j] for j in ranked if j in local})
             for j in [j for j in ranked if j in local][:most_shown]:
                 _show_clusters(setting, section, variables, j, local[j], rates.get(j))
             _say_which_are_shown(section, variables, len(local))
             table = _with_cluster_sizes(table, local)
-        section.table("Tests of spatial structure", table, "Each p is for that variable alone.")
+        section.table("Tests of spatial structure", table, _TABLE_GUIDE)
     report.method.say(
         "Clusters come from the local Moran test, which keeps a site's value and shuffles all the "
         "others around it. On each map the false discovery rate is held to 5%."
     )
+
+
+def _caution_of_spread(
+    setting: Setting, variables: Variables, local: dict[int, pd.DataFrame]
+) -> None:
+    """Name the columns that have clusters and an uneven spread, and say where the first's is."""
+    uneven = {}
+    for j in (j for j, each in local.items() if _in_cluster(each).any()):
+        values = variables.column(j).to_numpy()
+        measured = ~np.isnan(values)
+        graph = setting.drawn_graph.take(measured)
+        if found := uneven_spread(standardised(values[measured, None]), graph):
+            uneven[j] = found.in_words(graph, list(compress(setting.labels, measured)))
+    if uneven:
+        first, where = next(iter(uneven.items()))
+        setting.report.cautions.append(
+            f"The spread of {listed([variables.names[j] for j in uneven])} is uneven. In "
+            f"{variables.subject(first)}, {where}. The local test assumes one spread everywhere, "
+            "so a cluster where it is large may be noise."
+        )
 
 
 def _say_which_are_shown(section: Section, variables: Variables, tested: int) -> None:

@@ -81,7 +81,7 @@ def add_factorisations(setting: Setting, table: Table, options: FactorOptions) -
         report.method.say(
             "Even noise has a smoothest mix of its variables. A factor is called real if it is "
             f"smoother than the best that {options.permutations} shuffles of the sites give, at "
-            "the 5% level."
+            "the 5% level, and than the best from as many sets of random signs."
         )
     elif p > 1:
         report.cautions.append("The factors were not tested, and the later ones may be noise.")
@@ -136,7 +136,7 @@ def _show_factors(
     real = real_factors(factors)
     title = section.title.split(":")[0]
     if real.k == 0:
-        report.findings.append(f"{title}: no factor is smoother than those of shuffled data.")
+        report.findings.append(f"{title}: no factor is smoother than those of noise.")
         return
     report.findings.append(f"{title}: {_explained_in_words(factors, real)}.")
     for column, values in in_graph_order(setting, real).iloc[:, :10].items():

@@ -1,7 +1,7 @@
 """Is there spatial structure at all? The global tests, and the sentence that opens the page."""
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,9 @@ from scipy.stats import false_discovery_control
 
 from ...algebra.permutation.p_values import holm
 from ...autocorrelation.indices import best_p, geary, moran
-from ...core.errors import counted, listed
-from ...core.types import Floats, Integers
+from ...core.errors import AssumptionWarning, counted, held_warnings, listed, warn
+from ...core.places import shared_places_in_words
+from ...core.types import Booleans, Floats, Integers
 from ...report.page import Report
 from ...report.text import p_is, sentence
 from ..setting import LEVEL, Setting
@@ -25,12 +26,14 @@ def add_global_tests(
 ) -> Integers:
     """Moran's and Geary's tests. Returns the structured columns, strongest first."""
     report = setting.report
-    morans = _test_each_column(moran, variables, permutations, rng).rename_axis(variables.noun)
-    gearys = _test_each_column(geary, variables, permutations, rng).rename_axis(variables.noun)
+    with assumptions_unsaid():
+        morans = _test_each_column(moran, variables, permutations, rng).rename_axis(variables.noun)
+        gearys = _test_each_column(geary, variables, permutations, rng).rename_axis(variables.noun)
+        p_shuffles = _retested(report, variables, morans, permutations, rng)
     report.tables |= {"moran": morans, "geary": gearys}
     report.printed = _side_by_side(morans, gearys)
 
-    p = _retested(report, variables, best_p(morans), permutations, rng)
+    p = np.maximum(p_shuffles, morans["p_signs"].to_numpy())
     passed = _passes_fdr(p)
     statistic = morans["statistic"].to_numpy()
     structured = np.flatnonzero(passed)[np.argsort(-statistic[passed], kind="stable")]
@@ -39,11 +42,14 @@ def add_global_tests(
         ranked = listed([f"{variables.names[j]} (I = {statistic[j]:.2f})" for j in structured], 4)
         report.findings.append(f"Strongest first, by Moran's I: {ranked}.")
 
-    if (unlike := (morans["z_random"] < -4) & (p > 0.99)).any():
+    if (
+        unlike := (morans["z_random"] < -4) & (p_shuffles > 0.99) & (morans["p_signs"] > 0.99)
+    ).any():
         report.findings.append(
             f"Neighbours are far less alike than chance would have them, as on a chessboard, in "
             f"{listed([variables.names[j] for j in np.flatnonzero(unlike)])}."
         )
+    _add_cautions(report, variables, only_by_shuffles=_passes_fdr(p_shuffles) & ~passed)
     if not len(structured):
         report.cautions.append(
             "Finding nothing does not prove that there is nothing: a weak pattern, or one at "
@@ -54,6 +60,25 @@ def add_global_tests(
     return structured
 
 
+def _add_cautions(report: Report, variables: Variables, only_by_shuffles: Booleans) -> None:
+    """Say if rows share places, and which variables the shuffles alone would call structured."""
+    sharing = shared_places_in_words(variables.graph)
+    if sharing:
+        report.cautions.append(
+            f"{sharing} The tests of the whole map and of the factors take each place as one unit. "
+            "The search for clusters counts each row, so it can take one unusual place for a "
+            "cluster. Average the rows of each place before you trust one."
+        )
+    if only_by_shuffles.any():
+        names = listed([variables.names[j] for j in np.flatnonzero(only_by_shuffles)])
+        cause = "the likeness of rows at one place" if sharing else "a few large neighbours"
+        report.cautions.append(
+            f"Not counted as structured, though the shuffles alone would pass them: {names}. The "
+            f"test by random signs does not, so the evidence is either marginal, or rests on "
+            f"{cause}, or on noise that is larger in one part of the map."
+        )
+
+
 def _side_by_side(morans: pd.DataFrame, gearys: pd.DataFrame) -> pd.DataFrame:
     columns = {
         "Moran's I": morans["statistic"],
@@ -62,20 +87,23 @@ def _side_by_side(morans: pd.DataFrame, gearys: pd.DataFrame) -> pd.DataFrame:
         "Geary's c": gearys["statistic"],
         "z of c": gearys["z_random"],
         "p of c": best_p(gearys),
+        "p by signs": morans["p_signs"],
     }
     return pd.DataFrame(columns)
 
 
 def _retested(
-    report: Report, variables: Variables, p: Floats, permutations: int, rng: int | None
+    report: Report, variables: Variables, morans: pd.DataFrame, permutations: int, rng: int | None
 ) -> Floats:
-    """The p-values, with those at their floor tested on more shuffles if none passes as it is.
+    """The shuffles' p-values, with those at their floor tested on more if none passes as it is.
 
     Among many variables, even the least p that the first shuffles can give may be too large.
     """
+    p = best_p(morans)
+    passed = _passes_fdr(np.maximum(p, morans["p_signs"].to_numpy()))
     at_floor = np.flatnonzero((p == 1 / (1 + permutations)) & (permutations > 0))[:_RETESTED]
     needed = int(2 * len(p) / LEVEL)
-    if not len(at_floor) or needed <= permutations or _passes_fdr(p).any():
+    if not len(at_floor) or needed <= permutations or passed.any():
         return p
     next_seed = None if rng is None else rng + 1
     p = p.copy()
@@ -95,7 +123,10 @@ def _describe_method(report: Report, variables: Variables, permutations: int) ->
     words = (
         "Moran's I measures how alike neighbours are: near 0 for values placed at random, and "
         "toward 1 for a smooth map. Geary's c is then 1, and toward 0. Each p is the chance of at "
-        f"least this much likeness in values placed at random, from {source}."
+        f"least this much likeness in values placed at random, from {source}. Noise that is "
+        "larger in one part of the map can pass that test, so a second leaves each site's "
+        "departure from the mean in place, and gives it a random sign. A variable is called "
+        "structured on the larger of Moran's two p-values."
     )
     if len(variables.table.columns) > 1:
         words += (
@@ -105,13 +136,21 @@ def _describe_method(report: Report, variables: Variables, permutations: int) ->
     report.method.say(words)
 
 
+@contextmanager
+def assumptions_unsaid() -> Iterator[None]:
+    """Drop the tests' warnings of what they assume, which the page words as cautions."""
+    with held_warnings() as heard:
+        yield
+    for message, category in heard.items():
+        if category is not AssumptionWarning:
+            warn(message, category)
+
+
 def ignoring_gaps(
     method: Callable[..., Any], column: pd.Series, *arguments: Any, **more: Any
 ) -> Any:
     """A test of one column where it has values. The islands that its gaps leave are no news."""
-    with warnings.catch_warnings():
-        if column.hasnans:
-            warnings.simplefilter("ignore")
+    with held_warnings() if column.hasnans else nullcontext():
         return method(column, *arguments, missing="drop", **more)
 
 
@@ -124,10 +163,9 @@ def _test_each_column(
 ) -> pd.DataFrame:
     table = variables.table if which is None else variables.table.take_columns(which)
     if not (isinstance(table.values, np.ndarray) and np.isnan(table.values).any()):
-        return method(table.values, variables.graph, permutations, rng=rng).set_axis(
-            table.columns.index
-        )
-    columns = (pd.Series(values, variables.graph.ids) for values in table.values.T)
+        tests = method(table.like(table.values), variables.graph, permutations, rng=rng)
+        return tests.set_axis(table.columns.index)
+    columns = map(variables.column, range(len(variables.names)) if which is None else which)
     tests = pd.concat(
         [ignoring_gaps(method, each, variables.graph, permutations, rng=rng) for each in columns]
     )
