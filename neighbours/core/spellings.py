@@ -29,6 +29,8 @@ _AMOUNT = re.compile(
     r"|\d\d?:\d\d(:\d\d)?( ?[ap]m)?"  # 08:30
 )
 _DECIMAL = re.compile(r"[-+−]?\d*[.,]\d*[1-9]\d*")
+_MARKUP = re.compile(r"\x1b\[[\d;]*m|</?[a-z]+( [^<>]*)?/?>|&nbsp;")
+_WRAPPED = re.compile(r"""^([*_`"']+)(\w.*?)\1$""")
 _WHOLE_NUMBER = re.compile(r"^0*(\d+)(\.0+)?$")
 _POWER_OF_TEN = r"^-?([0-9](\.[0-9]+)?[eE][-+]?|[0-9.]*[0-9][eE][-+])[0-9]{1,2}$"
 
@@ -43,12 +45,13 @@ def tidy(text: str) -> str:
 
 
 def folded(text: str) -> str:
-    """The text less what may be a slip of the typist: its case, its width and a final stop.
+    """The text less what may be a slip: its case and width, a final stop, and pasted markup.
 
-    >>> folded("Ｓand.")
-    'sand'
+    >>> folded("Ｓand."), folded("**sand**"), folded("<b>sand</b>")
+    ('sand', 'sand', 'sand')
     """
-    return tidy(unicodedata.normalize("NFKC", text)).casefold().rstrip(". ")
+    plain = tidy(_MARKUP.sub("", unicodedata.normalize("NFKC", text).casefold()))
+    return _WRAPPED.sub(r"\2", plain).rstrip(". ")
 
 
 def rival_spellings(names: Iterable[str]) -> list[list[str]]:

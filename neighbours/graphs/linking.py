@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..core.checks import number, one_of, require_memory
+from ..core.classes import as_classes
 from ..core.crs import as_wkt
 from ..core.errors import InputError, counted, listed
 from ..core.graph import Graph
@@ -48,7 +49,7 @@ def group_members(points: Points, groups: Any) -> list[Integers]:
         return [np.arange(len(points))]
     if np.ndim(groups) != 1 or len(groups) != len(points):
         raise InputError(f"groups needs one label for each of the {counted(len(points), 'site')}.")
-    codes = pd.factorize(pd.Series(groups))[0]
+    codes = as_classes(groups, "groups").codes
     if isinstance(groups, pd.Series):
         rows = rows_for(groups.index, points.ids, ("groups", "the points"))
         codes = codes if rows is None else codes[rows]

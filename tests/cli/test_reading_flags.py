@@ -116,3 +116,11 @@ def test_xy_gives_the_distances_of_polygons_and_their_unit(run):
         assert f"The range is in {unit}" in Path(out, "report.html").read_text("utf-8")
         ranges.append(pd.read_csv(f"{out}/parameters.csv", index_col=0).loc["range", "value"])
     assert np.divide(*ranges) == pytest.approx(1000, rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_column_that_differs_only_by_rounding_is_not_kriged(run, plots):
+    plots.drop(columns="zone").assign(flat=np.where(plots.x > 0.5, 0.3, 0.1 + 0.2)).to_csv("t.csv")
+    printed = run("krige", "t.csv", "--step", 0.2, "--out", "out")
+    assert "constant: 'flat'" in printed.err
+    assert "flat" not in pd.read_csv("out/kriged.csv").columns

@@ -31,7 +31,7 @@ def test_numbers_and_categories_keep_their_own_order():
     assert as_classes([1, "1", "3+"], "age").codes.tolist() == [0, 0, 1]
 
 
-@pytest.mark.parametrize("other", ["Sand", "sand.", "ｓａｎｄ"])
+@pytest.mark.parametrize("other", ["Sand", "sand.", "ｓａｎｄ", "**sand**", "\x1b[31msand\x1b[0m"])
 def test_labels_that_may_be_slips_stay_apart_with_a_warning(other):
     with pytest.warns(nb.NeighboursWarning, match="'c' has labels that may be spellings"):
         assert len(terms(["mud", "sand", other])) == 2
@@ -65,3 +65,8 @@ def test_new_classes_are_matched_as_ids_are(new):
 def test_a_new_class_that_two_would_fit_is_refused():
     with pytest.raises(nb.InputError, match="no effect for '1' in 'zone'"):
         coded_like(np.array([1]), {"zone": ("01", "001")}, pd.RangeIndex(1), "the points")
+
+
+def test_the_groups_of_a_graph_are_classes_too():
+    graph = nb.graphs.knn(np.arange(4.0), 1, groups=["a", "b", "a ", " b"])
+    assert graph.edges()[["source", "target"]].to_numpy().tolist() == [[0, 2], [1, 3]]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...core.advice import advice
 from ...core.checks import number
-from ...core.errors import InputError, counted
+from ...core.errors import InputError, counted, listed, warn
 from ...core.labels import Axis
 from ...core.points import Points
 from ...core.samples import Samples, as_samples
@@ -22,6 +22,7 @@ from ..transforms import Transform, scale_note, transformed, transformed_name
 from .interpolators import (
     Estimates,
     Interpolator,
+    is_dated,
     krige_each_date,
     krige_through_mafs,
     predict_by_sparse_eof,
@@ -103,7 +104,7 @@ def krige(
         if not isinstance(samples, Samples):
             samples = as_samples(samples, value, date, xy, metric, missing)
         stack.enter_context(screened(samples))
-        samples = _transform_samples(samples, transform, value)
+        samples = _without_constants(_transform_samples(samples, transform, value), value)
         surveys = [survey_of_date(samples, t)[1] for t in range(len(samples.dates))]
         radius = usual_gap(surveys) if radius is None else number("radius", radius, least=0)
         places, near = targets_in_reach(samples.points, surveys, step, region, radius)
@@ -146,6 +147,23 @@ def _estimate_in_reach(
     variance[reached] = mapped.variance
     estimate[~near] = variance[~near] = np.nan
     return mapped._replace(estimate=estimate, variance=variance)
+
+
+def _without_constants(samples: Samples, name: Any) -> Samples:
+    """The samples less each variable that is the same everywhere. A date keeps its flat map."""
+    values = pd.Series(samples.values).groupby(samples.date)
+    rounding = 4 * np.spacing(values.first().abs())
+    flat = ((values.max() - values.min() <= rounding) & (values.size() > 1)).to_numpy()
+    if flat.all():
+        warn(f"'{name}' is constant, so its maps are flat and there is nothing to estimate.")
+    if flat.all() or not flat.any() or is_dated(samples):
+        return samples
+    constant = values.first().index[flat]
+    names = listed(samples.dates[constant], quote=True)
+    warn(f"The same at every site, so left out as constant: {names}.")
+    rows = ~np.isin(samples.date, constant)
+    used, date = np.unique(samples.date[rows], return_inverse=True)
+    return Samples(samples.points.take(rows), samples.values[rows], date, samples.dates[used])
 
 
 def _transform_samples(samples: Samples, transform: Transform, name: Any) -> Samples:

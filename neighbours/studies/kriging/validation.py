@@ -97,7 +97,9 @@ def add_errors(
     report: Report, samples: Samples, predictions: pd.DataFrame, method: str, name: str
 ) -> bool:
     """The errors and their sentences. Returns whether any map beats a constant."""
-    squares = predictions.sub(samples.values, axis=0).dropna() ** 2
+    misses = predictions.sub(samples.values, axis=0)
+    # A miss within rounding is none, or the map of a constant could seem to beat its mean.
+    squares = misses.mask(misses.abs().le(1e-13 * np.abs(samples.values), axis=0), 0).dropna() ** 2
     date = samples.date[squares.index]
     errors = np.sqrt(squares.groupby(date).mean()).reindex(range(len(samples.dates)))
     dates = samples.dates if len(predictions.columns) > 2 else samples.dates.rename(None)
