@@ -53,7 +53,8 @@ def drift_terms(
 ) -> Drift | None:
     """The drift at the samples and at the targets, as columns that are orthonormal at the first.
 
-    With no targets, both are at the samples. A covariate that adds nothing is left out.
+    With no targets, both are at the samples. A covariate that adds nothing is left out. A target
+    that lacks a covariate has a row of NaN.
     """
     if drift is None:
         return None
@@ -66,7 +67,7 @@ def drift_terms(
     at_samples, at_targets = _standardised(at_samples, at_targets, one_unit=covariates is None)
     eigenvalues, axes = np.linalg.eigh(at_samples.T @ at_samples / len(at_samples))
     used = eigenvalues > 1e-13
-    if np.abs(at_targets @ axes[:, ~used]).max(initial=0) > 1e-5:
+    if (np.abs(at_targets @ axes[:, ~used]) > 1e-5).any():
         cause = (
             "The samples lie on a line, or in a plane, and some targets are off it"
             if covariates is None
@@ -132,8 +133,6 @@ def _at_targets(drift: Any, covariates: Table, targets: Points) -> Floats:
     table, known = _covariates(
         given, ids if len(ids) == len(targets) else targets.ids, "the targets"
     )
-    known[known] = ~np.isnan(table.values).any(axis=1)
-    _require_cells(~known, targets.ids)
     have = table.columns.index
     want = covariates.columns.index
     named = not (is_default(have) or is_default(want) or len(have) == len(want) == 1)
@@ -143,7 +142,9 @@ def _at_targets(drift: Any, covariates: Table, targets: Points) -> Floats:
             f"The drift has the covariates {listed(want, quote=True)} at the points, and "
             f"{listed(have, quote=True)} at the targets. Give the same ones at both."
         )
-    return table.values[:, columns]
+    values = np.full((len(targets), len(columns)), np.nan)
+    values[known] = table.values[:, columns]
+    return values
 
 
 def _linear(points: Points, samples: Points) -> Floats:

@@ -109,9 +109,23 @@ def _krige_columns(
 
 
 def merged(values: Floats, samples: Points) -> Merged:
-    """The samples, with those at one place replaced by their mean."""
+    """The samples, with those at one place replaced by their mean, in order of x and then y."""
     place, first = samples.places()
-    return Merged(_means(values, place), samples.take(first), place)
+    places = samples.take(first)
+    steps = np.diff(places.cartesian[:, 0])
+    if ((steps > 0) & (steps <= samples.rounding)).any():
+        # Rounding alone has ordered some, and the order settles ties.
+        ranks = [_ranks(along, samples.rounding) for along in places.cartesian.T]
+        order = np.lexsort(ranks[::-1])
+        place = np.argsort(order)[place]
+        places = places.take(order)
+    return Merged(_means(values, place), places, place)
+
+
+def _ranks(values: Floats, rounding: float) -> Integers:
+    """Each value's rank, which those that differ only by rounding share."""
+    distinct, position = np.unique(values, return_inverse=True)
+    return np.r_[0, np.cumsum(np.diff(distinct) > rounding)][position]
 
 
 def _drift_at_places(drift: Drift | None, distinct: Merged, targets: Points | None) -> Drift:

@@ -26,13 +26,14 @@ import numpy as np
 import pandas as pd
 
 from ..core.checks import whole_number
-from ..core.errors import counted
+from ..core.errors import InputError, counted, listed, warn
 from ..core.labels import Axis
-from ..core.points import as_targets
+from ..core.points import Points, as_targets
 from ..core.result import Result
-from ..core.types import Data, Labelled, Metric, Missing
+from ..core.types import Booleans, Data, Labelled, Metric, Missing
+from ..core.unplaced import with_borrowed_places
 from .coregionalisation import Coregionalisation
-from .drift import aligned_samples, drift_terms
+from .drift import Drift, aligned_samples, drift_terms
 from .estimator import KrigingOptions, krige_table
 from .estimator import Models as Models
 from .neighbourhood import Neighbourhood
@@ -151,9 +152,11 @@ def krige(
         The nugget adds nothing to a block's own variance.
     metric : {"euclidean", "haversine"}, optional
     missing : {"raise", "drop"}
+        "drop" leaves out a sample with a gap, and gives NaN at a target that lacks a coordinate.
     drift : "linear", or (covariates at the points, covariates at the targets), optional
         Let the mean be linear in the coordinates, or in the covariates. Its slopes are estimated
-        in each neighbourhood. The model is then that of the residuals: see `variogram`.
+        in each neighbourhood. The model is then that of the residuals: see `variogram`. A target
+        that lacks a covariate is NaN, with a warning unless ``missing="drop"``.
 
     Returns
     -------
@@ -175,12 +178,37 @@ def krige(
     table, samples, covariates = aligned_samples(
         data, points, drift, metric=metric, missing=missing, gaps=cokriging
     )
+    placed = np.array([True])
+    if missing == "drop":
+        targets, placed = with_borrowed_places(targets)
     places = as_targets(targets, samples)
     terms = drift_terms(drift, covariates, samples, places)
-    options = KrigingOptions(model, neighbourhood, block, terms)
-    estimate, variance = krige_table(table, samples, places, options)
+    known = placed & _has_drift(terms, places, quiet=missing == "drop")
     rows = Axis(places.ids)
+    if known.all():
+        options = KrigingOptions(model, neighbourhood, block, terms)
+        estimate, variance = krige_table(table, samples, places, options)
+    else:
+        terms = terms and terms._replace(at_targets=terms.at_targets[known])
+        options = KrigingOptions(model, neighbourhood, block, terms)
+        estimate, variance = np.full((2, len(places), len(table.columns)), np.nan)
+        estimate[known], variance[known] = krige_table(table, samples, places.take(known), options)
     return Kriged(table.like(estimate, rows), table.like(variance, rows))
+
+
+def _has_drift(terms: Drift | None, targets: Points, *, quiet: bool) -> Booleans:
+    """Which targets have all of the drift's covariates."""
+    if terms is None:
+        return np.ones(len(targets), bool)
+    known = ~np.isnan(terms.at_targets).any(axis=1)
+    if not known.any():
+        raise InputError("The drift has no value at any target. Fill it there.")
+    if len(lacking := targets.ids[~known]) and not quiet:
+        warn(
+            f"The drift has no value at {counted(len(lacking), 'target')} ({listed(lacking)}), "
+            "left as NaN."
+        )
+    return known
 
 
 def cross_validate(

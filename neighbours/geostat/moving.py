@@ -78,10 +78,10 @@ def _search_limits(
             f"A moving neighbourhood takes at most {MAX_MOVING_SYSTEM:,} samples, and this one has "
             f"{most * p:,}. Lower max_points, or the radius."
         )
-    squared_reach = float(reach) ** 2
-    if neighbourhood.per_quadrant is None:
-        return most, Limits(squared_reach, per_sector=most, sectors=1)
-    return most, Limits(squared_reach, per_sector=min(neighbourhood.per_quadrant, most), sectors=4)
+    sectors = 1 if neighbourhood.per_quadrant is None else 4
+    per_sector = min(neighbourhood.per_quadrant or most, most)
+    rounding = float(max(samples.rounding, targets.rounding))
+    return most, Limits(float(reach) ** 2, per_sector, sectors, rounding)
 
 
 def _trees(xyz: Floats, sampled: Booleans) -> "tuple[dict[int, Tree], list[int]]":

@@ -1,4 +1,7 @@
-"""The compiled search for each target's samples."""
+"""The compiled search for each target's samples.
+
+Two distances that differ by less than `Points.slack` are a tie, which goes to the first row.
+"""
 
 from typing import NamedTuple
 
@@ -21,11 +24,15 @@ class Queries(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """How far a sample may be, and how many may be taken from each of 1 or 4 sectors."""
+    """How far a sample may be, and how many may be taken from each of 1 or 4 sectors.
+
+    `rounding` is how far that of the coordinates can move a distance.
+    """
 
     squared_reach: float
     per_sector: int
     sectors: int
+    rounding: float = 0.0
 
 
 class Pool(NamedTuple):
@@ -44,10 +51,11 @@ def search(samples: Floats, tree: Tree, queries: Queries, limits: Limits, found:
     """
     xyz, rows, boxes = tree
     targets, tangents, skipped = queries
-    reach, per_sector, sectors = limits
+    reach, per_sector, sectors, rounding = limits
     leaves, _, size = xyz.shape
     best = np.empty((sectors, per_sector))
     best_rows = np.empty((sectors, per_sector), np.int64)
+    bounds = np.empty(sectors)  # What a sample must be within to beat or tie a sector's last.
     stack = np.empty(64, np.int64)
     heads = np.empty(sectors, np.int64)
     last = per_sector - 1
@@ -59,7 +67,7 @@ def search(samples: Floats, tree: Tree, queries: Queries, limits: Limits, found:
         if t % WIDTH == 0 and sectors == 1 and farthest < np.inf:
             group = slice(t, t + WIDTH)
             eight = Queries(targets[group], tangents[group], skipped[group])
-            radius = _search_group(samples, tree, eight, (reach, farthest), pool, found[group])
+            radius = _search_group(samples, tree, eight, limits, farthest, pool, found[group])
             if radius >= 0:
                 done = t + WIDTH
                 farthest = radius
@@ -71,13 +79,14 @@ def search(samples: Floats, tree: Tree, queries: Queries, limits: Limits, found:
         best.fill(reach)
         best_rows.fill(_NONE)
         stack[0] = 1
+        bounds.fill(reach)
         top = 1
         while top:
             top -= 1
             node = stack[top]
-            worst = best[0, last]
+            worst = bounds[0]
             if sectors == 4:
-                worst = _worst_touched(boxes, node, targets, tangents, t, best)
+                worst = _worst_touched(boxes, node, queries, t, bounds, rounding)
             if squared_gap(boxes, node, x, y, z) > worst:
                 continue
             if node < leaves:
@@ -99,9 +108,12 @@ def search(samples: Floats, tree: Tree, queries: Queries, limits: Limits, found:
                     continue
                 for axis in range(sectors // 2):
                     a = tangents[t, axis, 0] * dx + tangents[t, axis, 1] * dy
-                    s += (a + tangents[t, axis, 2] * dz >= 0) << axis
+                    s += (a + tangents[t, axis, 2] * dz >= -rounding) << axis
+                if d > bounds[s]:
+                    continue
+                tie = _tie(d, rounding)
                 place = per_sector
-                while place and _nearer(d, row, best[s, place - 1], best_rows[s, place - 1]):
+                while place and _nearer(d, row, best[s, place - 1], best_rows[s, place - 1], tie):
                     place -= 1
                     if place < last:
                         best[s, place + 1] = best[s, place]
@@ -109,19 +121,22 @@ def search(samples: Floats, tree: Tree, queries: Queries, limits: Limits, found:
                 if place < per_sector:
                     best[s, place] = d
                     best_rows[s, place] = row
+                    bounds[s] = min(best[s, last] + _tie(best[s, last], rounding), reach)
 
         # Merge the sectors, nearest first.
         heads.fill(0)
         for place in range(found.shape[1]):
             d = np.inf
             row = _NONE
+            tie = 0.0
             chosen = 0
             for s in range(sectors):
                 if heads[s] < per_sector and _nearer(
-                    best[s, heads[s]], best_rows[s, heads[s]], d, row
+                    best[s, heads[s]], best_rows[s, heads[s]], d, row, tie
                 ):
                     d = best[s, heads[s]]
                     row = best_rows[s, heads[s]]
+                    tie = _tie(d, rounding)
                     chosen = s
             heads[chosen] += 1
             found[t, place] = -1 if row == _NONE else row
@@ -133,17 +148,18 @@ def _search_group(
     samples: Floats,
     tree: Tree,
     queries: Queries,
-    lengths: tuple[float, float],
+    limits: Limits,
+    guess: float,
     space: Pool,
     found: Integers,
 ) -> float:
     """Serve up to eight targets, a lane each, from the samples around their centre.
 
-    `lengths` are the squared reach, and a guess at how far a target's samples go. Returns how far
-    they went on average, or −1 if too many lie around the targets, which are left as they were.
+    `guess` is of how far a target's samples go. Returns how far they went on average, or −1 if too
+    many lie around the targets, which are left as they were.
     """
     targets, _, skipped = queries
-    reach, guess = lengths
+    reach, _, _, rounding = limits
     count, most = found.shape
     pool = space.rows[0]
     within = space.rows[1]
@@ -169,16 +185,17 @@ def _search_group(
             went = np.sqrt(least[most - 1, lane])
             needed = max(needed, went + np.sqrt(_squared_distance(targets, lane, x, y, z)))
             total += went
-        if needed * (1 + 1e-9) > radius:
-            radius = min(needed * (1 + 2e-9), 1.5 * radius)
+        if needed * (1 + 2e-9) + rounding > radius:
+            radius = min(needed * (1 + 4e-9) + 2 * rounding, 1.5 * radius)
             continue
         for lane in range(count):
-            bound = min(least[most - 1, lane] * (1 + 1e-12), reach)
+            tie = _tie(least[most - 1, lane], rounding)
+            bound = min(least[most - 1, lane] + tie, reach)
             kept = np.uint64(0)
             for j in range(pooled):
                 within[kept] = pool[j]
                 kept += np.uint64(squares[j, lane] <= bound)
-            _keep_nearest(samples, targets[lane], within, np.int64(kept), found[lane])
+            _keep_nearest(samples, targets[lane], within, np.int64(kept), tie, found[lane])
         return total / count
     return -1.0
 
@@ -251,15 +268,15 @@ def _ball_query(
 
 @inlined
 def _keep_nearest(
-    samples: Floats, target: Floats, rows: Integers, count: int, found: Integers
+    samples: Floats, target: Floats, rows: Integers, count: int, tie: float, found: Integers
 ) -> None:
-    """List the rows. Where near ties make too many, they are rounded and ranked as in `search`."""
+    """List the rows. Where ties make too many, they are ranked as in `search`."""
     while count > len(found):
         worst = 0
-        most = -1.0
+        most = -np.inf
         for j in range(count):
             d = _squared_distance(samples, rows[j], target[0], target[1], target[2])
-            if _nearer(most, rows[worst], d, rows[j]):
+            if _nearer(most, rows[worst], d, rows[j], tie):
                 worst = j
                 most = d
         count -= 1
@@ -268,16 +285,23 @@ def _keep_nearest(
         found[place] = rows[place] if place < count else -1
 
 
-@kernel
-def _nearer(d: float, row: int, other_d: float, other_row: int) -> bool:
-    return d < other_d or (d == other_d and row < other_row)
+@inlined
+def _tie(d: float, rounding: float) -> float:
+    """`Points.slack`, for a squared length d."""
+    return 2e-9 * d + 2 * rounding * np.sqrt(d)
 
 
-@kernel
+@inlined
+def _nearer(d: float, row: int, other_d: float, other_row: int, tie: float) -> bool:
+    return d + tie < other_d or (d - tie <= other_d and row < other_row)
+
+
+@inlined
 def _worst_touched(
-    boxes: Floats, node: int, targets: Floats, tangents: Floats, t: int, best: Floats
+    boxes: Floats, node: int, queries: Queries, t: int, bounds: Floats, rounding: float
 ) -> float:
     """The squared length that a sample must beat, in the laxest quadrant that a box touches."""
+    targets, tangents, _ = queries
     worst = -1.0
     for s in range(4):
         touched = True
@@ -287,7 +311,7 @@ def _worst_touched(
             for d in range(3):
                 along = side * tangents[t, axis, d]
                 extent += along * (boxes[node, int(along > 0), d] - targets[t, d])
-            touched &= extent > 0 or (extent == 0 and side > 0)
+            touched &= extent >= -rounding if side > 0 else extent > 0
         if touched:
-            worst = max(worst, best[s, -1])
+            worst = max(worst, bounds[s])
     return worst

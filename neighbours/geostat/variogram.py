@@ -8,11 +8,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from ..autocorrelation.coincident import warn_of_coincident_pairs
 from ..core.checks import number, one_of, require_memory
 from ..core.errors import InputError, counted
 from ..core.result import Result
 from ..core.types import Data, Floats, Integers, Metric
 from .drift import aligned_samples, drift_residuals, drift_terms
+from .shared_rows import side_by_side
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -124,11 +126,13 @@ def variogram(
     data : array, Series, DataFrame or DataArray
     points : array, DataFrame, GeoDataFrame or Graph
     lags : sequence of float, optional
-        The limits of the classes (a, b]. By default 15 classes, to a third of the diagonal.
+        The limits of the classes (a, b]. By default 15 classes, to a third of the diagonal. Two
+        rows at one place are in no class, and a warning counts such pairs.
     direction, tolerance, metric
         As in `neighbours.graphs.distance_band`.
     missing : {"raise", "drop", "pairwise"}
         "pairwise" finds each variogram from the points where both of its columns were sampled.
+        Rows at one place that hold different columns are one sample.
     drift : "linear", or the covariates at the points, optional
         Use what a least squares fit of this drift leaves: the variogram that `krige` needs with it.
 
@@ -152,6 +156,8 @@ def variogram(
     )
     terms = drift_terms(drift, covariates, sites, None)
     values = table.values if terms is None else drift_residuals(table.values, terms.at_samples)
+    if pairwise:
+        values, sites = side_by_side(values, sites)
     limits = sites.class_limits(lags)
     tolerance = number("tolerance", tolerance, 0, 90)
     direction = None if direction is None else number("direction", direction)
@@ -172,6 +178,7 @@ def variogram(
             f"{'' if direction is None else ' in that direction'}. Check that lags is in the "
             "coordinates' units (km for lon/lat)."
         )
+    warn_of_coincident_pairs(sites, limits[0])
     cross_pairs = cross_distance = cross_simple = None
     if pairwise and np.isnan(values).any():
         gamma, cross_pairs, cross_distance, cross_simple = _pairwise(values, len(pairs), among)

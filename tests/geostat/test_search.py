@@ -43,3 +43,24 @@ def test_ties_that_only_rounding_parts_fall_alike_for_a_target_alone_and_in_a_gr
 
     alone = [estimates(grid[[row]])[0] for row in range(0, len(grid), 11)]
     np.testing.assert_allclose(estimates(grid)[::11], alone, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    "limits", [{"max_points": 6}, {"per_quadrant": 2}, {"max_points": 5, "per_quadrant": 2}]
+)
+@pytest.mark.parametrize(("scale", "shift"), [(0.1, 0), (1, 0.1), (0.3, 5e6 + 0.1), (1e-3, -7.7)])
+@pytest.mark.parametrize("last_digit", [False, True])
+def test_ties_on_a_lattice_survive_its_unit_and_origin(limits, scale, shift, last_digit, rng):
+    samples = np.mgrid[:12, :12].reshape(2, -1).T.astype(float)
+    targets = np.mgrid[:23, :23].reshape(2, -1).T / 2
+    values = rng.normal(size=len(samples))
+
+    def estimates(samples, targets, scale):
+        model = nb.models.exponential(1, 4 * scale) + nb.models.nugget(0.1)
+        return nb.krige(values, samples, targets, model, nb.Neighbourhood(**limits)).estimate
+
+    moved = samples * scale + shift
+    if last_digit:
+        moved += np.spacing(moved) * rng.integers(-1, 2, moved.shape)
+    exact = estimates(samples, targets, 1)
+    np.testing.assert_allclose(estimates(moved, targets * scale + shift, scale), exact, atol=1e-6)
