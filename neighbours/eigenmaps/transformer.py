@@ -6,18 +6,22 @@ from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_array, check_is_fitted
 
 from .. import graphs
 from ..core.checks import one_of, whole_number
+from ..core.coordinates import axes_of, refuse
 from ..core.errors import GuessWarning, InputError, listed, warn
 from ..core.graph import Graph, require_edges
 from ..core.ids import is_default
-from ..core.names import Y_NAMES
+from ..core.names import Y_NAMES, north_first
 from ..core.points import Points, as_points
 from ..core.types import Floats, Metric, SiteWeights
 from .moran import broad_scale_maps, moran_eigenmaps
+
+_GRAPHS = ("gabriel", "delaunay", "relative", "dbmem")
 
 
 class SpatialCovariates(TransformerMixin, BaseEstimator):
@@ -26,9 +30,10 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
     Parameters
     ----------
     k : int
-    graph : {"gabriel", "delaunay", "relative"} or callable
+    graph : {"gabriel", "delaunay", "relative", "dbmem"} or callable
         How the training sites are linked. A function is given their points and returns a Graph,
-        such as ``functools.partial(nb.graphs.knn, k=8)``.
+        such as ``functools.partial(nb.graphs.knn, k=8)``. The dbMEM of the literature are
+        ``graph="dbmem", weights="uniform"``.
     weights : {"degree", "uniform"}
         The site weights under which the maps are uncorrelated. Either way they spread over the
         whole graph, like the candidates of `select_eigenmaps`.
@@ -36,7 +41,7 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
     coordinates : list, optional
         The names or positions of the columns of X that hold (x, y). By default, those named like
         x and y or lon and lat, or the geometry. Of an array, it is all the columns, or the first
-        two if `remainder` is given.
+        two if `remainder` is given. On the globe, a latitude is known by its name, in either order.
     remainder : {"passthrough", "drop"}, optional
         Put the other columns of X after the maps, or leave them out. By default they are left out
         with a warning.
@@ -87,14 +92,17 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
             Itself, fitted.
         """
         one_of("remainder", self.remainder, ("passthrough", "drop", None))
+        X = as_dense(X)
+        _warn_if_flat(X, "positions along a line")
+        _check_array(X, least_rows=2, least_columns=np.size(self.coordinates))
         self._coordinates = self.coordinates
         if self.coordinates is None:
             self._coordinates = guessed_coordinates(X, None if self.remainder is None else 2)
-        points = as_points(coordinates_in(X, self._coordinates), self.metric)
+        points = as_points(self._coordinates_in(X), self.metric)
         build = self.graph
         k = whole_number("k", self.k)
         if not callable(build):
-            build = getattr(graphs, one_of("graph", build, ("gabriel", "delaunay", "relative")))
+            build = getattr(graphs, one_of("graph", build, _GRAPHS))
         # Resampling repeats rows, and their labels with them.
         graph = build(replace(points, ids=pd.RangeIndex(len(points))))  # type: ignore[operator]
         if self.weights == "uniform" and k < graph.n - len(graph.islands) - 1:
@@ -134,8 +142,8 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
             A row per site: the k maps, then any columns that are passed through.
         """
         check_is_fitted(self)
-        X = self._as_fitted(X)
-        points = coordinates_in(X, self._coordinates)
+        X = self._as_fitted(as_dense(X))
+        points = self._coordinates_in(X)
         maps = self.eigenmaps_.extend(points, reach=self._reach).to_numpy(copy=True)
         if not self._passed:
             return maps
@@ -155,16 +163,34 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
         passed = [name if isinstance(name, str) else f"x{name}" for name in self._passed]
         return np.asarray([*self.eigenmaps_.names.index, *passed], dtype=object)
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _coordinates_in(self, X: Any) -> Any:
+        points = coordinates_in(X, self._coordinates, self.metric)
+        if isinstance(X, np.ndarray) and X.ndim == 2 and X.dtype.kind == "f":
+            unusable = ~np.isfinite(np.asarray(points)).all(axis=1)
+            fault = "Coordinates are missing or infinite (NaN or inf)"
+            refuse(unusable, pd.RangeIndex(len(X)), fault, "Fill or drop them.")
+        return points
+
     def _as_fitted(self, X: Any) -> Any:
         """X with the columns that `fit` saw, where it has them."""
         names = self._columns
         frame = _as_frame(X)
+        on_a_line = not as_points(self.eigenmaps_.graph).coords[:, 1:].any()
+        _warn_if_flat(X, "positions along a line" if on_a_line else "one site")
         if isinstance(X, np.ndarray | list | tuple) and np.shape(X) == names.shape:
-            frame = None if is_default(names) else pd.DataFrame([X])  # One site.
+            is_pair = is_default(names) and self._coordinates is None
+            frame = None if is_pair else pd.DataFrame([X])  # One site.
         if frame is None or hasattr(X, "geom_type") or "geometry" in names:
             return X
         if set(names) <= set(frame.columns) and not is_default(frame.columns):
             return frame[names]
+        if is_default(frame.columns) and frame.shape[1] != len(names):
+            self._check_width(frame.shape[1])
         if frame.shape[1] != len(names) or not (is_default(frame.columns) or is_default(names)):
             return X
         if self.coordinates is None and str(frame.columns[0]).lower() in Y_NAMES:
@@ -173,6 +199,45 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
                 "fit was given no names. Check that it was given the same order."
             )
         return frame.set_axis(names, axis=1)
+
+    def _check_width(self, width: int) -> None:
+        """For a bare X that is not as wide as the one that was fitted, in scikit-learn's words."""
+        expected = self.n_features_in_
+        message = (
+            f"X has {width} features, but SpatialCovariates is expecting {expected} features as "
+            "input. Give every column of fit, in the same order."
+        )
+        coordinates = as_points(self.eigenmaps_.graph).coords
+        if width == 1 and coordinates[:, 1:].any():
+            raise InputError(message)
+        if self._coordinates is not None:
+            warn(message, GuessWarning)
+
+
+def as_dense(X: Any) -> Any:
+    """X as an array, if it is a sparse matrix, or has nothing but ``__array__`` to read it by."""
+    if sparse.issparse(X):
+        return X.toarray()
+    return np.asarray(X) if hasattr(X, "__array__") and not hasattr(X, "shape") else X
+
+
+def _check_array(X: Any, least_rows: int, least_columns: int) -> None:
+    """Refuse an array that is complex or too small, in scikit-learn's words."""
+    if isinstance(X, np.ndarray) and X.ndim == 2:
+        least = {"ensure_min_samples": least_rows, "ensure_min_features": least_columns}
+        try:
+            check_array(X[: least_rows + 1], dtype=None, ensure_all_finite=False, **least)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+
+def _warn_if_flat(X: Any, meaning: str) -> None:
+    if isinstance(X, np.ndarray | list | tuple) and all(map(np.isscalar, X[:1])) and len(X):
+        warn(
+            f"X has one dimension, and is read as {meaning}. Reshape your data to a row per site: "
+            "X.reshape(-1, 1) for positions along a line, or X.reshape(1, -1) for one site.",
+            GuessWarning,
+        )
 
 
 def guessed_coordinates(X: Any, count: int | None) -> list[int] | None:
@@ -188,10 +253,21 @@ def guessed_coordinates(X: Any, count: int | None) -> list[int] | None:
     return list(range(count)) if count else None
 
 
-def coordinates_in(X: Any, coordinates: Any) -> Any:
-    """The columns of X that a ``coordinates=`` argument names, in its order; X itself for None."""
+def coordinates_in(X: Any, coordinates: Any, metric: Metric | None = None) -> Any:
+    """The columns of X that a ``coordinates=`` argument names; X itself for None.
+
+    They are in its order, but on the globe a latitude comes second.
+    """
     if coordinates is None:
         return X
+    chosen = named_columns(X, coordinates)
+    if metric == "haversine" and chosen.shape[1] == 2 and north_first(axes_of(chosen)):
+        chosen = chosen.iloc[:, ::-1]
+    return chosen.set_axis(range(chosen.shape[1]), axis=1)
+
+
+def named_columns(X: Any, coordinates: Any) -> pd.DataFrame:
+    """The columns of X with these names, or at these positions."""
     frame = pd.DataFrame(X)
     wanted = list(coordinates) if np.ndim(coordinates) else [coordinates]
     if all(name in frame.columns for name in wanted):
@@ -203,7 +279,7 @@ def coordinates_in(X: Any, coordinates: Any) -> Any:
             f"coordinates={coordinates!r} must be names or positions among the columns of X, "
             f"which are {listed(frame.columns, quote=True)}."
         )
-    return chosen.set_axis(range(len(wanted)), axis=1)
+    return chosen
 
 
 def _as_frame(X: Any) -> pd.DataFrame | None:
