@@ -170,10 +170,16 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
 
     def _coordinates_in(self, X: Any) -> Any:
         points = coordinates_in(X, self._coordinates, self.metric)
-        if isinstance(X, np.ndarray) and X.ndim == 2 and X.dtype.kind == "f":
-            unusable = ~np.isfinite(np.asarray(points)).all(axis=1)
+        bare = _as_frame(points)
+        if (
+            bare is not None
+            and is_default(bare.columns)
+            and set(bare.dtypes.map(str)) == {"float64"}
+        ):
             fault = "Coordinates are missing or infinite (NaN or inf)"
-            refuse(unusable, pd.RangeIndex(len(X)), fault, "Fill or drop them.")
+            refuse(
+                ~np.isfinite(bare.to_numpy()).all(axis=1), bare.index, fault, "Fill or drop them."
+            )
         return points
 
     def _as_fitted(self, X: Any) -> Any:
@@ -181,7 +187,8 @@ class SpatialCovariates(TransformerMixin, BaseEstimator):
         names = self._columns
         frame = _as_frame(X)
         on_a_line = not as_points(self.eigenmaps_.graph).coords[:, 1:].any()
-        _warn_if_flat(X, "positions along a line" if on_a_line else "one site")
+        if on_a_line or isinstance(X, np.ndarray):
+            _warn_if_flat(X, "positions along a line" if on_a_line else "one site")
         if isinstance(X, np.ndarray | list | tuple) and np.shape(X) == names.shape:
             is_pair = is_default(names) and self._coordinates is None
             frame = None if is_pair else pd.DataFrame([X])  # One site.

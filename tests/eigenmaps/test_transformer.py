@@ -48,7 +48,7 @@ def test_a_flat_array_gets_a_warning_that_says_how_it_was_read(rng):
         nb.SpatialCovariates(k=2).fit(np.arange(9.0))
     fitted = nb.SpatialCovariates(k=2).fit(rng.random((30, 2)))
     with pytest.warns(nb.NeighboursWarning, match="read as one site"):
-        assert_allclose(fitted.transform([0.4, 0.6]), fitted.transform([[0.4, 0.6]]))
+        assert_allclose(fitted.transform(np.array([0.4, 0.6])), fitted.transform([[0.4, 0.6]]))
 
 
 def test_dbmem_is_a_graph_by_name(mites):

@@ -68,28 +68,28 @@ def test_blocks_do_not_flatter_a_score_where_random_folds_do():
     assert errors["SpatialFolds"] == pytest.approx(truth, rel=0.2)
 
 
-def held_out(folds, X):
+def blocks_of(folds, X):
     return [test.tolist() for _, test in folds.split(X)]
 
 
 def test_a_latitude_that_is_named_first_is_still_the_latitude(rng):
     X = pd.DataFrame({"lon": rng.uniform(0, 20, 60), "lat": rng.uniform(60, 75, 60)})
-    expected = held_out(nb.SpatialFolds(metric="haversine"), X)
+    expected = blocks_of(nb.SpatialFolds(metric="haversine"), X)
     for names in (["lat", "lon"], [1, 0]):
-        assert held_out(nb.SpatialFolds(coordinates=names, metric="haversine"), X) == expected
+        assert blocks_of(nb.SpatialFolds(coordinates=names, metric="haversine"), X) == expected
 
 
 @pytest.mark.parametrize("coordinates", [None, ["x", "y", "z"]])
 def test_a_height_in_a_smaller_unit_gets_a_warning(rng, coordinates):
     X = pd.DataFrame(rng.random((40, 3)) * [10, 10, 900], columns=["x", "y", "z"])
     with pytest.warns(nb.NeighboursWarning, match="slices of height"):
-        held_out(nb.SpatialFolds(coordinates=coordinates), X)
+        blocks_of(nb.SpatialFolds(coordinates=coordinates), X)
 
 
 @pytest.mark.parametrize("coordinates", [None, ["lon", "lat"]])
 def test_a_buffer_in_degrees_names_the_metric(rng, coordinates):
     X = pd.DataFrame(rng.random((40, 2)) * 5, columns=["lon", "lat"])
-    with pytest.raises(nb.InputError, match='degrees. For km, pass metric="haversine"'):
-        held_out(nb.SpatialFolds(buffer=20, coordinates=coordinates), X)
+    with pytest.raises(nb.InputError, match=r'degrees\. For km, pass metric="haversine"'):
+        blocks_of(nb.SpatialFolds(buffer=20, coordinates=coordinates), X)
     with pytest.warns(nb.NeighboursWarning, match='metric="haversine"'):
-        held_out(nb.SpatialFolds(buffer=0.5, coordinates=coordinates), X)
+        blocks_of(nb.SpatialFolds(buffer=0.5, coordinates=coordinates), X)
