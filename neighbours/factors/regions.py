@@ -135,11 +135,13 @@ def _ward_regions(z: Floats, graph: Graph, k: int) -> Integers:
 
 def _merges(z: Floats, graph: Graph, sites: Integers) -> Iterator[tuple[float, int, int]]:
     """Ward's merges within one component, in order: the cost, and a site from each side."""
-    from sklearn.cluster import ward_tree
+    from .ward import ward_merges
 
-    links = sparse.csr_matrix(graph.symmetric[sites][:, sites].sign())
-    children, *_, costs = ward_tree(z[sites], connectivity=links, return_distance=True)
+    links = graph.symmetric[sites][:, sites]
+    costs, pairs = ward_merges(
+        np.ascontiguousarray(z[sites]), links.indptr.astype(int), links.indices.astype(int)
+    )
     member = sites.tolist()
-    for cost, (left, right) in zip(costs.tolist(), children.tolist(), strict=True):
-        member.append(member[left])
-        yield cost, member[left], member[right]
+    for cost, (older, younger) in zip(np.sqrt(2 * costs).tolist(), pairs.tolist(), strict=True):
+        member.append(member[older])
+        yield cost, member[older], member[younger]

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.cluster import ward_tree
 
 import neighbours as nb
+from neighbours.factors.ward import ward_merges
 
 
 def greedy_ward(z, w, k):
@@ -52,3 +54,12 @@ def test_without_standardising_the_larger_variable_decides():
     data["also"] = data["small"]
     assert nb.regions(data, graph, 2).sizes.tolist() == [2, 4]
     assert nb.regions(data, graph, 2, standardise=False).sizes.tolist() == [4, 2]
+
+
+@pytest.mark.parametrize("columns", [1, 5, 20])
+def test_ties_among_counts_are_merged_as_by_scikit_learn(columns, rng):
+    graph = nb.graphs.grid((15, 20))
+    counts = rng.poisson(0.4, (graph.n, columns)) / 3.7
+    links = graph.symmetric
+    pairs = ward_merges(counts, links.indptr.astype(int), links.indices.astype(int))[1]
+    assert pairs.tolist() == ward_tree(counts, connectivity=links)[0].tolist()
