@@ -98,7 +98,7 @@ def regrid(
         rows = parts[t]
         values, places, place = merged(surveys.values[rows, None], surveys.points.take(rows))
         twins += len(place) - len(places)
-        gap, nearest = KDTree(places.cartesian).query(sites.cartesian)
+        gap, nearest = _nearest(places, sites)
         table[:, t] = values[nearest, 0]
         if kriging:
             own: Any = model.get(name) if isinstance(model, Mapping) else model
@@ -119,6 +119,18 @@ def regrid(
         )
     _warn_of_gaps(np.isnan(table), sites.ids, surveys.dates, radius)
     return pd.DataFrame(table, sites.ids, surveys.dates)
+
+
+def _nearest(places: Points, targets: Points) -> tuple[Any, Any]:
+    """Each target's chord to the nearest place, and that place: the first, among ties."""
+    tree = KDTree(places.cartesian)
+    chords, rows = tree.query(targets.cartesian, 2)
+    gap = chords[:, 0]
+    nearest = rows[:, 0]
+    reach = gap + places.slack(gap)
+    tied = chords[:, 1] <= reach
+    nearest[tied] = list(map(min, tree.query_ball_point(targets.cartesian[tied], reach[tied])))
+    return gap, nearest
 
 
 def usual_gap(surveys: list[Points]) -> float:

@@ -1,6 +1,7 @@
 """The search for samples, where targets are dense enough to share a pool of them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
 
@@ -64,3 +65,11 @@ def test_ties_on_a_lattice_survive_its_unit_and_origin(limits, scale, shift, las
         moved += np.spacing(moved) * rng.integers(-1, 2, moved.shape)
     exact = estimates(samples, targets, 1)
     np.testing.assert_allclose(estimates(moved, targets * scale + shift, scale), exact, atol=1e-6)
+
+
+@pytest.mark.parametrize("scale", [1, 0.1, 0.3])
+def test_the_nearest_of_four_tied_samples_is_the_one_to_the_south_west(scale):
+    x, y = np.mgrid[:12, :12].reshape(2, -1)
+    samples = pd.DataFrame({"x": x * scale, "y": y * scale, "value": 100 * x + y, "date": 1})
+    centres = samples[["x", "y"]] + scale / 2
+    assert nb.regrid(samples[::-1], centres, method="nearest")[1].tolist() == list(100 * x + y)
