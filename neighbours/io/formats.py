@@ -12,12 +12,12 @@ from ..core.errors import InputError
 from .delimited import SEPARATORS, Row, decode, is_blank, split, table_of
 from .files import choose, reading
 from .numbers import looks_numeric
+from .rasters import RASTER, read_cells
 from .vectors import VECTOR, read_vector, without_undefined_crs
 
 _UNSUPPORTED = {
     (".xls", ".ods"): "Save it as .xlsx or CSV",
     (".gz", ".bz2", ".xz", ".7z", ".rar", ".tar"): "Unpack it first",
-    (".tif", ".tiff"): "Save it as NetCDF, or open it with rioxarray in Python",
     (".rds", ".rda", ".rdata", ".sav", ".dta", ".mat"): "Save it as CSV",
     (".shx", ".prj", ".cpg", ".sbn", ".sbx"): "It is a part of a shapefile: name the .shp",
     (".gal", ".gwt", ".kwt", ".swm"): "It holds a graph, and no values",
@@ -44,6 +44,8 @@ def read_frame(path: Path, dialect: Dialect) -> tuple[pd.DataFrame, dict[str, An
         return _read_excel(path, dialect.layer, dialect.header)
     if suffix in VECTOR:
         frame, found = read_vector(path, dialect.layer, dialect.encoding)
+    elif suffix in RASTER:
+        frame, found = read_cells(path, dialect.layer)
     elif suffix in (".parquet", ".pq"):
         frame, found = _read_parquet(path)
     else:

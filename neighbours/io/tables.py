@@ -18,6 +18,7 @@ from .cubes import CUBE, read_cube
 from .dates import iso_dates
 from .files import PathLike, existing
 from .formats import Dialect
+from .given_crs import as_crs, cube_in, table_in
 from .join import joined, split_name
 from .join_keys import JoinOptions
 from .long import as_dates_column, merge_spellings, refuse_mixtures, to_wide, with_places_filled
@@ -25,6 +26,8 @@ from .nodata_codes import as_codes, is_code, warn_of_codes
 from .numbers import as_labels
 from .occurrences import spread
 from .parts import with_parts_joined
+from .raster_join import blank_sheets, sampled_columns
+from .rasters import RASTER, read_raster
 from .roles import (
     Roles,
     TableOptions,
@@ -63,8 +66,9 @@ def read_table(
     names: str | None = None,
     occurrences: tuple[str, str] | None = None,
     exclude: Mapping[str, Any] | None = None,
+    crs: Any = None,
 ) -> Any:
-    """Read delimited text, Excel, Parquet, GeoPackage, shapefile, GeoJSON, NetCDF or Zarr.
+    """Read CSV, Excel, Parquet, GeoPackage, shapefile, GeoJSON, GeoTIFF, NetCDF or Zarr.
 
     ``result.attrs["detected"]`` says how the file was read: its ``encoding``, ``separator``,
     ``header`` row and ``decimal`` mark, the ``id`` and ``xy`` columns, the numeric ``variables``,
@@ -88,7 +92,7 @@ def read_table(
     header : int, optional
         The row of column names, counted from 1; 0 if there is none.
     layer, variable : str, optional
-        The sheet or layer; the variable of a cube.
+        The sheet or layer; the variable of a cube, or the band of a GeoTIFF.
     lazy : bool, optional
         Read a cube through Dask. By default, those over 1 GB are.
     nodata : number, word or a list of them, optional
@@ -103,6 +107,7 @@ def read_table(
         Add these files' columns, coordinates or shapes, by id. ``"FILE:COLUMN"`` names the file's
         column of ids, and ``"FILE:A,B"`` several that make an id together; otherwise they are
         those whose values match. ``00123`` matches 123.
+        A GeoTIFF is joined by place: each band is sampled at points, or averaged over polygons.
     missing : {"raise", "drop"}
         What to do where a joined file lacks a row. Its own spare rows get a warning.
     covariates : sequence of str, optional
@@ -112,6 +117,9 @@ def read_table(
         categories, and are never variables.
     names : str, optional
         The column of the sites' names. It is always kept, and is never a variable.
+    crs : str, int or pyproj.CRS, optional
+        The coordinate reference system that the file's coordinates are in, such as
+        ``"EPSG:32631"``. A table then comes as a GeoDataFrame. Nothing is reprojected.
 
     Returns
     -------
@@ -119,7 +127,8 @@ def read_table(
         A table has a row per site, indexed by its ids, and the file's columns: the variables as
         numbers, the coordinates or shapes, and the text. With `long`, its columns are those that
         place the sites and then the dates in order; with ``wide=False`` too, it keeps the file's
-        rows and row numbers. NetCDF and Zarr give a DataArray, with NaN in its gaps.
+        rows and row numbers. NetCDF, Zarr and GeoTIFF give a DataArray, with NaN in its gaps.
+        With `columns`, `covariates` or `join`, a GeoTIFF gives a row per cell instead.
 
     Examples
     --------
@@ -151,9 +160,14 @@ def read_table(
     join_specs = [join] if isinstance(join, str | os.PathLike) else join or []
     joins = [split_name(spec) for spec in join_specs]
     paths = [source, *(file for file, _ in joins)]
-    if not any(file.suffix.lower() in CUBE for file in paths):
+    crs = as_crs(crs)
+    is_raster = source.suffix.lower() in RASTER
+    if is_raster:
+        layer = variable = variable or layer
+    is_grid = is_raster and not (options.names_columns or joins)
+    if not is_grid and not any(file.suffix.lower() in CUBE for file in paths):
         dialect = Dialect(layer=layer, encoding=encoding, separator=separator, header=header)
-        return _read_tables(paths, [column for _, column in joins], dialect, options)
+        return _read_tables(source, joins, dialect, options, crs)
 
     if options.names_columns:
         raise InputError(
@@ -166,15 +180,25 @@ def read_table(
         raise InputError(
             f"A cube has no ids to join on. {option('join')} is for tables and shapes."
         )
-    cube, detected = read_cube(source, variable, lazy, nodata)
+    cube, detected = (read_raster if is_raster else read_cube)(source, variable, lazy, nodata)
+    if crs is not None:
+        cube = cube_in(cube, crs)
+        detected["crs"] = crs.to_string()
     return cube.assign_attrs(detected=detected)
 
 
 def _read_tables(
-    paths: list[Path], key_columns: list[str | None], dialect: Dialect, options: TableOptions
+    source: Path,
+    joins: list[tuple[Path, str | None]],
+    dialect: Dialect,
+    options: TableOptions,
+    crs: Any,
 ) -> pd.DataFrame:
     """The first file, with the others joined to it, each by its key column if that is named."""
     options.check()
+    by_place = [(file, band) for file, band in joins if file.suffix.lower() in RASTER]
+    by_id = [each for each in joins if each not in by_place]
+    paths = [source, *(file for file, _ in by_id)]
     nodata_numbers, nodata_words = as_codes(options.nodata)
     sheets = [with_parts_joined(sheet, options.id) for sheet in read_sheets(paths, dialect)]
     if options.occurrences:
@@ -183,13 +207,16 @@ def _read_tables(
         sheets = filtered(sheets, options.where, options.exclude)
     date = options.long[0] if options.long else None
     join_options = JoinOptions(options.id or None, date, options.missing, options.dayfirst)
-    sheets, join_keys = joined(sheets, key_columns, join_options)
+    sheets, join_keys = joined(sheets, [column for _, column in by_id], join_options)
+    rasters = blank_sheets(by_place, sheets, options.nodata)
+    sheets = sheets + [raster.sheet for raster in rasters]
     frame, roles = assign_roles(sheets, join_keys, options)
 
     text = [c for c in roles.to_parse if pd.api.types.infer_dtype(frame[c]) == "string"]
     text = [c for c in text if c not in roles.classes]
     required = roles.coordinates + roles.variables
     table = _with_columns(frame, numbers_of(sheets, text, required, nodata_words, options.decimal))
+    table = _with_columns(table, sampled_columns(rasters, table, roles, options, crs))
     roles = settle_candidates(table, roles)
     table = _with_columns(table, class_columns(table, roles, options))
     table = _mask_nodata(table, roles, None if options.nodata is None else nodata_numbers)
@@ -202,6 +229,9 @@ def _read_tables(
             table, detected["variables"] = _pivot(table, roles, options)
     else:
         table, detected["variables"] = _index_by_id(table, roles, options)
+    if crs is not None:
+        table = table_in(table, roles.coordinates, crs, prefer_xy=bool(options.xy))
+        detected["crs"] = crs.to_string()
     table.attrs = {"detected": detected}
     return table
 

@@ -34,7 +34,8 @@ def explained(path: object, target: Path) -> Iterator[None]:
         # One file of a folder has been explained already, but by its path in the hidden folder.
         first = error.__cause__ if isinstance(error.__cause__, OSError) else error
         file = Path(str(first.filename))
-        ours = PREFIX in str(file) or file == target or file in target.parents
+        staged = PREFIX in f"{first.filename} {first.filename2}"
+        ours = staged or file == target or file in target.parents
         if not (ours or first.errno in _OF_WRITING_ONLY):
             raise
         cause = _CAUSES.get(first.errno or 0, f"{first.strerror}. Check the disk")
