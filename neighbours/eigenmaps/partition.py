@@ -16,6 +16,11 @@ the environment is the mean R² of its surrogates (Clappe, Dray and Peres-Neto 2
 and the adjusted share A that the environment explains of what space leaves. Then::
 
     B = S + (1 − S) A                                                       (3)
+
+What that correction takes from the environment, (1) hands to space, though the maps add none of it
+to the covariates. That is the discount, and a report shows it apart::
+
+    discount = space − the classical space                                  (4)
 """
 
 from typing import NamedTuple
@@ -24,31 +29,30 @@ import numpy as np
 import pandas as pd
 
 from ..algebra.least_squares import (
-    NOTHING_LEFT,
     adjusted_r2,
     explained,
     orthonormal_basis,
     partial_f_test,
     qr_reduce,
     residual_basis,
-    residualise,
 )
-from ..algebra.permutation.p_values import p_values
 from ..core.checks import generator, whole_number
 from ..core.graph import Graph, as_graph, require_edges
+from ..core.places import warn_of_shared_places
 from ..core.types import Data, Floats, Missing, Seed
-from .predictors import centred_response, with_predictors
-from .randomisation import partial_products, surrogate_bases, surrogate_products
+from .environment import Environment, Smooth
+from .predictors import centred_response, graphs_behind, standardised_terms, with_designs
 from .selection import Selection
 from .stepwise import sidak
+from .surrogate_tests import SurrogateTests
 
 
-class _Bases(NamedTuple):
-    """Orthonormal bases of the two sets of predictors, and of what the first adds to the second."""
+class Space(NamedTuple):
+    """The standardised maps, those that they were chosen from, and the number of graphs tried."""
 
-    environment: Floats
-    space: Floats
-    environment_alone: Floats
+    maps: Floats
+    candidates: Floats
+    n_graphs: int = 1
 
 
 class _PValues(NamedTuple):
@@ -56,11 +60,6 @@ class _PValues(NamedTuple):
 
     alone: float
     total: float
-
-
-class _Share(NamedTuple):
-    adjusted_r2: float
-    p: float
 
 
 def partition_variation(
@@ -72,6 +71,7 @@ def partition_variation(
     *,
     permutations: int = 999,
     missing: Missing = "raise",
+    smooth: Smooth = False,
 ) -> pd.Series:
     """The shares of a response's variation, in adjusted R² (Peres-Neto et al. 2006).
 
@@ -95,14 +95,22 @@ def partition_variation(
     permutations : int
         The number of shuffles, and of surrogates. Without a graph, 0 skips the tests.
     missing : {"raise", "drop"}
+    smooth : bool, or names of covariates
+        These act through one joint smooth surface, as in `rda`. Straight lines miss a species'
+        optimum along a gradient, and the maps then take it for space.
 
     Returns
     -------
     Series
-        ``environment`` alone, ``shared``, ``space`` alone and ``residual``, which sum to 1. A
+        ``environment`` alone, ``shared``, ``space`` and ``residual``, which sum to 1. A
         negative share is to be read as none. ``.attrs["p"]`` has the p-values of ``environment``
         alone and ``space`` alone, and ``.attrs["p_total"]`` those of each with the other ignored.
         The shared part is a difference, and has no test.
+
+        ``.attrs["classical"]`` has the four without the surrogates' correction, as from vegan's
+        ``varpart``. **Its** ``space`` **is what the maps add to the covariates: report that as
+        space alone.** Given a graph, the Series' own ``space`` also holds ``.attrs["discount"]``:
+        pattern that the covariates match, but no better than unrelated maps would.
 
     Examples
     --------
@@ -113,13 +121,42 @@ def partition_variation(
     >>> shares = nb.partition_variation(fauna, mites.environment, maps, mites.graph, rng=0)
     >>> list(shares.index), shares.attrs["p"]["space"]
     (['environment', 'shared', 'space', 'residual'], 0.001)
+    >>> shares.attrs["classical"]["space"] < shares["space"].item()
+    True
     """
     table = partition_table(
-        response, covariates, maps, graph, rng, permutations=permutations, missing=missing
+        response,
+        covariates,
+        maps,
+        graph,
+        rng,
+        permutations=permutations,
+        missing=missing,
+        smooth=smooth,
     )
+    return as_shares(table)
+
+
+def as_shares(table: pd.DataFrame) -> pd.Series:
+    """A `partition_table` as `partition_variation` returns it."""
     shares = table["adjusted_r2"].rename_axis(None)
     shares.attrs = {p: table.loc[["environment", "space"], p].to_dict() for p in ("p", "p_total")}
+    shares.attrs["classical"] = table["classical"].to_dict()
+    shares.attrs["discount"] = float(table["discount"]["space"])
     return shares
+
+
+def five_parts(shares: pd.Series) -> pd.Series:
+    """The shares as a reader should see them, with the discount (4) taken out of space."""
+    discount = shares.attrs.get("discount", 0.0)
+    parts = {
+        "environment alone": shares["environment"],
+        "shared": shares["shared"],
+        "discount": discount,
+        "space alone": shares["space"] - discount,
+        "residual": shares["residual"],
+    }
+    return pd.Series(parts)
 
 
 def partition_table(
@@ -131,6 +168,7 @@ def partition_table(
     *,
     permutations: int = 999,
     missing: Missing = "raise",
+    smooth: Smooth = False,
 ) -> pd.DataFrame:
     """The shares of `partition_variation` and their tests, as one table.
 
@@ -139,23 +177,43 @@ def partition_table(
     DataFrame
         A row for each of the four fractions, with its ``adjusted_r2`` and ``p``. For the
         environment and for space, ``total`` adds the shared part, and ``p_total`` tests that sum.
+        ``discount`` is the part (4) of space's share, and ``classical`` the uncorrected fractions.
     """
     permutations = whole_number("permutations", permutations, 0 if graph is None else 1)
     rng = generator(rng)
     ids = None if graph is None else as_graph(graph).ids
     candidates = maps.candidates if isinstance(maps, Selection) else None
-    n_graphs = len(maps.graphs) if isinstance(maps, Selection) else 1
-    table, (map_terms, covariate_terms, candidate_terms), kept = with_predictors(
+    table, (map_terms, terms, candidate_terms), kept = with_designs(
         response, [maps, covariates, candidates], ids, missing
     )
-    y = qr_reduce(centred_response(table))
-    space = orthonormal_basis(map_terms)
-    bases = _Bases(
-        environment=orthonormal_basis(covariate_terms),
-        space=space,
-        environment_alone=residual_basis(space, covariate_terms),
+    space = Space(
+        maps=standardised_terms(map_terms),
+        candidates=standardised_terms(map_terms if candidates is None else candidate_terms),
+        n_graphs=len(maps.graphs) if isinstance(maps, Selection) else 1,
     )
-    nothing = covariate_terms[:, :0]
+    x = Environment.of(terms.without_constants(), smooth).terms
+    if permutations and (known := graphs_behind(maps) if graph is None else [graph]):
+        warn_of_shared_places(known[0])
+    surrogates = None
+    if graph is not None and x.any():
+        surrogates = SurrogateTests.on(require_edges(graph.take(kept)), permutations, rng)
+    y = qr_reduce(centred_response(table))
+    return partition(y, x, space, surrogates, permutations=permutations, rng=rng)
+
+
+def partition(
+    y: Floats,
+    x: Floats,
+    space: Space,
+    surrogates: SurrogateTests | None,
+    *,
+    permutations: int,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """`partition_table`, of a response with a sum of squares of 1 and standardised covariates."""
+    environment = orthonormal_basis(x)
+    maps = orthonormal_basis(space.maps)
+    nothing = x[:, :0]
 
     def adjusted(basis: Floats) -> float:
         return adjusted_r2(explained(basis, y), len(y), basis.shape[1])
@@ -163,66 +221,39 @@ def partition_table(
     def test(new: Floats, given: Floats) -> float:
         return partial_f_test(y, given, residual_basis(given, new), permutations, rng)
 
-    r2_env = adjusted(bases.environment)
-    r2_space = adjusted(space)
-    r2_both = adjusted(np.hstack([space, bases.environment_alone]))
-    if graph is None or bases.environment.size == 0:
-        p_env = _PValues(
-            alone=test(covariate_terms, given=space), total=test(covariate_terms, given=nothing)
-        )
+    r2_env = adjusted(environment)
+    r2_space = adjusted(maps)
+    r2_both = adjusted(np.hstack([maps, residual_basis(maps, x)]))
+    classical = _fractions(r2_env, r2_space, r2_both)
+    if surrogates is None:
+        p_env = _PValues(alone=test(x, given=maps), total=test(x, given=nothing))
     else:
-        graph = require_edges(graph.take(kept))
-        total, alone = _surrogate_tests(y, bases, graph, permutations, rng)
+        total, alone = surrogates.total_and_partial(y, environment, given=maps)
         r2_env = total.adjusted_r2
         r2_both = r2_space + (1 - r2_space) * alone.adjusted_r2  # (3)
         p_env = _PValues(alone=alone.p, total=total.p)
-
-    tested_maps = map_terms if candidates is None else candidate_terms
     p_space = _PValues(
-        alone=sidak(test(tested_maps, given=bases.environment), n_graphs),
-        total=sidak(test(tested_maps, given=nothing), n_graphs),
+        alone=sidak(test(space.candidates, given=environment), space.n_graphs),
+        total=sidak(test(space.candidates, given=nothing), space.n_graphs),
     )
-    shared = r2_env + r2_space - r2_both
-    rows = {  # (1)
-        "environment": [r2_both - r2_space, p_env.alone, r2_env, p_env.total],
-        "shared": [shared, np.nan, np.nan, np.nan],
-        "space": [r2_both - r2_env, p_space.alone, r2_space, p_space.total],
-        "residual": [1 - r2_both, np.nan, np.nan, np.nan],
+
+    shares = _fractions(r2_env, r2_space, r2_both)
+    columns = {
+        "adjusted_r2": shares,
+        "p": {"environment": p_env.alone, "space": p_space.alone},
+        "total": {"environment": r2_env, "space": r2_space},
+        "p_total": {"environment": p_env.total, "space": p_space.total},
+        "discount": {"space": shares["space"] - classical["space"]},  # (4)
+        "classical": classical,
     }
-    fractions = pd.Index(list(rows), name="fraction")
-    return pd.DataFrame(list(rows.values()), fractions, ["adjusted_r2", "p", "total", "p_total"])
+    return pd.DataFrame(columns, pd.Index(list(shares), name="fraction"))
 
 
-def _surrogate_tests(
-    y: Floats, bases: _Bases, graph: Graph, permutations: int, rng: np.random.Generator
-) -> tuple[_Share, _Share]:
-    """The environment's share of y, and its share of what space leaves, against surrogates."""
-    residual = residualise(bases.space, y)
-    targets = np.hstack([y, bases.space, residual])
-    n_responses = y.shape[1]
-    n_maps = bases.space.shape[1]
-    total_gains = []
-    partial_gains = []
-    for maps in surrogate_bases(graph):
-        products = surrogate_products(
-            bases.environment, targets, maps, graph, n=permutations, rng=rng
-        )
-        total_gains.append(np.sum(products[..., :n_responses] ** 2, axis=(1, 2)))
-        rest = products[..., n_responses:]
-        partial_gains.append(np.sum(partial_products(rest, n_maps) ** 2, axis=(1, 2)))
-    total = _against_surrogates(total_gains, bases.environment, y)
-    alone = _against_surrogates(partial_gains, bases.environment_alone, residual)
-    return total, alone
-
-
-def _against_surrogates(gains: list[Floats], basis: Floats, y: Floats) -> _Share:
-    """The share (2) of y that a basis explains, and its p, by the most cautious surrogates."""
-    total = np.sum(y**2)
-    if total <= NOTHING_LEFT or basis.size == 0:
-        return _Share(0.0, np.nan)
-    r2 = explained(basis, y) / total
-    null = np.minimum(np.transpose(gains) / total, 1)
-    by_chance = null.mean(axis=0).max()
-    # Predictors that are whole eigenmaps are their own surrogates, and can never beat them.
-    adjusted = 1 - (1 - r2) / (1 - by_chance) if by_chance < 1 - 1e-12 else 0.0
-    return _Share(adjusted, float(p_values(r2, null).max()))
+def _fractions(environment: float, space: float, both: float) -> dict[str, float]:
+    """Equation (1)."""
+    return {
+        "environment": both - space,
+        "shared": environment + space - both,
+        "space": both - environment,
+        "residual": 1 - both,
+    }

@@ -1,6 +1,7 @@
 """A response and its predictors as matrices, for selection, RDA and the partition of variation."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ import pandas as pd
 
 from ..algebra.forms.quadratic import moments, standardised
 from ..core.align import align, as_table, keyed
-from ..core.design import design
+from ..core.design import Design, design
 from ..core.errors import InputError
+from ..core.graph import Graph
 from ..core.ids import is_default
 from ..core.keys import by_shared_key
 from ..core.table import Table
@@ -28,7 +30,19 @@ def centred_response(table: Table) -> Floats:
 def with_predictors(
     response: Data, tables: Sequence[Any], ids: pd.Index | None, missing: Missing
 ) -> tuple[Table, list[Floats], Booleans]:
-    """The response and each table's standardised terms at the same sites, and which ids those are.
+    """`with_designs`, with each table as its standardised terms."""
+    table, designs, kept = with_designs(response, tables, ids, missing)
+    return table, [standardised_terms(each) for each in designs], kept
+
+
+def standardised_terms(terms: Design) -> Floats:
+    return standardised(terms.values) if terms.values.size else terms.values
+
+
+def with_designs(
+    response: Data, tables: Sequence[Any], ids: pd.Index | None, missing: Missing
+) -> tuple[Table, list[Design], Booleans]:
+    """The response and each table's terms at the same sites, and which ids those are.
 
     `ids` are a graph's. Without them the sites are the response's own or, if it has no labels,
     those of the first table that has. A result with `maps` stands for them.
@@ -41,13 +55,19 @@ def with_predictors(
     response, *tables = keyed(ids, response, *tables)
     table, answered = align(response, ids, owner=owner, missing=missing)
     terms = [_terms(each, ids, answered, missing, owner) for each in tables]
-    complete = ~np.isnan(np.hstack(terms)).any(axis=1)
+    complete = ~np.isnan(np.hstack([each.values for each in terms])).any(axis=1)
     kept = answered.copy()
     kept[answered] = complete
     if not kept.any():
         raise InputError("No site has both a response and every covariate. Fill the gaps.")
-    terms = [standardised(x[complete]) if x.size else x[complete] for x in terms]
+    terms = [replace(each, values=each.values[complete]) for each in terms]
     return table.take_sites(complete), terms, kept
+
+
+def graphs_behind(*tables: Any) -> list[Graph]:
+    """The graphs of those predictors that are eigenmaps, or a selection of them."""
+    maps = [getattr(each, "eigenmaps", each) for each in tables if not hasattr(each, "shape")]
+    return [each.graph for each in maps if isinstance(getattr(each, "graph", None), Graph)]
 
 
 def _by_shared_key(response: Data, tables: Sequence[Any]) -> Data:
@@ -67,7 +87,7 @@ def _own_sites(response: Data, tables: Sequence[Any]) -> pd.Index:
     return as_table(response, gaps=True).sites.index
 
 
-def _terms(data: Data, ids: pd.Index, kept: Booleans, missing: Missing, owner: str) -> Floats:
+def _terms(data: Data, ids: pd.Index, kept: Booleans, missing: Missing, owner: str) -> Design:
     """The terms at the kept sites, NaN where dropped. The data may lack the other sites' rows."""
     if getattr(data, "shape", ())[:1] == (kept.sum(),):
         ids = ids[kept]
@@ -75,4 +95,4 @@ def _terms(data: Data, ids: pd.Index, kept: Booleans, missing: Missing, owner: s
     found, complete = design(data, ids, kept, missing=missing, owner=owner)
     values = np.full((kept.sum(), len(found.terms)), np.nan)
     values[complete[kept]] = found.values
-    return values
+    return replace(found, values=values)

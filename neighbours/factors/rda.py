@@ -4,20 +4,18 @@ import numpy as np
 import pandas as pd
 
 from ..algebra.eigen.dense import NULL_VARIANCE
-from ..algebra.least_squares import (
-    adjusted_r2,
-    explained,
-    orthonormal_basis,
-    partial_f_test,
-    residual_basis,
-)
+from ..algebra.least_squares import orthonormal_basis, residual_basis
 from ..core.align import as_table
 from ..core.checks import generator, whole_number
 from ..core.errors import InputError, counted, listed, warn
 from ..core.labels import Axis
+from ..core.places import warn_of_shared_places
 from ..core.points import Points
+from ..core.table import Table
 from ..core.types import Booleans, Data, Floats, Labelled, Missing, Seed
-from ..eigenmaps.predictors import with_predictors
+from ..eigenmaps.environment import Environment, Smooth
+from ..eigenmaps.predictors import graphs_behind, standardised_terms, with_designs
+from .rda_tests import Fit, rda_tests, warn_of_replicates
 from .result import Factors, refits
 from .scaling import centre
 
@@ -78,14 +76,17 @@ def rda(
     *,
     standardise: bool = False,
     missing: Missing = "raise",
+    smooth: Smooth = False,
 ) -> Factors:
     """Redundancy analysis: the principal axes of what the covariates explain (Rao 1964).
 
     Each column of the response is regressed on the covariates, and the fitted values Ŷ give the
     axes of Ŷᵀ Ŷ / (n − 1), as in vegan. Whatever the conditions explain is taken out first.
 
-    The test shuffles the residuals on the conditions (Freedman and Lane 1983), so it takes the
-    sites as independent. Where they are not, use `partition_variation` with a graph.
+    The tests shuffle the residuals on the conditions (Freedman and Lane 1983), so they take the
+    sites as independent. Where both tables are autocorrelated, every p is too small: use
+    `partition_variation` with a graph. Nor are several cores of one station independent. Rows that
+    look like that, having the same covariates and like residuals, get a warning.
 
     Parameters
     ----------
@@ -99,6 +100,10 @@ def rda(
     standardise : bool
         Divide each column of the response by its standard deviation.
     missing : {"raise", "drop"}
+    smooth : bool, or names of covariates
+        These covariates act through one joint smooth surface, which can follow a species' optimum
+        along them. True is every covariate that is a number with three values or more. The surface
+        adds about a quarter as many terms as there are sites, and a smaller share beyond 150.
 
     Returns
     -------
@@ -109,6 +114,14 @@ def rda(
         ``r2`` and ``adjusted_r2``, which are what the covariates add to the conditions as shares
         of the total variance, the ratio ``f``, and its ``p``.
 
+        ``summary["p"]`` tests each axis, given those before it (Legendre, Oksanen and ter Braak
+        2011). It never falls from one axis to the next, and is 1 after the first that is above 0.5.
+
+        ``term_tests`` has a row for each covariate, given all the others, as from vegan's
+        ``by="margin"``: ``df``, the share ``explained``, the F ``statistic`` and ``p``. A smooth
+        covariate's row is what the surface adds to a surface in the others. One that can be worked
+        out from the others has no df, and no test.
+
     Examples
     --------
     >>> import neighbours as nb
@@ -116,26 +129,51 @@ def rda(
     >>> result = nb.rda(nb.hellinger(mites.data), mites.environment, rng=0)
     >>> result.test.round(3).to_dict()
     {'r2': 0.527, 'adjusted_r2': 0.437, 'f': 5.863, 'p': 0.001}
+    >>> result.term_tests["explained"].round(3).to_dict()
+    {'substrate': 0.088, 'shrubs': 0.041, 'topo': 0.048, 'density': 0.039, 'water': 0.094}
     """
     permutations = whole_number("permutations", permutations, 0)
-    rng = generator(rng)
-    table, (x, w), _ = with_predictors(response, [covariates, conditions], None, missing)
+    table, (terms, held), _ = with_designs(response, [covariates, conditions], None, missing)
+    if permutations and (known := graphs_behind(covariates, conditions)):
+        warn_of_shared_places(known[0])
+    return ordinate(
+        table,
+        Environment.of(terms.without_constants(), smooth),
+        standardised_terms(held),
+        standardise=standardise,
+        permutations=permutations,
+        rng=generator(rng),
+    )
+
+
+def ordinate(
+    table: Table,
+    environment: Environment,
+    conditions: Floats,
+    *,
+    standardise: bool,
+    permutations: int,
+    rng: np.random.Generator,
+) -> Factors:
+    """`rda`, of a response, covariates and standardised conditions whose rows are matched."""
     n = len(table.sites)
     z, scaling = centre(table, table.values, np.full(n, 1 / n), standardise)
-    conditioned = orthonormal_basis(w)
-    added = residual_basis(conditioned, x)
+    conditioned = orthonormal_basis(conditions)
+    added = residual_basis(conditioned, environment.terms)
     if added.size == 0:
         raise InputError(
             "The covariates are constant, or add nothing to the conditions, so they can explain "
             "nothing. Give others, or use pca for an ordination without any."
         )
-    total = np.sum(z**2)
-    test = _test(z, total, conditioned, added, permutations=permutations, rng=rng)
 
     scores, lengths, axes = np.linalg.svd(added.T @ z, full_matrices=False)
     rounding = NULL_VARIANCE * (n * scaling.variances @ axes.T**2)
     lengths *= lengths**2 > rounding
     k = int(np.count_nonzero(lengths)) or 1
+    fit = Fit(z, conditioned, added, k)
+    tests = rda_tests(fit, environment, permutations, rng)
+    if permutations:
+        warn_of_replicates(fit, environment)
     return Factors.signed(
         maps=added @ (scores * lengths)[:, :k],
         amplitudes=axes[:k].T,
@@ -146,39 +184,20 @@ def rda(
         names=Axis.numbered("RDA", range(k)),
         statistics={
             "eigenvalue": lengths[:k] ** 2 / (n - 1),
-            "explained": lengths[:k] ** 2 / total,
+            "explained": lengths[:k] ** 2 / np.sum(z**2),
+            "p": tests.axes,
         },
         scaling=scaling,
-        test=test,
-        recipe={"covariates": x, "conditions": w, "standardise": bool(standardise)},
+        test=tests.whole,
+        term_tests=tests.terms,
+        recipe={
+            "covariates": environment.terms,
+            "conditions": conditions,
+            "standardise": bool(standardise),
+            # For the triplot: the first columns of the covariates are the terms of this coding.
+            "coding": dict(environment.design.coding),
+        },
     )
-
-
-def _test(
-    z: Floats,
-    total: float,
-    conditioned: Floats,
-    added: Floats,
-    *,
-    permutations: int,
-    rng: np.random.Generator,
-) -> pd.Series:
-    """What the covariates add to the conditions, from a basis of each and Z's sum of squares."""
-    n = len(z)
-    terms = conditioned.shape[1] + added.shape[1]
-    r2_before = explained(conditioned, z) / total
-    r2 = explained(added, z) / total
-    adjusted = adjusted_r2(r2_before + r2, n, terms) - adjusted_r2(
-        r2_before, n, conditioned.shape[1]
-    )
-    mean_residual = (1 - r2_before - r2) / (n - 1 - terms)
-    test = {
-        "r2": r2,
-        "adjusted_r2": adjusted,
-        "f": r2 / added.shape[1] / mean_residual if mean_residual > 0 else np.inf,
-        "p": partial_f_test(z, conditioned, added, permutations, rng),
-    }
-    return pd.Series(test, name="test")
 
 
 @refits("rda")

@@ -55,6 +55,9 @@ class Factors(Result):
     recipe : dict or None
         What is needed, besides the data and the graph, to make these factors again on other
         sites: see `refits`. It holds only what `save` can write.
+    term_tests : DataFrame or None
+        From `rda`, a row for each covariate, given all the others: its ``df``, the share of the
+        total variance ``explained``, the F ``statistic`` and its ``p``.
     """
 
     method: str
@@ -69,6 +72,7 @@ class Factors(Result):
     graph: Graph | None = None
     test: pd.DataFrame | None = None
     recipe: dict[str, Any] | None = None
+    term_tests: pd.DataFrame | None = None
 
     @classmethod
     def signed(
@@ -172,7 +176,8 @@ class Factors(Result):
         -------
         DataFrame
             ``eigenvalue``, ``explained`` and, with a graph, ``autocorrelation``. A test of real
-            factors adds ``p`` and ``real``, and EOFs add ``error`` and ``degenerate``.
+            factors adds ``p`` and ``real``, `rda` adds ``p``, and EOFs add ``error`` and
+            ``degenerate``.
         """
         return pd.DataFrame(self.statistics, self.names.index.copy(), copy=True)
 

@@ -11,6 +11,7 @@ from .geostat import cross_validation, cross_variograms, selectivity, variograms
 from .local import local_summary, significance
 from .regression import coefficients, field, residuals
 from .spatial import clusters, graph, maps
+from .triplot import triplot
 from .typology import dendrogram, factorial_plane, group_means
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "significance",
     "smoothness",
     "spectrum",
+    "triplot",
     "variance_carried",
     "variograms",
 ]

@@ -7,9 +7,18 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from ..eigenmaps.partition import five_parts
 from ..eigenmaps.scales import Scalogram
 from ..eigenmaps.selection import Selection
 from .style import BLUE, GREY, INK, PALETTE, axes, name_ticks, plain_text, require_result
+
+_PART_COLOURS = {
+    "environment alone": PALETTE[2],
+    "shared": PALETTE[4],
+    "discount": PALETTE[1],
+    "space alone": PALETTE[0],
+    "residual": GREY,
+}
 
 
 def scalogram(
@@ -60,19 +69,30 @@ def selection(result: Selection, *, ax: Axes | None = None) -> Axes:
 def partition(shares: pd.Series, *, ax: Axes | None = None) -> Axes:
     """The shares of `neighbours.partition_variation`, with the p-values of those that have one.
 
+    Space alone is what the maps add to the covariates. Where surrogates corrected the shares, their
+    discount has a bar of its own, and the classical fractions stand beside the others.
+
     Returns
     -------
     matplotlib.axes.Axes
         A horizontal bar for each share.
     """
     require_result(shares, pd.Series, "nb.partition_variation")
-    ax = axes(ax, (5.5, 2.2))
-    names = [f"{name} alone" if name in ("environment", "space") else name for name in shares.index]
-    ax.barh(names, shares, color=[PALETTE[2], PALETTE[4], PALETTE[0], GREY])
-    p_values = pd.Series(shares.attrs.get("p", {}), shares.index, float)
-    for row, (share, p) in enumerate(zip(shares, p_values, strict=True)):
+    parts = five_parts(shares)
+    corrected = parts["discount"] != 0
+    parts = parts if corrected else parts.drop("discount")
+    ax = axes(ax, (6, 3) if corrected else (5.5, 2.2))
+    ax.barh(parts.index, parts, 0.6, color=[_PART_COLOURS[name] for name in parts.index])
+    fractions = [name.removesuffix(" alone") for name in parts.index]
+    p_values = pd.Series(shares.attrs.get("p", {}), fractions, float)
+    for row, (share, p) in enumerate(zip(parts, p_values, strict=True)):
         words = f"{share:.1%}" if np.isnan(p) else f"{share:.1%}, p = {p:.2g}"
         ax.annotate(words, (max(share, 0), row), (3, 0), textcoords="offset points", va="center")
+    if corrected:
+        classical = pd.Series(shares.attrs["classical"], fractions, float)
+        rows = np.arange(len(parts)) + 0.4
+        ax.hlines(rows, 0, classical, INK, linewidth=2, label="classical, with no discount")
+        ax.legend(frameon=False, fontsize="small", loc="lower right", bbox_to_anchor=(1, 1))
     ax.set(xlabel="share of the variation (adjusted R²)")
     ax.margins(x=0.3)
     ax.invert_yaxis()

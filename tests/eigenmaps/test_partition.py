@@ -23,7 +23,19 @@ def test_the_shares_stay_a_series_and_carry_their_tests(mites, problem):
     assert table.loc["space", "total"] == pytest.approx(shares[["shared", "space"]].sum())
     assert pd.concat([shares, shares], axis=1).shape == (4, 2)
     labels = [label.get_text() for label in nb.plot.partition(shares).texts]
-    assert ["p = " in label for label in labels] == [True, False, True, False]
+    assert ["p = " in label for label in labels] == [True, False, False, True, False]
+
+
+def test_the_classical_fractions_and_the_discount_stand_beside_the_corrected_ones(mites, problem):
+    y, x, maps = problem
+    shares = nb.partition_variation(y, x, maps, mites.graph, 0)
+    plain = nb.partition_variation(y, x, maps, permutations=0)
+    assert shares.attrs["classical"] == plain.attrs["classical"] == plain.to_dict()
+    assert plain.attrs["discount"] == 0
+    added_by_maps = nb.rda(y, maps, x, 0).test["adjusted_r2"]
+    assert shares["space"] - shares.attrs["discount"] == pytest.approx(added_by_maps)
+    bars = [bar.get_width() for bar in nb.plot.partition(shares).patches]
+    assert (bars[3], sum(bars)) == pytest.approx((added_by_maps, 1))
 
 
 def test_without_a_graph_each_fraction_is_a_partial_rda(problem, rng):
@@ -31,8 +43,10 @@ def test_without_a_graph_each_fraction_is_a_partial_rda(problem, rng):
     table = partition_table(y, x, maps, rng=0, permutations=4999)
     for name, (new, old) in {"environment": (x, maps), "space": (maps, x)}.items():
         alone, total = (nb.rda(y, new, each, 4999, 1).test for each in (old, None))
-        assert_allclose(table.loc[name].iloc[::2], [alone["adjusted_r2"], total["adjusted_r2"]])
-        assert_allclose(table.loc[name].iloc[1::2], [alone["p"], total["p"]], atol=0.03)
+        assert_allclose(
+            table.loc[name, ["adjusted_r2", "total"]], [alone["adjusted_r2"], total["adjusted_r2"]]
+        )
+        assert_allclose(table.loc[name, ["p", "p_total"]], [alone["p"], total["p"]], atol=0.03)
 
 
 def test_surrogates_of_white_noise_change_nothing(mites, problem, rng):
