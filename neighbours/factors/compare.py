@@ -16,12 +16,13 @@ from ..core.errors import InputError, counted
 from ..core.graph import Graph
 from ..core.ids import match
 from ..core.labels import Axis
+from ..core.places import warn_of_shared_places
 from ..core.points import Points
 from ..core.result import Result
-from ..core.types import Data, Floats, Matrix, Metric, Seed
+from ..core.types import Data, Floats, Integers, Matrix, Metric, Seed
 from .held_out import SCORES, held_out_scores
 from .result import Factors, as_factors, located
-from .verdict import verdict
+from .verdict import leads, verdict
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -59,6 +60,19 @@ class Comparison(Result):
     folds: pd.DataFrame | None = None
     winner: Any = None
     verdict: str | None = None
+
+    @property
+    def leads(self) -> pd.DataFrame | None:
+        """How far each factorisation is ahead of each later one, on held-out sites.
+
+        Returns
+        -------
+        DataFrame or None
+            With ``data=``, a row for each ``factorisation``, the one it is set ``against``, and
+            each held-out ``score``. ``lead`` is the first's score less the second's, on average
+            over the blocks; ``lower`` and ``upper`` bound its 95% interval, paired over them.
+        """
+        return None if self.folds is None else leads(self.folds)
 
     def _headline(self) -> str:
         first = counted(len(self.angles), "factor")
@@ -114,7 +128,7 @@ def compare(
         ``table`` has a row for each factorisation, with ``explained``, ``autocorrelation``,
         ``map_correlation``, ``loading_correlation`` and ``largest_angle``. Points or lags add
         ``cross_variogram``. `data` adds ``held_out_autocorrelation`` and ``held_out_explained``,
-        each also with ``_sd``, and gives the ``verdict``.
+        each also with ``_sd``, and gives the ``verdict`` and the size of the ``leads``.
 
     Examples
     --------
@@ -156,9 +170,44 @@ def compare(
 
     folds = whole_number("folds", folds, 2, max(len(reference.sites) // 3, 2))
     graph, places = _space(factorisations, spatial, points, metric)
+    warn_of_shared_places(
+        graph,
+        "The rows of a place are held out together, but their likeness counts in "
+        "held_out_autocorrelation, and so in the verdict. Average the rows of each place first.",
+    )
     rng = None if rng is None else generator(rng)
     scores = held_out_scores(factorisations, data, graph, places, k=k, folds=folds, rng=rng)
     return _with_scores(comparison, scores)
+
+
+def paired_amplitudes(factorisations: Mapping[Any, Factors], k: int) -> pd.DataFrame:
+    """Each column's amplitude on the first k factors of each factorisation, paired as by `compare`.
+
+    The index is the ``factorisation``, its ``factor`` and the ``column``. Beside the ``amplitude``
+    are the ``reference`` factor of the pair, and the amplitude ``aligned`` with it: that of the map
+    at a variance of 1, and with the sign that makes the two maps agree.
+    """
+    k = min(whole_number("k", k), *(as_factors(f).k for f in factorisations.values()))
+    reference = next(iter(factorisations.values()))
+    columns = reference.analysed_columns.index
+    leading = {name: _leading(f, reference, name, k) for name, f in factorisations.items()}
+    parts = {}
+    for name, own in leading.items():
+        factors = own.factors
+        rows = match(factors.analysed_columns.index, columns)
+        amplitudes = factors.amplitude_values[slice(None) if rows is None else rows]
+        matched, correlations = _pairs(own, next(iter(leading.values())))
+        for partner, j, r in zip(reference.names.index, matched, correlations, strict=False):
+            scale = np.copysign(np.asarray(factors.map_values[:, j]).std(), r)
+            parts[name, factors.names.index[j]] = pd.DataFrame(
+                {
+                    "amplitude": amplitudes[:, j],
+                    "reference": partner,
+                    "aligned": amplitudes[:, j] * scale,
+                },
+                columns.to_flat_index(),
+            )
+    return pd.concat(parts, names=["factorisation", "factor", "column"])
 
 
 class _Leading(NamedTuple):
@@ -184,11 +233,16 @@ def _leading(factors: Factors, reference: Factors, name: Any, k: int) -> _Leadin
     return _Leading(factors, maps, amplitudes)
 
 
-def _match(own: _Leading, reference: _Leading, spatial: Factors | None) -> pd.DataFrame:
-    """A row for each factor of the reference, on the factor that is assigned to it."""
+def _pairs(own: _Leading, reference: _Leading) -> tuple[Integers, Floats]:
+    """For each factor of the reference, the one assigned to it, and their maps' correlation."""
     correlations = reference.maps.T @ own.maps / len(own.maps)
     rows, matched = linear_sum_assignment(np.abs(correlations), maximize=True)
-    of_maps = correlations[rows, matched]
+    return matched, correlations[rows, matched]
+
+
+def _match(own: _Leading, reference: _Leading, spatial: Factors | None) -> pd.DataFrame:
+    """A row for each factor of the reference, on the factor that is assigned to it."""
+    matched, of_maps = _pairs(own, reference)
     of_amplitudes = np.mean(reference.amplitudes * own.amplitudes[:, matched], axis=0)
     columns = {
         "factor": own.factors.names.index[matched],
@@ -197,7 +251,7 @@ def _match(own: _Leading, reference: _Leading, spatial: Factors | None) -> pd.Da
         "map_correlation": np.abs(of_maps),
         "loading_correlation": np.sign(of_maps) * of_amplitudes,
     }
-    return pd.DataFrame(columns, reference.factors.names.index[: len(rows)].rename("reference"))
+    return pd.DataFrame(columns, reference.factors.names.index[: len(matched)].rename("reference"))
 
 
 def _angles(own: _Leading, reference: _Leading) -> pd.Series:

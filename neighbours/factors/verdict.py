@@ -1,5 +1,6 @@
-"""From held-out scores to a sentence: which factorisation is better, if the data can tell."""
+"""From held-out scores to a verdict: which factorisation is better, and by how much."""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,26 @@ def verdict(folds: pd.DataFrame) -> tuple[Any, str]:
         beaten = []
     behind = f"; {_names(beaten)} did worse" if beaten else ""
     return None, f"The data cannot tell {_names(tied)} apart on held-out sites{behind}."
+
+
+def leads(folds: pd.DataFrame) -> pd.DataFrame:
+    """`lead_of`, for each pair of factorisations, in their order, and each score."""
+    pairs = combinations(folds.index.unique(0), 2)
+    keys = [(a, b, score) for a, b in pairs for score in folds.columns.drop("sites")]
+    index = pd.MultiIndex.from_tuples(keys, names=["factorisation", "against", "score"])
+    return pd.DataFrame([lead_of(folds, *key) for key in keys], index, ["lead", "lower", "upper"])
+
+
+def lead_of(folds: pd.DataFrame, a: Any, b: Any, score: str) -> tuple[float, float, float]:
+    """The mean over the blocks of a's score less b's, and its 95% interval by Student's t.
+
+    In simulations this interval covers as it stands. `_significant` asks for more, since a winner
+    is picked from several.
+    """
+    scores = dict(iter(folds[score].groupby(level=0, sort=False)))
+    lead = pd.Series(scores[a].to_numpy() - scores[b].to_numpy()).dropna()
+    margin = stdtrit(len(lead) - 1, 1 - LEVEL / 2) * lead.sem()
+    return lead.mean(), lead.mean() - margin, lead.mean() + margin
 
 
 def _significant(lead: np.ndarray) -> bool:

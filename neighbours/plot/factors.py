@@ -15,6 +15,7 @@ from ..core.dates import as_dates
 from ..core.errors import InputError
 from ..factors.compare import Comparison
 from ..factors.result import Factors, as_factors
+from .routes import paired_loadings, paired_series
 from .style import (
     BLUE,
     GREY,
@@ -72,14 +73,21 @@ def spectrum(result: Any, k: int | None = None, *, ax: Axes | None = None) -> Ax
     return ax
 
 
-def loadings(factors: Factors, k: int = 3, *, fig: Figure | None = None) -> Figure:
+def loadings(
+    factors: Factors | Mapping[Any, Factors], k: int = 3, *, fig: Figure | None = None
+) -> Figure:
     """Each column's amplitude on the first k factors, as bars: the 30 largest at most.
+
+    Several named factorisations are paired with the first, as by `neighbours.compare`, and drawn as
+    markers. Each amplitude is then that of its map at a variance of 1, with the first's sign.
 
     Returns
     -------
     matplotlib.figure.Figure
         A panel for each factor, side by side, with a bar for each column.
     """
+    if isinstance(factors, Mapping):
+        return paired_loadings(factors, k, fig)
     values, names = _amplitudes(factors, k)
     shown = np.sort(np.argsort(-np.abs(values).max(axis=1), kind="stable")[:30])
     size = (2.4 + 0.8 / values.shape[1], 0.9 + 0.2 * len(shown))
@@ -95,14 +103,20 @@ def loadings(factors: Factors, k: int = 3, *, fig: Figure | None = None) -> Figu
     return fig
 
 
-def amplitudes(factors: Factors, k: int = 3, *, fig: Figure | None = None) -> Figure:
+def amplitudes(
+    factors: Factors | Mapping[Any, Factors], k: int = 3, *, fig: Figure | None = None
+) -> Figure:
     """The amplitudes of the first k factors over time.
+
+    Several named factorisations are paired as in `loadings`, and each has a line.
 
     Returns
     -------
     matplotlib.figure.Figure
         A panel for each factor, one above another, on one axis of dates.
     """
+    if isinstance(factors, Mapping):
+        return paired_series(factors, k, fig)
     values, names = _amplitudes(factors, k)
     dates = as_dates(names)
     time = np.arange(len(names)) if dates is None else dates.to_numpy()

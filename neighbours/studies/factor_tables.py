@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.labels import Axis, label
+from ..core.types import Integers
 from ..factors.result import Factors
 from .setting import Setting
 
@@ -32,6 +33,11 @@ def add_factor_tables(setting: Setting, name: str, factors: Factors, noun: str) 
 def real_factors(factors: Factors, most: int | None = None) -> Factors:
     """The factors that passed their test or, if there was none, the first."""
     chosen = np.flatnonzero(factors.statistics.get("real", np.ones(factors.k, bool)))[:most]
+    return chosen_factors(factors, chosen)
+
+
+def chosen_factors(factors: Factors, chosen: Integers) -> Factors:
+    """The factors at these positions."""
     return replace(
         factors,
         names=Axis(factors.names.index[chosen]),

@@ -1,7 +1,6 @@
 """The work of ``neighbours compare``: which factors are real, and which route predicts best?"""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,20 +9,25 @@ from ...core.advice import advice, python_only
 from ...core.checks import one_of
 from ...core.errors import InputError
 from ...core.graph import Graph, same_sites
+from ...core.places import shared_places
 from ...core.types import Data
 from ...factors.compare import Comparison
 from ...factors.compare import compare as compare_factors
-from ...factors.maf import eom, maf
-from ...factors.ordination import moran_analysis, pca
 from ...factors.result import Factors
 from ...report.page import Report
-from ...runtime.progress import track
 from ..factor_tables import MAX_TESTED
 from ..gaps import fill_gaps
 from ..setting import Setting, describe_graph
 from ..transforms import Transform, scale_note
 from ..variables import prepare_variables
-from .page import add_findings, add_sections, add_tables
+from .findings import add_findings
+from .page import add_sections, add_tables
+from .routes import factorise_by_each_route, modelled_factors
+
+_PERMUTATIONS = 199
+
+_PLACES_FOR_TEN_BLOCKS = 100
+"""Ten blocks show smaller leads than five do, but Moran's I of under ten places says little."""
 
 _FEWEST_TO_SCORE = 15
 """Three sites in each of the five blocks that are held out in turn."""
@@ -41,12 +45,15 @@ def compare(
     where: Any = None,
     missing: Literal["raise", "drop", "fill"] = "raise",
     rng: int | None = 0,
-    permutations: int = 199,
+    permutations: int = _PERMUTATIONS,
+    coregionalisation: bool = False,
 ) -> Report:
     """One method on each graph, beside the Moran analysis on the first and the PCA.
 
-    Each is tested for real factors, and its first k are scored on held-out blocks of sites. `lags`
-    are as in `neighbours.compare`, and the other arguments as in `analyse`.
+    Each is tested for real factors, and its first k are scored on held-out blocks of sites: ten, or
+    five under 100 places. `coregionalisation` adds the factors of `fit_coregionalisation` as a
+    route. `lags` are its distance classes and those of `neighbours.compare`. The other arguments
+    are as in `analyse`.
 
     Returns
     -------
@@ -62,6 +69,10 @@ def compare(
           it, ``explained``, ``autocorrelation``, ``map_correlation`` and ``loading_correlation``.
         - ``angles``: the k principal angles × factorisations, in degrees.
         - ``folds``: a row per factorisation and block, with the two held-out scores and ``sites``.
+        - ``leads``: a row per pair of factorisations and score, as `Comparison.leads`.
+        - ``amplitudes``: a row per factorisation, factor and variable or date, with its
+          ``amplitude``, the ``reference`` factor of the pair, and the amplitude ``aligned`` with
+          that: for the map at a variance of 1, and with the reference's sign.
         - ``cross_variograms``, given coordinates: a row per factorisation, pair of factors and
           distance, with the ``cross_variogram``.
 
@@ -85,34 +96,37 @@ def compare(
         data = table.like(table.values)
         small = np.prod(table.values.shape) <= MAX_TESTED
         test = {"permutations": permutations if small else 0, "rng": rng}
-        results = _factorise_by_each_route(data, named, method, rank, test)
+        results = factorise_by_each_route(data, named, method, rank, test)
+        if coregionalisation:
+            results["Coregionalisation"] = modelled_factors(data, variables.graph, lags)
         result = _compare_routes(report, results, data if small else None, variables.graph, lags, k)
         report.results |= results | {"comparison": result}
 
         setting = Setting(report, variables.graph, table.sites, where)
-        add_tables(report, results, result)
+        add_tables(report, results, result, variables.noun)
         add_findings(report, results, result)
-        add_sections(setting, results, result)
+        add_sections(setting, results, result, variables.noun)
         setting.finish(next(iter(named)))
         for name, graph in list(named.items())[1:]:
             describe_graph(report, graph, name)
         return report
 
 
-def _factorise_by_each_route(
-    data: Data, graphs: dict[str, Graph], method: str, rank: int | None, test: dict[str, Any]
-) -> dict[str, Factors]:
-    """Each route's factors by its name. `test` holds the permutations and the seed."""
-    results = {}
-    if method != "moran":
-        factorise = maf if method == "maf" else eom
-        for name, graph in track(graphs.items(), "Factorising"):
-            results[f"{method.upper()}, {name}"] = factorise(data, graph, rank=rank, **test)
-    moran_graphs = len(graphs) if method == "moran" else 1
-    for name, graph in list(graphs.items())[:moran_graphs]:
-        results[f"Moran, {name}"] = moran_analysis(data, graph, **test)
-    results["PCA"] = pca(data)
-    return {name: replace(f, map_values=np.asarray(f.map_values)) for name, f in results.items()}
+def count_real_factors(
+    data: Data,
+    graphs: Mapping[str, Graph],
+    *,
+    method: str,
+    rank: int | None,
+    transform: Transform,
+    rng: int | None,
+) -> dict[str, int]:
+    """Each route's ``real_factors`` as `compare` counts them, for a table of cells with gaps."""
+    variables = prepare_variables(data, next(iter(graphs.values())), None, transform, "fill")
+    table = fill_gaps(variables.table, Report(""))
+    test = {"permutations": _PERMUTATIONS, "rng": rng}
+    results = factorise_by_each_route(table.like(table.values), dict(graphs), method, rank, test)
+    return {name: each.n_real for name, each in results.items() if each.n_real is not None}
 
 
 def _compare_routes(
@@ -141,8 +155,10 @@ def _compare_routes(
             + advice(" If these are cells, a smaller {step} makes more.")
         )
         return result
+    places = shared_places(graph)
+    folds = 10 if (graph.n if places is None else len(places)) >= _PLACES_FOR_TEN_BLOCKS else 5
     try:
-        return compare_factors(results, points, lags, k=k, data=data)
+        return compare_factors(results, points, lags, k=k, data=data, folds=folds)
     except InputError as error:
         report.cautions.append(f"There is no verdict. {error}")
         return result

@@ -1,46 +1,17 @@
-"""A comparison of routes, as tables, sentences and sections."""
-
-from typing import NamedTuple
+"""A comparison of routes, as tables and sections."""
 
 import numpy as np
 import pandas as pd
 
 from ... import plot
-from ...core.advice import option
-from ...core.errors import counted
-from ...factors.compare import Comparison
+from ...factors.compare import Comparison, paired_amplitudes
 from ...factors.result import Factors
 from ...report.page import Report
-from ...report.text import p_is
-from ..factor_tables import in_graph_order, real_factors
-from ..setting import LEVEL, Setting
+from ..factor_tables import MOST_MAPS, chosen_factors, in_graph_order
+from ..setting import Setting
+from .routes import ROUTES
 
-
-class Route(NamedTuple):
-    """A way to factorise, and what it seeks."""
-
-    name: str
-    seeks: str
-
-
-_SMOOTHEST = (
-    "the mixes of the columns with the least variogram, or squared difference, between linked sites"
-)
-_ROUTES = {
-    "moran_analysis": Route(
-        "graph route",
-        "The Moran analysis seeks the mixes of the columns that covary most between neighbours",
-    ),
-    "maf": Route("variogram route", f"Min/max autocorrelation factors (MAF) are {_SMOOTHEST}"),
-    "eom": Route(
-        "variogram route",
-        f"Empirical orthogonal maps (EOM) are {_SMOOTHEST}, ranked by the variance they explain",
-    ),
-    "pca": Route(
-        "baseline",
-        "Principal components (PCA) are the mixes of greatest variance, and ignore space",
-    ),
-}
+_SCORES = {"held_out_autocorrelation": "Moran's I", "held_out_explained": "share predicted"}
 _SHORT = {
     "autocorrelation": "I",
     "map_correlation": "map r",
@@ -50,78 +21,42 @@ _SHORT = {
 }
 
 
-def add_tables(report: Report, results: dict[str, Factors], result: Comparison) -> None:
+def add_tables(report: Report, results: dict[str, Factors], result: Comparison, noun: str) -> None:
     routes = pd.DataFrame(index=result.table.index)
-    routes["route"] = [_ROUTES[factors.method].name for factors in results.values()]
+    routes["route"] = [ROUTES[factors.method].name for factors in results.values()]
     routes["real_factors"] = pd.array([factors.n_real for factors in results.values()], "Int64")
     scores = ["explained", "held_out_autocorrelation", "held_out_explained"]
     report.printed = routes.join(result.table.filter(items=scores))
     report.tables |= {"comparison": result.table, "routes": routes, "matches": result.matches}
     report.tables["angles"] = result.angles.set_axis(np.arange(1, len(result.angles) + 1))
     if result.folds is not None:
-        report.tables["folds"] = result.folds
+        report.tables |= {"folds": result.folds, "leads": pd.DataFrame(result.leads)}
+    amplitudes = paired_amplitudes(results, len(result.angles))
+    report.tables["amplitudes"] = amplitudes.rename_axis(index={"column": noun})
     if result.cross_variograms is not None:
         long = result.cross_variograms.unstack().rename("cross_variogram")
         report.tables["cross_variograms"] = long.to_frame()
 
 
-def add_findings(report: Report, results: dict[str, Factors], result: Comparison) -> None:
-    tested = {name: factors for name, factors in results.items() if factors.n_real is not None}
-    least = min((np.nanmin(factors.statistics["p"]) for factors in tested.values()), default=0.0)
-    adjusted = min(least * len(tested), 1)  # Bonferroni's correction.
-    if adjusted > LEVEL:
-        report.findings.append(
-            "Nothing was found: no route has a real factor, smoother than those of shuffled data "
-            f"({p_is(adjusted)}, allowing for the {counted(len(tested), 'test')}). So no route is "
-            "better than another."
-        )
-    elif tested:
-        counts = [factors.n_real or 0 for factors in tested.values()]
-        each = "; ".join(f"{factors.n_real} by '{name}'" for name, factors in tested.items())
-        span = f"{min(counts)} to " if min(counts) < max(counts) else ""
-        report.findings.append(
-            f"The table holds {span}{counted(max(counts), 'real factor')}, smoother than shuffled "
-            f"data would give: {each}."
-        )
-        _add_verdict(report, results, result, max(counts))
-    for method in dict.fromkeys(factors.method for factors in results.values()):
-        rows = [f"'{name}'" for name, factors in results.items() if factors.method == method]
-        route, seeks = _ROUTES[method]
-        verb = "is" if len(rows) == 1 else "are"
-        report.findings.append(f"{' and '.join(rows)} {verb} the {route}. {seeks}.")
-
-
-def _add_verdict(
-    report: Report, results: dict[str, Factors], result: Comparison, most_real: int
+def add_sections(
+    setting: Setting, results: dict[str, Factors], result: Comparison, noun: str
 ) -> None:
-    if result.verdict is None:
-        return
-    finding = f"The verdict: {result.verdict[0].lower()}{result.verdict[1:]}"
-    if result.winner is not None:
-        finding += f" That is the {_ROUTES[results[result.winner].method].name}."
-    report.findings.append(finding)
-    if len(result.angles) >= len(results["PCA"].columns):
-        report.cautions.append(
-            f"All {len(result.angles)} factors are scored, and together those of every "
-            f"route span the same maps. A smaller {option('k')} gives a verdict that means more."
-        )
-    elif most_real < len(result.angles):
-        report.cautions.append(
-            f"The scores are those of the first {len(result.angles)} factors, and not all "
-            f"of them are real. A smaller {option('k')} scores fewer."
-        )
-
-
-def add_sections(setting: Setting, results: dict[str, Factors], result: Comparison) -> None:
-    found = not setting.report.findings[0].startswith("Nothing")
+    report = setting.report
+    found = not report.findings[0].startswith("Nothing")
     _show_routes(setting, results, len(result.angles), found)
-    _show_agreement(setting.report, result, found)
-    setting.report.method.say(
+    if found:
+        _show_amplitudes(report, results, len(result.angles), noun)
+    _show_agreement(report, result, found)
+    report.method.say(
         "A factor is real if it is smoother than the best that shuffles of the sites give, at the "
-        "5% level. For the verdict, the sites are cut into five compact blocks. Each factorisation "
-        "is fitted again without one block and scored on it, and wins only by a lead that holds "
-        "over the blocks."
+        "5% level."
     )
+    if result.folds is not None:
+        report.method.say(
+            f"For the verdict, the sites are cut into {len(result.folds) // len(results)} compact "
+            "blocks. Each factorisation is fitted again without one block and scored on it, and "
+            "wins only by a lead that holds over the blocks."
+        )
 
 
 def _show_routes(setting: Setting, results: dict[str, Factors], k: int, found: bool) -> None:
@@ -132,12 +67,11 @@ def _show_routes(setting: Setting, results: dict[str, Factors], k: int, found: b
     )
     with report.step("What does each route find?", guide) as section:
         for name, factors in results.items():
-            real = real_factors(factors)
-            route = _ROUTES[factors.method].name
-            if found and real.k:
-                kind = "its factors" if factors.n_real is None else "its real factors"
-                caption = f"{name} (the {route}): {kind}, with their shares of the variance."
-                section.maps(real, setting.drawn_graph, caption, 3, unit="score")
+            if found:
+                route = ROUTES[factors.method].name
+                caption = f"{name} (the {route}): the factors compared, and their variance."
+                compared = chosen_factors(factors, np.arange(k))
+                section.maps(compared, setting.drawn_graph, caption, MOST_MAPS, unit="score")
             for column, values in in_graph_order(setting, factors).iloc[:, :k].items():
                 setting.add_map(f"{name}: {column}", values)
         section.table(
@@ -146,6 +80,21 @@ def _show_routes(setting: Setting, results: dict[str, Factors], k: int, found: b
             f"The share of the variance that the first {k} factors explain. In blocks of sites "
             "left out of the fit, their mean Moran's I and the share that they predict.",
         )
+
+
+def _show_amplitudes(report: Report, results: dict[str, Factors], k: int, noun: str) -> None:
+    guide = (
+        f"A {noun}'s amplitude says how much of a factor it holds: with a positive one, it is high "
+        f"where the map of {next(iter(results))} is red. The other routes' maps are paired with "
+        "those, and turned to the same sign."
+    )
+    with report.step(f"Which {noun}s make each factor?", guide) as section:
+        caption = f"Amplitudes, in standard deviations of the {noun} for one of the map."
+        if noun == "date":
+            section.figure(plot.amplitudes(results, min(k, MOST_MAPS)), caption)
+        else:
+            most = " The 30 largest are shown." if len(results["PCA"].columns) > 30 else ""
+            section.figure(plot.loadings(results, min(k, MOST_MAPS)), caption + most)
 
 
 def _show_agreement(report: Report, result: Comparison, found: bool) -> None:
@@ -165,4 +114,10 @@ def _show_agreement(report: Report, result: Comparison, found: bool) -> None:
             "one in degrees, and cross γ the root mean square cross-variogram.",
         )
         if result.folds is not None:
+            section.table(
+                "The leads on held-out sites",
+                pd.DataFrame(result.leads).rename(index=_SCORES, level="score"),
+                "The first route's score less the second's, with its 95% interval over the blocks. "
+                "A lead of 0.01 in the share predicted is one point.",
+            )
             section.table("The held-out blocks", result.folds, "The spread of the scores.")
