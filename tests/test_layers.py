@@ -11,6 +11,7 @@ LAYERS = [
     "core",
     "algebra",
     "graphs",
+    "latent",
     "autocorrelation",
     "eigenmaps",
     "factors",

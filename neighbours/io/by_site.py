@@ -24,7 +24,6 @@ _MEMBERS = {
     "Selection": ("maps",),
     "Correspondence": ("rows",),
     "Regions": ("labels",),
-    "Regression": ("fitted", "residuals", "field", "field_error"),
     "Kriged": ("estimate", "variance", "observed"),
     "Graph": ("degree",),
 }
@@ -89,6 +88,8 @@ def parts_of(result: Any) -> Parts:
         return parts_of(pd.Series(result) if np.ndim(result) == 1 else pd.DataFrame(result))
     if isinstance(result, dict):
         return result
+    if hasattr(result, "values_by_site"):
+        return result.values_by_site()
     for kind in type(result).__mro__:
         if kind.__name__ in _MEMBERS:
             found = {name: getattr(result, name, None) for name in _MEMBERS[kind.__name__]}

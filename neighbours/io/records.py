@@ -13,6 +13,8 @@ from ..factors.scaling import Scaling
 from ..factors.smooth_eof import SmoothEOFs
 from ..geostat.coregionalisation import Coregionalisation
 from ..geostat.models import Anisotropic, Model, Structure
+from ..latent.posterior import Posterior
+from ..regression.random_terms import RandomTerm
 from ..regression.result import Regression
 
 RESULTS = (
@@ -36,6 +38,8 @@ PARTS = (
     Anomalies,
     Structure,
     Anisotropic,
+    Posterior,
+    RandomTerm,
 )
 """What those hold, besides arrays, pandas and xarray."""
 

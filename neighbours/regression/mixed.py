@@ -1,166 +1,308 @@
-"""Regression with a Gaussian field: its fit, and what is reported of it."""
+"""Regression with random terms: the choice of its field, its fit, and what its parameters mean.
 
-from typing import Any, NamedTuple
+The kind of field is chosen once, in the model without the dates' fields, whose fit is cheap. Those
+are then added to the winner.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
-from ..core.errors import InputError, warn
+from ..core.advice import advice, option, python_only
+from ..core.errors import InputError, counted, warn
 from ..core.graph import Graph
 from ..core.types import Floats
-from ..runtime.threads import one_blas_thread, slices
-from .families import Counts
-from .fields import candidates
-from .likelihood import Evaluation
+from ..latent.dates import DateFields, correlation
+from ..latent.families import Distribution, Gaussian
+from ..latent.fields import DistanceField, Field, GraphField, candidates
+from ..latent.model import Model
+from ..latent.posterior import Posterior
+from ..latent.search import FINE, TrustRegionNewton, select_model
+from ..latent.uncertainty import Contrasts, small_sample_correction
+from .date_nodes import Nodes, within_budget
+from .inputs import Inputs
 from .ordinary import Ordinary
-from .search import Ascent, allowance, race
-from .start import boxes
-from .terms import variances
+from .random_terms import Part, RandomTerm, date_fields, lasting_field, other_terms
+from .start import Variances, from_pilots, starting_variances
 
-EXACT_TRACES, PROBES = 400, 48
-"""Up to this many sites the residuals' moments are exact; beyond, they take this many probes."""
+_EXACT = 1e-11
+"""The gain that may be left in a Gaussian model with no field, where steps are cheap and exact."""
 
 
-class Mixed(NamedTuple):
-    """A fit on an orthonormal basis."""
+class FieldOptions(NamedTuple):
+    """The kind of field that was asked for, if any, and the size of Vecchia's sets."""
 
-    space: str
-    beta: Floats
-    covariance: Floats
-    widened: Floats
-    """The covariance of β, with the doubt about the field's parameters."""
-    freedom: Floats
-    log_likelihood: float
-    residuals: Floats
-    """Each site's departure from what the others predict of it, over its standard deviation."""
-    residual_test: pd.Series
+    space: str | None
+    nearest: int
+
+
+@dataclass(frozen=True, eq=False)
+class Mixed:
+    """A fit on an orthonormal basis.
+
+    Attributes
+    ----------
+    search : TrustRegionNewton
+        At its end.
+    terms : tuple of RandomTerm
+        Those of its model, in order. Any lasting field is the first.
+    known : ndarray
+        The part of β that was taken from a Gaussian response beforehand. Measuring from least
+        squares keeps the digits of a large mean or a close fit.
+    parameters, candidates, notes
+        As in the result.
+    """
+
+    search: TrustRegionNewton
+    terms: tuple[RandomTerm, ...]
+    known: Floats
     parameters: dict[str, float]
-    candidates: pd.DataFrame
+    candidates: pd.DataFrame | None
     notes: tuple[str, ...]
-    posterior: dict[str, Any]
-    """What a prediction needs of the field."""
+
+    @property
+    def field(self) -> Field | None:
+        """The lasting field's prior."""
+        priors = (term.prior for term in self.search.model.terms)
+        return next((each for each in priors if isinstance(each, GraphField | DistanceField)), None)
+
+    @property
+    def posterior(self) -> Posterior:
+        """The joint posterior of β and the terms."""
+        fit = self.search.best
+        system = fit.system
+        precision = self.search.model.pattern.matrix(system.entries)
+        return Posterior(self.known + fit.beta, system.covariance, fit.u, system.smooth, precision)
+
+    @property
+    def log_likelihood(self) -> float:
+        """The full likelihood, which has β at its estimate where the restricted one integrates."""
+        fit = self.search.best
+        return fit.value + (fit.system.log_determinant - len(fit.beta) * np.log(2 * np.pi)) / 2
+
+    def of_kind(self, kind: str) -> Iterator[tuple[int, RandomTerm, slice]]:
+        """Each term of one kind, with its position and its nodes."""
+        for position, term in enumerate(self.terms):
+            if term.kind == kind:
+                yield position, term, self.search.model.nodes[position]
+
+    def contrasts(self, of_beta: Floats, of_u: Floats | None = None) -> Contrasts:
+        """Linear combinations of β and the terms' nodes, a row for each."""
+        model = self.search.model
+        estimate, covariance, freedom = small_sample_correction(self.search, of_beta, of_u)
+        if isinstance(model.family, Gaussian):
+            freedom = np.minimum(freedom, len(model.basis) - len(self.known))
+        return Contrasts(estimate + of_beta @ self.known, covariance, freedom)
 
 
-def fit_field(
-    response: Floats | Counts,
-    basis: Floats,
-    contrasts: Floats,
-    ordinary: Ordinary,
-    graph: Graph,
-    space: str,
-    nearest: int,
-) -> Mixed:
-    """The field that REML prefers, starting from the fit that has none."""
-    (n, k), fields = basis.shape, candidates(graph, space, nearest)
+def fit_mixed(data: Inputs, basis: Floats, ordinary: Ordinary, options: FieldOptions) -> Mixed:
+    """The fit that REML prefers, starting from the one that has no random terms."""
+    family: Gaussian | Distribution
+    if isinstance(data.response, Distribution):
+        family = data.response
+        known = np.zeros(basis.shape[1])
+        has_noise = options.space is not None and family.takes_noise
+    else:
+        weights = data.sampling.weights
+        family = Gaussian(ordinary.residuals, np.ones(len(basis)) if weights is None else weights)
+        known = ordinary.beta
+        has_noise = True
+    of_rows = data.graph if options.space and data.sampling.sites is None else None
+    variances = starting_variances(basis, family, ordinary.beta, of_rows)
+    others = other_terms(data, basis, variances, has_noise)
+
+    def model_of(parts: list[Part]) -> Model:
+        noise = variances.noise if has_noise else None
+        return Model(basis, [part.term for part in parts], family, noise)
+
+    if options.space is None:
+        search = select_model([model_of(others)], _EXACT if has_noise else FINE)[0]
+        return _described(search, others, known, None, [])
+
+    fields, notes = _fields(data.graph, options.space, options.nearest)
+    choices = [[lasting_field(data, Nodes.on_sites(each), variances), *others] for each in fields]
+    models = [model_of(parts) for parts in choices]
+    if of_rows is not None and not others:
+        from_pilots(models, of_rows, options.nearest)
+    search, searches = select_model(models)
+    kinds = pd.MultiIndex.from_tuples(
+        [(field.space, field.shape) for field in fields], names=["space", "shape"]
+    )
+    compared = pd.DataFrame({"reml": [each.best.value for each in searches]}, kinds)
+    winner = searches.index(search)
+    parts = choices[winner]
+
+    dates = data.sampling.dates
+    if dates is not None and len(dates.labels) > 1:
+        nodes, model = within_budget(
+            data.graph,
+            fields[winner],
+            len(dates.labels),
+            search.model.pattern.operations,
+            lambda nodes: model_of([*parts, date_fields(data, dates, nodes, variances)]),
+        )
+        parts = [*parts, date_fields(data, dates, nodes, variances)]
+        if nodes.field is not fields[winner]:
+            fewer = counted(nodes.field.pattern.size, "node")
+            notes.append(
+                f"To save time, the dates' fields are on {fewer} among the {data.graph.n:,} sites. "
+                "They miss what changes over shorter distances."
+            )
+        _start_from(search, model, variances)
+        search = select_model([model], 100 * FINE, search.best.eta)[0]
+    return _described(search, parts, known, compared, notes)
+
+
+def _fields(graph: Graph, space: str, nearest: int) -> tuple[list[Field], list[str]]:
+    """The fields to compare, and a note of any that the graph has too many links for."""
+    fields = candidates(graph, space, nearest)
+    of_graph = sum(field.space == "graph" for field in fields)
+    if not fields and space == "distance":
+        raise InputError(
+            f"{option('space', 'distance')} needs sites at four or more places. Use "
+            f"{python_only('graph.with_coords(points)', otherwise=option('xy'))}, or "
+            f"{option('space', 'graph')}."
+        )
+    dense = f"The graph has {graph.symmetric.nnz / graph.n:,.0f} links to a site"
     if not fields:
         raise InputError(
-            'space="distance" needs sites at four or more places. Use graph.with_coords(points), '
-            'or space="graph".'
+            f"{dense}, too many for a field on it. Use a graph with fewer, such as each site's "
+            f"nearest neighbours or, if the sites have coordinates, {option('space', 'distance')}."
         )
-    known = np.zeros(k)
-    if not isinstance(response, Counts):
-        # Measuring from least squares keeps the digits of a large mean or a close fit.
-        response, known = ordinary.residuals, ordinary.beta
-    with one_blas_thread():
-        limits = boxes(fields, basis, response, ordinary.beta, graph, nearest)
-        winner, runners = race(fields, limits, basis, response)
-        fit, field = winner.best, winner.field
-        parameters, between = field.describe(fit.theta[0], np.exp(fit.theta[1]))
-        residuals, deviation = _left_out(fit)
-        test = _residual_test(fit, residuals, deviation, graph)
-    noise = np.exp(fit.theta[2]) * (winner.low[2] < winner.high[2])
-    widened, freedom = allowance(winner, contrasts)
-    place = field.nodes.place
-    posterior = {
-        "mean": fit.u[place],
-        "variance": fit.variance,
-        "smooth": fit.system.smooth[place],
-        "weights": fit.system.d,
-        "noise": noise,
-        "theta": fit.theta,
-        "shape": field.shape,
-        "nearest": nearest,
-        "between": between and tuple(between),
-    }
-    kinds = pd.MultiIndex.from_tuples(
-        [(runner.field.space, runner.field.shape) for runner in runners], names=["space", "shape"]
-    )
-    return Mixed(
-        field.space,
-        known + fit.beta,
-        fit.system.covariance,
-        widened,
-        freedom if isinstance(response, Counts) else np.minimum(freedom, n - k),
-        fit.value + (fit.system.log_determinant - k * np.log(2 * np.pi)) / 2,
-        residuals,
-        test,
-        parameters | {"noise_sd": np.sqrt(noise)},
-        pd.DataFrame({"reml": [runner.best.value for runner in runners]}, kinds),
-        _notes(winner, response),
-        posterior,
-    )
+    if space == "distance" or of_graph == 2:
+        return fields, []
+    if of_graph == 0:
+        return fields, [f"{dense}, too many for a field on it. Only those of distance were tried."]
+    return fields, [
+        "Too many sites are within two links of each other for the graph's smoother field, of "
+        "power 2, which was not tried."
+    ]
 
 
-def _notes(winner: Ascent, response: Floats | Counts) -> tuple[str, ...]:
+def _start_from(earlier: TrustRegionNewton, model: Model, variances: Variances) -> None:
+    """Start a model whose last term is new where the model without it ended.
+
+    No variance starts near 0, since the new term may have hidden it. That term takes half of the
+    rows' noise, which is where its pattern had to go.
+    """
+    theta = earlier.best.theta.copy()
+    for j, parameter in enumerate(earlier.model.parameters):
+        if parameter.is_variance:
+            theta[j] = max(theta[j], parameter.start - 3)
+    new = model.own[-1]
+    own = [parameter.start for parameter in model.parameters[new]]
+    if model.noise is not None:
+        theta[new.start] -= np.log(2)
+        own[-1] += theta[new.start] - variances.noise.start
+    model.start_at(np.insert(theta, new.start, own))
+    earlier.best.system.release()
+
+
+def _described(
+    search: TrustRegionNewton,
+    parts: list[Part],
+    known: Floats,
+    compared: pd.DataFrame | None,
+    notes: list[str],
+) -> Mixed:
+    """A finished search, with its parameters in the user's terms."""
+    model = search.model
+    theta = search.best.theta
+    parameters: dict[str, float] = {}
+    terms = []
+    for part, own in zip(parts, model.own, strict=True):
+        term, described = _describe(part, theta[own])
+        if shared := parameters.keys() & described.keys() or {"noise_sd"} & described.keys():
+            raise InputError(f"The model has a '{shared.pop()}' of its own. Rename that group.")
+        terms.append(term)
+        parameters |= described
+    family = model.family
+    if isinstance(family, Distribution):
+        parameters |= family.at(theta[model.of_family]).describe()
+    if model.noise is not None or (compared is not None and not family.parameters):
+        parameters["noise_sd"] = np.sqrt(model.noise_variance(theta))
+    notes = [*_limit_notes(search, terms), *notes]
+    return Mixed(search, tuple(terms), known, parameters, compared, tuple(notes))
+
+
+def _describe(part: Part, own: Floats) -> tuple[RandomTerm, dict[str, float]]:
+    """A term with its fitted variance, and its parameters as they are reported."""
+    meaning = part.meaning
+    prior = part.term.prior
+    variance = float(np.exp(own[-1]))
+    field = prior.field if isinstance(prior, DateFields) else prior
+    if isinstance(field, GraphField | DistanceField):
+        described, between = field.describe(own[0], variance)
+        variance = float(described["field_sd"] ** 2)
+        meaning = replace(meaning, between=between and tuple(between))
+        if isinstance(prior, DateFields):
+            shown = described.keys() - {"power", "smoothness"}
+            described = {
+                f"date_{name}": value for name, value in described.items() if name in shown
+            }
+            described["date_correlation"] = correlation(own[1])
+    elif meaning.kind == "curve":
+        described = {}
+    else:
+        described = {f"{meaning.name}_sd": np.sqrt(variance)}
+        if meaning.kind == "dates":
+            described["date_level_correlation"] = correlation(own[0])
+    return replace(meaning, variance=variance), described
+
+
+def _limit_notes(search: TrustRegionNewton, terms: list[RandomTerm]) -> list[str]:
     """What it means that a parameter has reached a limit. Doubt of the slopes is a warning too."""
-    fit, counts = winner.best, isinstance(response, Counts)
-    if counts and max(fit.theta[1:]) > winner.high[1] - 1e-6:
-        warn(
-            note := "A variance has reached its limit: the outcomes are nearly separated in space, "
+    model = search.model
+    fit = search.best
+    at_least = fit.theta < search.low + 1e-6
+    at_most = fit.theta > search.high - 1e-6
+    is_variance = np.array([parameter.is_variance for parameter in model.parameters], bool)
+    gaussian = isinstance(model.family, Gaussian)
+    if not gaussian and (at_most & is_variance).any():
+        how = "separated in space" if terms and terms[0].kind == "field" else "separated"
+        note = (
+            f"A variance has reached its limit: the outcomes are nearly {how}, "
             "so do not trust the size of the coefficients."
         )
-        return (note,)
-    if fit.system.d @ fit.variance < 0.01:
-        return ("The field is nil: what the covariates leave shows no spatial pattern.",)
-    notes = {
-        "The field's reach is beyond what the map can show, as under a trend. The slopes stand, "
-        "but the intercept and the field's size are poorly known.": (
-            fit.theta[0] < winner.low[0] + 1e-6
-        ),
-        "The field reaches no farther than the nearest sites, so it is hard to tell from noise.": (
-            fit.theta[0] > winner.high[0] - 1e-6
-        ),
-        "The field takes up all the noise, so the fitted values follow the data, and R² "
-        "says nothing.": not counts and np.mean(fit.system.d * fit.variance) > 0.999,
-    }
-    return tuple(note for note, applies in notes.items() if applies)
+        warn(note)
+        return [note]
 
-
-def _left_out(fit: Evaluation) -> tuple[Floats, Floats]:
-    """The residuals of leaving out each site in turn, (P z)ᵢ / √Pᵢᵢ, and the √Pᵢᵢ.
-
-    Unlike the response less the fit, they keep a variance of 1 where the field takes all the noise.
-    """
-    system = fit.system
-    spare = 1 - system.d * fit.variance
-    left = spare - system.d * variances(system.rough, system.covariance)
-    # A site with a term of its own, such as the only one of its level, cannot be predicted.
-    deviation = np.sqrt(system.d * np.where(left > 1e-6 * np.abs(spare), left, np.inf))
-    return fit.pull / deviation, deviation
-
-
-def _residual_test(
-    fit: Evaluation, residuals: Floats, deviation: Floats, graph: Graph
-) -> pd.Series:
-    """Moran's test, with Cliff and Ord's moments for residuals of the correlation matrix M.
-
-    They are E = tr(S M) / tr M and 2 tr((S − E) M)² / (tr² M + 2 tr M²), which are theirs where M
-    is a projection. On a large graph the traces are means over random signs (Hutchinson 1990).
-    """
-    n, root, rng = graph.n, deviation[:, None], np.random.default_rng(0)
-    s, sums = graph.symmetric * (n / graph.symmetric.sum()), np.zeros(5)
-    for batch in [slice(0, n)] if n <= EXACT_TRACES else slices(PROBES, 16):
-        size = (n, batch.stop - batch.start)
-        probes = np.eye(n) if n <= EXACT_TRACES else rng.choice([-1, 1], size) / np.sqrt(PROBES)
-        m = fit.system.explain(probes / root)[2] / root
-        ms, sm = fit.system.explain(s @ probes / root)[2] / root, s @ m
-        sums += [np.vdot(*pair) for pair in ((probes, m), (probes, sm), (m, m), (m, sm), (ms, sm))]
-    trace, s_trace, mm, smm, smsm = sums.tolist()
-    squares, expected = residuals @ residuals, s_trace / trace
-    statistic = residuals @ (s @ residuals) / squares if squares > 1e-12 else np.nan
-    variance = 2 * (smsm - 2 * expected * smm + expected**2 * mm) / (trace**2 + 2 * mm)
-    variance = variance if variance > 1e-9 / n else np.nan
-    z = (statistic - expected) / np.sqrt(variance)
-    moments = {"statistic": statistic, "expected": expected, "variance": variance}
-    return pd.Series(moments | {"z": z, "p": ndtr(-z)})
+    notes = []
+    for meaning, term, nodes in zip(terms, model.terms, model.nodes, strict=True):
+        is_nil = fit.system.d @ (term.projection @ fit.node_variance[nodes]) < 0.01
+        if meaning.kind == "field" and is_nil:
+            lasting = "lasting " if terms[-1].kind == "date_fields" else ""
+            notes.append(
+                f"The field is nil: what the covariates leave shows no {lasting}spatial pattern."
+            )
+        elif meaning.kind == "field":
+            if at_least[0]:
+                notes.append(
+                    "The field's reach is beyond what the map can show, as under a trend. The "
+                    "slopes stand, but the intercept and the field's size are poorly known."
+                )
+            if at_most[0]:
+                notes.append(
+                    "The field reaches no farther than the nearest sites, so it is hard to tell "
+                    "from noise."
+                )
+            if gaussian and np.mean(fit.system.d * fit.row_variance) > 0.999:
+                notes.append(
+                    "The field takes up all the noise, so the fitted values follow the data, and "
+                    "R² says nothing."
+                )
+        elif meaning.kind == "date_fields" and is_nil:
+            notes.append("The dates' fields are nil: the spatial pattern does not change.")
+        elif meaning.kind == "group" and is_nil:
+            notes.append(
+                f"The groups of '{meaning.name}' differ no more than chance would have it."
+            )
+    if isinstance(model.family, Distribution):
+        size = model.family.at(fit.theta[model.of_family]).describe().get("size", 0)
+        if size > 1000 * np.mean(model.family.y):
+            remedy = advice(" {family} would do.", family="poisson")
+            notes.append(f"The counts vary no more than Poisson counts, so size is vast.{remedy}")
+    return notes

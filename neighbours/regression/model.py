@@ -1,69 +1,87 @@
 """Regression that allows for space."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from ..algebra.permutation.p_values import normal_p
-from ..autocorrelation.residuals import residual_moran, score_tests
+from ..core.advice import advice
 from ..core.checks import one_of, whole_number
-from ..core.errors import InputError, counted, warn
+from ..core.errors import InputError, warn
 from ..core.graph import Graph
 from ..core.types import Data, Floats, Missing
-from .families import FAMILIES, Counts, Family, expectation
-from .inputs import Inputs, read_inputs
+from ..latent.families import Distribution, Poisson
+from ..runtime.threads import one_blas_thread
+from .assembly import independent_result, mixed_result
+from .families import FAMILIES, Family
+from .inputs import Arguments, Inputs, read_inputs
+from .mixed import FieldOptions, fit_mixed
 from .ordinary import Ordinary, glm, least_squares
 from .result import Regression
-from .terms import Terms, variances
-
-if TYPE_CHECKING:
-    from .mixed import Mixed
+from .terms import Terms
 
 FIELDS = ("auto", "graph", "distance")
-FEW_EVENTS = 10
 
 
 def regress(
     response: Data,
     covariates: Data,
-    graph: Graph,
+    graph: Graph | None,
     space: Any = "auto",
     family: Family = "gaussian",
     population: Data = None,
     *,
     missing: Missing = "raise",
     nearest: int | None = None,
+    sites: Data = None,
+    time: Data = None,
+    smooth: Any = (),
+    groups: Data = None,
+    weights: Data = None,
 ) -> Regression:
     """The effect of each covariate on a response, once space is allowed for.
 
-    The model is η = X β + u + e, where u is a smooth random field and e is independent noise. η is
-    the response itself, the log of a Poisson rate, or the logit of a binomial probability. The
-    variances and the field's reach are estimated by REML (Patterson and Thompson 1971), with
-    Laplace's approximation for counts, and β by generalised least squares. Its intervals allow
-    for those being estimates (Harville and Jeske 1992; Satterthwaite 1946).
+    The model is η = X β + Σ Aₖ uₖ + e. Each uₖ is a random term: a smooth field, a curve, or the
+    levels of sites, dates or groups. e is independent noise. η is the response itself, the log of a
+    rate, or the logit of a binomial probability. The variances and the field's reach are estimated
+    by REML (Patterson and Thompson 1971), with Laplace's approximation for counts, and β by
+    generalised least squares. Its intervals allow for those being estimates (Harville and Jeske
+    1992; Satterthwaite 1946).
 
     Parameters
     ----------
     response : array, Series or DataArray
-        One value per site.
+        One value per site or, with `sites`, per sample.
     covariates : array, Series, DataFrame, Dataset or None
         Text and categories become indicators of each level but the first.
-    graph : Graph
+    graph : Graph or None
+        It may be None with ``space=None``.
     space : {"auto", "graph", "distance"}, None, or eigenmaps
         ``"graph"`` is a field with the precision τ (L + κ I)ᵖ, for p = 1 or 2. ``"distance"`` is a
         Matérn field of the graph's coordinates, of smoothness ½ or 3⁄2, in Vecchia's (1988)
-        approximation. ``"auto"`` takes whichever REML prefers. None is least squares, or the
-        ordinary GLM, with neither u nor extra noise. A table of maps, `Eigenmaps` or a `Selection`
-        adds the maps to that as fixed columns; its intervals are usually too narrow.
-    family : {"gaussian", "poisson", "binomial"}
+        approximation. ``"auto"`` takes whichever REML prefers. None is no field of any kind, and
+        no extra noise for counts: with no other term, least squares or the ordinary GLM. A table
+        of maps, `Eigenmaps` or a `Selection` adds the maps to that as fixed columns; its intervals
+        are usually too narrow.
+    family : {"gaussian", "poisson", "binomial", "negative_binomial"}
+        Negative binomial counts have the variance μ + μ² / size, in place of the noise.
     population : array, Series or DataArray, optional
-        The exposure of Poisson counts, or the number of binomial trials. By default 1.
+        The exposure of counts, or the number of binomial trials. By default 1.
     missing : {"raise", "drop"}
         Refuse missing values, or leave out the sites that have any.
     nearest : int, optional
         How many earlier sites each one is conditioned on, in the field of distance. By default 15,
         or 10 beyond 10,000 sites. With n − 1, the likelihood is exact.
+    sites : array or Series, optional
+        Each row's id in the graph, which makes the rows samples. A site may have any number of
+        them. Where some have several, each site gets a lasting level of its own.
+    time : array or Series, optional
+        Each row's date: a number, a date, or text such as ``1987-03``. Each date gets a level and,
+        if there is a field, a field of its own, which is like those of the dates near it.
+    smooth : str or list of str
+        The covariates whose effects are curves. Each keeps its row in ``coefficients``, for the
+        straight line that is closest to its curve.
+    groups : array, Series or DataFrame, optional
+        Each row's label in one or more groupings, such as its vessel. Each group gets a level.
+    weights : array or Series, optional
+        The precisions of Gaussian rows, such as the number of people behind each mean.
 
     Returns
     -------
@@ -79,165 +97,52 @@ def regress(
     >>> fit = nb.regress(columbus.data["CRIME"], columbus.data[["INC", "HOVAL"]], columbus.graph)
     >>> fit.coefficients.loc["INC", ["estimate", "lower", "upper"]].round(1).tolist()
     [-0.8, -1.6, -0.1]
+
+    A curve, and a level for each kind of substrate:
+
+    >>> mites = nb.datasets.mites()
+    >>> soil = mites.environment
+    >>> fit = nb.regress(
+    ...     mites.data["LRUG"], soil[["water"]], mites.graph, family="negative_binomial",
+    ...     smooth="water", groups=soil["substrate"],
+    ... )
+    >>> list(fit.curves), list(fit.group_effects)
+    (['water'], ['substrate'])
     """
     one_of("family", family, FAMILIES)
     field = space if isinstance(space, str) and space in FIELDS else None
     maps = None if field else space
-    data = read_inputs(response, covariates, graph, maps, family, population, missing)
+    if graph is None and space is not None:
+        way_out = advice("Pass one or, for no spatial term, {space}.", space=None)
+        raise InputError(f"A spatial term needs a graph. {way_out}")
+    arguments = Arguments(response, covariates, population, sites, time, groups, weights)
+    data = read_inputs(arguments, graph, maps, family, smooth, missing)
     if nearest is None:
         nearest = 15 if data.graph.n <= 10_000 else 10
     whole_number("nearest", nearest)
     terms, basis = Terms.of(data.design.require_independent(spare=4 if field else 1))
-    ordinary = _ordinary_fit(data, terms, basis, needs_error=field is not None)
-    if field is None:
-        return _independent_result(data, terms, basis, ordinary, filtered=maps is not None)
-    from .mixed import fit_field
-
-    fit = fit_field(data.response, basis, terms.contrasts, ordinary, data.graph, field, nearest)
-    return _field_result(data, terms, basis, fit)
+    is_ordinary = field is None and data.is_plain
+    ordinary = _ordinary_fit(data, terms, basis, needs_error=not is_ordinary)
+    if is_ordinary:
+        return independent_result(data, terms, basis, ordinary)
+    with one_blas_thread():
+        fit = fit_mixed(data, basis, ordinary, FieldOptions(field, nearest))
+        return mixed_result(data, terms, basis, fit, nearest)
 
 
 def _ordinary_fit(data: Inputs, terms: Terms, basis: Floats, needs_error: bool) -> Ordinary:
-    """The GLM or least squares. An exact fit is refused if a field is to model its error."""
-    if isinstance(data.response, Counts):
-        return glm(data.response, basis, terms, data.graph.ids)
-    fit = least_squares(data.response, basis)
+    """The GLM or least squares. An exact fit is refused if its error is to be modelled.
+
+    For a family with parameters of its own it is only a start, and the Poisson's will do.
+    """
+    y = data.response
+    if isinstance(y, Distribution):
+        return glm(Poisson(y.y, y.size) if y.parameters else y, basis, terms, data.sites.index)
+    fit = least_squares(y, basis)
     if not fit.residuals.any():
         message = f"The covariates give '{data.name}' exactly, so there is no error to model."
         if needs_error:
-            raise InputError(f"{message} Check that it is not among them, or use space=None.")
+            way_out = advice(", or use {space}", space=None) if data.is_plain else ""
+            raise InputError(f"{message} Check that it is not among them{way_out}.")
         warn(f"{message} Check that it is not among them.")
     return fit
-
-
-def _field_result(data: Inputs, terms: Terms, basis: Floats, fit: "Mixed") -> Regression:
-    """The result of a fit with a random field."""
-    y = data.response
-    posterior = fit.posterior
-    eta = basis @ fit.beta + posterior["mean"]
-    eta_variance = posterior["variance"] + posterior["noise"]
-    field_variance = posterior["variance"] + variances(posterior["smooth"], fit.covariance)
-    # Besides β: the reach and two variances, of which binary outcomes lack that of the noise.
-    n_parameters = len(fit.beta) + 3 - (isinstance(y, Counts) and y.binary)
-    return Regression(
-        **_model_parts(data, terms, fit),
-        **_coefficient_parts(data, terms, fit.beta, fit.widened, fit.freedom),
-        **_fitted_parts(y, eta, eta_variance),
-        space=fit.space,
-        parameters=pd.Series(fit.parameters, dtype=float),
-        aic=2 * (n_parameters - fit.log_likelihood),
-        residual_test=fit.residual_test,
-        candidates=fit.candidates,
-        notes=fit.notes + _few_events_note(y),
-        field_values=posterior["mean"],
-        field_errors=np.sqrt(field_variance),
-        posterior=posterior,
-    )
-
-
-def _independent_result(
-    data: Inputs, terms: Terms, basis: Floats, fit: Ordinary, filtered: bool
-) -> Regression:
-    """The result of a fit whose errors are taken for independent. Any maps make up its field."""
-    n, k = basis.shape
-    graph = data.graph
-    counts = isinstance(data.response, Counts)
-    eta = basis @ fit.beta
-    dispersion = fit.residuals @ fit.residuals / (n - k)
-    freedom = np.full(k, np.inf if counts else n - k)
-    field_rows = data.maps @ terms.contrasts[k - data.maps.shape[1] :]
-    test = residual_moran(fit.residuals[:, None], fit.basis, graph).iloc[0].rename(None)
-    has_score_tests = not counts and not filtered and dispersion > 0
-    overdispersion_z = (np.cbrt(dispersion) - 1) * np.sqrt(4.5 * (n - k))  # Wilson and Hilferty
-
-    notes = []
-    if test["p"] < 0.05:
-        notes.append(
-            "The residuals are autocorrelated, so the intervals are likely to be too narrow. "
-            'Use space="auto".'
-        )
-    if counts and normal_p(overdispersion_z, "positive") < 0.05:
-        notes.append(
-            f"The counts vary {dispersion:.3g} times as much as the model allows, so the "
-            'intervals are too narrow. Use space="auto", which adds noise.'
-        )
-    if filtered:
-        notes.append(
-            "Fixed maps seldom take up all of the dependence, even where the residuals pass their "
-            'test. For intervals to rely on, use space="auto".'
-        )
-    parameters = {"dispersion": dispersion} if counts else {"noise_sd": np.sqrt(dispersion)}
-    return Regression(
-        **_model_parts(data, terms, fit),
-        **_coefficient_parts(data, terms, fit.beta, fit.covariance, freedom),
-        **_fitted_parts(data.response, eta, np.zeros(n)),
-        space="eigenmaps" if filtered else None,
-        parameters=pd.Series(parameters),
-        aic=2 * (k + (not counts) - fit.log_likelihood),
-        residual_test=test,
-        score_tests=score_tests(eta, fit.residuals, basis, graph) if has_score_tests else None,
-        notes=(*notes, *_few_events_note(data.response)),
-        field_values=field_rows @ fit.beta,
-        field_errors=np.sqrt(variances(field_rows, fit.covariance)),
-    )
-
-
-def _few_events_note(response: Floats | Counts) -> tuple[str, ...]:
-    if not isinstance(response, Counts) or response.informative >= FEW_EVENTS:
-        return ()
-    sites = counted(response.informative, "site")
-    return (f"The rarer outcome occurs at only {sites}, too few for the intervals to be sure.",)
-
-
-def _model_parts(data: Inputs, terms: Terms, fit: "Ordinary | Mixed") -> dict[str, Any]:
-    """The fields of a result that say what was fitted, and that let it predict."""
-    return {
-        "name": data.name,
-        "graph": data.graph,
-        "sites": data.sites,
-        "whole_graph": data.whole,
-        "scaled_residuals": fit.residuals,
-        "map_values": data.maps,
-        "coding": data.design.coding,
-        "terms": dict(vars(terms)),
-        "beta": fit.beta,
-        "covariance": fit.covariance,
-    }
-
-
-def _coefficient_parts(
-    data: Inputs, terms: Terms, beta: Floats, covariance: Floats, freedom: Floats
-) -> dict[str, Any]:
-    """The coefficients and their degrees of freedom, without those of any fixed maps."""
-    shown = len(beta) - data.maps.shape[1]
-    coefficients = terms.table(beta, covariance, freedom).iloc[:shown]
-    return {
-        "coefficients": coefficients,
-        "degrees_of_freedom": pd.Series(freedom[:shown], coefficients.index, float),
-    }
-
-
-def _fitted_parts(y: Floats | Counts, eta: Floats, eta_variance: Floats) -> dict[str, Any]:
-    """The fitted values and their deviance. `eta_variance` is that of η, given β."""
-    if isinstance(y, Counts):
-        family = y.family
-        observed = y.y
-        rate = expectation(family, eta, eta_variance)[0]
-        fitted = y.size * rate
-        deviance = y.deviance(rate)
-        null_deviance = y.deviance(np.full(len(eta), y.y.sum() / y.size.sum()))
-        varies = null_deviance > 1e-9
-    else:
-        family = "gaussian"
-        observed = y
-        fitted = eta
-        deviance = np.sum((y - eta) ** 2)
-        null_deviance = np.sum((y - y.mean()) ** 2)
-        varies = null_deviance > 0
-    return {
-        "family": family,
-        "r2": float(1 - deviance / null_deviance) if varies else np.nan,
-        "deviance": float(deviance),
-        "response_values": observed.copy(),
-        "fitted_values": fitted,
-    }

@@ -4,7 +4,7 @@ X is the orthonormal `basis` of n sites and k terms, so least squares is
 
     β = Xᵀ y,  cov β = s² I,  s² = ‖y − X β‖² / (n − k)
 
-For counts, with the score ℓ′ and the working weights W of `families` at η = X β, Newton's step is
+For counts, with the score ℓ′ and the weights W of `latent.families` at η = X β, Newton's step is
 
     β ← β + (Xᵀ W X)⁻¹ Xᵀ ℓ′
 
@@ -19,7 +19,7 @@ import pandas as pd
 from ..algebra.precision.newton import find_mode
 from ..core.errors import InputError, counted, listed
 from ..core.types import Floats
-from .families import Counts
+from ..latent.families import Distribution
 from .terms import Terms
 
 
@@ -75,7 +75,7 @@ class _FisherInformation:
         return self.root @ (right @ self.root)
 
 
-def glm(counts: Counts, basis: Floats, terms: Terms, ids: pd.Index) -> Ordinary:
+def glm(counts: Distribution, basis: Floats, terms: Terms, ids: pd.Index) -> Ordinary:
     """Maximum likelihood, by Newton's method (Nelder and Wedderburn 1972).
 
     Returns

@@ -26,7 +26,7 @@ Q       q           The field's prior precision, rebuilt from the fit's ``theta`
 D                   The precisions of the sites' noise, summed over each node
 ======  ==========  =====================================================================
 
-A saved fit comes this way too, so how `fields` makes Q is part of the file format.
+A saved fit comes this way too, so how `latent.fields` makes Q is part of the file format.
 """
 
 from typing import Any
@@ -41,8 +41,10 @@ from ..core.errors import counted, listed, warn
 from ..core.graph import Graph
 from ..core.points import Points, as_points
 from ..core.types import Floats, Integers
+from ..latent.fields import JITTER, Matern, field_of
+from ..latent.pattern import Pattern
+from ..latent.posterior import projected_variance
 from ..runtime.threads import one_blas_thread, parallel, slices
-from .fields import JITTER, Matern, Nodes, candidates
 
 _CHUNK = 2048
 
@@ -62,18 +64,18 @@ def field_at(
         Targets × terms: the part of each column of X that the field would take for its own.
     """
     nearest = posterior["nearest"]
-    fields = candidates(graph, space, nearest)
-    field = next(field for field in fields if field.shape == posterior["shape"])
-    site_of_node = np.unique(field.nodes.place, return_index=True)[1]
+    field = field_of(graph, space, posterior["shape"], nearest)
+    assert field is not None
+    site_of_node = np.unique(field.place, return_index=True)[1]
     places = as_points(graph).take(site_of_node)
     model = Matern(*posterior["between"])
-    projection, kriging_variance = _simple_kriging(model, places, targets, nearest)
+    projection, kriging_variance = simple_kriging(model, places, targets, nearest)
 
     x, log_variance, _ = posterior["theta"]
-    q = field.precision(x, np.exp(log_variance)).q
-    h = q + sparse.diags_array(field.nodes.gather @ posterior["weights"])
+    q = field.precision(np.array([x]), np.exp(log_variance)).q
+    h = q + sparse.diags_array(np.bincount(field.place, posterior["weights"]))
     mean = projection @ posterior["mean"][site_of_node]
-    variance = kriging_variance + _projected_variance(projection, h, field.nodes)
+    variance = kriging_variance + projected_variance(projection, h)
     return mean, variance, projection @ posterior["smooth"][site_of_node]
 
 
@@ -116,22 +118,12 @@ def _conditional_mean(q: sparse.csr_array, used: Integers, known: Floats) -> Flo
     return filled
 
 
-def _factorise(matrix: sparse.csr_array) -> tuple[Nodes, Cholesky]:
-    nodes = Nodes(matrix, np.arange(matrix.shape[0]))
+def _factorise(matrix: sparse.csr_array) -> tuple[Pattern, Cholesky]:
+    nodes = Pattern(matrix)
     return nodes, Cholesky(nodes.plan, nodes.entries(matrix))
 
 
-def _projected_variance(projection: sparse.csr_array, h: sparse.csr_array, nodes: Nodes) -> Floats:
-    """diag(A H⁻¹ Aᵀ), from the selected inverse on a pattern that joins each target's nodes."""
-    ones = np.ones(projection.nnz)
-    used = sparse.csr_array((ones, projection.indices, projection.indptr), projection.shape)
-    widened = Nodes(nodes.pattern + used.T @ used, nodes.place)
-    inverse = widened.matrix(Cholesky(widened.plan, widened.entries(h)).selected_inverse())
-    parts = (projection[rows] for rows in slices(projection.shape[0], 8 * _CHUNK))
-    return np.concatenate([(part @ inverse).multiply(part).sum(axis=1) for part in parts])
-
-
-def _simple_kriging(
+def simple_kriging(
     model: Matern, places: Points, targets: Points, nearest: int
 ) -> tuple[sparse.csr_array, Floats]:
     """A and var ε, by equations (1) and (2)."""

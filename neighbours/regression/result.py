@@ -1,5 +1,6 @@
 """The result of a regression."""
 
+import dataclasses
 from dataclasses import dataclass
 from html import escape
 from textwrap import fill
@@ -14,14 +15,33 @@ from ..core.graph import Graph
 from ..core.labels import Axis, label
 from ..core.points import Points, as_points
 from ..core.result import Result
-from ..core.types import Booleans, Data, Floats, Labelled, Missing
+from ..core.types import Booleans, Data, Floats, Integers, Labelled, Missing
 from ..eigenmaps.moran import Eigenmaps
-from .families import Family, expectation
+from ..latent.henderson import variances
+from ..latent.posterior import Posterior
+from . import date_levels
+from .families import DISTRIBUTIONS, Family, expectation
 from .inputs import population_at
-from .prediction_sites import FittedSites, PredictionSites, new_rows, prediction_sites
-from .terms import Terms, variances
+from .new_terms import Schedule, beside, own_samples, places_of, project, schedule
+from .prediction import field_at, field_by_links, maps_by_links
+from .prediction_sites import FittedSites, NewRows, PredictionSites, new_rows, prediction_sites
+from .random_terms import RandomTerm
+from .sampling import as_sites
+from .terms import Terms
 
-_SCALES = {"poisson": "log rate", "binomial": "log odds"}
+_SCALES = {"poisson": "log rate", "binomial": "log odds", "negative_binomial": "log rate"}
+
+
+class _Predictor(NamedTuple):
+    """η at the lines of a prediction."""
+
+    mean: Floats
+    given_beta: Floats
+    """Its variance, if β were known."""
+    of_beta: Floats
+    """What the doubt about β adds to that."""
+    between_groups: Floats | float = 0.0
+    """The variance of the groups that a line does not name."""
 
 
 class _SpatialTerm(NamedTuple):
@@ -57,13 +77,26 @@ class Regression(Result):
     degrees_of_freedom : Series
         Of each term's t distribution. With a field they are Satterthwaite's, and few where the
         error itself is uncertain.
-    family : {"gaussian", "poisson", "binomial"}
+    family : {"gaussian", "poisson", "binomial", "negative_binomial"}
     space : {"graph", "distance", "eigenmaps"} or None
         The spatial term that was fitted.
     parameters : Series
         ``field_sd`` and ``noise_sd``, on the scale of η, with ``power``, ``kappa`` and ``tau`` for
         a graph, or ``smoothness`` and ``range`` for distance. Counts with no field have Pearson's
-        ``dispersion``, which should be near 1.
+        ``dispersion``, which should be near 1. A negative binomial has its ``size``, each grouping
+        its ``NAME_sd``, and the sites' own levels ``site_sd``. The dates' fields have
+        ``date_field_sd``, their own reach, and ``date_correlation`` across the median gap. Random
+        levels of the dates have ``date_sd`` and ``date_level_correlation``.
+    term_tests : DataFrame
+        A ``statistic`` and a ``p`` for each curve (is it bent? a likelihood ratio) and for each
+        class covariate (do its levels differ? Wald's F).
+    curves : dict of DataFrame
+        For each of ``smooth``, by the covariate's value: the effect's ``estimate``, the ``lower``
+        and ``upper`` ends of its 95% interval, and its ``error``. Its mean over the rows is 0.
+    group_effects : dict of DataFrame
+        For each grouping, by level: ``estimate``, ``error``, ``lower`` and ``upper``.
+    date_effects : DataFrame or None
+        The same for each date's level, measured from the mean of them all.
     deviance, r2 : float
         The deviance of `fitted` (for a Gaussian, the sum of squares), and the share of the
         intercept's deviance that it saves. The field's part counts, so a high R² is no virtue.
@@ -82,18 +115,25 @@ class Regression(Result):
     notes : tuple of str
         Cautions about this fit.
     graph : Graph
-        Of the sites that were used.
+        Of the sites that were used. A fit that was given none has one with no edges.
     whole_graph : Graph or None
         The graph that was given, if sites were dropped from it.
     sites : Axis
-        The sites' labels, in the caller's form.
+        The rows' labels, in the caller's form.
+    row_sites, row_dates : ndarray or None
+        Each row's position in `graph`, if the rows are samples; and among the dates, if any.
     response_values, fitted_values, scaled_residuals, field_values, field_errors : ndarray
         The response, and the arrays behind the labelled properties, in the order of `graph`.
+        Where the rows are samples, the first three are in their order.
+    date_field_values : ndarray or None
+        Sites × dates.
     map_values : ndarray
         Sites × fixed maps, of which there may be none.
     coding, terms, beta, covariance, posterior
         What `predict` works from: how covariates become terms, and terms an orthonormal basis;
-        the coefficients of that basis, and their covariance; and the field, if there is one.
+        the coefficients of that basis, and their covariance; and a field that is the only term.
+    joint, random_terms
+        For any other model with random terms: their posterior with β, and what each stands for.
     """
 
     name: str
@@ -122,17 +162,26 @@ class Regression(Result):
     terms: dict[str, Any]
     beta: Floats
     covariance: Floats
-    # Its keys are part of the file format, and so is the way from its theta to Q: see fields.py.
+    # Its keys are part of the file format, as is the way from its theta to Q: see latent.fields.
     posterior: dict[str, Any] | None = None
+    term_tests: pd.DataFrame | None = None
+    curves: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
+    group_effects: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
+    date_effects: pd.DataFrame | None = None
+    date_field_values: Floats | None = None
+    row_sites: Integers | None = None
+    row_dates: Integers | None = None
+    joint: Posterior | None = None
+    random_terms: tuple[RandomTerm, ...] = ()
 
     @property
     def fitted(self) -> Labelled:
-        """What the covariates and the field lead one to expect: for counts, a count.
+        """What the covariates and the random terms lead one to expect: for counts, a count.
 
         Returns
         -------
         Series or DataArray
-            A value for each site, on the response's scale.
+            A value for each row, on the response's scale.
         """
         return label(self.fitted_values, self.sites, name="fitted")
 
@@ -143,20 +192,21 @@ class Regression(Result):
         Returns
         -------
         Series or DataArray
-            A value for each site, on the response's scale.
+            A value for each row, on the response's scale.
         """
         return label(self.response_values - self.fitted_values, self.sites, name="residual")
 
     @property
     def standardised_residuals(self) -> Labelled:
-        """Residuals of variance about 1: Pearson's, or with a field each site's when left out.
+        """Residuals of variance about 1: Pearson's, or with random terms each row's when left out.
 
         Returns
         -------
         Series or DataArray
-            A value for each site, in standard deviations.
+            A value for each row, in standard deviations.
         """
-        scale = self.parameters.get("noise_sd", 1.0) if self.posterior is None else 1.0
+        is_ordinary = self.posterior is None and self.joint is None
+        scale = self.parameters.get("noise_sd", 1.0) if is_ordinary else 1.0
         return label(self.scaled_residuals / (scale or 1.0), self.sites, name="residual")
 
     @property
@@ -170,7 +220,7 @@ class Regression(Result):
             would give. Its mean need not be 0, since it shares the map's level with the intercept:
             to map it about 0, subtract its mean.
         """
-        return label(self.field_values, self.sites, name="field")
+        return label(self.field_values, self._site_axis, name="field")
 
     @property
     def field_error(self) -> Labelled:
@@ -181,7 +231,40 @@ class Regression(Result):
         Series or DataArray
             A value for each site, on the scale of η.
         """
-        return label(self.field_errors, self.sites, name="field_error")
+        return label(self.field_errors, self._site_axis, name="field_error")
+
+    @property
+    def date_fields(self) -> Labelled | None:
+        """Each date's own field, on the scale of η: what it adds to `field` and to its level.
+
+        Returns
+        -------
+        DataFrame or None
+            Sites × dates, as `eof` and `maf` take it. None without a field, or without dates.
+        """
+        if self.date_field_values is None or self._dates is None:
+            return None
+        return label(self.date_field_values, self._site_axis, Axis(self._dates), "date_fields")
+
+    def values_by_site(self) -> dict[str, Labelled]:
+        """What `export` writes.
+
+        Returns
+        -------
+        dict
+            ``fitted``, ``residuals``, ``field`` and ``field_error``, then any ``date_fields``.
+            Where the rows are samples, the first two are means over each site's ``samples``.
+        """
+        values = {"fitted": self.fitted, "residuals": self.residuals}
+        counts = {}
+        if self.row_sites is not None:
+            for name, of_rows in values.items():
+                means = of_rows.groupby(self.row_sites).mean().reindex(range(self.graph.n))
+                values[name] = means.set_axis(self.graph.ids)
+            samples = np.bincount(self.row_sites, minlength=self.graph.n)
+            counts["samples"] = pd.Series(samples, self.graph.ids)
+        values |= {"field": self.field, "field_error": self.field_error} | counts
+        return values if self.date_fields is None else values | {"date_fields": self.date_fields}
 
     def predict(
         self,
@@ -192,6 +275,8 @@ class Regression(Result):
         noise: bool = False,
         field: bool = True,
         missing: Missing = "raise",
+        time: Data = None,
+        sites: Data = None,
     ) -> pd.DataFrame:
         """The expected response and its standard error, at the fit's own sites or at new ones.
 
@@ -199,11 +284,12 @@ class Regression(Result):
         ----------
         covariates : array, Series, DataFrame, dict or None
             Columns are found by name, or by position if they have none. A dict of values, or one
-            row of a table, gives one prediction.
+            row of a table, gives one prediction. A column that is named as one of the fit's
+            groupings gives each row its group's level; without it, the groups are averaged over.
         points : array, DataFrame or GeoDataFrame, optional
             Where the rows are, in the graph's coordinates. Without it they are the graph's sites,
             dropped ones too: any of them by their ids, in the index or in a column, or all of them
-            by position.
+            by position. A table with the labels of the fit's own samples is at their sites.
         population : array, Series or float, optional
             For counts. By default 1, which gives a rate or a probability.
         noise : bool
@@ -212,6 +298,11 @@ class Regression(Result):
             False gives the covariates' effect at no place in particular, as for a curve.
         missing : {"raise", "drop"}
             Refuse a row that lacks a covariate, a coordinate or its population, or give it NaN.
+        time : date, array or Series, optional
+            One of the fit's dates, or one for each row. By default, each row is predicted at every
+            date, and the result's index gains a level for it.
+        sites : id, array or Series, optional
+            Each row's id in the graph, in place of `points`.
 
         Returns
         -------
@@ -229,31 +320,104 @@ class Regression(Result):
         """
         if population is not None and self.family == "gaussian":
             raise InputError("A population goes with counts, and this fit is Gaussian.")
+        if sites is not None and points is not None:
+            raise InputError("Give the rows' sites or their points, not both.")
+        if covariates is None and np.ndim(sites) == 1:
+            covariates = pd.DataFrame(index=pd.Series(sites).index)
         rows = new_rows(covariates, population, points, self.coding, self._fitted_sites)
-        spatial = field and self.space is not None
-        where = prediction_sites(rows, self._fitted_sites, spatial, missing)
+        where = self._where(covariates, rows, sites, field, missing)
         ids = where.ids
         owner = "the prediction"
         design, known = coded_like(rows.covariates, self.coding, ids, owner, missing)
         values = np.full((len(ids), len(design.terms)), np.nan)
         values[known] = design.values
+        values[where.unplaced] = np.nan
         size = population_at(rows.population, ids, known, missing, owner)[0]
         if size is not None and (size < 0).any():
             raise InputError(f"The population is negative at {listed(ids[size < 0])}.")
 
-        term = self._spatial_term(where)
-        basis = Terms(**self.terms).basis_at(np.hstack([values, term.maps]))
-        eta = basis @ self.beta + term.mean
-        variance = term.variance + variances(basis - term.smooth, self.covariance)
-        exposure = 1.0 if size is None else size
-        mean, error = self._on_response_scale(eta, term.variance, variance, exposure, noise)
-        prediction = pd.DataFrame({"mean": mean, "error": error}, ids)
-        prediction.iloc[where.unplaced] = np.nan
+        time = None if time is None else beside(time, covariates, len(ids), "time")
+        lines = schedule(time, ids, self._dates)
+        if self.joint is None:
+            predictor = self._predictor_of_one_term(values, where)
+        else:
+            columns = dict(zip(design.terms, values.T, strict=True)) | self._groups_in(rows)
+            predictor = self._joint_predictor(self.joint, values, where, columns, lines)
+        exposure = 1.0 if size is None else size[lines.rows]
+        mean, error = self._on_response_scale(predictor, exposure, noise)
+        prediction = pd.DataFrame({"mean": mean, "error": error}, lines.labels)
+        prediction.iloc[where.unplaced[lines.rows]] = np.nan
         return prediction
 
     @property
+    def _dates(self) -> pd.Index | None:
+        return None if self.date_effects is None else self.date_effects.index
+
+    @property
+    def _site_axis(self) -> Axis:
+        return self.sites if self.row_sites is None else Axis(self.graph.ids)
+
+    @property
     def _fitted_sites(self) -> FittedSites:
-        return FittedSites(self.graph, self.whole_graph or self.graph, self.sites)
+        return FittedSites(self.graph, self.whole_graph or self.graph, self._site_axis)
+
+    def _where(
+        self, covariates: Data, rows: NewRows, sites: Data, field: bool, missing: Missing
+    ) -> PredictionSites:
+        """Where the rows of a prediction are. `covariates` are as the caller gave them."""
+        fitted = self._fitted_sites
+        has_levels = any(term.kind == "sites" for term in self.random_terms)
+        spatial = field and (self.space is not None or (has_levels and rows.points is None))
+        if sites is None and (self.row_sites is None or rows.points is not None or not spatial):
+            return prediction_sites(rows, fitted, spatial, missing)
+        where = prediction_sites(rows, fitted, False, missing)
+        if sites is not None:
+            named = as_sites(beside(sites, covariates, len(where.ids), "sites"), fitted.whole)
+            return where._replace(sites=named.codes) if spatial else where
+        assert self.row_sites is not None
+        own = own_samples(covariates, self.sites.index, self.graph.ids)
+        if own is None or len(own) != len(where.ids):
+            return prediction_sites(rows, fitted, spatial, missing)
+        return where._replace(sites=self.row_sites[own])
+
+    def _groups_in(self, rows: NewRows) -> dict[str, Any]:
+        """The columns of the new covariates that are named as the fit's groupings."""
+        if not isinstance(rows.covariates, pd.Series | pd.DataFrame):
+            return {}
+        columns = pd.DataFrame(rows.covariates).items()
+        return {str(name): column for name, column in columns if str(name) in self.group_effects}
+
+    def _predictor_of_one_term(self, values: Floats, where: PredictionSites) -> _Predictor:
+        """η, for a fit with at most one field and no other random term."""
+        term = self._spatial_term(where)
+        basis = Terms(**self.terms).basis_at(np.hstack([values, term.maps]))
+        of_beta = variances(basis - term.smooth, self.covariance)
+        return _Predictor(basis @ self.beta + term.mean, term.variance, of_beta)
+
+    def _joint_predictor(
+        self,
+        joint: Posterior,
+        values: Floats,
+        where: PredictionSites,
+        columns: dict[str, Any],
+        lines: Schedule,
+    ) -> _Predictor:
+        """η, for any other fit."""
+        terms = Terms(**self.terms)
+        fixed = np.hstack([values, self._spatial_term(where).maps])[lines.rows]
+        if free_levels := len(terms.names) - fixed.shape[1]:
+            fixed = np.hstack([fixed, date_levels.coding(free_levels + 1)[lines.dates]])
+        basis = terms.basis_at(fixed)
+        places = places_of(where, self._fitted_sites)
+        projection, local, between_groups = project(
+            self.random_terms, self.graph, places, columns, lines
+        )
+        return _Predictor(
+            mean=joint.mean(basis, projection),
+            given_beta=joint.variance_given_beta(projection) + local,
+            of_beta=joint.variance_of_beta(basis, projection),
+            between_groups=between_groups,
+        )
 
     def _spatial_term(self, where: PredictionSites) -> _SpatialTerm:
         term = self._term_at_no_place(len(where.ids))
@@ -291,8 +455,6 @@ class Regression(Result):
         return _SpatialTerm(self.map_values, *parts)
 
     def _term_at_points(self, targets: Points) -> _SpatialTerm:
-        from .prediction import field_at
-
         term = self._term_at_no_place(len(targets))
         if self.posterior is not None:
             field = field_at(self.posterior, self.graph, str(self.space), targets)
@@ -311,8 +473,6 @@ class Regression(Result):
 
     def _term_by_links(self) -> _SpatialTerm:
         """At each site of the whole graph, where that has no coordinates."""
-        from .prediction import field_by_links, maps_by_links
-
         whole = self._fitted_sites.whole
         used = self._fitted_sites.used
         term = self._term_at_no_place(whole.n)
@@ -324,25 +484,21 @@ class Regression(Result):
         return term._replace(maps=maps_by_links(self.map_values, whole, used))
 
     def _on_response_scale(
-        self, eta: Floats, field_variance: Floats, variance: Floats, size: Any, noise: bool
+        self, predictor: _Predictor, size: Any, noise: bool
     ) -> tuple[Floats, Floats]:
-        """The mean, and its error by the delta method.
-
-        η has the variance `field_variance` given β, and `variance` in all.
-        """
-        noise_variance = self.parameters.get("noise_sd", 0.0) ** 2
-        rate, slope = expectation(self.family, eta, field_variance + noise_variance)
-        variance = variance + noise_variance * noise
-        if self.family == "poisson" and self.posterior is not None:
+        """The mean, and its error by the delta method."""
+        scatter = self.parameters.get("noise_sd", 0.0) ** 2 + predictor.between_groups
+        rate, slope = expectation(self.family, predictor.mean, predictor.given_beta + scatter)
+        variance = predictor.given_beta + predictor.of_beta + scatter * noise
+        has_log_link = self.family not in ("gaussian", "binomial")
+        if has_log_link and (self.posterior is not None or self.random_terms):
             variance = np.expm1(variance)  # A lognormal's, in units of its squared mean.
         rate_variance = slope**2 * variance
         if not noise or self.family == "gaussian":
             return size * rate, size * np.sqrt(rate_variance)
-        if self.family == "poisson":
-            sampling_variance = rate
-        else:
-            sampling_variance = np.maximum(rate * (1 - rate) - rate_variance, 0)
-        return size * rate, np.sqrt(size**2 * rate_variance + size * sampling_variance)
+        family = DISTRIBUTIONS[self.family]
+        sampling = family.sampling_variance(size, rate, rate_variance, self.parameters)
+        return size * rate, np.sqrt(size**2 * rate_variance + sampling)
 
     def _headline(self) -> str:
         spatial = {
@@ -351,10 +507,16 @@ class Regression(Result):
             "graph": "a field on the graph",
             "distance": "a field of distance",
         }
-        return (
-            f"{self.family.capitalize()} regression of {self.name} at "
-            f"{counted(self.graph.n, 'site')}, with {spatial[self.space]}"
-        )
+        extent = f"at {counted(self.graph.n, 'site')}"
+        if self.row_sites is not None:
+            rows = f"in {counted(len(self.row_sites), 'row')}"
+            sampled = len(np.unique(self.row_sites))
+            has_sites = self.graph.n_edges or sampled < len(self.row_sites)
+            extent = f"{rows} at {counted(sampled, 'site')}" if has_sites else rows
+        if self._dates is not None:
+            extent += f" on {counted(len(self._dates), 'date')}"
+        family = self.family.replace("_", " ").capitalize()
+        return f"{family} regression of {self.name} {extent}, with {spatial[self.space]}"
 
     def _overview(self) -> pd.DataFrame:
         shown = self.coefficients.map("{:.4g}".format).rename_axis(None)
@@ -365,10 +527,20 @@ class Regression(Result):
         test = self.residual_test
         lines = [
             f"Intervals are 95%{scale}. R² {self.r2:.3f}, AIC {self.aic:,.1f}.",
-            "Parameters: " + ", ".join(f"{k} {v:.3g}" for k, v in self.parameters.items()) + ".",
-            f"Moran's I of the residuals: {test['statistic']:.3f}, against {test['expected']:.3f} "
-            f"expected (p {_format_p(test['p'], '= ')}).",
         ]
+        if len(self.parameters):
+            shown = ", ".join(f"{name} {value:.3g}" for name, value in self.parameters.items())
+            lines.append(f"Parameters: {shown}.")
+        if self.graph.n_edges:
+            lines.append(
+                f"Moran's I of the residuals: {test['statistic']:.3f}, against "
+                f"{test['expected']:.3f} expected (p {_format_p(test['p'], '= ')})."
+            )
+        if self.curves and self.term_tests is not None:
+            bends = (f"{name} {_format_p(self.term_tests.loc[name, 'p'])}" for name in self.curves)
+            lines.append(
+                f"A curve's row is only its straight part. Tests of a bend, p: {', '.join(bends)}."
+            )
         if self.score_tests is not None:
             tests = (f"{name} {_format_p(p)}" for name, p in self.score_tests["p"].items())
             lines.append(f"Score tests, p: {', '.join(tests)}.")

@@ -1,6 +1,8 @@
-"""Where the search for a field's parameters starts, and how far it may go."""
+"""Where the search for the variances starts, and how far it may go."""
 
 from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import orth
@@ -8,58 +10,84 @@ from scipy.linalg import orth
 from ..core.errors import ConvergenceError
 from ..core.graph import Graph
 from ..core.types import Floats
-from .families import Counts
-from .fields import DistanceField, Field
-from .search import race
+from ..latent.families import Distribution, Gaussian
+from ..latent.fields import DistanceField
+from ..latent.model import Model, Term, indicator
+from ..latent.priors import Parameter
+from ..latent.search import select_model
 
 MOST_LINK_VARIANCE = 100.0
 
-PILOT_FROM, PILOT_STEP = 30_000, 16
-"""From this many places, a field of distance is first fitted to one in so many."""
+PILOT_FROM = 30_000
+PILOT_STEP = 16
+"""From so many places, a field of distance is first fitted to one in so many."""
 
 
-def boxes(
-    fields: list[Field],
-    basis: Floats,
-    response: Floats | Counts,
-    beta: Floats,
-    graph: Graph,
-    nearest: int,
-) -> list[Floats]:
-    """For each field, three rows: the least θ, the first to try, and the greatest.
+class Variances(NamedTuple):
+    """The log variance of each kind of term, as a parameter."""
 
-    `beta` is that of the fit with no field, and a Gaussian `response` is that fit's residuals.
+    field: Parameter
+    level: Parameter
+    curve: Parameter
+    noise: Parameter
+
+
+def starting_variances(
+    basis: Floats, family: Gaussian | Distribution, beta: Floats, graph: Graph | None
+) -> Variances:
+    """Shares of the variance that the fit with no terms leaves.
+
+    `beta` is that fit's, and a Gaussian response is its residuals. Given the `graph` of the rows,
+    the noise starts below the semivariance of neighbours, from where the steps do not overshoot.
     """
-    variances = _variances(basis, response, beta, graph)
-    found = [np.column_stack([field.limits, variances]) for field in fields]
-    last = fields[-1]
-    if isinstance(last, DistanceField) and len(last.sets) >= PILOT_FROM:
-        # A range and a variance mean the same on a sample of the places, where a step is cheap.
-        rows = last.nodes.place % PILOT_STEP == 0
-        part = response.take(rows) if isinstance(response, Counts) else response[rows]
-        pilots = DistanceField.both(graph.take(rows), nearest)
-        with suppress(ConvergenceError):  # The sample can be separated where the whole is not.
-            runners = race(pilots, found[-2:], orth(basis[rows]), part)[1]
-            for box, runner in zip(found[-2:], runners, strict=True):
-                box[1] = runner.best.theta
-    return found
-
-
-def _variances(basis: Floats, response: Floats | Counts, beta: Floats, graph: Graph) -> Floats:
-    """The box's columns for the field and the noise, which share the variance of the residuals.
-
-    The noise starts below the semivariance of neighbours, from where the steps do not overshoot.
-    """
-    if isinstance(response, Counts):
-        eta = response.start()
-        left, chance = eta - basis @ beta, float(np.mean(1 / response.derivatives(eta)[1]))
-        total, most = float(np.clip(np.mean(left**2) - chance, 0.2, 10)), MOST_LINK_VARIANCE
-    else:
-        left, chance, total = response, 0.0, float(np.mean(response**2))
+    if isinstance(family, Gaussian):
+        left = family.y
+        chance = 0.0
+        total = float(np.mean(left**2))
         most = 1e6 * total
-    semivariance = left @ (graph.laplacian @ left) / graph.symmetric.sum() - chance
-    share = np.clip(0.7 * semivariance / total, 0.02, 0.5)
-    box = np.log([[1e-8 * total] * 2, [(1 - share) * total, share * total], [most] * 2])
-    if isinstance(response, Counts) and response.binary:
-        box[:, 1] = box[0, 1]
-    return box
+        noise_unit = np.mean(family.weights * left**2) / total
+    else:
+        eta = family.start()
+        left = eta - basis @ beta
+        at_start = family.at(np.array([each.start for each in family.parameters]))
+        chance = float(np.mean(1 / at_start.derivatives(eta)[1]))
+        total = float(np.clip(np.mean(left**2) - chance, 0.2, 10))
+        most = MOST_LINK_VARIANCE
+        noise_unit = 1.0
+    share = 0.5
+    if graph is not None:
+        semivariance = left @ (graph.laplacian @ left) / graph.symmetric.sum() - chance
+        share = np.clip(0.7 * semivariance / total, 0.02, 0.5)
+
+    def variance(start: float, most: float, unit: float = 1.0, linear: bool = False) -> Parameter:
+        low, start, high = np.log(unit * np.array([1e-8 * total, start * total, most]))
+        return Parameter(low, start, high, is_variance=True, linear=linear)
+
+    return Variances(
+        field=variance(1 - share, most),
+        level=variance(0.25, most, linear=True),
+        curve=variance(1.0, 1e8 * total),
+        noise=variance(share, most, noise_unit, linear=True),
+    )
+
+
+def from_pilots(models: list[Model], graph: Graph, nearest: int) -> None:
+    """Start large fields of distance, each alone in its model, where a sample's fit ends.
+
+    A range and a variance mean the same on a sample of the places, where a step is cheap.
+    """
+    last = models[-1]
+    field = last.terms[0].prior
+    if not isinstance(field, DistanceField) or field.pattern.size < PILOT_FROM:
+        return
+    rows = field.place % PILOT_STEP == 0
+    basis = orth(last.basis[rows])
+    pilots = []
+    for pilot in DistanceField.of(graph.take(rows), nearest):
+        projection = indicator(pilot.place, pilot.pattern.size)
+        prior = replace(pilot, parameters=field.parameters)
+        term = Term(prior, projection, last.terms[0].variance)
+        pilots.append(Model(basis, [term], last.family.take(rows), last.noise))
+    with suppress(ConvergenceError):  # The sample can be separated where the whole is not.
+        for model, search in zip(models[-2:], select_model(pilots)[1], strict=True):
+            model.start_at(search.best.theta)

@@ -8,6 +8,7 @@ from scipy.special import stdtr, stdtrit
 
 from ..core.design import Design
 from ..core.types import Floats
+from ..latent.uncertainty import Contrasts
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,30 +59,29 @@ class Terms:
         slopes = self.rotation[1:] / self.deviation[:, None]
         return np.vstack([self.rotation[0] - self.mean @ slopes, slopes])
 
-    def table(self, beta: Floats, covariance: Floats, freedom: Floats) -> pd.DataFrame:
-        """The coefficients in the caller's units, with Student's t of `freedom` degrees.
-
-        Returns
-        -------
-        DataFrame
-            A row for the intercept and for each term: ``estimate``, ``error``, the ``lower`` and
-            ``upper`` ends of a 95% interval, and a two-sided ``p``.
-        """
-        estimate = self.contrasts @ beta
-        error = np.sqrt(variances(self.contrasts, covariance))
-        margin = stdtrit(np.minimum(freedom, 1e12), 0.975) * error
-        with np.errstate(divide="ignore", invalid="ignore"):
-            p = 2 * stdtr(freedom, -np.abs(estimate) / error)
-        columns = {
-            "estimate": estimate,
-            "error": error,
-            "lower": estimate - margin,
-            "upper": estimate + margin,
-            "p": p,
-        }
-        return pd.DataFrame(columns, pd.Index(["intercept", *self.names], dtype=str, name="term"))
+    @property
+    def index(self) -> pd.Index:
+        """The intercept and the terms, as `contrasts` has them."""
+        return pd.Index(["intercept", *self.names], dtype=str, name="term")
 
 
-def variances(rows: Floats, covariance: Floats) -> Floats:
-    """The diagonal of rows · covariance · rowsᵀ."""
-    return np.einsum("ij,ij->i", rows @ covariance, rows)
+def interval_table(
+    estimate: Floats, error: Floats, freedom: Floats, index: pd.Index
+) -> pd.DataFrame:
+    """``estimate``, ``error``, and the ``lower`` and ``upper`` ends of Student's 95% interval."""
+    margin = stdtrit(np.minimum(freedom, 1e12), 0.975) * error
+    columns = {
+        "estimate": estimate,
+        "error": error,
+        "lower": estimate - margin,
+        "upper": estimate + margin,
+    }
+    return pd.DataFrame(columns, index)
+
+
+def contrast_table(contrasts: Contrasts, index: pd.Index) -> pd.DataFrame:
+    """`interval_table` of some contrasts, with a two-sided ``p``."""
+    error = np.sqrt(np.maximum(np.diag(contrasts.covariance), 0))
+    table = interval_table(contrasts.estimate, error, contrasts.freedom, index)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return table.assign(p=2 * stdtr(contrasts.freedom, -np.abs(contrasts.estimate) / error))

@@ -8,9 +8,12 @@ from scipy.special import expit
 from scipy.stats import binom, multivariate_normal, poisson
 
 import neighbours as nb
-from neighbours.regression.families import Counts
-from neighbours.regression.fields import candidates
-from neighbours.regression.likelihood import evaluate
+from neighbours.latent.families import Gaussian
+from neighbours.latent.fields import candidates
+from neighbours.latent.likelihood import evaluate
+from neighbours.latent.model import Model, Term, indicator
+from neighbours.latent.priors import Parameter
+from neighbours.regression.families import DISTRIBUTIONS
 
 FAMILIES, EXACT = ["gaussian", "poisson", "binomial"], 69
 
@@ -46,15 +49,18 @@ def dense_value(survey, family, v):
 
 def sparse_value(survey, family, field, theta):
     y, size = survey.y[family].to_numpy(float), survey.size.to_numpy(float)
-    response = y if family == "gaussian" else Counts(family, y, size)
-    return evaluate(field, np.linalg.qr(survey.columns)[0], response, np.array(theta))
+    response = Gaussian(y, np.ones(70)) if family == "gaussian" else DISTRIBUTIONS[family](y, size)
+    variance = Parameter(-20, 0, 20)
+    term = Term(field, indicator(field.place, field.pattern.size), variance)
+    model = Model(np.linalg.qr(survey.columns)[0], [term], response, variance)
+    return evaluate(model, np.array(theta))
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("which", range(4))
 def test_the_likelihood_and_its_gradient_are_the_dense_ones(survey, covariance, family, which):
     field = candidates(survey.graph, "auto", EXACT)[which]
-    theta = np.array([field.limits[1], -0.7, -1.5])
+    theta = np.array([field.parameters[0].start, -0.7, -1.5])
 
     def dense(theta):
         parameters = field.describe(theta[0], np.exp(theta[1]))[0]
@@ -189,7 +195,7 @@ def test_a_prediction_is_universal_kriging(survey, covariance, rng):
 
 def test_probes_give_the_exact_moments_of_the_residuals(survey, monkeypatch):
     exact = survey.fit("graph").residual_test
-    monkeypatch.setattr("neighbours.regression.mixed.EXACT_TRACES", 0)
+    monkeypatch.setattr("neighbours.regression.residuals.EXACT_TRACES", 0)
     probed = survey.fit("graph").residual_test
     assert probed["z"] == pytest.approx(exact["z"], abs=0.3)
     assert probed["variance"] == pytest.approx(exact["variance"], rel=0.15)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import neighbours as nb
-from neighbours.regression import likelihood, search
+from neighbours.latent import henderson, search
 
 
 def survey(family):
@@ -23,13 +23,13 @@ def held(monkeypatch):
     """How many of the fit's factorisations were in memory, as each new one began."""
     alive, counts = weakref.WeakSet(), []
 
-    class Counted(likelihood.Cholesky):
+    class Counted(henderson.Cholesky):
         def __init__(self, *arguments):
             alive.add(self)
             counts.append(len(alive))
             super().__init__(*arguments)
 
-    monkeypatch.setattr(likelihood, "Cholesky", Counted)
+    monkeypatch.setattr(henderson, "Cholesky", Counted)
     monkeypatch.setattr(search, "_LARGE", 100)
     return counts
 

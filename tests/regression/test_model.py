@@ -241,14 +241,14 @@ def test_the_ways_of_large_fits_end_at_the_same_fit(survey, family, monkeypatch)
     plain = survey.fit("auto", family)
     monkeypatch.setattr("neighbours.regression.start.PILOT_FROM", 0)
     monkeypatch.setattr("neighbours.regression.start.PILOT_STEP", 2)
-    monkeypatch.setattr("neighbours.regression.search._LARGE", 0)
+    monkeypatch.setattr("neighbours.latent.search._LARGE", 0)
     large = survey.fit("auto", family)
     assert large.candidates["reml"].max() == pytest.approx(plain.candidates["reml"].max(), abs=0.01)
     assert_allclose(large.coefficients["estimate"], plain.coefficients["estimate"], atol=0.01)
 
 
 def test_a_search_that_does_not_end_says_so(survey, monkeypatch):
-    monkeypatch.setattr("neighbours.regression.search.MAX_STEPS", 1)
+    monkeypatch.setattr("neighbours.latent.search.MAX_STEPS", 1)
     with pytest.raises(nb.ConvergenceError, match="did not settle"):
         survey.fit()
     monkeypatch.setattr("neighbours.algebra.precision.newton.MAX_STEPS", 1)

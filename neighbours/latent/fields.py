@@ -30,9 +30,8 @@ scaling of L, the constants of (2), `JITTER` and Vecchia's order are part of the
 docs/files.md before changing any of them.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -42,10 +41,11 @@ from scipy.spatial import KDTree
 
 from ..algebra.precision import vecchia
 from ..algebra.precision.cholesky import Cholesky
-from ..algebra.precision.symbolic import SymbolicFactor, symbolic_factorisation
 from ..core.graph import Graph
 from ..core.points import as_points
 from ..core.types import Floats, Integers
+from .pattern import Pattern
+from .priors import Derivative, Parameter, Precision
 
 JITTER = 1e-8
 """The share of a Matérn field that is white noise, which keeps very close sites apart.
@@ -53,75 +53,10 @@ JITTER = 1e-8
 It is part of the file format.
 """
 
-
-class Nodes:
-    """The pattern of a field's precision, and the node that each site lies on.
-
-    Attributes
-    ----------
-    pattern : csr_array
-        Nodes × nodes.
-    place : ndarray
-        Each site's node.
-    row, column : ndarray
-        Those of each entry of the pattern.
-    diagonal : ndarray
-        The positions of the diagonal among the entries.
-    gather : csr_array
-        Nodes × sites: it sums over each node's sites.
-    """
-
-    def __init__(self, pattern: sparse.csr_array, place: Integers) -> None:
-        self.pattern = sparse.csr_array(pattern).sorted_indices()
-        self.place = place
-        self.row, self.column = self.pattern.tocoo().coords
-        self.diagonal = np.flatnonzero(self.row == self.column)
-        sites = np.arange(len(place))
-        self.gather = sparse.csr_array((np.ones(len(place)), (place, sites)))
-
-    @cached_property
-    def plan(self) -> SymbolicFactor:
-        """The symbolic factorisation of the pattern."""
-        return symbolic_factorisation(self.pattern)
-
-    @property
-    def bytes_kept(self) -> int:
-        """About what the plan, and the fields on this pattern, hold throughout a fit."""
-        return sum(np.asarray(part).nbytes for part in self.plan) + 56 * self.pattern.nnz
-
-    @property
-    def bytes_of_a_step(self) -> int:
-        """About what one likelihood adds: the factors, the widest fronts, and a few matrices."""
-        widest = np.diff(self.plan.starts + self.plan.limits).max()
-        return 8 * int(self.plan.offsets[-1] + 4 * widest**2 + 6 * self.pattern.nnz)
-
-    def entries(self, matrix: sparse.csr_array) -> Floats:
-        """A matrix's values on the pattern."""
-        return sparse.csr_array(matrix)[self.row, self.column]
-
-    def matrix(self, entries: Floats) -> sparse.csr_array:
-        """The matrix with these values on the pattern."""
-        return sparse.csr_array((entries, self.column, self.pattern.indptr), self.pattern.shape)
-
-
-class Precision(NamedTuple):
-    """A field's precision at one value of its parameters.
-
-    Attributes
-    ----------
-    q, dq : csr_array
-        Q and Q′.
-    log_determinant, d_log_determinant : float
-        log |Q| and its derivative.
-    relative_change : callable
-        u → Q⁻¹ Q′ u
-    """
-
-    q: sparse.csr_array
-    dq: sparse.csr_array
-    log_determinant: float
-    d_log_determinant: float
-    relative_change: Callable[[Floats], Floats]
+DENSE_ENTRIES = 8e6
+DENSE_LINKS = 500
+"""A graph's field is not tried if Q would have more entries than the one, and than the other to a
+site. Its fit would take minutes at the least."""
 
 
 class Matern(NamedTuple):
@@ -152,52 +87,60 @@ class GraphField:
     shape: float
     """The power p."""
     graph: Graph
-    nodes: Nodes
+    pattern: Pattern
     powers: Floats
-    """The entries of I, L and L²."""
-    links: Nodes
+    """The entries of I, L and, for the second power, L²."""
+    links: Pattern
     laplacian: Floats
-    """Its entries on the pattern of `links`."""
-    limits: tuple[float, float, float]
-    """The least x, the first to try, and the greatest."""
+    """Its entries on `links`."""
+    parameters: tuple[Parameter, ...]
 
     @classmethod
-    def both(cls, graph: Graph) -> list["GraphField"]:
-        """The fields of the powers 1 and 2."""
+    def of(cls, graph: Graph, shapes: Sequence[int] = (1, 2)) -> list["GraphField"]:
+        """The fields of these powers."""
+        if not shapes:
+            return []
         laplacian = graph.laplacian * _laplacian_scale(graph)
         identity = sparse.eye_array(graph.n, format="csr")
-        sites = np.arange(graph.n)
         within_one_step = graph.symmetric.sign() + identity
-        links = Nodes(within_one_step, sites)
-        two_steps = Nodes(within_one_step @ within_one_step, sites)
+        links = Pattern(within_one_step)
+        on_links = links.entries(laplacian)
         diameter = max(_pseudo_diameter(graph), 2)
         least = np.log(max(1 / diameter**2, 1e-6))
         first = np.log(max(4 / diameter, 1e-3))
-        limits = (least, first, np.log(16.0))
-        matrices = (identity, laplacian, laplacian @ laplacian)
-        on_links = links.entries(laplacian)
+        reach = Parameter(least, first, np.log(16.0), open_below=True)
         fields = []
-        for p, nodes in ((1, links), (2, two_steps)):
-            powers = np.array([nodes.entries(matrix) for matrix in matrices[: p + 1]])
-            fields.append(cls(p, graph, nodes, powers, links, on_links, limits))
+        for p in shapes:
+            pattern = links if p == 1 else Pattern(within_one_step @ within_one_step)
+            matrices = [identity, laplacian] + ([] if p == 1 else [laplacian @ laplacian])
+            powers = np.array([pattern.entries(matrix) for matrix in matrices])
+            fields.append(cls(p, graph, pattern, powers, links, on_links, (reach,)))
         return fields
 
-    def precision(self, x: float, variance: float) -> Precision:
+    @property
+    def place(self) -> Integers:
+        """Each site's node."""
+        return np.arange(self.graph.n)
+
+    def precision(self, x: Floats, variance: float) -> Precision:
         """Equations (1) to (6)."""
         p = self.shape
         n = self.graph.n
-        kappa = np.exp(x)
-        tau = self._tau(x, variance)
+        kappa = np.exp(x[0])
+        tau = self._tau(x[0], variance)
         # Q / τ and Q′ / τ are polynomials in L, with these coefficients.
         polynomial = [kappa, 1] if p == 1 else [kappa**2, 2 * kappa, 1]
         d_polynomial = [kappa, 0] if p == 1 else [kappa**2, 0, -1]
         factors, inverse_diagonal = self._factorise_k(kappa)
-        return Precision(
-            q=self.nodes.matrix(tau * np.array(polynomial) @ self.powers),
-            dq=self.nodes.matrix(tau * np.array(d_polynomial) @ self.powers),
-            log_determinant=p * factors.log_determinant + n * np.log(tau),
-            d_log_determinant=p * kappa * inverse_diagonal.sum() + n * (1 - p),
+        derivative = Derivative(
+            q=self.pattern.matrix(tau * np.array(d_polynomial) @ self.powers),
+            log_determinant=p * kappa * inverse_diagonal.sum() + n * (1 - p),
             relative_change=lambda u: p * kappa * factors.solve(u) + (1 - p) * u,
+        )
+        return Precision(
+            q=self.pattern.matrix(tau * np.array(polynomial) @ self.powers),
+            log_determinant=p * factors.log_determinant + n * np.log(tau),
+            derivatives=(derivative,),
         )
 
     def describe(self, x: float, variance: float) -> tuple[dict[str, float], Matern | None]:
@@ -263,18 +206,19 @@ class DistanceField:
     space: ClassVar[str] = "distance"
     shape: float
     """The smoothness ν."""
-    nodes: Nodes
+    pattern: Pattern
+    place: Integers
+    """Each site's node."""
     distances: Floats
     """On the pattern."""
     sets: Integers
     """Each node's conditioning set."""
     pairs: Integers
     """The pattern's entry for each pair in each set."""
-    limits: tuple[float, float, float]
-    """The least x, the first to try, and the greatest."""
+    parameters: tuple[Parameter, ...]
 
     @classmethod
-    def both(cls, graph: Graph, nearest: int) -> list["DistanceField"]:
+    def of(cls, graph: Graph, nearest: int) -> list["DistanceField"]:
         """The fields of smoothness ½ and 3⁄2, or none if the sites are at under four places."""
         coords = as_points(graph).cartesian
         first, place, grid = vecchia.coarse_to_fine(coords)
@@ -287,38 +231,39 @@ class DistanceField:
         members = sets.clip(0)
         starts = np.arange(0, sets.size + 1, sets.shape[1])
         root = sparse.csr_array((np.ones(sets.size), members.ravel(), starts), (n, n))
-        nodes = Nodes(root.T @ root, place)
-        pairs = vecchia.pair_entries(members, nodes.pattern.indptr, nodes.column)
+        pattern = Pattern(root.T @ root)
+        pairs = vecchia.pair_entries(members, pattern.indptr, pattern.column)
         distances = np.sqrt(
-            sum((along[nodes.row] - along[nodes.column]) ** 2 for along in coords.T)
+            sum((along[pattern.row] - along[pattern.column]) ** 2 for along in coords.T)
         )
         spacing = np.median(KDTree(coords).query(coords, [2])[0])
         extent = np.linalg.norm(np.ptp(coords, axis=0))
         least = -np.log(2 * extent)
         greatest = -np.log(spacing / 2)
-        limits = (least, -np.log(spacing * extent / 2) / 2, greatest)
-        return [cls(nu, nodes, distances, sets, pairs, limits) for nu in (0.5, 1.5)]
+        reach = Parameter(least, -np.log(spacing * extent / 2) / 2, greatest, open_below=True)
+        return [cls(nu, pattern, place, distances, sets, pairs, (reach,)) for nu in (0.5, 1.5)]
 
-    def precision(self, x: float, variance: float) -> Precision:
+    def precision(self, x: Floats, variance: float) -> Precision:
         """Vecchia's approximation for the covariance (8)."""
-        covariance, in_log_range = Matern(self.shape, np.exp(-x), variance).at(self.distances)
-        covariance[self.nodes.diagonal] *= 1 + JITTER
+        covariance, in_log_range = Matern(self.shape, np.exp(-x[0]), variance).at(self.distances)
+        covariance[self.pattern.diagonal] *= 1 + JITTER
         rows = np.zeros(self.sets.shape)
         q_entries = np.zeros(len(covariance))
         dq_entries = np.zeros(len(covariance))
         d_log_determinant = vecchia.fill_precision(
             self.pairs, covariance, -in_log_range, rows, q_entries, dq_entries
         )
-        q = self.nodes.matrix(q_entries)
-        dq = self.nodes.matrix(dq_entries)
+        q = self.pattern.matrix(q_entries)
+        dq = self.pattern.matrix(dq_entries)
         log_determinant = 2 * np.log(rows[:, -1]).sum()
 
         def relative_change(u: Floats) -> Floats:
-            change = dq @ u
-            vecchia.solve_in_place(self.sets, rows, change)
-            return change
+            columns = np.ascontiguousarray((dq @ u).T)
+            for column in np.atleast_2d(columns):
+                vecchia.solve_in_place(self.sets, rows, column)
+            return columns.T
 
-        return Precision(q, dq, log_determinant, d_log_determinant, relative_change)
+        return Precision(q, log_determinant, (Derivative(dq, d_log_determinant, relative_change),))
 
     def describe(self, x: float, variance: float) -> tuple[dict[str, float], Matern | None]:
         """The field as it is reported, and as it is carried to new points.
@@ -342,14 +287,34 @@ def candidates(graph: Graph, space: str, nearest: int) -> list[Field]:
     Returns
     -------
     list of GraphField and DistanceField
-        Two shapes of each kind, the graph's first. Those of distance need coordinates.
+        Two shapes of each kind, the graph's first. Those of distance need coordinates, and those
+        of the graph a Q that is sparse enough.
     """
     fields: list[Field] = []
     if space != "distance":
-        fields += GraphField.both(graph)
+        fields += GraphField.of(graph, _sparse_powers(graph))
     if space != "graph" and graph.coords is not None:
-        fields += DistanceField.both(graph, nearest)
+        fields += DistanceField.of(graph, nearest)
     return fields
+
+
+def field_of(graph: Graph, space: str, shape: float, nearest: int) -> Field | None:
+    """The field of one kind and one shape, or None if the graph has too few links or places."""
+    if space == "graph":
+        return GraphField.of(graph, [int(shape)])[0] if graph.n_edges else None
+    return next((each for each in DistanceField.of(graph, nearest) if each.shape == shape), None)
+
+
+def _sparse_powers(graph: Graph) -> list[int]:
+    """The powers whose Q is sparse enough. That of L² is judged from a sample of its rows."""
+    most = max(DENSE_ENTRIES, DENSE_LINKS * graph.n)
+    links = graph.symmetric
+    if graph.n**2 <= most:
+        return [1, 2]
+    if links.nnz > most:
+        return []
+    sample = links[:: graph.n // 100]
+    return [1, 2] if (sample @ links).nnz * graph.n / sample.shape[0] <= most else [1]
 
 
 def _laplacian_scale(graph: Graph) -> float:
