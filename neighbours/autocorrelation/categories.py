@@ -20,12 +20,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..algebra.permutation.p_values import counted_p, holm, normal_p
+from ..algebra.permutation.p_values import counted_p, normal_p
 from ..core.align import keyed
 from ..core.errors import InputError, listed, warn
 from ..core.graph import Graph, as_graph, on_graph
 from ..core.places import warn_of_shared_places
 from ..core.types import Alternative, Data, Floats, Integers, Missing, Seed
+from .multiplicity import holm_of_shuffles
 from .options import Inference
 from .paired import require_one_column
 
@@ -95,7 +96,8 @@ def join_counts(
         positive = np.where(a == b, more[a, b], fewer[a, b])
         negative = np.where(a == b, fewer[a, b], more[a, b])
         p = counted_p(positive, negative, options.permutations, alternative)
-    adjusted = holm(p if options.permutations else normal_p(np.where(a == b, z, -z), alternative))
+    best = p if options.permutations else normal_p(np.where(a == b, z, -z), alternative)
+    adjusted = holm_of_shuffles(best, options.permutations, alternative)
     columns = {"count": joins[a, b], "expected": expected, "variance": variance, "z": z}
     pairs = pd.MultiIndex([names, names], [a, b], names=["first", "second"])
     return pd.DataFrame(columns | {"p_permutation": p, "p_adjusted": adjusted}, pairs)

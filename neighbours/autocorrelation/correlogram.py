@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..algebra.permutation.p_values import holm
 from ..core.checks import one_of
 from ..core.errors import InputError, warn
 from ..core.graph import Graph, on_graph
@@ -14,6 +13,7 @@ from ..core.points import on_points
 from ..core.types import Alternative, Data, Metric, Missing, Seed
 from ..graphs import distance_classes
 from .indices import ONLY_SIGNS_HOLD, Index, best_p, geary_test, moran_test, warn_if_untested
+from .multiplicity import holm_of_shuffles
 from .options import Inference
 
 
@@ -82,11 +82,11 @@ def correlogram(
         warn(f"No pair of sites lies at lag {', '.join(map(str, empty))}; those rows are NaN.")
     warn_if_untested(next(iter(tests.values())))
     warn_of_shared_places(graphs[0], ONLY_SIGNS_HOLD)
-    return _by_variable_and_lag(tests, names, pairs=[each.n_edges for each in graphs])
+    return _by_variable_and_lag(tests, names, [each.n_edges for each in graphs], options)
 
 
 def _by_variable_and_lag(
-    tests: dict[Any, pd.DataFrame], lags: list[Any], pairs: list[int]
+    tests: dict[Any, pd.DataFrame], lags: list[Any], pairs: list[int], options: Inference
 ) -> pd.DataFrame:
     """The lags' tests as one table, with Holm's adjustment within each variable."""
     first = next(iter(tests.values()))
@@ -97,6 +97,8 @@ def _by_variable_and_lag(
     result = pd.DataFrame(values.reshape(-1, len(first.columns)), rows, first.columns)
     result.insert(0, "pairs", np.tile(pairs, len(variables)))
     by_variable = best_p(result).reshape(len(variables), len(lags))
-    adjusted = np.concatenate([holm(p) for p in by_variable])
+    adjusted = np.concatenate(
+        [holm_of_shuffles(p, options.permutations, options.alternative) for p in by_variable]
+    )
     result.insert(len(result.columns) - 1, "p_adjusted", adjusted)
     return result

@@ -8,13 +8,14 @@ import pandas as pd
 
 from ..algebra.forms.quadratic import column_forms, standardised
 from ..algebra.least_squares import residualise
-from ..algebra.permutation.p_values import TIE, counted_p, holm, over_shuffles
+from ..algebra.permutation.p_values import TIE, counted_p, over_shuffles
 from ..core.align import align, keyed
 from ..core.design import design
 from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph, as_graph, require_edges
 from ..core.table import Table
 from ..core.types import Data, Floats, Missing
+from .multiplicity import holm_of_shuffles
 from .options import Inference
 from .rates import align_counts, standardised_rates
 from .residuals import residual_moran
@@ -74,7 +75,9 @@ def residual_moran_test(
         z_random=np.nan,
         p_random=np.nan,
         p_permutation=p,
-        p_adjusted=holm(p if permutations else test["p"].to_numpy()),
+        p_adjusted=holm_of_shuffles(
+            p if permutations else test["p"].to_numpy(), permutations, options.alternative
+        ),
         p_signs=p_signs,
     )
 

@@ -25,7 +25,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..algebra.forms.quadratic import column_forms, fourth_moments, standardised
-from ..algebra.permutation.p_values import counted_p, holm, normal_p
+from ..algebra.permutation.p_values import counted_p, normal_p
 from ..core.align import align
 from ..core.errors import InputError, listed, warn
 from ..core.graph import Graph, as_graph, require_edges
@@ -35,6 +35,7 @@ from ..core.types import Alternative, Data, Floats, Matrix, Missing, Seed
 from ..runtime.blocks import over_columns
 from .covariate_adjustment import align_covariates, residual_moran_test
 from .moments import NullMoments, geary_moments, moran_moments
+from .multiplicity import holm_of_shuffles
 from .options import Inference
 from .rates import rates_on_graph
 from .sign_test import SignTest
@@ -118,7 +119,7 @@ def moran(
         table, graph = any_on_graph(data, graph, missing)
     else:
         table, graph = rates_on_graph(data, population, graph, missing)
-    return _finished(moran_test(table, graph, options), graph)
+    return _finished(moran_test(table, graph, options), graph, options)
 
 
 def moran_test(table: Table, graph: Graph, options: Inference) -> pd.DataFrame:
@@ -165,7 +166,7 @@ def geary(
     """
     options = Inference.checked(permutations, alternative, rng)
     table, graph = any_on_graph(data, graph, missing)
-    return _finished(geary_test(table, graph, options), graph)
+    return _finished(geary_test(table, graph, options), graph, options)
 
 
 def geary_test(table: Table, graph: Graph, options: Inference) -> pd.DataFrame:
@@ -246,11 +247,12 @@ def _test_columns(
     }
 
 
-def _finished(tests: pd.DataFrame, graph: Graph) -> pd.DataFrame:
+def _finished(tests: pd.DataFrame, graph: Graph, options: Inference) -> pd.DataFrame:
     """The tests with ``p_adjusted``, and their warnings."""
     warn_if_untested(tests)
     warn_of_shared_places(graph, ONLY_SIGNS_HOLD)
-    tests.insert(len(tests.columns) - 1, "p_adjusted", holm(best_p(tests)))
+    adjusted = holm_of_shuffles(best_p(tests), options.permutations, options.alternative)
+    tests.insert(len(tests.columns) - 1, "p_adjusted", adjusted)
     return tests
 
 

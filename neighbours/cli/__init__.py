@@ -36,13 +36,12 @@ def main(arguments: list[str] | None = None) -> None:
             )
     except (ValueError, RuntimeError, OSError, MemoryError, UserWarning) as error:
         from ..core.errors import ConvergenceError, GuessWarning, InputError
-        from ..report.wording import for_the_shell
 
         if not isinstance(
             error, InputError | GuessWarning | ConvergenceError | OSError | MemoryError
         ):
             raise
-        print(f"Error: {for_the_shell(error) or 'out of memory.'}", file=sys.stderr)
+        print(f"Error: {str(error).rstrip() or 'out of memory.'}", file=sys.stderr)
         sys.exit(2)
 
 

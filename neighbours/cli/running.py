@@ -22,7 +22,6 @@ from ..io.join import split_name
 from ..io.write_errors import explained
 from ..report.page import Report
 from ..report.text import cells
-from ..report.wording import for_the_shell
 from .options import Reading
 
 _PRINTED_ROWS = 70
@@ -95,11 +94,7 @@ def _run_study(work: Work) -> Report:
     with warnings.catch_warnings(action="ignore"), held_warnings(refuse_guesses=True) as heard:
         report = work(facts)
     report.facts = facts
-    report.warnings = list(dict.fromkeys(map(for_the_shell, heard)))
-    report.cautions = [for_the_shell(each) for each in report.cautions]
-    report.findings = [for_the_shell(each) for each in report.findings]
-    for section in report.sections:
-        section.left_out = section.left_out and for_the_shell(section.left_out)
+    report.warnings = list(heard)
     return report
 
 

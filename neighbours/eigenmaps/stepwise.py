@@ -47,6 +47,7 @@ from ..algebra.least_squares import (
 )
 from ..algebra.permutation.p_values import over_shuffles, p_values
 from ..algebra.permutation.signs import RandomSigns, over_signs
+from ..core.advice import advice
 from ..core.errors import warn
 from ..core.places import place_numbers
 from ..core.types import Floats, Integers
@@ -277,7 +278,10 @@ class MoranMinimisation(StepwiseSearch):
                 self.steps[count]["p"] = p
                 if p > alpha:
                     return self.keep(count + 1)
-        warn("The residuals are autocorrelated even with every candidate. Try a larger k.")
+        warn(
+            "The residuals are autocorrelated even with every candidate. "
+            + advice("Try a larger {k}.")
+        )
 
     def moran(self) -> float:
         """The residuals' Moran's I, pooled over the columns."""

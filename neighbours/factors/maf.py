@@ -33,6 +33,7 @@ from ..algebra.forms.operands import Centred, Operator
 from ..algebra.forms.quadratic import project, scores
 from ..algebra.forms.single_pass import forms_of
 from ..algebra.permutation.sequential import summary_columns
+from ..core.advice import advice, option
 from ..core.align import align_with_gaps
 from ..core.checks import whole_number
 from ..core.errors import InputError, counted, warn
@@ -226,7 +227,7 @@ def _factorise(table: Table, graphs: list[Graph], options: _Options) -> Factors:
     test = _test(columns.z, solution, graph, options)
 
     solution = solution.take(kept)
-    require_room_for_maps(columns.z.values, len(kept), "Keep fewer, with k= or rank=.")
+    require_room_for_maps(columns.z.values, len(kept), advice("Keep fewer, with {k} or {rank}."))
     maps, extent = scores(columns.z, solution.coefficients, columns.site_weights)  # Z Φ (5)
 
     solution = _in_table_columns(solution, columns.principal_axes)
@@ -372,8 +373,12 @@ def _leading_axes(z: Centred, d: Floats, forms: list[Floats], rank: int | None) 
     if rank is None and p >= n:
         raise InputError(
             f"With {counted(p, 'column')} on {counted(n, 'site')}, the factors would be the "
-            "graph's own eigenmaps, whatever the data. Pass rank= to keep a few principal "
-            f"components, well below {n - 1}."
+            "graph's own eigenmaps, whatever the data. "
+            + advice(
+                "Pass {rank} to keep a few principal components, well below {}.",
+                n - 1,
+                otherwise="Use fewer columns.",
+            )
         )
     if rank is None:
         return None
@@ -384,7 +389,8 @@ def _leading_axes(z: Centred, d: Floats, forms: list[Floats], rank: int | None) 
         space = row_space(z, d, rank)
         axes = space.axes @ np.eye(len(space.variances))
     if axes.shape[1] < rank:
-        warn(f"The columns are collinear: they span {axes.shape[1]} dimensions, not rank={rank}.")
+        asked = option("rank", rank)
+        warn(f"The columns are collinear: they span {axes.shape[1]} dimensions, not {asked}.")
     return axes
 
 
@@ -399,5 +405,6 @@ def _warn_of_rank(found: int, columns: _Columns) -> None:
     if found >= sites - 1:
         warn(
             f"The columns span every map of the {sites} sites, so the factors are the graph's own "
-            "eigenmaps, whatever the data. Pass rank= to keep a few principal components."
+            "eigenmaps, whatever the data. "
+            + advice("Pass {rank} to keep a few principal components.")
         )

@@ -27,6 +27,7 @@ from ..algebra.eigen.dense import NULL_VARIANCE, extreme_eigh
 from ..algebra.forms.maps import Extent, multiplied
 from ..algebra.forms.operands import Operator
 from ..algebra.forms.quadratic import scores
+from ..core.advice import advice, argument
 from ..core.align import align_with_gaps, as_table
 from ..core.checks import one_of, whole_number
 from ..core.errors import InputError, counted
@@ -242,7 +243,7 @@ def _solve(table: Table, graph: Graph | None, options: _Options) -> Factors:
 
     available = len(form.matrix)
     top, bottom = _ends(available, options.k, options.negative)
-    require_room_for_maps(values, top + bottom, "Keep fewer, with k=.")
+    require_room_for_maps(values, top + bottom, advice("Keep fewer, with {k}."))
     eigenvalues, axes = extreme_eigh(form.matrix, top, bottom)  # (1)
     if form.basis is not None:
         axes = form.basis @ axes
@@ -289,7 +290,7 @@ def _ends(available: int, k: int | None, negative: int) -> tuple[int, int]:
     if whole_number("k", k, 0 if negative else 1) + negative > available:
         raise InputError(
             f"{counted(k + negative, 'factor')} were asked for, and this table has only "
-            f"{available}. Lower k, or leave it out to get them all."
+            f"{available}. Lower {argument('k')}, or leave it out to get them all."
         )
     return k, negative
 

@@ -30,6 +30,7 @@ from ..algebra.permutation.sequential import (
     summary_columns,
 )
 from ..algebra.permutation.signs import RandomSigns
+from ..core.advice import advice
 from ..core.checks import generator, require_memory, whole_number
 from ..core.graph import Graph
 from ..core.places import place_numbers
@@ -78,7 +79,7 @@ def maf_p_values(
     graph = graph.take(has_weight)
     smoothest_first = np.argsort(eigenvalues, kind="stable")
     needed = 24.0 * graph.n * len(eigenvalues)
-    require_memory(needed, "Shuffling the maps", "Keep fewer, with rank=.")
+    require_memory(needed, "Shuffling the maps", advice("Keep fewer, with {rank}."))
     maps = fetch(maps)[np.ix_(has_weight, smoothest_first)]
     test = shuffles.test(-eigenvalues[smoothest_first], _maf_forms(maps, graph, weights), graph)
     return test.p[np.argsort(smoothest_first)]

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..core.advice import python_only
 from ..core.checks import number
 from ..core.errors import InputError, counted, listed, warn
 from ..core.points import Points
+from ..core.repeats import MergedWarning
 from ..core.table import Table
 from ..core.types import Floats, Integers
 from .coregionalisation import Coregionalisation
@@ -58,7 +60,10 @@ def krige_table(
     known = ~np.isnan(table.values)
     if known.sum() > np.count_nonzero(~np.isnan(distinct.values)) and not options.quiet:
         twins = samples.ids[np.bincount(place)[place] > 1]
-        warn(f"{len(twins):,} samples share their places ({listed(twins)}) and were merged.")
+        warn(
+            f"{len(twins):,} samples share their places ({listed(twins)}) and were merged.",
+            MergedWarning,
+        )
     if targets is None and len(distinct.places) < 2:
         raise InputError("Cross-validation needs samples at two places or more.")
 
@@ -141,7 +146,7 @@ def _warn_of_unreached(ids: pd.Index, options: KrigingOptions) -> None:
     or_alike = "" if options.drift is None else ", or too alike to settle the drift"
     advice = "Use more samples, or fewer covariates."
     if options.neighbourhood is not None and options.drift is None:
-        advice = "Widen the neighbourhood's radius, or lower its min_points."
+        advice = python_only("Widen the neighbourhood's radius, or lower its min_points.")
     warn(
         f"Too few samples are in reach of {counted(len(ids), 'target')} ({listed(ids)})"
         f"{or_alike}, left as NaN. {advice}"

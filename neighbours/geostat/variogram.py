@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..autocorrelation.coincident import warn_of_coincident_pairs
+from ..core.advice import python_only
 from ..core.checks import number, one_of, require_memory
 from ..core.errors import InputError, counted
 from ..core.result import Result
@@ -175,8 +176,8 @@ def variogram(
     if not pairs.any():
         raise InputError(
             f"No two sites are between {limits[0]:g} and {limits[-1]:g} apart"
-            f"{'' if direction is None else ' in that direction'}. Check that lags is in the "
-            "coordinates' units (km for lon/lat)."
+            f"{'' if direction is None else ' in that direction'}. "
+            + python_only(sites.check_units("lags"))
         )
     warn_of_coincident_pairs(sites, limits[0])
     cross_pairs = cross_distance = cross_simple = None

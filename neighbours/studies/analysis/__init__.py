@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ...core.align import keyed
-from ...core.checks import one_of
+from ...core.checks import one_of, whole_number
 from ...core.errors import InputError
 from ...core.graph import Graph, as_graph
+from ...core.repeats import ConstantWarning, unsaid
 from ...core.types import Data
 from ...eigenmaps.moran import moran_eigenmaps
 from ...report.page import Report
@@ -109,7 +110,8 @@ def analyse(
 
         table = fill_gaps(variables.table, report) if missing == "fill" else variables.table
         if regions is not None:
-            add_regions(setting, variables, table, regions)
+            with unsaid(ConstantWarning):  # The tests have named those columns.
+                add_regions(setting, variables, table, whole_number("regions", regions))
         options = FactorOptions(
             k=k,
             rank=rank,
@@ -117,7 +119,8 @@ def analyse(
             rng=rng,
             by_area=coslat and graph.layout == "grid" and graph.metric == "haversine",
         )
-        add_factorisations(setting, table, options)
+        with unsaid(ConstantWarning):
+            add_factorisations(setting, table, options, dated=variables.noun == "date")
         _add_eigenmaps(setting)
         return setting.finish()
 

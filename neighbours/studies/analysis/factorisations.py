@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ... import plot
-from ...core.dates import as_dates
 from ...core.errors import counted
 from ...core.graph import Graph
 from ...core.table import Table
@@ -56,12 +55,12 @@ class FactorOptions:
     by_area: bool
 
 
-def add_factorisations(setting: Setting, table: Table, options: FactorOptions) -> None:
+def add_factorisations(
+    setting: Setting, table: Table, options: FactorOptions, *, dated: bool
+) -> None:
     """Every factorisation's tables; and, of several variables, the real factors' maps."""
     report = setting.report
-    columns = table.columns.index
-    p = len(columns)
-    dated = p > 2 and (columns.name == "time" or as_dates(columns) is not None)
+    p = len(table.columns)
     options = _within_limits(options, table)
     methods = _methods(table, setting.graph, options, dated)
     structured = not report.findings[0].startswith("Nothing")
@@ -110,7 +109,7 @@ def _methods(
         "maf": lambda: maf(data, graph, k, rank=options.rank, **test),
         "eom": lambda: eom(data, graph, k, rank=options.rank, **test),
     }
-    if dated:
+    if dated and len(table.columns) > 2:  # The anomalies of two dates are one map and its mirror.
         methods["eof"] = lambda: eof(data, k, weights="coslat" if options.by_area else None)
     return methods
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import false_discovery_control
 
-from ...algebra.permutation.p_values import holm
 from ...autocorrelation.indices import best_p, geary, moran
+from ...autocorrelation.multiplicity import holm_of_shuffles
 from ...core.errors import AssumptionWarning, counted, held_warnings, listed, warn
 from ...core.places import shared_places_in_words
 from ...core.types import Booleans, Floats, Integers
@@ -169,7 +169,8 @@ def _test_each_column(
     tests = pd.concat(
         [ignoring_gaps(method, each, variables.graph, permutations, rng=rng) for each in columns]
     )
-    return tests.assign(p_adjusted=holm(best_p(tests))).set_axis(table.columns.index)
+    adjusted = holm_of_shuffles(best_p(tests), permutations, "positive")
+    return tests.assign(p_adjusted=adjusted).set_axis(table.columns.index)
 
 
 def _passes_fdr(p: Floats) -> Any:
