@@ -82,7 +82,7 @@ def with_places_filled(table: pd.DataFrame, id: str, places: list[str]) -> pd.Da
 def comparable_places(table: pd.DataFrame, places: list[str]) -> pd.DataFrame:
     """The columns that place the rows, in a form that can be compared."""
     return pd.DataFrame(
-        {c: table[c].to_wkb() if hasattr(table[c], "crs") else table[c] for c in places}
+        {c: table[c].to_wkb(hex=True) if hasattr(table[c], "crs") else table[c] for c in places}
     )
 
 

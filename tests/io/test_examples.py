@@ -41,6 +41,7 @@ TABLES = [
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", TABLES, ids=lambda path: path.name)
+@pytest.mark.filterwarnings("ignore:Left out, as the")
 def test_tables(path):
     if cause := next((cause for name, cause in CAUSES.items() if path.match(name)), None):
         with pytest.raises(nb.InputError, match=cause):

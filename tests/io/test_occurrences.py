@@ -1,3 +1,4 @@
+import geopandas
 import pandas as pd
 import pytest
 
@@ -62,3 +63,12 @@ def test_the_mites_as_a_list_are_the_mites(read, site):
     long = wide.melt(site, species, "species", "count").query("count > 0")
     found = read(long.to_csv(index=False)).sort_values(["x", "y"])
     assert (found[species].to_numpy() == wide.sort_values(["x", "y"])[species].to_numpy()).all()
+
+
+def test_points_tell_the_sites_of_a_list_apart(tmp_path):
+    points = geopandas.points_from_xy([0.1, 0.1, 2.3], [0, 0, 1], crs=32630)
+    rows = geopandas.GeoDataFrame({"sp": ["oak", "ash", "ash"], "n": [1, 2, 3]}, geometry=points)
+    rows.to_file(tmp_path / "t.gpkg")
+    table = nb.read_table(tmp_path / "t.gpkg", occurrences=("sp", "n"))
+    assert table[["ash", "oak"]].to_numpy().tolist() == [[2, 1], [3, 0]]
+    assert (table.geometry.x.tolist(), table.crs) == ([0.1, 2.3], rows.crs)
