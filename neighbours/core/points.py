@@ -38,7 +38,7 @@ from .ids import match
 from .keys import by_shared_key, keyed, rows_for
 from .names import X_NAMES as X_NAMES
 from .names import Y_NAMES as Y_NAMES
-from .names import north_first
+from .names import coordinate_pairs, north_first
 from .table import Table
 from .types import Booleans, Data, Floats, Integers, Metric
 
@@ -131,16 +131,10 @@ class Points:
         """The advice that a distance, which is `what`, may be in other units than these points."""
         if self.metric == "haversine":
             return f"Check that {what} is in km."
-        if self.in_plain_degrees:
+        if "degrees" in coordinate_pairs(self.axes or ()):
             in_km = python_only('metric="haversine"', otherwise=option("lonlat"))
             return f"Check that {what} is in degrees, as the coordinates are; for km, pass {in_km}."
         return f"Check that {what} is in the coordinates' units."
-
-    @property
-    def in_plain_degrees(self) -> bool:
-        """Whether columns named for longitude and latitude are taken for a plane."""
-        starts = {name.lower()[:3] for name in self.axes or ()}
-        return self.metric != "haversine" and "lat" in starts and bool(starts & {"lon", "lng"})
 
     def class_limits(self, lags: Any) -> Floats:
         """`lags`, checked. The default is gstat's: 15 classes up to a third of the diagonal."""

@@ -92,11 +92,6 @@ class SpatialFolds(BaseCrossValidator):
         names = points.axes if coordinates is None else named_columns(X, coordinates).columns
         in_degrees = "degrees" in coordinate_pairs(() if names is None else names)
         remedy = self._buffer_remedy(points, in_degrees)
-        if self.buffer and self.metric is None and points.in_plain_degrees:
-            warn(
-                f"The buffer of {self.buffer:g} is taken in degrees, as the coordinates are. For "
-                'km, pass metric="haversine"; for degrees, metric="euclidean".'
-            )
         rng = None if self.rng is None else generator(self.rng)
         blocks = compact_blocks(points, self.n_splits, rng)
         for block in range(self.n_splits):

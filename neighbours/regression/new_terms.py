@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..core.advice import python_only
 from ..core.classes import as_classes, find_classes
 from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph
@@ -82,7 +83,7 @@ def own_samples(covariates: Data, samples: pd.Index, site_ids: pd.Index) -> Inte
     if (find(site_ids, labels) >= 0).all():
         raise InputError(
             f"The new rows' labels ({listed(labels, 3)}) are those of the fit's samples, and those "
-            "of its sites too. Pass sites= to say where the rows are."
+            "of its sites too. " + python_only("Pass sites= to say where the rows are.")
         )
     return rows
 

@@ -88,7 +88,7 @@ def compare(
     with report.listening():
         one_of("method", method, ("eom", "maf", "moran"))
         named = dict(graphs) if isinstance(graphs, Mapping) else {"graph": graphs}
-        first, *others = same_sites(list(named.values()))
+        first, *others = same_sites(list(named.values()), list(named))
         variables = prepare_variables(data, first, None, transform, missing)
         kept = first.ids.isin(variables.graph.ids)
         named = dict(zip(named, [variables.graph, *(g.take(kept) for g in others)], strict=True))
