@@ -19,7 +19,7 @@ from ..io.sheets import column_named, rows_with
 from .source import Source
 
 _NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
-_FROM_POINTS = ("delaunay", "gabriel", "relative", "spanning_tree")
+_FROM_POINTS = ("delaunay", "gabriel", "relative", "spanning_tree", "dbmem")
 
 
 def build_graph(spec: str | None, source: Source, *, snap: float, binary: bool) -> Graph:
@@ -56,7 +56,7 @@ def build_graph(spec: str | None, source: Source, *, snap: float, binary: bool) 
     else:
         raise InputError(
             f"--graph '{spec}' is neither a file nor one of queen, rook, knn:K, band:UPPER, "
-            "band:LOWER:UPPER, delaunay, gabriel, transect, circle and grid."
+            "band:LOWER:UPPER, delaunay, gabriel, dbmem, transect, circle and grid."
         )
     shapes = source.geometry.to_numpy() if source.has_polygons else None
     return replace(graph, geometry=shapes, layout="grid" if on_grid else None)

@@ -17,9 +17,9 @@ def option(words: str, *names: str, metavar: str | None = None) -> Any:
 
 
 SPEC_HELP = (
-    "queen, rook, knn:K, band:UPPER, band:LOWER:UPPER, delaunay, gabriel, transect, circle, grid, "
-    "or a graph file. Add @DEGREES to a band for one direction. By default: queen for polygons, "
-    "gabriel for points, grid for cubes."
+    "queen, rook, knn:K, band:UPPER, band:LOWER:UPPER, delaunay, gabriel, dbmem, transect, circle, "
+    "grid, or a graph file. Add @DEGREES to a band for one direction. By default: queen for "
+    "polygons, gabriel for points, grid for cubes."
 )
 Spec = Annotated[str | None, option(SPEC_HELP, "--graph", metavar="SPEC")]
 Folder = Annotated[Path, option("The folder to write to.", metavar="DIR")]

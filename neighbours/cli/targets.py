@@ -1,72 +1,254 @@
-"""The places to estimate at, from ``--predict`` and ``--region``, in the data's coordinates."""
+"""The file of ``--predict`` or ``--region``: read, matched and placed as the data are."""
 
-from itertools import product
+from contextlib import suppress
+from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..core.errors import InputError
-from ..core.names import is_latitude
+import numpy as np
+import pandas as pd
+
+from ..core.errors import InputError, held_warnings, listed
+from ..core.ids import find
+from ..core.names import coordinate_pairs, is_latitude, is_named_like_a_key
+from ..core.points import as_points
+from ..io.columns import coordinate_columns
+from ..io.numbers import as_labels
+from ..io.sheets import named_like
 from ..io.tables import read_table
 from .source import Source, are_areas
 
+_DIALECT = ("layer", "header", "separator", "encoding", "decimal")
+"""The flags that may not fit a second file. The first are the first to be given up."""
 
-def new_sites(path: Path, source: Source) -> Any:
-    """Sites with the model's covariates, and with its population if the file has one."""
-    names = [] if source.covariates is None else list(source.covariates.columns)
-    choices = [names]
-    if source.population is not None:
-        choices.insert(0, [*names, source.population.name])
-    return _read_targets(path, source, choices, id=None)
+
+class _Wanted(NamedTuple):
+    """The data's columns to find in the file. Those that are `optional` may be absent."""
+
+    numbers: list[str]
+    classes: list[str]
+    optional: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(self.numbers + self.classes + self.optional))
+
+
+def new_sites(path: Path, source: Source, *, with_covariates: bool = True) -> Any:
+    """Sites with the model's covariates, and with its population if the file has one.
+
+    Returns
+    -------
+    DataFrame or GeoDataFrame
+        The columns have the data's names. The rows are either the data's own sites, indexed by
+        their ids, or other places, with their geometry in the data's coordinates.
+    """
+    wanted = _Wanted([], [], [])
+    if with_covariates:
+        covariates = [] if source.covariates is None else list(source.covariates.columns)
+        numbers = [name for name in covariates if name not in source.classes]
+        population = [] if source.population is None else [source.population.name]
+        wanted = _Wanted(numbers, source.classes, population)
+    table, xy = _read(path, source, wanted)
+    values = pd.DataFrame(table[[name for name in wanted.names if name in table.columns]])
+    rows = _rows_of_data(table, source)
+    if rows is not None and _lie_as_in_data(table, xy, source, rows, path):
+        return values.set_axis(source.table.index[rows])
+    places = _places(table, xy, source, path)
+    if places is None:
+        return values
+    import geopandas
+
+    return geopandas.GeoDataFrame(values, geometry=places.values)
 
 
 def region_of(path: Path, source: Source) -> Any:
     """Polygons to fill with a grid, or the targets themselves."""
-    table = _read_targets(path, source, [[]], id="")
-    if hasattr(table, "geom_type"):
-        if are_areas(table.geometry):
-            return table
-        if (table.geom_type == "Point").all():
-            return _read_targets(path, source, [[]], id=None)
-    elif "x" in table.columns:
-        return _read_targets(path, source, [[]], id=None)[["x", "y"]]
-    raise InputError(f"--region needs polygons or points, and '{path.name}' holds neither.")
+    table, xy = _read(path, source, _Wanted([], [], []))
+    places = _places(table, xy, source, path)
+    if places is None or not (are_areas(places) or (places.dropna().geom_type == "Point").all()):
+        raise InputError(f"--region needs polygons or points, and '{path.name}' holds neither.")
+    return places.to_frame("geometry")
 
 
-def _read_targets(path: Path, source: Source, choices: list[list[str]], id: str | None) -> Any:
-    """The file with the first of these `choices` of columns that it has.
+def _read(path: Path, source: Source, wanted: _Wanted) -> tuple[Any, list[str] | None]:
+    """The file's table, and its columns of coordinates.
 
-    The flags that say how to read the data are tried only where it cannot be read without them.
+    It is read with the data's flags or, where it cannot be, with as many of them as fit.
     """
-    reading = source.reading
-    flags = ("encoding", "separator", "decimal", "header", "layer")
-    attempts = [{}, {name: getattr(reading, name) for name in flags}]
-    shared: dict[str, Any] = {"id": id, "columns": [], "nodata": reading.nodata or None}
-    for names, xy, options in product(choices, dict.fromkeys([reading.xy, None]), attempts):
-        try:
-            table = read_table(path, xy=xy, covariates=names, **shared, **options)
-        except InputError as error:
-            failure = str(error)
-            continue
-        found = table.attrs.pop("detected")
-        table = table.rename(columns=dict(zip(found["covariates"], names, strict=True)))
-        return _in_data_coordinates(table, found["xy"], source, path.name)
+    flags = {name: getattr(source.reading, name) for name in _DIALECT}
+    flags = {name: value for name, value in flags.items() if value is not None}
+    if "encoding" in flags and _is_utf8(path):
+        del flags["encoding"]
+    failures = []
+    unplaced = None
+    for count in range(len(flags) + 1):
+        for given_up in combinations(flags, count):
+            dialect = {name: value for name, value in flags.items() if name not in given_up}
+            try:
+                with held_warnings():
+                    table, xy = _read_as(path, source, wanted, dialect)
+            except InputError as error:
+                failures.append(str(error))
+                continue
+            # A file that is cut up wrongly lacks nothing, if nothing is asked of it.
+            if xy or hasattr(table, "geom_type") or table.index.names == _id_names(source):
+                return _read_as(path, source, wanted, dialect)
+            unplaced = dialect if unplaced is None or not wanted.names else unplaced
+    if unplaced is not None:
+        return _read_as(path, source, wanted, unplaced)
+    failure = next((each for each in failures if " in row " in each), failures[-1])
     raise InputError(failure if path.name in failure else f"In '{path.name}': {failure}")
 
 
-def _in_data_coordinates(table: Any, xy: list[str] | None, source: Source, file: str) -> Any:
-    """The table with its shapes in the data's CRS, or with its coordinates as x and y."""
+def _is_utf8(path: Path) -> bool:
+    """Text in another encoding is almost never valid UTF-8, unless it is UTF-16."""
+    with suppress(OSError, UnicodeDecodeError):
+        return "\0" not in path.read_bytes().decode()
+    return False
+
+
+def _read_as(
+    path: Path, source: Source, wanted: _Wanted, dialect: dict[str, Any]
+) -> tuple[Any, list[str] | None]:
+    shared: dict[str, Any] = {"keep_skipped": True, "spellings": "keep", **dialect}
+    with held_warnings():
+        cells = read_table(path, id="", columns=[], **shared)
+    if not isinstance(cells, pd.DataFrame):
+        raise InputError("It is a cube. Give a table, with a row for each place.")
+    own_name = {name: named_like(cells.columns, name) for name in wanted.names}
+    if lacking := [name for name in wanted.numbers + wanted.classes if own_name[name] is None]:
+        raise InputError(
+            f"There is no column {listed(lacking, quote=True)}. Give every covariate of the "
+            f"model. The columns are {listed(cells.columns, 12, quote=True)}."
+        )
+    xy = _coordinate_columns(cells, source, taken=list(own_name.values()))
+    ids = [named_like(cells.columns, name) for name in _id_names(source)]
+    numbers = [own for name, own in own_name.items() if own and name not in wanted.classes]
+    table = read_table(
+        path,
+        id="" if all(ids) else None,
+        xy=xy,
+        columns=[name for name in numbers if name not in (xy or coordinate_columns(cells))],
+        classes=[str(own_name[name]) for name in wanted.classes],
+        covariates=[str(own_name[name]) for name in wanted.classes],
+        nodata=source.reading.nodata or None,
+        **shared,
+    )
+    table.attrs = {}
+    if all(ids):  # Unlike the data's, they may repeat: one site under several conditions.
+        levels = [as_labels(table[name]) for name in ids]
+        index = levels[0] if len(ids) == 1 else pd.MultiIndex.from_arrays(levels)
+        table = table.set_axis(index.set_names(_id_names(source)))
+    renamed = {own: name for name, own in own_name.items() if own}
+    return table.rename(columns=renamed), xy and [renamed.get(name, name) for name in xy]
+
+
+def _id_names(source: Source) -> list[Any]:
+    """The data's columns of ids, or one empty name if they have none."""
+    if source.is_cube or source.table.index.names == [None]:
+        return [source.detected.get("id") or ""]
+    return list(source.table.index.names)
+
+
+def _coordinate_columns(cells: Any, source: Source, taken: list[Any]) -> list[str] | None:
+    """Those named as the data's are; or, in a file with no shapes, any that are named like them."""
+    own = [named_like(cells.columns, name) for name in source.detected.get("xy") or [None]]
+    data_use_columns = source.geometry is None or source.reading.xy
+    if None not in own and (data_use_columns or not hasattr(cells, "geom_type")):
+        return [str(name) for name in own]
+    if hasattr(cells, "geom_type"):
+        return None
+    pairs = coordinate_pairs(name for name in cells.columns if name not in taken)
     points = source.points()
-    crs = source.crs
-    planar = points is not None and points.metric != "haversine"
-    shaped = hasattr(table, "geom_type") and not (xy and source.reading.xy)
-    if shaped and crs is not None and table.crs is not None:
-        table = table.to_crs(crs)
-    elif planar and source.reading.lonlat is None:
-        degrees = table.crs and table.crs.is_geographic if shaped else xy and is_latitude(xy[1])
-        if degrees and not (xy and xy == source.detected.get("xy")):
-            raise InputError(
-                f"'{file}' is in degrees, and the data are not. Give both in the same coordinates."
-            )
-    if shaped:
-        return table.set_crs(None if points is None else points.crs, allow_override=True)
-    return table if not xy else table.assign(x=table[xy[0]], y=table[xy[1]])
+    on_globe = points is not None and points.metric == "haversine"
+    plane = pairs.get("xy") or pairs.get("projected")
+    return (pairs.get("degrees") or plane) if on_globe else (plane or pairs.get("degrees"))
+
+
+def _rows_of_data(table: Any, source: Source) -> Any:
+    """Each row's position in the data, if all name one: by its id, or by another shared key."""
+    if source.is_cube:
+        return None
+    data = source.table
+    if table.index.names == _id_names(source):
+        rows = find(data.index, table.index)
+        return rows if (rows >= 0).all() else None
+    keys = {name: as_labels(table[name]) for name in table.columns if is_named_like_a_key(name)}
+    if table.index.name:
+        keys = {table.index.name: table.index} | keys
+    for name, key in keys.items():
+        if (own := named_like(map(str, data.columns), name)) and data[own].is_unique:
+            rows = find(as_labels(data[own]), key)
+            if (rows >= 0).all():
+                return rows
+    return None
+
+
+def _lie_as_in_data(
+    table: Any, xy: list[str] | None, source: Source, rows: Any, path: Path
+) -> bool:
+    """Whether rows that have the data's ids are its sites, and not new places numbered alike."""
+    points = source.points()
+    if points is None or not (xy or hasattr(table, "geom_type")):
+        return True
+    if xy and _are_data_columns(xy, source):
+        own = source.table[source.detected["xy"]].to_numpy(float, na_value=np.nan)[rows]
+        return _coincide(table[xy].to_numpy(float, na_value=np.nan), own)
+    places = _places(table, xy, source, path)
+    if (places.isna() | places.is_empty).any():
+        return False
+    return _coincide(as_points(places, points.metric).coords, points.coords[rows, :2])
+
+
+def _coincide(one: Any, other: Any) -> bool:
+    return bool(np.allclose(one, other, rtol=1e-9, atol=0))
+
+
+def _are_data_columns(xy: list[str], source: Source) -> bool:
+    own = source.detected.get("xy") or []
+    return [name.casefold() for name in xy] == [name.casefold() for name in own]
+
+
+def _places(table: Any, xy: list[str] | None, source: Source, path: Path) -> Any:
+    """The rows' shapes or points, as a GeoSeries in the data's coordinates, or None."""
+    import geopandas
+
+    points = source.points()
+    if xy:
+        _require_units_of_shapes(xy, source, path)
+        x, y = table[xy].to_numpy(float, na_value=np.nan).T
+        places = geopandas.GeoSeries.from_xy(x, y, index=table.index)
+        places[np.isnan(x + y)] = None
+        in_degrees = is_latitude(xy[1]) and not _are_data_columns(xy, source)
+    elif hasattr(table, "geom_type"):
+        places = table.geometry
+        in_degrees = places.crs is not None and places.crs.is_geographic
+    else:
+        return None
+    if points is None:
+        raise InputError(
+            f"The places in '{path.name}' cannot be found, since the data have no coordinates. "
+            "Give the data theirs, or give that file the ids of the data's sites."
+        )
+    if places.crs is not None and source.crs is not None:
+        places = places.to_crs(source.crs)
+    elif in_degrees and points.metric != "haversine" and source.reading.lonlat is None:
+        raise InputError(
+            f"'{path.name}' is in degrees, and the data are not. Give both in the same coordinates."
+        )
+    return places.set_crs(points.crs, allow_override=True)
+
+
+def _require_units_of_shapes(xy: list[str], source: Source, path: Path) -> None:
+    """A layer may carry columns of coordinates that are in other units than its shapes."""
+    points = source.points()
+    if points is None or source.geometry is None or not _are_data_columns(xy, source):
+        return
+    columns = source.table[source.detected["xy"]].to_numpy(float, na_value=np.nan)
+    gap = np.nanmedian(np.linalg.norm(columns - points.coords[:, :2], axis=1))
+    if gap > 0.2 * np.linalg.norm(np.ptp(points.coords, axis=0)):
+        raise InputError(
+            f"'{path.name}' is placed by {listed(xy, quote=True)}, and the data by their shapes, "
+            f"which are in other coordinates. Pass --xy {' '.join(xy)}, or give that file shapes."
+        )

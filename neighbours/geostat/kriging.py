@@ -200,7 +200,7 @@ def _has_drift(terms: Drift | None, targets: Points, *, quiet: bool) -> Booleans
     """Which targets have all of the drift's covariates."""
     if terms is None:
         return np.ones(len(targets), bool)
-    known = ~np.isnan(terms.at_targets).any(axis=1)
+    known: Any = ~np.isnan(terms.at_targets).any(axis=1)
     if not known.any():
         raise InputError("The drift has no value at any target. Fill it there.")
     if len(lacking := targets.ids[~known]) and not quiet:

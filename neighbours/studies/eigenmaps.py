@@ -1,13 +1,18 @@
 """The work of ``neighbours covariates``: eigenmaps to use in a regression."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from ..core.advice import advice
 from ..core.align import align
-from ..core.errors import InputError, counted
+from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph
+from ..core.ids import locate
 from ..core.types import Data, Missing
-from ..eigenmaps.moran import moran_eigenmaps
+from ..core.unplaced import with_borrowed_places
+from ..eigenmaps.moran import Eigenmaps, moran_eigenmaps
 from ..eigenmaps.selection import Selection, select_eigenmaps
 from ..report.page import Report
 from ..report.text import p_is
@@ -25,10 +30,13 @@ def covariates(
     transform: Transform = None,
     missing: Missing = "raise",
     rng: int | None = 0,
+    predict: Any = None,
 ) -> Report:
     """The k broadest eigenmaps or, with a response, those that help to explain it.
 
-    With `covariates`, only the maps that add to them are kept.
+    With `covariates`, only the maps that add to them are kept. `predict` holds other points, or
+    a list of the graph's ids as an Index: the table then has a row for each of those, from
+    `Eigenmaps.extend`.
 
     Returns
     -------
@@ -67,7 +75,24 @@ def covariates(
         report.results["eigenmaps"] = eigenmaps
         report.where = graph
         report.maps["maps"] = report.tables["maps"] = eigenmaps.maps.reindex(graph.ids)
+        if predict is not None:
+            report.where = graph if isinstance(predict, pd.Index) else predict
+            report.maps["maps"] = report.tables["maps"] = _at(predict, eigenmaps, graph, missing)
         return report
+
+
+def _at(sites: Any, eigenmaps: Eigenmaps, graph: Graph, missing: Missing) -> pd.DataFrame:
+    """The maps at some of the graph's sites, or at other points."""
+    if isinstance(sites, pd.Index):
+        return eigenmaps.maps.reindex(graph.ids).iloc[locate(graph.ids, sites)]
+    if missing != "drop":
+        return eigenmaps.extend(sites)
+    sites, placed = with_borrowed_places(sites)
+    maps = eigenmaps.extend(sites).copy()
+    if not placed.all():
+        maps.iloc[~placed] = np.nan
+        warn(f"The maps are left empty at {listed(maps.index[~placed])}, for lack of coordinates.")
+    return maps
 
 
 def _selection_finding(chosen: Selection) -> str:

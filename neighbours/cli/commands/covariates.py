@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -20,6 +20,7 @@ from ..options import (
 
 if TYPE_CHECKING:
     from ...report.page import Report
+    from ..source import Source
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,9 @@ class Flags:
     ] = None
     covariates: Annotated[
         list[str] | None, option("Keep only maps that add to these columns.", metavar="COL...")
+    ] = None
+    predict: Annotated[
+        Path | None, option("Write the maps at these other sites instead.", metavar="FILE")
     ] = None
     seed: Seed = 0
     snap: Snap = 0.0
@@ -58,7 +62,7 @@ def covariates(flags: Flags, reading: Reading) -> None:
     if suffix not in (".csv", ".gpkg"):
         raise InputError(f"--out must end in .csv or .gpkg, not '{flags.out.name}'.")
     write = _write_table if suffix == ".csv" else export
-    output = Output(flags.out, flags.overwrite, input_files(reading, [flags.spec]))
+    output = Output(flags.out, flags.overwrite, input_files(reading, [flags.spec, flags.predict]))
     report = publish_file(partial(_study, flags, reading), write, output)
     sites, maps = report.maps["maps"].shape
     print_report(report, f"Wrote {counted(maps, 'map')} of {counted(sites, 'site')} to {flags.out}")
@@ -76,6 +80,7 @@ def _study(flags: Flags, reading: Reading, facts: dict[str, str]) -> "Report":
     graph = build_graph(flags.spec, source, snap=flags.snap, binary=flags.binary)
     response = source.variables() if flags.response else None
     places = source.places()
+    targets = None if flags.predict is None else _targets(flags.predict, source)
     report = studies.covariates(
         graph,
         response,
@@ -84,12 +89,57 @@ def _study(flags: Flags, reading: Reading, facts: dict[str, str]) -> "Report":
         transform=source.transform,
         missing=source.missing,
         rng=flags.seed,
+        predict=targets,
     )
-    if xy := source.detected.get("xy"):
-        report.tables["maps"] = pd.concat([source.table[xy], report.maps["maps"]], axis=1)
     if flags.out.suffix.lower() == ".gpkg" and source.points() is None:
         raise InputError("A GeoPackage needs shapes or coordinates. Write a .csv instead.")
+    if targets is not None:
+        return _with_coordinates(report, targets, source)
+    if xy := source.detected.get("xy"):
+        report.tables["maps"] = pd.concat([source.table[xy], report.maps["maps"]], axis=1)
     return report if places is None else replace(report, where=places)
+
+
+def _targets(path: Path, source: "Source") -> Any:
+    """The file's shapes or points; or the ids of the data's own sites, if that is what it holds."""
+    from ...core.errors import InputError
+    from ..targets import new_sites
+
+    sites = new_sites(path, source, with_covariates=False)
+    if hasattr(sites, "geom_type"):
+        return sites.geometry
+    if source.is_cube or sites.index.names != source.table.index.names:
+        raise InputError(f"'{path.name}' has neither coordinates nor the ids of the data's sites.")
+    return sites.index
+
+
+def _with_coordinates(report: "Report", targets: Any, source: "Source") -> "Report":
+    """The report of other sites, with their coordinates under the names of the data's."""
+    import numpy as np
+    import pandas as pd
+
+    from ...core.ids import locate
+    from ...core.points import as_points
+    from ...core.unplaced import with_borrowed_places
+    from ...io.by_site import Places
+
+    if (own := source.points()) is None:
+        return report
+    if isinstance(targets, pd.Index):
+        rows = locate(own.ids, targets)
+        shapes = source.geometry.to_numpy()[rows] if source.has_polygons else None
+        points = own.take(rows)
+    else:
+        shapes = targets.to_numpy()
+        borrowed, placed = with_borrowed_places(targets)
+        points = as_points(borrowed, own.metric)
+        points = replace(points, coords=np.where(placed[:, None], points.coords, np.nan))
+    by_columns = source.geometry is None or source.reading.xy
+    names = source.detected.get("xy") if by_columns else None
+    maps = report.maps["maps"]
+    coordinates = pd.DataFrame(points.coords[:, :2], maps.index, names or ["x", "y"])
+    report.tables["maps"] = pd.concat([coordinates, maps], axis=1)
+    return replace(report, where=Places(points, shapes))
 
 
 def _write_table(report: "Report", path: Path) -> None:

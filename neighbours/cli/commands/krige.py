@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -76,13 +76,21 @@ def krige(context: typer.Context, flags: Flags, reading: Reading) -> None:
 
 
 def _study(flags: Flags, reading: Reading, facts: dict[str, str]) -> "Report":
+    from ...studies.kriging.targets import holds_targets, refuse_fine_grid
     from ..source import Source
     from ..targets import region_of
 
     source = Source(reading, facts, wide=False)
     region = None if flags.region is None else region_of(flags.region, source)
-    return studies.krige(
-        source.samples(),
+    samples = source.samples()
+    placed = None
+    if region is not None and holds_targets(region):
+        placed = _placed(region, source.missing)
+        region = region[placed]
+    elif flags.step is not None:
+        refuse_fine_grid(samples, flags.step, region, flags.radius)
+    report = studies.krige(
+        samples,
         flags.step,
         source.value_name,
         factors=flags.factors,
@@ -92,3 +100,27 @@ def _study(flags: Flags, reading: Reading, facts: dict[str, str]) -> "Report":
         transform=source.transform,
         rng=flags.seed,
     )
+    if placed is not None and not placed.all():
+        for name in ("kriged", "variance"):
+            report.tables[name] = _with_empty_rows(report.tables[name], placed)
+    return report
+
+
+def _placed(targets: Any, missing: str) -> Any:
+    """Which targets have a place. The others are refused, unless gaps are to be dropped."""
+    from ...core.errors import InputError, counted, listed, warn
+    from ...core.unplaced import with_borrowed_places
+
+    _, placed = with_borrowed_places(targets)
+    if len(lacking := targets.index[~placed]):
+        fault = f"--region has no place for {counted(len(lacking), 'target')} ({listed(lacking)})"
+        if missing != "drop":
+            raise InputError(f"{fault}. Fill in their coordinates, or pass --missing drop.")
+        warn(f"{fault}, so their rows are empty.")
+    return placed
+
+
+def _with_empty_rows(table: Any, placed: Any) -> Any:
+    """A table of the targets that are `placed`, with a row for every target."""
+    rows = table.reset_index().set_axis(placed.nonzero()[0]).reindex(range(len(placed)))
+    return rows.set_index(table.index.names)

@@ -42,6 +42,8 @@ def add_tables_and_maps(
     report.tables["models"] = (
         models if mapped.models else mapped.factors.parameters.to_frame("value")
     )
+    if report.scale:
+        report.tables["models"]["scale"] = name
     report.results |= {"models": mapped.models, "factors": mapped.factors}
     if is_dated(samples):
         report.maps = {"estimate": estimate, "variance": variance}
@@ -51,6 +53,9 @@ def add_tables_and_maps(
     else:
         report.maps = {str(each): column for each, column in estimate.items()}
         report.maps |= {f"{each}_variance": column for each, column in variance.items()}
+        for kind, part in report.maps.items():
+            if report.scale:
+                part.attrs = {"long_name": f"{kind}. {report.scale}"}
     gridded = lattice_of(cells, places.step) is not None
     report.where = places
     report.map_file = "maps.nc" if gridded else "maps.gpkg"

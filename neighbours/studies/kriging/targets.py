@@ -9,10 +9,11 @@ import shapely
 from scipy.spatial import KDTree
 
 from ...core.advice import advice
-from ...core.errors import InputError
+from ...core.errors import InputError, counted
 from ...core.points import Points, as_targets
 from ...core.samples import Samples
 from ...core.types import Booleans, Floats
+from ...geostat.regrid import usual_gap
 from ...geostat.targets import target_grid
 from ...io.by_site import Places
 from .interpolators import (
@@ -22,16 +23,18 @@ from .interpolators import (
 MAX_NODES = 1000
 """About the most nodes that a latent field is given."""
 
+MAX_ESTIMATES = 2_000_000
+"""The most cells × maps that the command takes on."""
+
 _KM_PER_DEGREE = 111.2
+_COARSER = 5
 
 
 def targets_in_reach(
     samples: Points, surveys: list[Points], step: float | None, region: Any, radius: float
 ) -> tuple[Places, Any]:
     """The targets, and for each of them and each date whether a sample is in reach."""
-    shapes = getattr(region, "geometry", region)
-    areal = hasattr(region, "geom_type") and np.max(shapely.get_dimensions(shapes)) == 2
-    given = region is not None and not areal
+    given = holds_targets(region)
     if step is None and not given:
         raise InputError(
             advice("Give the side of a cell with {step}, or the targets with {region}.")
@@ -50,6 +53,37 @@ def targets_in_reach(
     kept = np.flatnonzero(near.any(axis=1))
     cells = cells.take(kept)
     return Places(replace(cells, ids=pd.RangeIndex(len(cells))), step=step), near[kept]
+
+
+def holds_targets(region: Any) -> bool:
+    """Whether a region is the targets themselves, and not polygons to fill with a grid."""
+    shapes = getattr(region, "geometry", region)
+    areal = hasattr(region, "geom_type") and np.max(shapely.get_dimensions(shapes)) == 2
+    return region is not None and not areal
+
+
+def refuse_fine_grid(samples: Samples, step: float, region: Any, radius: float | None) -> None:
+    """Refuse more than `MAX_ESTIMATES` before any work, by counting the cells of a coarser grid."""
+    try:
+        coarse = target_grid(samples.points if region is None else region, _COARSER * step)
+    except InputError:  # The grid itself is then small, or is refused under its own step.
+        return
+    n_maps = len(samples.dates)
+    cells = len(coarse) * _COARSER**2
+    if cells * n_maps <= MAX_ESTIMATES:
+        return
+    if radius is None:
+        radius = usual_gap([survey_of_date(samples, t)[1] for t in range(n_maps)])
+    trial = as_targets(coarse.sample(min(len(coarse), 5000), random_state=0), samples.points)
+    cells = int(cells * np.mean(distance_to_nearest(samples.points, trial) <= radius))
+    if (excess := cells * n_maps / MAX_ESTIMATES) > 1:
+        enough = float(f"{1.1 * step * np.sqrt(excess):.2g}")
+        raise InputError(
+            f"A step of {step:g} makes about {round(cells, -3):,} cells, for "
+            f"{counted(n_maps, 'map')}, and the limit is {MAX_ESTIMATES:,} estimates in all. "
+            + advice("Pass {step} or more, a smaller {region}, or fewer {columns}. ", step=enough)
+            + "In Python, nb.krige has no such limit."
+        )
 
 
 def latent_nodes(samples: Points, step: float, reach: float) -> Points:

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...core.advice import option
 from ...core.align import align, keyed
@@ -15,13 +14,13 @@ from ...core.types import Data, Missing
 from ...eigenmaps.selection import select_eigenmaps
 from ...regression.families import Family
 from ...regression.model import regress as fit_regression
-from ...regression.result import Regression
 from ...report.page import Report
 from ..setting import Setting, warn_of_dropped
 from ..transforms import Transform, scale_note, transformed, transformed_name
 from .community import explain_community
 from .findings import add_cautions, add_findings, standard_deviations
 from .page import add_sections
+from .predictions import PredictingReport, add_predictions
 
 SPACES = ("auto", "graph", "distance", "eigenmaps", "none")
 
@@ -51,8 +50,8 @@ def regress(
     transform : {"log1p", "sqrt", "hellinger"}, optional
         Of the response alone.
     predict : DataFrame or GeoDataFrame, optional
-        The covariates at other sites, with their geometry or the columns x and y. For counts, a
-        column named like the population is theirs.
+        The covariates at other sites, with their geometry or their coordinates; or those at the
+        data's own sites, with their ids. For counts, a column named like the population is theirs.
     where, rng
         As in `analyse`.
 
@@ -65,9 +64,11 @@ def regress(
         - ``coefficients``: a row per term, with ``estimate``, ``error``, ``lower`` and ``upper``
           (the 95% interval) and ``p``.
         - ``fitted``: a row per site, with the response, ``fitted``, ``residual`` and, given a
-          spatial term, ``field`` and ``field_error``.
+          spatial term, ``field`` and ``field_error``. With `transform`, ``scale`` names it.
         - ``parameters``: the ``value`` of each parameter of the field and the noise.
-        - ``predictions``, with `predict`: a row per new site, as from `Regression.predict`.
+        - ``predictions``, with `predict`: a row per new site, as from `Regression.predict`, and
+          its coordinates. A column ``scale`` says so where they are rates, or are transformed, and
+          ``back_transformed`` then has the median in the data's units.
 
         For several, its `results` hold the ``rda``, the ``selection`` and the ``partition``, and
         its `tables` are:
@@ -88,7 +89,7 @@ def regress(
     >>> page.tables["coefficients"].index.tolist()
     ['intercept', 'HOVAL']
     """
-    report = Report("Regression", scale=scale_note(transform))
+    report = PredictingReport("Regression", scale=scale_note(transform))
     with report.listening():
         space = one_of("space", space or "none", SPACES)
         ids = as_graph(graph).ids
@@ -117,8 +118,6 @@ def regress(
         warn_of_dropped(ids, ids.isin(fit.graph.ids))
         report.results |= {"regression": fit, "ordinary": ordinary}
         report.printed = report.tables["coefficients"] = fit.coefficients
-        if predict is not None:
-            report.tables["predictions"] = _predict(fit, predict, population)
 
         setting = Setting(report, fit.graph, fit.sites, where)
         name = transformed_name(fit.name, transform)
@@ -126,7 +125,18 @@ def regress(
         add_findings(report, fit, ordinary, name, spread)
         add_cautions(report, fit, population)
         add_sections(setting, fit, ordinary, name, population)
+        if transform is not None:
+            _name_scale(setting, name)
+        if predict is not None:
+            add_predictions(report, fit, predict, population, transform, missing)
         return setting.finish()
+
+
+def _name_scale(setting: Setting, name: str) -> None:
+    """Say in the files by site that their values are transformed."""
+    setting.report.tables["fitted"]["scale"] = name
+    if setting.sites.cells is None:
+        setting.add_map("scale", np.full(setting.graph.n, name, object))
 
 
 def _refuse_for_several(family: Family, population: Data, predict: Any, space: str) -> None:
@@ -149,15 +159,3 @@ def _working_response(response: Data, population: Data, family: Family) -> Data:
     if family == "gaussian":
         return response
     return np.log((response + 0.5) / (1 if population is None else population + 0.5))
-
-
-def _predict(fit: Regression, new: Any, population: Data) -> pd.DataFrame:
-    if not isinstance(new, pd.DataFrame):
-        raise InputError(f"predict must be a DataFrame of new sites, not {type(new).__name__}.")
-    points = None
-    if hasattr(new, "geom_type"):
-        points = new.geometry
-    elif {"x", "y"} <= set(new.columns):
-        points = new[["x", "y"]]
-    size = new.get(getattr(population, "name", None))
-    return fit.predict(new, points, population=size)

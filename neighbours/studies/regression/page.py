@@ -72,7 +72,9 @@ def _show_maps(setting: Setting, fit: Regression, name: str, population: Data) -
         layers = [graded(f"Observed: {name}", observed), graded("Fitted", fitted, observed)]
         if fit.space is not None:
             scale = _LINK_SCALES.get(fit.family, name)
-            layers.append(centred(f"The spatial term ({scale})", fit.field_values))
+            # The field shares the map's level with the intercept, so its own mean need not be 0.
+            field = fit.field_values - fit.field_values.mean()
+            layers.append(centred(f"The spatial term, about its mean ({scale})", field))
         layers.append(centred("Residuals: observed less fitted", observed - fitted))
         sites = [
             f"{site}: observed {digits(value, 4)}, fitted {digits(mean, 4)}"
