@@ -12,6 +12,7 @@ from ..core.places import warn_of_shared_places
 from ..core.points import on_points
 from ..core.types import Alternative, Data, Metric, Missing, Seed
 from ..graphs import distance_classes
+from .coincident import warn_of_coincident_pairs
 from .indices import ONLY_SIGNS_HOLD, Index, best_p, geary_test, moran_test, warn_if_untested
 from .multiplicity import holm_of_shuffles
 from .options import Inference
@@ -64,6 +65,7 @@ def correlogram(
     if lags is not None and (points is not None or graph is not None):
         table, sites = on_points(data, graph if points is None else points, metric, missing)
         graphs = distance_classes(sites, lags)
+        warn_of_coincident_pairs(sites, np.asarray(lags)[0])
         names = list(lags)[1:]
     elif graph is not None and points is None:
         table, graph = on_graph(data, graph, missing=missing)
