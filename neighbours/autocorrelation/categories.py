@@ -22,6 +22,7 @@ from scipy import sparse
 
 from ..algebra.permutation.p_values import counted_p, normal_p
 from ..core.align import keyed
+from ..core.classes import as_classes
 from ..core.errors import InputError, listed, warn
 from ..core.graph import Graph, as_graph, on_graph
 from ..core.places import warn_of_shared_places
@@ -160,11 +161,11 @@ def _as_numbers(classes: Data) -> tuple[Data, Any]:
     if isinstance(classes, pd.DataFrame):
         classes = classes.loc[:, [dtype.name != "geometry" for dtype in classes.dtypes]]
     values: Any = np.ma.filled(np.ma.asarray(classes, object), np.nan)
-    try:
-        codes, labels = pd.factorize(values.ravel(), sort=True)
-    except TypeError:
-        raise InputError("The classes must be labels of one kind, such as text.") from None
-    numbers = np.where(codes < 0, np.nan, codes).reshape(values.shape)
+    columns = classes.columns if isinstance(classes, pd.DataFrame) else []
+    name = next(iter(columns), getattr(classes, "name", None) or "classes")
+    found = as_classes(values.ravel(), name)
+    labels = found.labels
+    numbers = found.numbers.reshape(values.shape)
     if isinstance(classes, pd.Series | pd.DataFrame):
         return pd.DataFrame(numbers, classes.index, pd.DataFrame(classes).columns), labels
     return classes.copy(data=numbers) if hasattr(classes, "dims") else numbers, labels

@@ -30,6 +30,7 @@ from ..core.align import align
 from ..core.errors import InputError, listed, warn
 from ..core.graph import Graph, as_graph, require_edges
 from ..core.places import warn_of_shared_places
+from ..core.sparse_tables import warn_of_moved_spots
 from ..core.table import Table
 from ..core.types import Alternative, Data, Floats, Matrix, Missing, Seed
 from ..runtime.blocks import over_columns
@@ -258,7 +259,8 @@ def _finished(tests: pd.DataFrame, graph: Graph, options: Inference) -> pd.DataF
 
 def any_on_graph(data: Data, graph: Graph, missing: Missing) -> tuple[Table, Graph]:
     """`on_graph`, for a method that keeps a lazy table lazy and a sparse one sparse."""
-    table, kept = align(data, as_graph(graph).ids, missing=missing, lazy=True, sparse=True)
+    warn_of_moved_spots(data, as_graph(graph))
+    table, kept = align(data, graph.ids, missing=missing, lazy=True, sparse=True)
     return table, require_edges(graph.take(kept))
 
 

@@ -7,7 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 from ..runtime.lazy import is_lazy
-from .errors import InputError
+from .errors import GuessWarning, InputError, warn
+from .ids import find, is_default
 
 
 def is_anndata(data: Any) -> bool:
@@ -37,6 +38,30 @@ def contents(adata: Any) -> tuple[Any, pd.Index, pd.Index]:
     if hasattr(matrix, "to_memory"):  # A sparse matrix that is still in its file.
         matrix = matrix.to_memory()
     return matrix, pd.Index(adata.obs_names), pd.Index(adata.var_names)
+
+
+def warn_of_moved_spots(data: Any, graph: Any) -> None:
+    """Warn if an AnnData goes to a graph's sites by position, and its own places say otherwise."""
+    if not is_anndata(data) or graph.coords is None or not is_default(graph.ids):
+        return
+    own = np.asarray(getattr(data, "obsm", {}).get("spatial", []), float)
+    if own.ndim != 2 or len(own) != graph.n:
+        return
+    if (find(pd.Index(data.obs_names), graph.ids) >= 0).all():  # It is matched by label.
+        return
+    # The graph may have them in other units, or turned, so any linear map of them will do.
+    given = own - own.mean(axis=0)
+    sites = graph.coords - graph.coords.mean(axis=0)
+    if not np.isfinite(given).all():
+        return
+    misfit = sites - given @ np.linalg.lstsq(given, sites)[0]
+    if np.sum(misfit**2) > 1e-8 * np.sum(sites**2):
+        warn(
+            "The graph has no ids, so the AnnData's rows are matched to it by position, but their "
+            'obsm["spatial"] are not where its sites are. Build the graph from the AnnData itself, '
+            "which gives it the obs_names.",
+            GuessWarning,
+        )
 
 
 def refuse_sparse_chunks(data: Any) -> None:

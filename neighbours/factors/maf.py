@@ -41,6 +41,7 @@ from ..core.gaps import without_gaps
 from ..core.graph import Graph, as_graph, require_edges, same_sites
 from ..core.labels import Axis
 from ..core.points import Points
+from ..core.sparse_tables import warn_of_moved_spots
 from ..core.table import Table
 from ..core.types import Booleans, Data, Floats, Integers, Missing, Seed, SiteWeights
 from .real_factors import Shuffles, maf_p_values
@@ -357,6 +358,7 @@ def _align_and_factorise(
         graphs = [require_edges(first.take(kept)), *(other.take(kept) for other in others)]
         return _factorise(table, same_sites(graphs), options)
 
+    warn_of_moved_spots(data, first)
     table = align_with_gaps(data, first.ids, lazy=True, sparse=True)
     return without_gaps(fit, table, missing)
 

@@ -35,6 +35,7 @@ from ..core.gaps import without_gaps
 from ..core.graph import Graph, as_graph, require_edges
 from ..core.labels import Axis
 from ..core.points import Points
+from ..core.sparse_tables import warn_of_moved_spots
 from ..core.table import Table
 from ..core.types import Booleans, Data, Floats, Missing, Seed, SiteWeights
 from .ordination_form import centred_form, site_weights_and_links
@@ -357,5 +358,6 @@ def _on_graph(data: Data, graph: Graph, options: _Options, missing: Missing) -> 
             return factors
         return with_moran_tests(factors, table, subgraph, options.shuffles)
 
-    table = align_with_gaps(data, as_graph(graph).ids, lazy=True, sparse=True)
+    warn_of_moved_spots(data, as_graph(graph))
+    table = align_with_gaps(data, graph.ids, lazy=True, sparse=True)
     return without_gaps(fit, table, missing)

@@ -70,3 +70,12 @@ def test_faults_are_named():
     adata.X.data[0] = np.nan
     with pytest.raises(nb.InputError, match=r"'gene\d+' has no value at 1 site \(spot0\)"):
         nb.moran_analysis(adata, graph)
+
+
+@pytest.mark.parametrize("method", [METHODS[0], METHODS[4], METHODS[5]])
+def test_spots_that_moved_since_a_graph_with_no_ids_was_built_get_a_warning(method):
+    adata = spots()
+    graph = nb.graphs.delaunay(adata.obsm["spatial"] * 1000)
+    method(adata, graph)
+    with pytest.warns(nb.NeighboursWarning, match="not where its sites are"):
+        method(adata[::-1], graph)

@@ -70,3 +70,11 @@ def test_a_new_class_that_two_would_fit_is_refused():
 def test_the_groups_of_a_graph_are_classes_too():
     graph = nb.graphs.knn(np.arange(4.0), 1, groups=["a", "b", "a ", " b"])
     assert graph.edges()[["source", "target"]].to_numpy().tolist() == [[0, 2], [1, 3]]
+
+
+def test_join_counts_read_classes_as_covariates_do():
+    graph = nb.graphs.transect(6)
+    padded = nb.join_counts(["a", "a ", " a", "b", "b", "b\xa0"], graph, 0)
+    assert padded.equals(nb.join_counts(list("aaabbb"), graph, 0))
+    with pytest.warns(nb.NeighboursWarning, match="'bed' has labels that may be spellings"):
+        nb.join_counts(pd.Series(list("aaAbbb"), name="bed"), graph, 0)
