@@ -14,6 +14,7 @@ from ..factors.smooth_eof import SmoothEOFs
 from ..geostat.coregionalisation import Coregionalisation
 from ..geostat.models import Anisotropic, Model, Structure
 from ..latent.posterior import Posterior
+from ..regression.autoregression.result import Autoregression
 from ..regression.random_terms import RandomTerm
 from ..regression.result import Regression
 
@@ -25,6 +26,7 @@ RESULTS = (
     MultivariateEOFs,
     SparseEOFs,
     Regression,
+    Autoregression,
     Coregionalisation,
     Model,
     SmoothEOFs,

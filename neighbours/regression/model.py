@@ -18,6 +18,7 @@ from .result import Regression
 from .terms import Terms
 
 FIELDS = ("auto", "graph", "distance")
+AUTOREGRESSIONS = ("lag", "durbin", "error")
 
 
 def regress(
@@ -53,13 +54,14 @@ def regress(
         Text and categories become indicators of each level but the first.
     graph : Graph or None
         It may be None with ``space=None``.
-    space : {"auto", "graph", "distance"}, None, or eigenmaps
+    space : {"auto", "graph", "distance", "lag", "durbin", "error"}, None, or eigenmaps
         ``"graph"`` is a field with the precision τ (L + κ I)ᵖ, for p = 1 or 2. ``"distance"`` is a
         Matérn field of the graph's coordinates, of smoothness ½ or 3⁄2, in Vecchia's (1988)
         approximation. ``"auto"`` takes whichever REML prefers. None is no field of any kind, and
         no extra noise for counts: with no other term, least squares or the ordinary GLM. A table
         of maps, `Eigenmaps` or a `Selection` adds the maps to that as fixed columns; its intervals
-        are usually too narrow.
+        are usually too narrow. ``"lag"``, ``"durbin"`` and ``"error"`` are the Gaussian models of
+        spatial econometrics, on the row-standardised graph: see `Autoregression`.
     family : {"gaussian", "poisson", "binomial", "negative_binomial"}
         Negative binomial counts have the variance μ + μ² / size, in place of the noise.
     population : array, Series or DataArray, optional
@@ -111,12 +113,17 @@ def regress(
     """
     one_of("family", family, FAMILIES)
     field = space if isinstance(space, str) and space in FIELDS else None
-    maps = None if field else space
+    is_autoregression = isinstance(space, str) and space in AUTOREGRESSIONS
+    maps = None if field or is_autoregression else space
     if graph is None and space is not None:
         way_out = advice("Pass one or, for no spatial term, {space}.", space=None)
         raise InputError(f"A spatial term needs a graph. {way_out}")
     arguments = Arguments(response, covariates, population, sites, time, groups, weights)
     data = read_inputs(arguments, graph, maps, family, smooth, missing)
+    if is_autoregression:
+        from .autoregression.model import fit_autoregression
+
+        return fit_autoregression(data, space)
     if nearest is None:
         nearest = 15 if data.graph.n <= 10_000 else 10
     whole_number("nearest", nearest)

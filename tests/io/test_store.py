@@ -54,7 +54,7 @@ def later_results():
     linked = nb.Coregionalisation([(nb.models.nugget(1), sills), (nb.models.gaussian(1, 2), sills)])
     maps = nb.moran_eigenmaps(graph, 2).maps
     return [
-        *(nb.regress(y, x, graph, space) for space in (None, maps, "graph", "distance")),
+        *(nb.regress(y, x, graph, space) for space in (None, maps, "graph", "distance", "lag")),
         nb.regress(counts, None, graph, "graph", "poisson", 100 * TABLE["z"]),
         nb.regress(CUBE[0], None, nb.graphs.grid(CUBE[0].notnull()), None),
         nb.rda(TABLE[["w", "y"]], x, TABLE[["z"]], permutations=9, rng=0),
