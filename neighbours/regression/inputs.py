@@ -343,8 +343,8 @@ def _maps_at(maps: Any, ids: pd.Index, kept: Booleans, missing: Missing) -> tupl
         maps = maps.maps
     elif maps is not None and not hasattr(maps, "shape"):
         raise InputError(
-            'space must be "auto", "graph", "distance", None, or a table of eigenmaps, '
-            f"not {maps!r:.40}."
+            'space must be "auto", "graph", "distance", "lag", "durbin", "error", None, or a '
+            f"table of eigenmaps, not {maps!r:.40}."
         )
     if maps is None or 0 in maps.shape:
         return Table(np.empty((len(ids), 0)), Axis(ids), Axis(pd.Index([], dtype=str))), kept
