@@ -47,12 +47,15 @@ class Reading:
         Path,
         typer.Argument(
             metavar="DATA",
-            help="CSV, Excel, Parquet, GeoPackage, shapefile, GeoJSON, NetCDF or Zarr.",
+            help="CSV, Excel, Parquet, GeoPackage, shapefile, GeoJSON, GeoTIFF, NetCDF or Zarr.",
         ),
     ]
     join: Annotated[
         list[str] | None,
-        option("Add this file's columns or shapes, by id. Repeatable.", metavar="FILE[:COL]"),
+        option(
+            "Add this file's columns or shapes by id, or a GeoTIFF's bands by place. Repeatable.",
+            metavar="FILE[:COL]",
+        ),
     ] = None
     id: Annotated[str | None, option("The column of site ids.", metavar="COL")] = None
     xy: Annotated[tuple[str, str] | None, option("The coordinate columns.", metavar="X Y")] = None
@@ -118,6 +121,10 @@ class Reading:
     drop_diagonal: Annotated[
         bool, option("Leave out a graph file's self-links.", "--drop-diagonal")
     ] = False
+    crs: Annotated[
+        str | None,
+        option("What the coordinates are in, such as EPSG:32631.", "--crs", metavar="CRS"),
+    ] = None
 
     def conditions(self) -> dict[str, dict[str, list[str]]]:
         """The ``--where`` flags, as the arguments `where` and `exclude` of `read_table`."""

@@ -55,7 +55,8 @@ def run_to_folder(work: Work, subject: str, reading: Reading, output: Output) ->
 
 def publish_folder(work: Work, title: str, output: Output, scheduler: str | None = None) -> Report:
     """Do the work, and write its report's folder whole."""
-    _refuse_other_report(output)
+    with explained(output.path, output.path / "report.html"):
+        _refuse_other_report(output)
     with whole_folder(output.path, output.inputs, output.overwrite) as folder, _cluster(scheduler):
         report = replace(_run_study(work), title=title, command=output.command)
         report.write(folder)
@@ -76,7 +77,8 @@ def _refuse_other_report(output: Output) -> None:
 def publish_file(work: Work, write: Callable[[Report, Path], None], output: Output) -> Report:
     """Do the work, and write one file of it."""
     out = output.path
-    refuse_inputs([out], output.inputs)
+    with explained(out, out):
+        refuse_inputs([out], output.inputs)
     if out.exists() and not output.overwrite:
         raise InputError(f"'{out}' exists. Choose another --out, or pass --overwrite.")
     report = _run_study(work)

@@ -21,6 +21,7 @@ from ..core.samples import Samples
 from ..core.types import Metric
 from ..io.by_site import Places
 from ..io.columns import is_dated
+from ..io.given_crs import as_crs, site_shapes
 from ..io.numbers import as_labels, looks_numeric
 from ..io.roles import is_numeric
 from ..io.sheets import named_like
@@ -45,6 +46,7 @@ _READER_FLAGS = (
     "layer",
     "variable",
     "spellings",
+    "crs",
 )
 """The flags that go to `read_table` as they are."""
 
@@ -53,7 +55,8 @@ class Source:
     """The table or cube in a command's files. What the reader detected is added to `facts`.
 
     The `covariates` and the `population` are read beside the variables. With a `step`, the sites
-    are the cells of a grid, and each has its samples' mean at each date.
+    are the cells of a grid, and each has its samples' mean at each date. `sampled` lists the
+    columns that came from joined rasters.
     """
 
     def __init__(
@@ -72,11 +75,14 @@ class Source:
         self.missing = cast(Any, one_of("--missing", reading.missing, ("raise", "drop")))
         self.transform = cast(Transform, reading.transform)
         scale_note(self.transform)  # It refuses an unknown one, before the file is read.
+        if reading.lonlat and reading.crs is not None and not as_crs(reading.crs).is_geographic:
+            raise InputError("--lonlat is for degrees, and --crs is projected. Leave one out.")
         if step is not None and population is not None:
             raise InputError("--step takes means, and those have no population. Leave one out.")
         self.table = self._read([population, *(covariates or [])], wide=wide and step is None)
         self.detected = self.table.attrs.pop("detected")
         self.is_cube = not isinstance(self.table, pd.DataFrame)
+        self._has_bands = self.is_cube and "bands" in self.detected and "band" in self.table.dims
 
         beside = self.detected.pop("covariates", [])
         self.population = self.table[beside[0]] if population else None
@@ -146,6 +152,7 @@ class Source:
 
     def _record_facts(self, covariates: list[str]) -> None:
         joined = self.detected.pop("joined", {})
+        self.sampled = [name for found in joined.values() for name in found.get("bands", [])]
         self.facts |= _as_facts(self.detected | {"covariates": covariates})
         for file, detected in joined.items():
             facts = _as_facts(detected)
@@ -207,8 +214,8 @@ class Source:
 
     def variables(self) -> Any:
         """The columns to analyse: never the ids or the coordinates."""
-        if self.is_cube:
-            return self.table
+        if self.is_cube:  # The bands of a raster are variables, not dates of one.
+            return self.table.rename(time="band") if self._has_bands else self.table
         if not self.detected["variables"]:
             raise InputError(
                 f"'{self.reading.data.name}' has no column of numbers to analyse (skipped: "
@@ -240,6 +247,8 @@ class Source:
     def metric(self) -> Metric | None:
         if self.reading.lonlat is not None:
             return "haversine" if self.reading.lonlat else "euclidean"
+        if self.reading.crs is not None:
+            return "haversine" if as_crs(self.reading.crs).is_geographic else "euclidean"
         xy = self.detected.get("xy") if self.reading.xy or self.geometry is None else None
         return "haversine" if xy and is_latitude(xy[1]) else None
 
@@ -259,12 +268,12 @@ class Source:
     @property
     def crs(self) -> Any:
         """The CRS for what is written: the file's own, or WGS 84 for bare degrees, or None."""
-        own = None
-        if self.is_cube:
+        own = as_crs(self.reading.crs)
+        if own is None and self.is_cube:
             notes = grid_mappings(self.table).values()
             texts = (each.get("crs_wkt", each.get("spatial_ref")) for each in notes)
             own = next(filter(None, texts), None)
-        elif self.geometry is not None and not self.reading.xy:
+        elif own is None and self.geometry is not None and not self.reading.xy:
             own = self.geometry.crs
         return own or (from_wkt("EPSG:4326") if self.metric == "haversine" else None)
 
@@ -286,6 +295,9 @@ class Source:
             points = as_points(
                 self.table[self.detected["xy"]].set_axis(["x", "y"], axis=1), self.metric
             )
+            if self.reading.crs is not None and self.reading.lonlat is not False:
+                layer = site_shapes(self.table, self.detected["xy"], self.crs, prefer_xy=True)
+                points = as_points(layer, self.metric)
         else:
             return None
         unit = distance_unit(points.metric, points.crs, self.detected["xy"])
@@ -341,7 +353,7 @@ class Source:
         table, kept = align(wide, points.ids, gaps=True)
         when, site = np.nonzero(~np.isnan(table.values.T))
         dates = table.columns.index
-        dated = self.is_cube or as_dates(dates) is not None
+        dated = (self.is_cube and not self._has_bands) or as_dates(dates) is not None
         dates = dates.rename("date" if dated else "variable")
         return Samples(points.take(kept).take(site), table.values[site, when], when, dates)
 

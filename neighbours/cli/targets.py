@@ -13,7 +13,10 @@ from ..core.ids import find
 from ..core.names import coordinate_pairs, is_latitude, is_named_like_a_key
 from ..core.points import as_points
 from ..io.columns import coordinate_columns
+from ..io.join import split_name
 from ..io.numbers import as_labels
+from ..io.raster_join import sampled_again
+from ..io.rasters import RASTER
 from ..io.sheets import named_like
 from ..io.tables import read_table
 from .source import Source, are_areas
@@ -33,9 +36,17 @@ class _Wanted(NamedTuple):
     def names(self) -> list[str]:
         return list(dict.fromkeys(self.numbers + self.classes + self.optional))
 
+    def excusing(self, names: list[str]) -> "_Wanted":
+        """With these columns made optional."""
+        numbers = [name for name in self.numbers if name not in names]
+        classes = [name for name in self.classes if name not in names]
+        return self._replace(numbers=numbers, classes=classes, optional=self.optional + names)
+
 
 def new_sites(path: Path, source: Source, *, with_covariates: bool = True) -> Any:
     """Sites with the model's covariates, and with its population if the file has one.
+
+    What the data took from a joined raster is sampled again, unless the file has that column.
 
     Returns
     -------
@@ -49,7 +60,11 @@ def new_sites(path: Path, source: Source, *, with_covariates: bool = True) -> An
         numbers = [name for name in covariates if name not in source.classes]
         population = [] if source.population is None else [source.population.name]
         wanted = _Wanted(numbers, source.classes, population)
+    sampled = [name for name in wanted.names if name in source.sampled]
+    wanted = wanted.excusing(sampled)
     table, xy = _read(path, source, wanted)
+    if unsampled := [name for name in sampled if name not in table.columns]:
+        table = table.assign(**_from_rasters(unsampled, table, xy, source, path))
     values = pd.DataFrame(table[[name for name in wanted.names if name in table.columns]])
     rows = _rows_of_data(table, source)
     if rows is not None and _lie_as_in_data(table, xy, source, rows, path):
@@ -99,6 +114,22 @@ def _read(path: Path, source: Source, wanted: _Wanted) -> tuple[Any, list[str] |
         return _read_as(path, source, wanted, unplaced)
     failure = next((each for each in failures if " in row " in each), failures[-1])
     raise InputError(failure if path.name in failure else f"In '{path.name}': {failure}")
+
+
+def _from_rasters(
+    names: list[str], table: Any, xy: list[str] | None, source: Source, path: Path
+) -> dict[str, Any]:
+    """These columns of the joined rasters, at the file's places."""
+    rows = _rows_of_data(table, source)
+    if rows is not None and _lie_as_in_data(table, xy, source, rows, path):
+        return {name: source.table[name].array[rows] for name in names}
+    places = _places(table, xy, source, path)
+    if places is None:
+        raise InputError(f"'{path.name}' needs places, or the columns {listed(names, quote=True)}.")
+    joined = map(split_name, source.reading.join or [])
+    rasters = [(file, band) for file, band in joined if file.suffix.lower() in RASTER]
+    places = places.set_crs(source.crs, allow_override=True)
+    return sampled_again(rasters, names, places, source.classes, source.reading.nodata or None)
 
 
 def _is_utf8(path: Path) -> bool:

@@ -27,7 +27,18 @@ _MEMBERS = {
     "Kriged": ("estimate", "variance", "observed"),
     "Graph": ("degree",),
 }
-_NOT_SITES = {"time", "date", "year", "factor", "map", "group", "pair", "surrogate", "column"}
+_NOT_SITES = {
+    "time",
+    "date",
+    "year",
+    "factor",
+    "map",
+    "group",
+    "pair",
+    "surrogate",
+    "column",
+    "band",
+}
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ import shapely
 
 from ..core.advice import advice, option
 from ..core.errors import InputError, counted, listed, warn
-from ..core.types import Booleans
 from .by_site import distinct
 from .given_crs import site_shapes
 from .nodata_codes import warn_of_codes
@@ -188,7 +187,7 @@ def _warn_if_crs_assumed(raster: Raster, sites: Any) -> None:
 
 
 def _report_gaps(found: Sampled, sites: Any, raster: Raster, missing: str) -> None:
-    def these(chosen: Booleans) -> str:
+    def these(chosen: Any) -> str:
         return f"{counted(int(chosen.sum()), 'site')} ({listed(sites.index[chosen])})"
 
     file = raster.path.name

@@ -91,7 +91,8 @@ def describe(path: Path, band: str | int | None = None, nodata: Any = None) -> R
         if band is not None:
             bands = _one_band(bands, str(band), path)
         crs = declared(from_wkt(file.crs.to_wkt())) if file.crs else None
-        return Raster(path, bands, *file.shape, file.transform, crs, as_codes(nodata)[0])
+        codes = as_codes(nodata)[0]
+        return Raster(path, bands, file.height, file.width, file.transform, crs, codes)
 
 
 def read_raster(

@@ -11,6 +11,7 @@ import shapely
 from numpy.testing import assert_allclose
 
 import neighbours as nb
+from neighbours import cli
 from neighbours.io import rasters, sampling
 
 WEST, NORTH = 500_000, 5_000_000
@@ -164,3 +165,31 @@ def test_a_crs_that_cannot_be_true_is_refused_and_one_that_overrides_warns(tmp_p
     with pytest.warns(nb.NeighboursWarning, match="not converted"):
         cube = nb.read_table(write(tmp_path / "z.tif", RAMP), crs=32632)
     assert "zone 32N" in nb.graphs.grid(cube.notnull()).crs
+
+
+def run(*arguments):
+    with pytest.raises(SystemExit) as stop:
+        cli.main(list(map(str, arguments)))
+    assert not stop.value.code
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("flags", [[], ["--xy", "x", "y"]])
+def test_a_command_writes_its_map_in_the_given_crs(flags, rng, tmp_path):
+    file = plots(tmp_path, *rng.uniform(0, 10, (2, 30)))
+    run("covariates", file, "--crs", "EPSG:32631", "-k", 2, "--out", tmp_path / "c.gpkg", *flags)
+    layer = geopandas.read_file(tmp_path / "c.gpkg")
+    assert layer.crs == 32631
+    assert_allclose(layer.geometry.x, pd.read_csv(file)["x"])
+
+
+@pytest.mark.slow
+def test_a_joined_raster_is_sampled_again_at_the_places_to_predict(rng, tmp_path):
+    column, row = rng.uniform(0, 10, (2, 30))
+    file = plots(tmp_path, column, row, v=1 + 2 * (column // 1) + rng.normal(0, 0.01, 30))
+    path = write(tmp_path / "z.tif", RAMP % 12)
+    new = tmp_path / "new.csv"
+    new.write_text(f"x,y\n{WEST + 35},{NORTH - 5}\n{WEST + 75},{NORTH - 5}\n")
+    model = ["--response", "v", "--join", path, "--covariates", path, "--space", "none"]
+    run("regress", file, *model, "--crs", 32631, "--predict", new, "--out", tmp_path / "out")
+    assert_allclose(pd.read_csv(tmp_path / "out" / "predictions.csv")["mean"], [7, 15], atol=0.02)
