@@ -98,3 +98,9 @@ def test_too_many_classes_are_refused_before_their_columns_are_made(monkeypatch)
     herds = pd.DataFrame({"herd": [f"h{i // 2}" for i in range(40_000)]})
     with pytest.raises(nb.InputError, match=r"20,000 classes of 'herd'.*Merge"):
         nb.regress(np.arange(40_000.0) % 7, herds, nb.graphs.transect(40_000))
+
+
+def test_an_rda_leaves_out_a_constant_covariate():
+    mites = nb.datasets.mites()
+    with pytest.warns(nb.NeighboursWarning, match="constant.*'c'"):
+        nb.rda(mites.data, mites.environment[["water"]].assign(c=1.0))
