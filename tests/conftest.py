@@ -63,9 +63,15 @@ def _close_figures():
 
 
 @pytest.fixture(scope="module")
-def browser():
+def playwright():
     from playwright.sync_api import sync_playwright
 
+    with sync_playwright() as driver:
+        yield driver
+
+
+@pytest.fixture(scope="module")
+def browser(playwright):
     path = (
         os.environ.get("NEIGHBOURS_BROWSER")
         or shutil.which("chromium")
@@ -73,5 +79,6 @@ def browser():
     )
     if not path:
         pytest.skip("needs Chromium on PATH, or its path in NEIGHBOURS_BROWSER")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+    return playwright.chromium.launch(
+        executable_path=path, args=["--disable-background-networking"]
+    )

@@ -1,6 +1,7 @@
 """How a set of sites is drawn: as polygons, cells, points, a line or a ring."""
 
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from ..core.advice import python_only
 from ..core.errors import InputError
 from ..core.graph import Graph
 from ..core.points import as_points
-from ..core.types import Floats
+from ..core.types import Floats, Integers
 from ..graphs import grid, transect
 from .style import GREY, INK, name_ticks, zero_line
 
@@ -49,6 +50,21 @@ def place_of_cells(cells: Any) -> Graph:
     return grid(cells >= 0) if cells.ndim == 2 else transect(cells.get_index(cells.dims[0]))
 
 
+class Rings(NamedTuple):
+    """Closed lines: their corners end to end, each one's number of corners, and its site.
+
+    A ring's last corner is joined to its first. A site's rings are together, in the sites' order.
+    """
+
+    corners: Floats
+    lengths: Integers
+    sites: Integers
+
+    @property
+    def starts(self) -> Integers:
+        return np.cumsum(self.lengths) - self.lengths
+
+
 class Canvas:
     """The shapes of a graph's sites, made once and painted on any number of axes."""
 
@@ -63,8 +79,21 @@ class Canvas:
             self.shifted = bool(np.ptp(self.xy[:, 0] % 360) < np.ptp(self.xy[:, 0]) / 2)
             self.xy[:, 0] = self.xy[:, 0] % 360 if self.shifted else self.xy[:, 0]
             self.aspect = 1 / max(np.cos(np.radians(self.xy[:, 1].mean())), 0.3)
-        self.paths = None if graph.geometry is None else [self._path(g) for g in graph.geometry]
-        self.cell = points.cell() if len(points) >= 30 and not self.shifted else None
+
+    @cached_property
+    def cell(self) -> Floats | None:
+        """The sides of a cell, if the sites lie on a regular grid."""
+        return as_points(self.graph).cell() if self.graph.n >= 30 and not self.shifted else None
+
+    @property
+    def rows_run_down(self) -> bool:
+        """The rows of a bare array run down the page."""
+        return self.graph.layout == "grid" and self.graph.ids.nlevels == 1
+
+    @property
+    def centres(self) -> Floats:
+        """The middle of each site's shape."""
+        return self._wedges().mean(axis=1) if self.graph.layout == "circle" else self.xy
 
     @property
     def height_ratio(self) -> float:
@@ -80,9 +109,9 @@ class Canvas:
         n = self.graph.n
         if layout == "transect":
             return self._profile(ax, values, colours)
-        if self.paths is not None:
+        if self.graph.geometry is not None:
             shapes = PathCollection(
-                self.paths, edgecolors=INK, linewidths=min(0.4, 60 / n), **colours
+                self._paths, edgecolors=INK, linewidths=min(0.4, 60 / n), **colours
             )
             artist = self._add_shapes(ax, shapes, values)
         elif layout == "circle":
@@ -97,26 +126,20 @@ class Canvas:
         self.frame(ax)
         return artist
 
-    def outlines(self) -> list[Path]:
-        """Each site as a closed shape: its polygon, its cell, or a dot."""
-        if self.paths is not None:
-            return self.paths
-        if self.graph.layout == "circle":
-            return [Path(np.vstack([w, w[:1]]), closed=True) for w in self._wedges()]
-        if self.graph.layout == "transect":
-            half = np.array([0.5, max(self.graph.n / 24, 0.5)])
-        elif self.cell is not None or self.graph.layout == "grid":
-            steps = (np.diff(np.unique(along)) for along in self.xy.T)
-            sides = [np.median(each) if len(each) else 1.0 for each in steps]
-            half = np.array(sides if self.cell is None else self.cell) / 2
+    def rings(self, polygons: Any = None) -> Rings | None:
+        """The outlines of these polygons, or of the sites' own, or of cells. Dots have none."""
+        layout = self.graph.layout
+        polygons = self.graph.geometry if polygons is None else polygons
+        if polygons is not None:
+            return self._polygon_rings(polygons)
+        if layout == "circle":
+            corners = self._wedges()
+        elif layout in ("transect", "grid") or self.cell is not None:
+            corners = self._boxes()
         else:
-            extent = np.ptp(self.xy * [1, self.aspect], axis=0).max() or 1.0
-            radius = extent * min(0.2 / np.sqrt(self.graph.n), 0.03)
-            dot = Path.unit_regular_polygon(12).vertices * np.array([radius, radius / self.aspect])
-            return [Path(at + dot, closed=True) for at in self.xy]
-        flip = [1, -1] if self.graph.layout == "grid" and self.graph.ids.nlevels == 1 else [1, 1]
-        box = (2 * np.asarray(Path.unit_rectangle().vertices) - 1) * half
-        return [Path(at * flip + box, closed=True) for at in self.xy]
+            return None
+        n, sides, _ = corners.shape
+        return Rings(corners.reshape(-1, 2), np.full(n, sides), np.arange(n))
 
     def frame(self, ax: Axes) -> None:
         """True proportions, north up, and no axis."""
@@ -125,8 +148,7 @@ class Canvas:
         ax.margins(0.06)
         for artist in ax.collections:
             artist.set_clip_on(False)
-        # The rows of a bare array run down the page.
-        if self.graph.layout == "grid" and self.graph.ids.nlevels == 1:
+        if self.rows_run_down:
             ax.yaxis.set_inverted(True)
 
     def _profile(self, ax: Axes, values: Floats, colours: dict[str, Any]) -> Any:
@@ -158,25 +180,40 @@ class Canvas:
         return shapes
 
     def _raster(self, ax: Axes, values: Floats, colours: dict[str, Any]) -> Any:
-        steps = []
-        places = []
-        for d, along in enumerate(self.xy.T):
-            if self.cell is None:
-                step = np.unique(along)
-                # A row or column with no site must stay a gap, not be filled by its neighbours.
-                gap = np.median(np.diff(step)) if len(step) > 1 else 1.0
-                wide = np.flatnonzero(np.diff(step) > 1.9 * gap)
-                step = np.unique(np.r_[step, step[wide] + gap, step[wide + 1] - gap])
-                place = np.searchsorted(step, along)
-            else:
-                place = np.rint((along - along.min()) / self.cell[d]).astype(int)
-                step = along.min() + self.cell[d] * np.arange(place.max() + 1)
-            steps.append(step if len(step) > 1 else np.r_[step, step + 1])
-            places.append(place)
-        image = np.full((len(steps[1]), len(steps[0])), np.nan)
-        image[places[1], places[0]] = values
+        x, column = self._lattice(0)
+        y, row = self._lattice(1)
+        image = np.full((len(y), len(x)), np.nan)
+        image[row, column] = values
         colours["cmap"] = colormaps.get_cmap(colours["cmap"]).with_extremes(bad="#d9d9d9")
-        return ax.pcolormesh(*steps, image, shading="nearest", **colours)
+        return ax.pcolormesh(x, y, image, shading="nearest", **colours)
+
+    def _lattice(self, axis: int) -> tuple[Floats, Integers]:
+        """The middles of the cells along one axis, and each site's position among them."""
+        along = self.xy[:, axis]
+        if self.cell is None:
+            steps = np.unique(along)
+            # A row or column with no site must stay a gap, not be filled by its neighbours.
+            gap = np.median(np.diff(steps)) if len(steps) > 1 else 1.0
+            wide = np.flatnonzero(np.diff(steps) > 1.9 * gap)
+            steps = np.unique(np.r_[steps, steps[wide] + gap, steps[wide + 1] - gap])
+            place = np.searchsorted(steps, along)
+        else:
+            place = np.rint((along - along.min()) / self.cell[axis]).astype(int)
+            steps = along.min() + self.cell[axis] * np.arange(place.max() + 1)
+        return (steps if len(steps) > 1 else np.r_[steps, steps + 1]), place
+
+    def _boxes(self) -> Floats:
+        """Each cell's four corners, halfway to the next cells. A transect's make a band."""
+        sides = []
+        for axis in (0, 1):
+            steps, place = self._lattice(axis)
+            padded = np.r_[2 * steps[0] - steps[1], steps, 2 * steps[-1] - steps[-2]]
+            edges = (padded[:-1] + padded[1:]) / 2
+            sides.append(np.column_stack([edges[place], edges[place + 1]]))
+        x, y = sides
+        if self.graph.layout == "transect":
+            y = self.xy[:, 1:] + np.ptp(x) / 24 * np.array([-1, 1])
+        return np.dstack([x[:, [0, 1, 1, 0]], y[:, [0, 0, 1, 1]]])
 
     def _wedges(self) -> Any:
         angle = np.arctan2(*self.xy.T)
@@ -185,9 +222,25 @@ class Canvas:
         rim = np.dstack([np.sin(arc), np.cos(arc)])
         return np.hstack([rim, 0.55 * rim[:, ::-1]])
 
-    def _path(self, shape: Any) -> Path:
-        rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
-        corners = [shapely.get_coordinates(ring) for ring in rings]
+    def _polygon_rings(self, polygons: Any) -> Rings:
+        parts, site_of_part = shapely.get_parts(polygons, return_index=True)
+        rings, part_of_ring = shapely.get_rings(shapely.orient_polygons(parts), return_index=True)
+        corners, ring = shapely.get_coordinates(rings, return_index=True)
+        lengths = np.bincount(ring)
         if self.shifted:
-            corners = [xy + np.array([360 * (xy[:, 0].mean() < 0), 0]) for xy in corners]
-        return Path.make_compound_path(*(Path(xy, closed=True) for xy in corners))
+            corners[:, 0] += 360 * (np.bincount(ring, corners[:, 0]) < 0)[ring]
+        repeats_first = np.cumsum(lengths) - 1
+        return Rings(np.delete(corners, repeats_first, 0), lengths - 1, site_of_part[part_of_ring])
+
+    @cached_property
+    def _paths(self) -> list[Path]:
+        """Each site's polygons, for matplotlib."""
+        rings = self._polygon_rings(self.graph.geometry)
+        ends = rings.starts + rings.lengths
+        vertices = np.insert(rings.corners, ends, rings.corners[rings.starts], axis=0)
+        first = rings.starts + np.arange(len(ends))
+        codes = np.full(len(vertices), Path.LINETO)
+        codes[first] = Path.MOVETO
+        codes[first + rings.lengths] = Path.CLOSEPOLY
+        cuts = np.cumsum(np.bincount(rings.sites, rings.lengths + 1, self.graph.n)).astype(int)[:-1]
+        return list(map(Path, np.split(vertices, cuts), np.split(codes, cuts)))

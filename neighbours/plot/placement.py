@@ -1,5 +1,6 @@
 """From values and their places, in any of their forms, to columns on a canvas."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,10 @@ _COLUMN_DIMS = ("time", "factor", "group", "pair", "surrogate", "column", "date"
 """The dimensions of a cube that count its maps, and are not space."""
 
 
-def on_canvas(values: Any, where: Any, k: int) -> tuple[Canvas, Floats, list[str]]:
-    """The canvas, the first k columns in its order of sites, and their titles."""
+def on_canvas(
+    values: Any, where: Any, k: int, text: Callable[[Any], str] = plain_text
+) -> tuple[Canvas, Floats, list[str]]:
+    """The canvas, the first k columns in its order of sites, and their titles as `text`."""
     names = None
     if isinstance(values, Factors | Eigenmaps):
         where = values.graph if where is None else where
@@ -42,7 +45,7 @@ def on_canvas(values: Any, where: Any, k: int) -> tuple[Canvas, Floats, list[str
     place = as_place(with_labels_of(where, values))
     table, place = _align_to_place(values, place, dim)
     titles = names or [
-        "" if table.single and name == 0 else plain_text(name) for name in table.columns.index[:k]
+        "" if table.single and name == 0 else text(name) for name in table.columns.index[:k]
     ]
     return Canvas(place), table.values[:, :k], titles
 

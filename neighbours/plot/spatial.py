@@ -30,17 +30,17 @@ from .style import BLUE, INK, RED, axes, panels, plain_text
 MAX_EDGES_DRAWN = 200_000
 
 CLUSTER_COLOURS = {
-    "high-high": RED,
-    "hot": RED,
-    "low-low": BLUE,
-    "cold": BLUE,
-    "high-low": "#f2b79a",
-    "low-high": "#a5cde5",
+    "high-high": "#9e1519",
+    "hot": "#9e1519",
+    "low-low": "#4393c9",
+    "cold": "#4393c9",
+    "high-low": "#f0a07c",
+    "low-high": "#b5d7ee",
     "similar": "#e69f00",
     "dissimilar": "#222222",
-    NOT_SIGNIFICANT: "#f0f0f0",
+    NOT_SIGNIFICANT: "#ebebeb",
 }
-"""The colour of each value of a local test's ``cluster``."""
+"""The colour of each value of a local test's ``cluster``. One test's colours differ in grey too."""
 
 
 def graph(graph: Graph, *, labels: bool = False, ax: Axes | None = None) -> Axes:
@@ -57,7 +57,7 @@ def graph(graph: Graph, *, labels: bool = False, ax: Axes | None = None) -> Axes
     canvas = Canvas(as_place(as_graph(graph)))
     ax = axes(ax, (5, 5 * min(canvas.height_ratio, 1.3)))
     xy = canvas.xy
-    if canvas.paths is not None:
+    if graph.geometry is not None:
         polygons = canvas.paint(ax, np.zeros(graph.n), cmap=ListedColormap(["#f1efe9"]))
         polygons.set_edgecolor("#aaaaaa")
     _draw_links(ax, graph, xy)
@@ -212,7 +212,7 @@ def class_map(
     canvas.paint(ax, column[:, 0], **style)
     found = column[:, 0] < findings
     n = len(column)
-    dotted = canvas.paths is None and canvas.cell is None and canvas.graph.layout is None
+    dotted = canvas.graph.geometry is None and canvas.cell is None and canvas.graph.layout is None
     crowded = n > (600 if dotted else 20_000) and canvas.graph.layout in (None, "grid")
     if crowded and 0 < found.sum() < min(n / 10, 2000):
         x, y = canvas.xy[found].T

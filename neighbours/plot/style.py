@@ -1,6 +1,9 @@
 """What the figures share: colours, axes, panels and users' text."""
 
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -19,6 +22,8 @@ PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#0
 """Okabe and Ito's colours. Series also differ by `MARKERS`, so colour is never the only cue."""
 MARKERS = "osD^vP*X"
 
+_WHOLE_LABELS = ContextVar("whole_labels", default=False)
+
 
 def series_style(number: int, **more: Any) -> dict[str, Any]:
     """The colour and marker of one of several series."""
@@ -28,12 +33,30 @@ def series_style(number: int, **more: Any) -> dict[str, Any]:
     } | more
 
 
-def plain_text(label: Any, most: int = 28) -> str:
-    """A user's label as plain text: dollars start no formula, and a long one is cut."""
-    if isinstance(label, pd.Timestamp):
+@contextmanager
+def whole_labels() -> Iterator[None]:
+    """Within this, a long label is broken into lines, and not cut."""
+    token = _WHOLE_LABELS.set(True)
+    try:
+        yield
+    finally:
+        _WHOLE_LABELS.reset(token)
+
+
+def as_text(label: Any) -> str:
+    """A user's label in full. A date at midnight loses its time."""
+    if isinstance(label, pd.Timestamp) and label == label.normalize():
         label = label.date()
-    words = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
-    words = words if len(words) <= most else words[: most - 1] + "…"
+    return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def plain_text(label: Any, most: int = 28) -> str:
+    """A user's label for matplotlib: dollars start no formula, and a long one loses its middle."""
+    words = as_text(label.date() if isinstance(label, pd.Timestamp) else label)
+    if len(words) > most and _WHOLE_LABELS.get():
+        words = textwrap.fill(words, max(most, len(words) // 3 + 8))
+    elif len(words) > most:
+        words = f"{words[: most // 2]}…{words[most // 2 + 1 - most :]}"
     # Legends drop a label that starts with an underscore.
     if words.startswith("_"):
         words = " " + words

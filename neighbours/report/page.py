@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader
 
-from .. import __version__
 from ..core.errors import ConvergenceError, InputError, held_warnings, warn
 from ..io.export import export
 from ..io.files import PathLike, whole_folder, write_csv
+from ..plot.style import whole_labels
+from .document import document
 from .section import Section
 
 
@@ -55,6 +55,8 @@ class Report:
     maps: dict[str, Any] = field(default_factory=dict)
     where: Any = None
     map_file: str | None = None
+    site_names: pd.Series | None = None
+    """What the maps call each site, by its id."""
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> Path:
         """Write ``report.html``, the tables and the map file, all or none.
@@ -86,13 +88,7 @@ class Report:
         str
             The whole HTML document, with its figures, styles and script inside it.
         """
-        pages = Environment(
-            loader=PackageLoader(__package__, "."),
-            autoescape=True,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
-        return pages.get_template("page.html").render(report=self, version=__version__)
+        return document(self)
 
     @contextmanager
     def listening(self) -> Iterator[None]:
@@ -103,7 +99,7 @@ class Report:
         context manager
             It yields nothing. On leaving it, the warnings are added to `warnings`.
         """
-        with held_warnings() as heard:
+        with held_warnings() as heard, whole_labels():
             yield
         self.warnings += heard
         for message, category in heard.items():

@@ -1,25 +1,29 @@
 """One part of a report: a question, and the words, figures and tables that answer it."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from ..core.errors import counted
-from ..core.graph import Graph
 from ..core.types import Floats
 from ..plot.canvas import Canvas, as_place
 from ..plot.placement import on_canvas
-from ..plot.spatial import colour_scale
-from ..plot.style import plain_text
-from .images import image, one_map
-from .linked import Layer, Scatter, outlines, plotted
-from .text import cells
+from ..plot.style import as_text
+from .charts import Bars, Chart, bars, chart
+from .layers import Layer, Panel, Scatter, shaded
+from .linked import Linked, most_choices
+from .tables import TextTable, text_table
+from .text import readable
 
 MAX_ROWS = 100
-_ROWS_IN_VIEW = 16
+
+
+class Paragraph(NamedTuple):
+    text: str
+    kind: str = "text"
 
 
 @dataclass
@@ -28,8 +32,8 @@ class Section:
 
     title: str
     guide: str
-    blocks: list[dict[str, Any]] = field(default_factory=list)
-    tables: list[dict[str, Any]] = field(default_factory=list)
+    blocks: list[Paragraph | Chart | Bars | Linked] = field(default_factory=list)
+    tables: list[TextTable] = field(default_factory=list)
     left_out: str | None = None
 
     @property
@@ -37,20 +41,32 @@ class Section:
         return re.sub(r"\W+", "-", self.title.lower()).strip("-")
 
     def say(self, words: str) -> None:
-        self.blocks.append({"text": words})
+        self.blocks.append(Paragraph(words))
 
-    def table(self, title: str, frame: pd.DataFrame, caption: str = "") -> None:
-        """A table, which the page shows after all the figures."""
-        if len(frame) > MAX_ROWS:
-            caption += f" The first {MAX_ROWS} of {len(frame):,} rows; the CSV file has them all."
-        head, *rows = cells(frame.iloc[:MAX_ROWS])
-        scrolls = len(frame) > _ROWS_IN_VIEW
-        self.tables.append(
-            {"title": title, "head": head, "rows": rows, "caption": caption, "scrolls": scrolls}
-        )
+    def table(
+        self,
+        title: str,
+        frame: pd.DataFrame,
+        caption: str = "",
+        *,
+        users_columns: bool = False,
+        most_rows: int = MAX_ROWS,
+    ) -> None:
+        """A table, which the page shows after all the figures.
+
+        Our own headings lose their underscores, and our shares become percentages. With
+        `users_columns`, nothing is read into a column's name.
+        """
+        table = text_table(title, frame, caption, users_columns=users_columns, most_rows=most_rows)
+        self.tables.append(table)
 
     def figure(self, drawn: Any, caption: str) -> None:
-        self.blocks.append({"images": [image(drawn.figure, caption)], "caption": caption})
+        """A chart from `neighbours.plot`. For maps, use `maps` or `linked`."""
+        self.blocks.append(chart(drawn.figure, caption))
+
+    def bars(self, values: pd.DataFrame, caption: str) -> None:
+        """A bar for each value, beside its row's whole name."""
+        self.blocks.append(bars(values, caption))
 
     def maps(
         self,
@@ -63,58 +79,77 @@ class Section:
         shared: bool = False,
         unit: str = "",
         samples: Sequence[Floats] | None = None,
+        noun: str = "map",
     ) -> None:
-        """The first k maps, as separate images that flow to fit any screen."""
-        canvas, columns, titles = on_canvas(values, where, k)
-        total = len(values.names) if hasattr(values, "names") else values.size // len(values)
-        if total > len(titles):
-            caption += f" The first {len(titles)} of {counted(total, 'map')}."
-        images = [
-            one_map(
-                canvas,
-                column,
-                title,
-                colour_scale(columns if shared else column, signed),
-                unit=unit,
-                samples=None if samples is None else samples[number],
-                axes=_has_coordinates(where),
-            )
-            for number, (column, title) in enumerate(zip(columns.T, titles, strict=True))
-        ]
-        self.blocks.append({"images": images, "caption": caption, "kind": _css_class(canvas)})
+        """A linked map of each column, on a continuous scale. The reader can choose any of them.
+
+        Parameters
+        ----------
+        values, where, signed, shared
+            As in `plot.maps`.
+        k : int
+            How many are shown at first, and on paper.
+        samples : sequence of arrays, optional
+            For each map, the coordinates of points to mark.
+        noun : str
+            What a column is, such as "date".
+        """
+        table = values.map_values if hasattr(values, "map_values") else values
+        total = table.size // len(table)
+        most = max(k, most_choices(len(table)))
+        most = most if samples is None else min(most, len(samples))
+        canvas, columns, titles = on_canvas(values, where, most, as_text)
+        limits = np.array([np.fmin.reduce(columns, None), np.fmax.reduce(columns, None)])
+        choices: dict[str, list[Panel]] = {}
+        for number, title in enumerate(titles):
+            like = limits if shared else None
+            layer = shaded(title, columns[:, number], like, signed=signed, unit=unit)
+            layer = replace(layer, samples=None if samples is None else samples[number])
+            name = f"{title} ({number + 1})" if title in choices else title
+            on_a_line = canvas.graph.layout == "transect"
+            choices[name] = [_profile(layer, canvas) if on_a_line else layer]
+        if samples is not None:
+            caption += f" {_extent(canvas)}"
+        self.blocks.append(Linked(canvas, choices, caption, min(k, len(choices)), noun, total))
 
     def linked(
         self,
-        graph: Graph,
-        layers: Sequence[Layer],
+        where: Any,
+        panels: Sequence[Panel] | Mapping[str, Sequence[Panel]],
         caption: str,
-        sites: Sequence[str],
-        scatter: Scatter | None = None,
-    ) -> bool:
-        """Maps on which a reader can pick a site, and see its words in `sites`.
+        sites: Any = None,
+        *,
+        shown: int = 1,
+        noun: str = "variable",
+        total: int = 0,
+    ) -> None:
+        """Maps and scatter plots of the same sites, from `report.layers`.
 
-        Returns whether they are linked. If they are too large, they are images, with no scatter.
+        Parameters
+        ----------
+        where : Graph, points or polygons
+            The panels' arrays are in its order.
+        panels : list, or {name: list}
+            With names, the reader chooses among the lists.
+        shown : int
+            How many of the lists are shown at first, and on paper.
+        noun, total
+            What the names are of, and how many of those there are if some were not passed.
         """
-        canvas = Canvas(as_place(graph))
-        block: dict[str, Any] = {"layers": layers, "caption": caption, "kind": _css_class(canvas)}
-        if (shapes := outlines(canvas)) is not None:
-            block |= {"shapes": shapes, "sites": sites, "scatter": scatter and plotted(scatter)}
-        else:
-            block["pictures"] = [
-                one_map(canvas, layer.classes, "", layer.scale, unit=None)._replace(
-                    alt=f"Map of {plain_text(layer.title, 80)}"
-                )
-                for layer in layers
-            ]
-        self.blocks.append(block)
-        return shapes is not None
+        choices = panels if isinstance(panels, Mapping) else {"": panels}
+        shown = min(shown, len(choices))
+        total = max(total, len(choices))
+        self.blocks.append(Linked(Canvas(as_place(where)), choices, caption, shown, noun, total))
 
 
-def _has_coordinates(where: Any) -> bool:
-    return getattr(where, "coords", True) is not None and getattr(where, "layout", "") != "circle"
+def _profile(layer: Layer, canvas: Canvas) -> Scatter:
+    """A map of a transect, with the values as heights."""
+    (values,) = layer.readings.values()
+    names = readable(canvas.graph.ids)
+    return Scatter(layer.title, canvas.xy[:, 0], values, None, "", layer.unit, layer, names)
 
 
-def _css_class(canvas: Canvas) -> str:
-    if canvas.graph.layout == "transect":
-        return "lines"
-    return "wide" if canvas.height_ratio < 0.7 else "tiles" if canvas.height_ratio < 1.6 else "tall"
+def _extent(canvas: Canvas) -> str:
+    (west, south), (east, north) = canvas.xy.min(axis=0), canvas.xy.max(axis=0)
+    x, y = ("longitude", "latitude") if canvas.graph.metric == "haversine" else ("x", "y")
+    return f"The maps span {x} {west:.7g} to {east:.7g}, and {y} {south:.7g} to {north:.7g}."

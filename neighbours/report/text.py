@@ -52,12 +52,14 @@ def sentence(words: str) -> str:
     return words[:1].upper() + words[1:]
 
 
-def cells(frame: pd.DataFrame) -> list[list[str]]:
+def cells(frame: pd.DataFrame, users_columns: bool = False) -> list[list[str]]:
     """A table as rows of text, headings first, with numbers rounded for reading."""
-    head = [" / ".join(str(name or "") for name in frame.index.names)]
-    rows = [head + [str(name).replace("_", " ") for name in frame.columns]]
+    names = readable(frame.columns)
+    headings = names if users_columns else [name.replace("_", " ") for name in names]
+    is_share = [name in _SHARES and not users_columns for name in names]
+    rows = [[" / ".join(str(name or "") for name in frame.index.names), *headings]]
     for name, values in zip(readable(frame.index), frame.itertuples(index=False), strict=True):
-        rows.append([name, *map(_cell, values, frame.columns)])
+        rows.append([name, *map(_cell, values, is_share)])
     return rows
 
 
@@ -68,14 +70,14 @@ def readable(labels: pd.Index) -> list[str]:
     return [" / ".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in labels]
 
 
-def _cell(value: Any, column: Any) -> str:
+def _cell(value: Any, is_share: bool) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if pd.isna(value):
         return "–"
     if not isinstance(value, float):
         return str(value)
-    if column in _SHARES:
+    if is_share:
         return f"{value:.1%}"
     if 1000 <= abs(value) < 1e9:
         return f"{value:,.0f}"

@@ -1,26 +1,31 @@
 """What the studies on a graph share: their sites and places, and the graph's part of the page."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
+from scipy import sparse
 
-from .. import plot
 from ..core.errors import counted, listed, warn
 from ..core.graph import Graph
 from ..core.labels import Axis, label
 from ..core.types import Booleans, Labelled
 from ..io.by_site import Places, arranged, is_placed
 from ..plot.canvas import MAX_LAYOUT
+from ..plot.style import RED
+from ..report.layers import graded, named
 from ..report.page import Report
 from ..report.text import readable
 
 LEVEL = 0.05
 """What a study takes for significant."""
+
+_MOST_LINKS_DRAWN = 20_000
+_MOST_SITES_LABELLED = 40
 
 _GUID = re.compile(r"\{?[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}\}?", re.IGNORECASE)
 
@@ -89,6 +94,7 @@ class Setting:
             report.map_file = "maps.nc" if on_grid else "maps.gpkg"
             if self.names is not None:
                 report.maps = {str(self.names.name): self.labelled(self.names)} | report.maps
+        report.site_names = pd.Series(self.labels, self.graph.ids)
         describe_graph(report, self.drawn_graph, graph_name)
         return report
 
@@ -144,11 +150,36 @@ def describe_graph(report: Report, graph: Graph, name: str = "") -> None:
         f"The graph{f' {name}' if name else ''} says which sites are neighbours. It has "
         f"{counted(graph.n, 'site')} and {counted(graph.n_edges, 'link')}, in "
         f"{f'{pieces:,} separate pieces' if pieces > 1 else 'one piece'}. A site has from "
-        f"{links.min()} to {links.max()} neighbours, {links.mean():.1f} on average. The results "
-        "depend on this choice, so check that it matches what you know of the place."
+        f"{links.min()} to {links.max()} neighbours, {links.mean():.1f} on average. "
+        f"{_weights_in_words(graph)} The results depend on these choices, so check that they match "
+        "what you know of the place."
     )
     if graph.coords is None:
         report.method.say("The sites have no coordinates, so the maps only show how they link up.")
     if graph.layout != "transect" and (graph.coords is not None or graph.n <= MAX_LAYOUT):
-        drawn = plot.graph(graph, labels=graph.n <= 40)
-        report.method.figure(drawn, "The sites and their links.")
+        _show_graph(report, graph)
+
+
+def _weights_in_words(graph: Graph) -> str:
+    weights = graph.adjacency.data
+    totals = graph.adjacency.sum(axis=1)
+    if (weights == 1).all():
+        return "The weights are binary: every link counts alike."
+    if np.allclose(totals[totals > 0], 1):
+        return "The weights are row-standardised: each site's add up to 1."
+    return f"The links have weights from {weights.min():.3g} to {weights.max():.3g}, used as given."
+
+
+def _show_graph(report: Report, graph: Graph) -> None:
+    links = np.diff(graph.symmetric.indptr)
+    if graph.n_edges > _MOST_LINKS_DRAWN:
+        caption = "The sites' links are too many to draw."
+        report.method.linked(graph, [graded("Number of neighbours", links)], caption)
+        return
+    kinds = np.where(links == 0, "island", "linked")
+    layer = named("The graph", kinds, {"island": RED, "linked": "#e6e1d3"})
+    layer = layer.telling({"neighbours": links})
+    layer = replace(layer, links=np.column_stack(sparse.triu(graph.symmetric).nonzero()))
+    if graph.n <= _MOST_SITES_LABELLED:
+        layer = replace(layer, labels=dict(enumerate(readable(graph.ids))))
+    report.method.linked(graph, [layer], "The sites and their links.")

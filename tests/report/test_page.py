@@ -1,130 +1,125 @@
-"""The page, in a browser."""
+"""The page as a document: without scripts, on paper, on a phone, and with any text."""
+
+import re
+import shutil
+import subprocess
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import neighbours as nb
-from neighbours.report.linked import graded
+from neighbours.report import atlas
+from neighbours.report.page import Report
 
-HOSTILE = "</title></svg><script>window.hit=1</script><img src=x onerror=window.hit=1>{{7*7}}"
+pytestmark = pytest.mark.slow
 
-
-@pytest.fixture(scope="module")
-def carolina():
-    return nb.datasets.north_carolina()
+HOSTILE = "'></title></svg><script>window.hit=1</script><img src=x onerror=window.hit=1>{{7*7}}"
 
 
-@pytest.fixture(scope="module")
-def sids(carolina, tmp_path_factory):
-    counts = carolina.data[["deaths", "births"]]
-    report = nb.analyse(counts, carolina.graph, population="births", where=carolina.polygons)
-    return report.save(tmp_path_factory.mktemp("sids")).as_uri()
+def printed(reader, folder):
+    """The text on A4 paper."""
+    if not shutil.which("pdftotext"):
+        pytest.skip("needs pdftotext, from poppler-utils")
+    margin = dict.fromkeys(("top", "right", "bottom", "left"), "2cm")
+    reader.page.pdf(path=folder / "page.pdf", format="A4", margin=margin)
+    command = ["pdftotext", "-layout", folder / "page.pdf", "-"]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
-def opened(browser, address, **options):
-    page = browser.new_context(**options).new_page()
-    page.goto(address)
-    return page
-
-
-def marked(page):
-    """For each view, the site that lies under its mark."""
-    return page.evaluate("""() => [...document.querySelectorAll('.map, .plot')].map(view => {
-        const mark = view.querySelector('.mark');
-        const same = (site) => ['href', 'cx', 'cy'].every(
-            name => site.getAttribute(name) === mark.getAttribute(name));
-        return mark && Number([...view.querySelectorAll('[data-site]')].find(same).dataset.site);
-    })""")
-
-
-def row_of(carolina, county):
-    return carolina.polygons["county"].tolist().index(county)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("view", range(4))
-def test_pointing_at_a_site_names_it_and_marks_it_in_every_view(browser, sids, carolina, view):
-    page, anson = opened(browser, sids), row_of(carolina, "Anson")
-    assert marked(page) == [None] * 4
-    page.locator(".map, .plot").nth(view).locator(f'[data-site="{anson}"]').hover()
-    assert "Anson (37007): 15 in 1570; 9.55 per 1,000 births" in page.locator("output").inner_text()
-    assert marked(page) == [anson] * 4
-
-
-@pytest.mark.slow
-def test_a_site_is_reached_by_touch_on_a_phone(browser, sids, carolina):
-    page = opened(browser, sids, has_touch=True, viewport={"width": 360, "height": 740})
-    wake = row_of(carolina, "Wake")
-    page.locator(f'.map [data-site="{wake}"]').first.tap()
-    assert marked(page) == [wake] * 4
-    assert page.locator("output").inner_text().startswith("Wake")
-    assert page.evaluate("document.documentElement.scrollWidth") <= 360
-
-
-@pytest.mark.slow
-def test_a_site_is_reached_by_keyboard(browser, sids, carolina):
-    page = opened(browser, sids)
-    page.locator("select").focus()
-    page.keyboard.type("Wake")
-    assert marked(page) == [row_of(carolina, "Wake")] * 4
-    page.keyboard.press("Tab")
-    page.keyboard.press("ArrowLeft")
-    assert marked(page) == [row_of(carolina, "Chatham")] * 4
-    page.keyboard.press("Escape")
-    assert marked(page) == [None] * 4
-
-
-@pytest.mark.slow
-def test_the_page_is_one_file_that_reads_without_scripts_and_prints(browser, sids):
-    page, requests = browser.new_context(java_script_enabled=False).new_page(), []
+def test_the_page_is_one_file_with_its_answers_maps_and_tables_without_scripts(browser, sids):
+    page = browser.new_context(java_script_enabled=False).new_page()
+    requests = []
     page.on("request", lambda request: requests.append(request.url))
-    page.goto(sids)
-    assert [url for url in requests if not url.startswith("data:")] == [sids]
+    page.goto(address := sids[1].as_uri())
+    assert [url for url in requests if not url.startswith("data:")] == [address]
     tops = [page.locator(part).first.bounding_box()["y"] for part in ("#answers", ".map", "table")]
     assert tops == sorted(tops)
-    assert page.locator(".map").first.bounding_box()["width"] > 400
-    assert page.locator(".map use").count() == 300
-    assert page.locator("select").count() == 0
-    assert "high-high" in page.locator(".legend").last.inner_text()
-    assert page.pdf().startswith(b"%PDF")
+    assert page.locator(".map img").first.bounding_box()["width"] > 400
+    assert page.locator("figure.linked").first.locator("img").count() == 4
+    assert page.locator("select, input, button").count() == 0
+    assert "high-high" in page.locator(".legend").nth(2).inner_text()
 
 
-@pytest.mark.slow
-def test_users_text_stays_text(browser, mites, tmp_path):
+def test_paper_has_every_column_of_a_wide_table_and_no_tools(in_chromium, mites, tmp_path):
+    report = nb.analyse(mites.data, mites.graph, regions=4, permutations=19)
+    text = printed(in_chromium(report.save(tmp_path)), tmp_path)
+    regions = text[text.rindex("Regions") :].split()
+    for name, mean in report.tables["regions"].iloc[0, 1:].items():
+        assert name in regions
+        assert f"{mean:.3f}" in regions
+    assert " ".join(report.findings[0].split()[:6]) in " ".join(text.split())
+    assert "Find a site" not in text
+
+
+def test_on_a_phone_the_names_stay_in_view_while_a_table_scrolls(in_each_browser, rng, tmp_path):
+    names = [f"A site with a very long name, which ends in {i}" for i in range(3)]
+    report = Report("")
+    with report.step("Wide", "") as section:
+        section.table("Wide", pd.DataFrame(rng.random((3, 30)), names))
+    page = in_each_browser(report.save(tmp_path), viewport={"width": 390, "height": 800}).page
+    page.locator(".scroll").evaluate("table => table.scrollTo(10000, 0)")
+    name = page.locator(".scroll tbody th").first.bounding_box()
+    last = page.locator(".scroll tbody td").last.bounding_box()
+    assert 0 <= name["x"] < name["x"] + name["width"] < 195 < last["x"] < 390 - last["width"]
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_users_text_stays_text(in_chromium, mites, tmp_path):
     ids = pd.Index([f"={i}{HOSTILE}" for i in range(70)], name="@id")
     data = mites.environment[["water", "density"]].set_axis([HOSTILE, "$a^$"], axis=1).set_axis(ids)
-    report = nb.analyse(data, nb.graphs.gabriel(mites.points.set_axis(ids)))
-    page = opened(browser, report.save(tmp_path).as_uri())
-    page.locator('.map [data-site="3"]').first.hover(force=True)
-    assert page.locator("output").first.inner_text().startswith(f"=3{HOSTILE}: ")
+    graph = nb.graphs.gabriel(mites.points.set_axis(ids))
+    report = nb.analyse(data, graph)
+    reader = in_chromium(report.save(tmp_path), graph)
+    page = reader.page
+    page.mouse.click(*reader.at(0, graph.coords[3]))
+    assert reader.pointed.startswith(f"=3{HOSTILE}: {HOSTILE} = ")
+    assert reader.selected == {ids[3]}
+    page.locator("input").first.fill("<img")
     assert HOSTILE in page.locator("#answers").inner_text()
     assert page.evaluate("[window.hit, document.scripts.length]") == [None, 1]
     assert pd.read_csv(tmp_path / "clusters.csv").iloc[0].tolist()[:2] == [f"'{ids[0]}", HOSTILE]
 
     page.set_content(f"<h1>A notebook</h1>{report._repr_html_()}")
-    assert HOSTILE in page.frame_locator("iframe").locator("#answers").inner_text()
+    notebook = page.frame_locator("iframe")
+    notebook.locator("body.ready").wait_for()
+    assert HOSTILE in notebook.locator("#answers").inner_text()
     assert page.evaluate("[window.hit, document.scripts.length]") == [None, 0]
 
 
-@pytest.mark.slow
-def test_a_large_map_is_an_image_and_the_page_stays_small(rng, tmp_path):
+def test_a_charts_labels_are_whole_text(in_chromium, irish, tmp_path):
+    names = ["ニホンウナギの漁獲量", "Abundance of the common mite, spring 2019", "<b>$1$</b>"]
+    data = irish.data.iloc[:, :3].set_axis(names, axis=1)
+    report = Report("")
+    with report.listening(), report.step("Charts", "") as section:
+        section.figure(
+            nb.plot.correlogram(nb.correlogram(data, irish.graph, 2, permutations=0)), ""
+        )
+        section.bars(data.iloc[:2].T, "")
+    page = in_chromium(report.save(tmp_path)).page
+    labels = " ".join(page.locator(".chart text").all_text_contents())
+    assert [name for name in names if name not in labels] == []
+    assert page.locator(".bars tbody th").all_inner_texts() == names
+
+
+def test_thirty_thousand_sites_are_explored_and_more_than_the_limit_are_said_to_be_pictures(
+    in_chromium, rng, tmp_path, monkeypatch
+):
     points = rng.random((30_000, 2))
     values = rng.normal(size=len(points)) + 5 * (np.hypot(*(points - 0.5).T) < 0.03)
-    page = nb.analyse(values, nb.graphs.knn(points, 6), permutations=99).save(tmp_path)
-    assert "data-site=" not in page.read_text("utf-8").partition("<script")[0]
-    assert page.read_text("utf-8").count("<img") == 4
-    assert page.stat().st_size < 2e6
+    graph = nb.graphs.knn(points, 6)
+    report = nb.analyse(values, graph, permutations=99)
+    path = report.save(tmp_path)
+    assert path.stat().st_size < 3e6
+    reader = in_chromium(path, graph)
+    reader.drag(reader.at(0, (0.2, 0.2)), reader.at(0, (0.7, 0.6)))
+    count = re.match(r"[\d,]+", reader.page.locator(".selected").first.inner_text())[0]
+    assert int(count.replace(",", "")) == pytest.approx(0.2 * len(points), rel=0.05)
 
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "values",
-    [np.arange(100.0), 1e9 + np.arange(100) / 50, np.r_[np.zeros(90), 1:11], np.arange(100) % 2.0],
-    ids=["even", "offset", "zeros", "presence"],
-)
-def test_a_maps_classes_rise_with_the_values_and_each_has_its_own_key(values):
-    layer = graded("", np.r_[np.sort(values), np.nan])
-    assert (np.diff(layer.classes) >= 0).all()
-    assert len(set(layer.keys)) == len(layer.colours) == len(set(layer.classes)) > 2
-    assert layer.keys[layer.classes[-1]] == "no value"
+    monkeypatch.setattr(atlas, "MAX_SITES", 20_000)
+    page = in_chromium(report.save(tmp_path, overwrite=True)).page
+    assert (
+        "With over 20,000 sites, these are pictures"
+        in page.locator("figcaption").first.inner_text()
+    )
+    assert page.locator("canvas").count() == 0 < page.locator(".map img").count()

@@ -9,7 +9,7 @@ from ...core.errors import counted
 from ...core.table import Table
 from ...core.types import Integers
 from ...factors.regions import Regions, regions
-from ...report.linked import MAX_SITES, named
+from ...report.layers import named
 from ...report.section import Section
 from ..setting import Setting
 from ..variables import Variables
@@ -47,10 +47,8 @@ def _show_regions(setting: Setting, section: Section, number: Integers, k: int) 
     words = pd.Series([f"region {each}" for each in number])
     palette = colormaps["tab10" if k <= 10 else "tab20"]
     colours = {f"region {i + 1}": to_hex(palette(i % palette.N)) for i in range(k)}
-    sites = [
-        f"{site}: {region}" for site, region in zip(setting.labels[:MAX_SITES], words, strict=False)
-    ]
+    layer = named("Regions", words, colours).outlined(number)
     caption = "Ward's clusters, with only neighbouring groups allowed to merge."
-    section.linked(setting.drawn_graph, [named("Regions", words, colours)], caption, sites)
+    section.linked(setting.drawn_graph, [layer], caption)
     means = setting.report.tables["regions"]
-    section.table("Regions", means, "Each one's means, in the data's units.")
+    section.table("Regions", means, "Each one's means, in the data's units.", users_columns=True)

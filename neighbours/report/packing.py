@@ -1,0 +1,40 @@
+"""Arrays as short text, which `scripts/unpack.js` reads back."""
+
+import base64
+import json
+import zlib
+from typing import Any
+
+import numpy as np
+
+
+def packed(values: Any) -> list[str]:
+    """The name of a JavaScript array's type, and the numbers, deflated and in base 64.
+
+    All their first bytes come first, then all their second ones, which deflates far better.
+    """
+    values = np.ravel(values)
+    dtype = _narrowest(values)
+    by_byte = values.astype(dtype.newbyteorder("<")).view(np.uint8).reshape(-1, dtype.itemsize).T
+    return [dtype.name, _deflated(by_byte.tobytes())]
+
+
+def packed_words(words: list[str]) -> list[str]:
+    """The same for a list of text."""
+    return ["words", _deflated(json.dumps(words, separators=(",", ":")).encode())]
+
+
+def _deflated(data: bytes) -> str:
+    return base64.b64encode(zlib.compress(data, 3)).decode()
+
+
+def _narrowest(values: Any) -> np.dtype:
+    """Whole numbers stay exact. Others keep seven digits, or all where they differ only later."""
+    if values.dtype.kind in "iub":
+        return np.min_scalar_type(int(values.max(initial=0)))
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    if len(sizes) and (sizes.max() > 2**24 or sizes.min() < 1e-37):
+        return np.dtype(np.float64)
+    if len(sizes) and 0 < np.ptp(values[np.isfinite(values)]) < 1e-3 * sizes.max():
+        return np.dtype(np.float64)
+    return np.dtype(np.float32)
