@@ -5,11 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..plot.canvas import Canvas
-from .layers import Panel, centred, graded
+from .layers import Panel
 
-__all__ = ["MAX_SITES", "Linked", "centred", "graded"]
-
-MAX_SITES = 2500
 MAX_CHOICES = 400
 _MAX_VALUES = 3_000_000
 

@@ -97,7 +97,6 @@ class Section:
         table = values.map_values if hasattr(values, "map_values") else values
         total = table.size // len(table)
         most = max(k, most_choices(len(table)))
-        most = most if samples is None else min(most, len(samples))
         canvas, columns, titles = on_canvas(values, where, most, as_text)
         limits = np.array([np.fmin.reduce(columns, None), np.fmax.reduce(columns, None)])
         choices: dict[str, list[Panel]] = {}
@@ -117,7 +116,6 @@ class Section:
         where: Any,
         panels: Sequence[Panel] | Mapping[str, Sequence[Panel]],
         caption: str,
-        sites: Any = None,
         *,
         shown: int = 1,
         noun: str = "variable",

@@ -118,7 +118,7 @@ def map_shapes(canvas: Canvas) -> tuple[Shapes, Frame]:
 
 
 def simplified(polygons: Any, most_corners: int) -> Any:
-    """Polygons with about this many corners at most. A border is simplified once, for both sides."""
+    """Polygons with at most about this many corners. A border is simplified once for both sides."""
     corners = shapely.get_num_coordinates(polygons).sum()
     tolerance = 0.25 * shapely.length(polygons).sum() / most_corners
     while corners > most_corners:

@@ -91,9 +91,11 @@ def firefox(playwright):
     if not path:
         pytest.skip("needs Firefox on PATH")
     try:
-        return playwright.firefox.launch(
+        launched = playwright.firefox.launch(
             channel="moz-firefox", executable_path=path, firefox_user_prefs=OFFLINE
         )
+        launched.new_context().close()
+        return launched
     except Exception as error:
         pytest.skip(f"this Playwright cannot drive this Firefox: {str(error).splitlines()[0]}")
 

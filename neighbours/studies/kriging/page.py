@@ -26,7 +26,7 @@ from .interpolators import (
 )
 from .targets import remoteness
 
-_SHOWN = 24
+_SHOWN = 12
 
 
 def add_tables_and_maps(
@@ -98,9 +98,7 @@ def show_maps(
     report: Report, samples: Samples, mapped: Estimates, cells: Points, name: str, found: bool
 ) -> None:
     dated = is_dated(samples)
-    dots = [
-        samples.points.coords[samples.date == t] for t in range(min(len(samples.dates), _SHOWN))
-    ]
+    dots = [samples.points.coords[samples.date == t] for t in range(len(samples.dates))]
     guide = (
         "Each cell shows its estimated mean, and any dots are the samples. Grey is out of reach."
     )
@@ -109,6 +107,7 @@ def show_maps(
         maps = pd.DataFrame(mapped.estimate, cells.ids, samples.dates)
         errors = pd.DataFrame(np.sqrt(mapped.variance), cells.ids, samples.dates)
         style: dict[str, Any] = {"shared": dated, "samples": dots}
+        style["noun"] = "date" if dated else "variable"
         unit = name if dated else "estimate"
         section.maps(maps, cells, "The estimates.", _SHOWN, signed=None, unit=unit, **style)
         caption = "Their standard errors, which grow away from the samples."

@@ -8,9 +8,8 @@ from ...core.crs import distance_unit
 from ...core.errors import counted
 from ...core.types import Data, Floats
 from ...regression.result import Regression
-from ...report.linked import MAX_SITES, centred, graded
+from ...report.layers import centred, graded
 from ...report.page import Report
-from ...report.text import digits
 from ..setting import Setting
 
 _SPATIAL_TERMS = {
@@ -76,11 +75,7 @@ def _show_maps(setting: Setting, fit: Regression, name: str, population: Data) -
             field = fit.field_values - fit.field_values.mean()
             layers.append(centred(f"The spatial term, about its mean ({scale})", field))
         layers.append(centred("Residuals: observed less fitted", observed - fitted))
-        sites = [
-            f"{site}: observed {digits(value, 4)}, fitted {digits(mean, 4)}"
-            for site, value, mean in zip(setting.labels[:MAX_SITES], observed, fitted, strict=False)
-        ]
-        section.linked(setting.drawn_graph, layers, f"The regression of {name}.", sites)
+        section.linked(setting.drawn_graph, layers, f"The regression of {name}.")
     return name
 
 
