@@ -57,9 +57,17 @@ def _hot_spot(scale: int) -> Workload:
     return Workload(ours, table_bytes=values.nbytes, grows=False)
 
 
+def _regions(scale: int) -> Workload:
+    """Ten regions of five variables, on a grid of 400 × 500 cells."""
+    graph = nb.graphs.grid((400, 500 * scale))
+    values = random_table(graph.n, 5)
+    return Workload(lambda: nb.regions(values, graph, 10), table_bytes=values.nbytes)
+
+
 WORKLOADS = {
     "local_moran": lambda scale: _local_moran(50_000, scale),
     "local_moran_clusters": lambda scale: _local_moran(50_000, scale, rise=3),
     "local_moran_small": lambda scale: _local_moran(3000, scale),
     "hot_spot": _hot_spot,
+    "regions": _regions,
 }

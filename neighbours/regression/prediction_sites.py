@@ -15,6 +15,7 @@ from ..core.labels import Axis
 from ..core.names import coordinate_pairs
 from ..core.points import Points, as_points, as_targets
 from ..core.types import Booleans, Data, Integers, Missing
+from ..core.unplaced import with_borrowed_places
 
 
 class FittedSites(NamedTuple):
@@ -267,14 +268,9 @@ def _at_points(rows: NewRows, graph: Graph, spatial: bool, missing: Missing) -> 
             f"To predict at new points, the fit needs its sites' coordinates. {remedy}"
         )
     points = rows.points
-    placed = _has_place(points) if missing == "drop" else np.array([True])
-    if not placed.all():
-        if not placed.any():
-            raise InputError("None of the points has its coordinates. Fill them.")
-        # A row with no place borrows another's, so that all are matched alike.
-        borrowed = np.where(placed, np.arange(len(placed)), placed.argmax())
-        is_pandas = isinstance(points, pd.Series | pd.DataFrame)
-        points = points.iloc[borrowed].set_axis(points.index) if is_pandas else points[borrowed]
+    placed = np.array([True])
+    if missing == "drop":
+        points, placed = with_borrowed_places(points)
     targets = as_targets(points, as_points(graph)) if spatial else as_points(points)
     placed = np.broadcast_to(placed, len(targets))
 
@@ -292,16 +288,3 @@ def _at_points(rows: NewRows, graph: Graph, spatial: bool, missing: Missing) -> 
     if not spatial:
         return PredictionSites(ids, nowhere, targets=None, unplaced=np.zeros(len(ids), bool))
     return PredictionSites(ids, nowhere, targets.take(placed), unplaced=~placed)
-
-
-def _has_place(points: Any) -> Booleans:
-    """Which points have their coordinates. For a form that cannot lack any, a single True."""
-    if hasattr(points, "geom_type"):
-        shapes = points.geometry.to_numpy()
-        return np.array([shape is not None and not shape.is_empty for shape in shapes])
-    if isinstance(points, pd.DataFrame):
-        pair = next(iter(coordinate_pairs(points.columns).values()), points.columns)
-        return points[pair].notna().all(axis=1).to_numpy()
-    if isinstance(points, np.ndarray) and points.ndim == 2:
-        return ~pd.isna(points).any(axis=1)
-    return np.array([True])
