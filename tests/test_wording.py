@@ -48,8 +48,10 @@ PYTHONS_OWN = (
     "A bandwidth has no effect",
     "Use nb.save",
     "This fit has no spatial term",
+    # It tells the user of a command to turn to Python.
+    "In Python, ",
 )
-"""Phrases of the messages that no command can reach."""
+"""Phrases of the messages that may speak Python."""
 
 
 def sentences(node):

@@ -144,7 +144,9 @@ def _ordinary_fit(data: Inputs, terms: Terms, basis: Floats, needs_error: bool) 
     """
     y = data.response
     if isinstance(y, Distribution):
-        return glm(Poisson(y.y, y.size) if y.parameters else y, basis, terms, data.sites.index)
+        return glm(
+            Poisson(y.y, y.size) if y.parameters else y, basis, terms, data.design, data.sites.index
+        )
     fit = least_squares(y, basis)
     if not fit.residuals.any():
         message = f"The covariates give '{data.name}' exactly, so there is no error to model."

@@ -17,8 +17,9 @@ import numpy as np
 import pandas as pd
 
 from ..algebra.precision.newton import find_mode
+from ..core.design import Design
 from ..core.errors import InputError, counted, listed
-from ..core.types import Floats
+from ..core.types import Booleans, Floats
 from ..latent.families import Distribution
 from .terms import Terms
 
@@ -75,7 +76,9 @@ class _FisherInformation:
         return self.root @ (right @ self.root)
 
 
-def glm(counts: Distribution, basis: Floats, terms: Terms, ids: pd.Index) -> Ordinary:
+def glm(
+    counts: Distribution, basis: Floats, terms: Terms, design: Design, ids: pd.Index
+) -> Ordinary:
     """Maximum likelihood, by Newton's method (Nelder and Wedderburn 1972).
 
     Returns
@@ -97,7 +100,7 @@ def glm(counts: Distribution, basis: Floats, terms: Terms, ids: pd.Index) -> Ord
     failure = "The fit did not converge. Look for extreme covariates or counts, or use fewer terms."
     beta, value, information = find_mode(start, density, factorise, None, failure)
     step = information.solve(density(beta)[1])
-    _refuse_separation(step, basis, terms, ids)
+    _refuse_separation(step, basis, terms, design, ids)
 
     beta = beta + step
     information = factorise(beta)
@@ -108,16 +111,38 @@ def glm(counts: Distribution, basis: Floats, terms: Terms, ids: pd.Index) -> Ord
     return Ordinary(beta, covariance, value + counts.perfect_fit(), pearson, information.basis)
 
 
-def _refuse_separation(step: Floats, basis: Floats, terms: Terms, ids: pd.Index) -> None:
+def _refuse_separation(
+    step: Floats, basis: Floats, terms: Terms, design: Design, ids: pd.Index
+) -> None:
     """At a true maximum Newton's steps vanish. Where there is none, they stay long for no gain."""
     eta_step = np.abs(basis @ step)
     if eta_step.max() > 0.05:
+        certain = eta_step > 0.01 * eta_step.min(where=eta_step > 0.05, initial=np.inf)
         slope_step = np.abs(terms.rotation @ step)[1:]
-        names = terms.names[slope_step > 0.01 * slope_step.max()]
-        sites = ids[eta_step > 0.01 * eta_step.min(where=eta_step > 0.05, initial=np.inf)]
+        moving = list(terms.names[slope_step > 0.01 * slope_step.max()])
+        names = _classes_covering(certain, design) or moving
+        sites = ids[certain]
         raise InputError(
             f"Separation: {listed(names, quote=True)} can predict "
             f"the outcome with certainty at {counted(len(sites), 'site')} ({listed(sites)}), so "
             "the effect has no finite estimate. Leave out such a covariate, or merge a level "
             "that has only one outcome with another."
         )
+
+
+def _classes_covering(sites: Booleans, design: Design) -> list[str]:
+    """The classes that lie wholly among these sites, if together they make them up.
+
+    A covariate's first class has no term, so its separation would show in all the others' slopes.
+    """
+    inside: dict[str, Booleans] = {}
+    for covariate, levels in design.coding.items():
+        names = [f"{covariate}[{level}]" for level in levels]
+        columns = design.terms.get_indexer(pd.Index(names[1:]))
+        if len(levels) < 2 or (columns < 0).any():
+            continue
+        others = design.values[:, columns] > 0
+        members = np.column_stack([~others.any(axis=1), others]).T
+        inside |= {n: rows for n, rows in zip(names, members, strict=True) if sites[rows].all()}
+    covered = np.any(list(inside.values()), axis=0)
+    return list(inside) if np.array_equal(covered, sites) else []

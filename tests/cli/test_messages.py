@@ -125,3 +125,22 @@ def test_a_narrow_interval_has_digits_that_differ_and_the_method_its_full_stop()
     estimate, lower, upper = map(float, numbers.groups())
     assert 1.012 <= lower < estimate < upper <= 1.0135
     assert report.method.blocks[0]["text"].endswith("the covariates' effects.")
+
+
+@pytest.mark.parametrize("barren", ["mud", "sand"])
+def test_separation_is_blamed_on_the_class_where_nothing_is_found(say, barren):
+    table = plots(40).assign(bed=["mud", "rock", "sand", "weed"] * 10)
+    table.loc[table.bed == barren, "a"] = 0
+    flags = ["--response", "a", "--covariates", "bed", "b", "--family", "poisson"]
+    assert f"Separation: 'bed[{barren}]' can" in say("regress", table, *flags, status=2)
+
+
+def test_a_community_with_no_freedom_left_is_told_why_there_is_no_test(say):
+    rng = np.random.default_rng(1)
+    table = plots(24)
+    responses = {f"r{j}": table.x / 200 + rng.normal(size=24) for j in range(5)}
+    covariates = {f"c{j}": rng.normal(size=24) for j in range(14)}
+    flags = ["--response", *responses, "--covariates", *covariates]
+    words = say("regress", table.assign(**responses, **covariates), *flags)
+    assert "Space alone has no test" in words
+    assert "nan" not in words

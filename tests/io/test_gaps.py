@@ -113,7 +113,7 @@ def test_bytes_of_255_are_gaps_unless_the_user_says_otherwise(tmp_path):
 @pytest.mark.parametrize("lazy", [False, True])
 def test_a_code_that_a_cube_does_not_declare_gets_a_warning(tmp_path, lazy):
     path = write(tmp_path / "t.nc", np.float32([-999.9, *range(7)]).reshape(2, 2, 2), {})
-    with pytest.warns(GuessWarning, match="--nodata -999.9 "):
+    with pytest.warns(GuessWarning, match=r"nodata=-999\.9;"):
         nb.read_table(path, lazy=lazy)
     assert_array_equal(
         nb.read_table(path, lazy=lazy, nodata=-999.9).values.ravel(), [np.nan, *range(7)]
@@ -128,9 +128,9 @@ def test_a_code_in_a_table_gets_a_warning_and_then_is_a_gap(tmp_path, rng, suffi
     truth = truth.mask(rng.random((30, 3)) < [0.1, 0, 0.6])
     path = tmp_path / f"t.{suffix}"
     getattr(truth.fillna(code), "to_" + suffix.replace("xlsx", "excel"))(path, index=False)
-    with pytest.warns(GuessWarning, match="'a', 'c' hold .*--nodata") as caught:
+    with pytest.warns(GuessWarning, match="'a', 'c' hold .*nodata=") as caught:
         nb.read_table(path)
-    named = str(caught[0].message).split("--nodata ")[1].split()[0]
+    named = str(caught[0].message).split("nodata=")[1].split(";")[0]
     assert_allclose(nb.read_table(path, nodata=named), truth)
     assert_allclose(nb.read_table(path, nodata="none"), truth.fillna(code))
 
