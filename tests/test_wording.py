@@ -15,6 +15,7 @@ ROOT = Path(neighbours.__file__).parent
 PYTHON = re.compile(
     r"(?<![\w=\\-])[a-z_]+=|\b(nb|graph)\.[a-z_A-Z]+|\b(set_index|to_crs|dropna|with_coords)\b"
 )
+MARKUP = re.compile(r"<[a-z]+ [a-z]+=")
 FLAG = re.compile(r"(?<![\w-])(--[a-z][a-z-]+|-k\b)")
 
 NOT_RUN_BY_COMMANDS = (
@@ -64,7 +65,7 @@ def sentences(node):
     if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "python_only":
         children.remove(node.args[0])
     if isinstance(node, ast.Constant) and isinstance(node.value, str) and " " in node.value:
-        yield node
+        yield from [] if MARKUP.search(node.value) else [node]
     for child in children:
         yield from sentences(child)
 

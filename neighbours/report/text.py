@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 _SHARES = ("explained", "held_out_explained", "share")
+_INTERVAL = ("estimate", "lower", "upper")
 
 
 def digits(value: float, significant: int = 3) -> str:
@@ -53,13 +54,25 @@ def sentence(words: str) -> str:
 
 
 def cells(frame: pd.DataFrame, users_columns: bool = False) -> list[list[str]]:
-    """A table as rows of text, headings first, with numbers rounded for reading."""
+    """A table as rows of text, headings first, with numbers rounded for reading.
+
+    >>> cells(pd.DataFrame({"estimate": [0.0126], "lower": [0.0121], "upper": [0.0133]}))[1]
+    ['0', '0.0126', '0.0121', '0.0133']
+    """
     names = readable(frame.columns)
     headings = names if users_columns else [name.replace("_", " ") for name in names]
     is_share = [name in _SHARES and not users_columns for name in names]
     rows = [[" / ".join(str(name or "") for name in frame.index.names), *headings]]
+    interval = [j for j, column in enumerate(frame.columns) if column in _INTERVAL]
+    if not all(pd.api.types.is_float_dtype(frame.dtypes.iloc[j]) for j in interval):
+        interval = []
     for name, values in zip(readable(frame.index), frame.itertuples(index=False), strict=True):
-        rows.append([name, *map(_cell, values, is_share)])
+        row = list(map(_cell, values, is_share))
+        numbers = [values[j] for j in interval]
+        if len({row[j] for j in interval}) < len(set(numbers)) and np.isfinite(numbers).all():
+            for j, text in zip(interval, distinct_digits(numbers), strict=True):
+                row[j] = text
+        rows.append([name, *row])
     return rows
 
 
