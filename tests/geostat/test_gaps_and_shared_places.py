@@ -32,8 +32,9 @@ def test_pairs_at_distance_zero_are_counted(rng):
     x = np.repeat(np.arange(6), 2)
     with pytest.warns(nb.NeighboursWarning, match="6 pairs of rows at distance 0"):
         assert nb.variogram(rng.normal(size=12), x, [0, 1, 2]).pairs.tolist() == [20, 16]
-    with pytest.warns(nb.NeighboursWarning, match="6 pairs of rows at distance 0"):
+    with pytest.warns(nb.NeighboursWarning) as heard:
         nb.correlogram(rng.normal(size=12), points=x, lags=[0, 1, 2], permutations=0)
+    assert any("6 pairs of rows at distance 0" in str(each.message) for each in heard)
     assert nb.variogram(rng.normal(size=12), x, [0.5, 1, 2]).pairs.tolist() == [20, 16]
 
 
