@@ -52,6 +52,7 @@ def chart(figure: Figure, caption: str) -> Chart:
     """The figure, which is closed."""
     import matplotlib.pyplot as plt
 
+    _make_room_for_names(figure)
     for ax in figure.axes:
         for marks in ax.collections:
             if max(len(marks.get_offsets()), len(marks.get_paths())) > _MOST_MARKS:  # type: ignore[arg-type]
@@ -65,6 +66,19 @@ def chart(figure: Figure, caption: str) -> Chart:
     svg = _PREAMBLE.sub(r'<svg \1 aria-hidden="true"><defs>', drawn.getvalue())
     svg = re.sub(r'<g id="[^"]*">', "<g>", _FONTS.sub(r"\1", svg))
     return Chart(Markup(svg), round(figure.get_figwidth() * 96), caption)
+
+
+def _make_room_for_names(figure: Figure) -> None:
+    """Enlarge a figure whose rows have names of several lines, so that those stay apart."""
+    width, height = figure.get_size_inches()
+    for ax in figure.axes:
+        names = [label.get_text().splitlines() for label in ax.get_yticklabels()]
+        lines = max(map(len, names), default=0)
+        if lines > 1:
+            longest = max(len(line) for name in names for line in name)
+            width = max(width, 4.5 + 0.08 * longest)
+            height = max(height, 1.2 + len(names) * (0.06 + 0.17 * lines))
+    figure.set_size_inches(width, height)
 
 
 def bars(values: pd.DataFrame, caption: str) -> Bars:

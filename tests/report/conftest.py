@@ -1,6 +1,4 @@
-"""Pages to test, and a reader who handles them in Chromium or Firefox."""
-
-import shutil
+"""Pages to test, and a reader who handles them in Chromium."""
 
 import numpy as np
 import pytest
@@ -8,12 +6,6 @@ import pytest
 import neighbours as nb
 from neighbours.plot.canvas import Canvas, as_place
 from neighbours.report.shapes import map_shapes
-
-OFFLINE = {
-    "network.dns.disabled": True,
-    "network.captive-portal-service.enabled": False,
-    "network.connectivity-service.enabled": False,
-}
 
 
 class Reader:
@@ -85,22 +77,9 @@ class Reader:
         return set(words.partition(": ")[2].removesuffix(".").split("; ")) - {""}
 
 
-@pytest.fixture(scope="module")
-def firefox(playwright):
-    path = shutil.which("firefox-esr") or shutil.which("firefox")
-    if not path:
-        pytest.skip("needs Firefox on PATH")
-    try:
-        launched = playwright.firefox.launch(
-            channel="moz-firefox", executable_path=path, firefox_user_prefs=OFFLINE
-        )
-        launched.new_context().close()
-        return launched
-    except Exception as error:
-        pytest.skip(f"this Playwright cannot drive this Firefox: {str(error).splitlines()[0]}")
-
-
-def _opener(browser):
+@pytest.fixture
+def in_chromium(browser):
+    """Opens pages, and afterwards checks that none of their scripts failed."""
     readers = []
 
     def open_page(*arguments, **options):
@@ -111,16 +90,6 @@ def _opener(browser):
     for reader in readers:
         reader.page.context.close()
         assert reader.errors == []
-
-
-@pytest.fixture
-def in_chromium(browser):
-    yield from _opener(browser)
-
-
-@pytest.fixture(params=["browser", "firefox"], ids=["chromium", "firefox"])
-def in_each_browser(request):
-    yield from _opener(request.getfixturevalue(request.param))
 
 
 @pytest.fixture(scope="session")

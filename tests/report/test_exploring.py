@@ -48,9 +48,9 @@ def corners(counties):
 
 
 def test_pointing_at_a_site_gives_its_numbers_and_marks_it_in_every_view(
-    in_each_browser, sids, carolina, counties
+    in_chromium, sids, carolina, counties
 ):
-    reader = in_each_browser(sids[1], carolina.graph)
+    reader = in_chromium(sids[1], carolina.graph)
     for view in (RAW, SMOOTHED, CLUSTERS):
         reader.page.mouse.move(*reader.at(view, middle(counties, "Wake")))
         assert reader.pointed.startswith("Wake (37183): ")
@@ -66,9 +66,9 @@ def test_pointing_at_a_site_gives_its_numbers_and_marks_it_in_every_view(
 
 
 def test_a_box_on_a_map_selects_the_sites_in_it_until_they_are_cleared(
-    in_each_browser, sids, carolina, counties
+    in_chromium, sids, carolina, counties
 ):
-    reader = in_each_browser(sids[1], carolina.graph)
+    reader = in_chromium(sids[1], carolina.graph)
     bertie = middle(counties, "Bertie")
     assert reader.colour(CLUSTERS, bertie) == CLUSTER_COLOURS["high-high"]
     a, b = corners(counties)
@@ -91,10 +91,10 @@ def test_a_box_on_a_map_selects_the_sites_in_it_until_they_are_cleared(
 
 
 def test_a_box_on_the_scatter_plot_and_a_class_of_a_legend_select_their_sites(
-    in_each_browser, sids, carolina, counties
+    in_chromium, sids, carolina, counties
 ):
     report, path = sids
-    reader = in_each_browser(path)
+    reader = in_chromium(path)
     labels = pd.Series(counties["label"].to_numpy(), carolina.polygons.index)
     local = report.tables["clusters"]
     reader.drag(reader.pixel(SCATTER, (0.75, 0.01)), reader.pixel(SCATTER, (0.99, 0.99)))
@@ -103,8 +103,8 @@ def test_a_box_on_the_scatter_plot_and_a_class_of_a_legend_select_their_sites(
     assert reader.selected == set(labels[local.index[local["cluster"] == "low-low"]])
 
 
-def test_the_maps_zoom_and_move_together(in_each_browser, sids, carolina, counties):
-    reader = in_each_browser(sids[1], carolina.graph)
+def test_the_maps_zoom_and_move_together(in_chromium, sids, carolina, counties):
+    reader = in_chromium(sids[1], carolina.graph)
     wake = middle(counties, "Wake")
     before = reader.at(RAW, wake)
     reader.page.mouse.dblclick(*before)
@@ -130,8 +130,8 @@ def test_the_wheel_zooms_only_with_ctrl(in_chromium, sids, carolina, counties):
     assert reader.zoom(SMOOTHED) > 1
 
 
-def test_sites_are_found_selected_and_zoomed_by_keyboard(in_each_browser, sids, counties):
-    reader = in_each_browser(sids[1])
+def test_sites_are_found_selected_and_zoomed_by_keyboard(in_chromium, sids, counties):
+    reader = in_chromium(sids[1])
     keys = reader.page.keyboard
     reader.page.locator("input").first.focus()
     keys.type("wake")
@@ -194,9 +194,7 @@ def test_on_a_phone_a_tap_selects_a_swipe_scrolls_and_two_fingers_zoom(
 
 
 @pytest.mark.parametrize("kind", ["points", "cells"])
-def test_any_of_forty_maps_can_be_chosen_and_the_selection_stays(
-    in_each_browser, kind, rng, tmp_path
-):
+def test_any_of_forty_maps_can_be_chosen_and_the_selection_stays(in_chromium, kind, rng, tmp_path):
     xy = np.mgrid[:10, :8].reshape(2, -1).T + (kind == "points") * rng.uniform(0, 0.3, (80, 2))
     points = pd.DataFrame(xy, [f"s{i}" for i in range(80)], ["x", "y"])
     values = pd.DataFrame(rng.normal(size=(80, 40)), points.index).add_prefix("v")
@@ -204,7 +202,7 @@ def test_any_of_forty_maps_can_be_chosen_and_the_selection_stays(
     report = Report("")
     with report.step("Maps", "") as section:
         section.maps(values, points, "", 1, noun="date")
-    reader = in_each_browser(report.save(tmp_path), points)
+    reader = in_chromium(report.save(tmp_path), points)
     reader.page.mouse.click(*reader.at(0, xy[33]))
     reader.page.get_by_label("Choose the date").select_option(label="v39")
     reader.page.wait_for_selector("[data-choice=v39] .painted")

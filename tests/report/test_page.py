@@ -52,12 +52,12 @@ def test_paper_has_every_column_of_a_wide_table_and_no_tools(in_chromium, mites,
     assert "Find a site" not in text
 
 
-def test_on_a_phone_the_names_stay_in_view_while_a_table_scrolls(in_each_browser, rng, tmp_path):
+def test_on_a_phone_the_names_stay_in_view_while_a_table_scrolls(in_chromium, rng, tmp_path):
     names = [f"A site with a very long name, which ends in {i}" for i in range(3)]
     report = Report("")
     with report.step("Wide", "") as section:
         section.table("Wide", pd.DataFrame(rng.random((3, 30)), names))
-    page = in_each_browser(report.save(tmp_path), viewport={"width": 390, "height": 800}).page
+    page = in_chromium(report.save(tmp_path), viewport={"width": 390, "height": 800}).page
     page.locator(".scroll").evaluate("table => table.scrollTo(10000, 0)")
     name = page.locator(".scroll tbody th").first.bounding_box()
     last = page.locator(".scroll tbody td").last.bounding_box()

@@ -16,11 +16,21 @@ from ...factors.ordination import moran_analysis
 from ...factors.result import Factors
 from ...report.section import Section
 from ...runtime.progress import track
-from ..factor_tables import MAX_TESTED, MOST_MAPS, add_factor_tables, in_graph_order, real_factors
+from ..factor_tables import (
+    MAX_TESTED,
+    MOST_MAPS,
+    add_factor_tables,
+    in_graph_order,
+    real_factors,
+    show_amplitudes,
+    with_red_high,
+)
 from ..setting import Setting
 
 LARGE_TABLE = 2_000_000
 """Beyond this many values, only ten factors are kept unless more are asked for."""
+
+_NEARLY_ALL = 0.9
 
 _SECTIONS = {
     "moran_analysis": (
@@ -115,17 +125,40 @@ def _methods(
 
 
 def _explained_in_words(factors: Factors, real: Factors) -> str:
+    shares = real.explained
+    if shares.iloc[0] > _NEARLY_ALL:
+        return f"one map explains {_share(shares.iloc[0])} of the variance. {_its_meaning(real)}"
     verb = "explains" if real.k == 1 else "explain"
+    three = _share(shares.iloc[:3].sum())
     if factors.n_real is None:
-        first = real_factors(factors, 3)
         return (
-            f"the first {counted(first.k, 'map')} {verb} {first.explained.sum():.0%} of the "
-            "variance, though some of that may be noise"
+            f"the first {counted(min(real.k, 3), 'map')} {verb} {three} of the variance, though "
+            "some of that may be noise"
         )
-    words = f"{counted(real.k, 'real factor')} {verb} {real.explained.sum():.0%} of the variance"
-    if real.k > 4:
-        words += f", and the first three of them {real.explained.iloc[:3].sum():.0%}"
-    return words
+    if real.k > 4 and shares.sum() > 0.995:
+        return (
+            f"{real.k:,} factors are real. The first explains {_share(shares.iloc[0])} of the "
+            f"variance, and the first three {three}"
+        )
+    words = f"{counted(real.k, 'real factor')} {verb} {_share(shares.sum())} of the variance"
+    return words + (f", and the first three of them {three}" if real.k > 4 else "")
+
+
+def _share(share: float) -> str:
+    """A percentage that is not rounded up to the whole."""
+    if 0.9995 <= share < 1 - 1e-9:
+        return "over 99.9%"
+    return f"{share:.1%}" if 0.99 <= share < 0.9995 else f"{share:.0%}"
+
+
+def _its_meaning(factors: Factors) -> str:
+    """What it says of the data that their first factor holds nearly all of them."""
+    amplitudes = factors.amplitude_values[:, 0]
+    if factors.method == "eof":
+        return "So the sites change nearly in step, each by its own amount"
+    if (amplitudes > 0).all() or (amplitudes < 0).all():
+        return "So nearly the same sites are high, and the same low, throughout the table"
+    return "So each column shows nearly that pattern, or its reverse"
 
 
 def _show_factors(
@@ -141,14 +174,14 @@ def _show_factors(
     for column, values in in_graph_order(setting, real).iloc[:, :10].items():
         setting.add_map(column, values)
     kind = "" if factors.n_real is None else "real "
-    caption = f"The {kind}factors, each with its share of the variance."
-    section.maps(real, setting.drawn_graph, caption, MOST_MAPS, unit="score")
+    shown, reversal = with_red_high(real)
+    caption = f"The {kind}factors, each with its share of the variance.{reversal}"
+    section.maps(shown, setting.drawn_graph, caption, MOST_MAPS, unit="score", noun="factor")
     three = " on the first three maps" if real.k > 3 else ""
     if dated:
-        section.figure(plot.amplitudes(real), f"Each date's amplitude{three}.")
+        section.figure(plot.amplitudes(shown), f"Each date's amplitude{three}.")
     else:
-        most = " The 30 largest are shown." if len(real.analysed_columns) > 30 else ""
-        section.figure(plot.loadings(real), f"Each variable's amplitude{three}.{most}")
+        show_amplitudes(section, shown, f"Each variable's amplitude{three}.")
     if name == "eof":
         section.figure(
             plot.spectrum(factors, 12), "The variance of the first modes, with its error."

@@ -199,7 +199,9 @@ def _opening_finding(
             f"Nothing was found: in none of the {tested} are neighbouring sites {alike}, once the "
             "number of tests is allowed for."
         )
+    least, most = (f"{each:.2f}" for each in np.sort(statistic[structured])[[0, -1]])
+    size = f"= {most}" if least == most else f"from {least} to {most}"
     return (
         f"{len(structured):,} of {tested} {'is' if len(structured) == 1 else 'are'} spatially "
-        f"structured, with neighbouring sites {alike}."
+        f"structured, with neighbouring sites {alike} (Moran's I {size})."
     )

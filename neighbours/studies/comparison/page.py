@@ -71,15 +71,24 @@ def _show_routes(setting: Setting, results: dict[str, Factors], k: int, found: b
                 route = ROUTES[factors.method].name
                 caption = f"{name} (the {route}): the factors compared, and their variance."
                 compared = chosen_factors(factors, np.arange(k))
-                section.maps(compared, setting.drawn_graph, caption, MOST_MAPS, unit="score")
+                section.maps(
+                    compared, setting.drawn_graph, caption, MOST_MAPS, unit="score", noun="factor"
+                )
             for column, values in in_graph_order(setting, factors).iloc[:, :k].items():
                 setting.add_map(f"{name}: {column}", values)
         section.table(
             "The routes",
-            report.printed,
-            f"The share of the variance that the first {k} factors explain. In blocks of sites "
-            "left out of the fit, their mean Moran's I and the share that they predict.",
+            _verdict_first(report.printed),
+            f"In blocks of sites left out of the fit, the first {k} factors' mean Moran's I and "
+            "the share that they predict; and the share of the variance that they explain.",
         )
+
+
+def _verdict_first(routes: pd.DataFrame) -> pd.DataFrame:
+    """The held-out scores beside the routes' names, where a phone shows them."""
+    held_out = routes.filter(regex="^held_out")
+    table = held_out.join(routes.drop(columns=held_out.columns))
+    return table.rename(columns={"held_out_autocorrelation": "held out I"})
 
 
 def _show_amplitudes(report: Report, results: dict[str, Factors], k: int, noun: str) -> None:

@@ -11,7 +11,7 @@ from ...core.errors import listed
 from ...core.types import Data
 from ...regression.result import Regression
 from ...report.page import Report
-from ...report.text import digits, distinct_digits, p_is
+from ...report.text import digits, distinct_digits, p_is, sentence
 from ..setting import LEVEL
 
 _MOST_SENTENCES = 5
@@ -45,9 +45,12 @@ def add_findings(
             f"Nothing was found: no clear effect of {subject} on {name}, {allowing}."
         )
     else:
-        report.findings.append(f"{name} is related to {listed(clear)}, {allowing}.")
+        surest = str(terms["p"].idxmin())
+        size, _ = _effect_in_words(fit, surest, terms.loc[surest], name, spread.get(surest))
+        report.findings.append(f"{name} is related to {listed(clear)}, {allowing}: {size}.")
     for term, row in terms.sort_values("p", kind="stable")[:_MOST_SENTENCES].iterrows():
-        report.findings.append(_effect_in_words(fit, str(term), row, name, spread.get(str(term))))
+        size, evidence = _effect_in_words(fit, str(term), row, name, spread.get(str(term)))
+        report.findings.append(f"{sentence(size)} ({evidence}).")
     if len(terms) > 1:
         report.cautions.append(
             "Each effect holds the other terms fixed. Its p is for that term alone; the first "
@@ -56,11 +59,23 @@ def add_findings(
     if fit.space is not None and testable:
         ratio = _interval_width(terms) / _interval_width(ordinary.coefficients)
         report.findings.append(
-            f"What the covariates leave is {'' if moran['p'] <= LEVEL else 'not clearly '}"
-            f"autocorrelated {structure}. The intervals here are {ratio.median():.1f} times as "
-            "wide as those of an ordinary regression, which ignores space"
+            f"{_both_tests(moran, fit.residual_test)} The intervals here are "
+            f"{ratio.median():.1f} times as wide as the ordinary regression's, which ignore space"
             + ("." if fit.family == "gaussian" else " and any noise beyond that of counting.")
         )
+
+
+def _both_tests(ordinary: pd.Series, spatial: pd.Series) -> str:
+    """Moran's test of the residuals without the spatial term, and with it."""
+
+    def verdict(test: pd.Series) -> str:
+        clearly = "" if test["p"] <= LEVEL else "not clearly "
+        return f"{clearly}autocorrelated (Moran's I = {test['statistic']:.2f}, {p_is(test['p'])})"
+
+    words = f"The residuals of an ordinary regression are {verdict(ordinary)}."
+    if np.isnan(spatial["p"]):
+        return words
+    return f"{words} Those of the spatial model are {verdict(spatial)}."
 
 
 def _why_no_test(statistic: float) -> str:
@@ -86,14 +101,14 @@ def standard_deviations(covariates: Data) -> dict[str, float]:
 
 def _effect_in_words(
     fit: Regression, term: str, row: pd.Series, name: str, spread: float | None
-) -> str:
-    """A term's sentence, for a round step about as large as the covariate varies."""
+) -> tuple[str, str]:
+    """A term's effect for a round step about as large as the covariate varies, and its evidence."""
     step = 10.0 ** round(math.log10(spread)) if spread else 1.0
-    cause = f"An increase of {digits(step)} in {term}"
+    cause = f"an increase of {digits(step)} in {term}"
     for covariate, levels in fit.coding.items():
         for level in levels[1:]:
             if term == f"{covariate}[{level}]":
-                cause = f"Having {covariate} '{level}', in place of '{levels[0]}',"
+                cause = f"having {covariate} '{level}', in place of '{levels[0]}',"
     values = step * row[["estimate", "lower", "upper"]].to_numpy(float)
     if fit.family == "gaussian":
         estimate, lower, upper = distinct_digits(values)
@@ -102,7 +117,7 @@ def _effect_in_words(
         with np.errstate(over="ignore"):
             estimate, lower, upper = distinct_digits(np.exp(values), null=1)
         change = f"{estimate} times the {'rate' if fit.family == 'poisson' else 'odds'} of {name}"
-    return f"{cause} goes with {change} (95% interval {lower} to {upper}, {p_is(row['p'])})."
+    return f"{cause} goes with {change}", f"95% interval {lower} to {upper}, {p_is(row['p'])}"
 
 
 def add_cautions(report: Report, fit: Regression, population: Data) -> None:

@@ -7,7 +7,7 @@ from ....eigenmaps.partition import as_shares, five_parts
 from ....eigenmaps.selection import Selection
 from ....report.page import Report
 from ....report.text import p_is
-from ...factor_tables import MOST_MAPS, in_graph_order
+from ...factor_tables import MOST_MAPS, in_graph_order, show_amplitudes
 from ...setting import LEVEL, Setting
 from .model import SURFACE_LEVEL, Community
 
@@ -92,11 +92,8 @@ def _show_ordination(setting: Setting, community: Community) -> None:
                 f"the classes that lie its way. One near the middle follows neither axis.{bent}",
             )
             caption = "The axes of the RDA, each with its share of the variation."
-            section.maps(ordination, setting.drawn_graph, caption, 3, unit="score")
-            most = " The 30 largest are shown." if len(ordination.columns) > 30 else ""
-            section.figure(
-                plot.loadings(ordination), f"Each response's amplitude on those axes.{most}"
-            )
+            section.maps(ordination, setting.drawn_graph, caption, 3, unit="score", noun="factor")
+            show_amplitudes(section, ordination, "Each response's amplitude on those axes.")
         section.table(
             "Each covariate, given all the others",
             community.term_tests,
