@@ -22,6 +22,7 @@ def survey(n: float, family: str = "gaussian") -> tuple:
         columns += 0.1 * np.cos(points @ frequencies + rng.uniform(0, 2 * np.pi, 4))
     x, eta = columns[:, :3], columns @ np.r_[SLOPES, 0.7]
     draws = {"poisson": rng.poisson(np.exp(1 + eta)), "binomial": rng.binomial(1, expit(eta))}
+    draws["negative_binomial"] = draws["poisson"]
     return draws.get(family, eta), x, nb.graphs.delaunay(points)
 
 
@@ -51,12 +52,39 @@ def alone(n: int, space: str, family: str = "gaussian"):
     return workload
 
 
+def panel(n: int, dates: int) -> dict:
+    """Counts at each site and date: a lasting field, one that drifts, and three covariates."""
+    rng = np.random.default_rng(2)
+    lasting, x, graph = survey(n)
+    points = np.asarray(graph.coords)
+    date, site = np.divmod(np.arange(n * dates), n)
+    drifting = np.zeros(n * dates)
+    for _ in range(50):
+        phase = (points @ rng.normal(0, 8, 2))[site] + rng.normal(0, 0.7) * date
+        drifting += 0.08 * np.cos(phase + rng.uniform(0, 2 * np.pi))
+    changing = rng.normal(0, 0.3, (n * dates, 3))
+    eta = 1 + lasting[site] + changing @ SLOPES + drifting + rng.normal(0, 0.2, dates)[date]
+    given = {"response": rng.poisson(np.exp(eta)), "covariates": x[site] + changing, "graph": graph}
+    return given | {"family": "poisson", "sites": site, "time": date}
+
+
+def over_dates(n: int, dates: int):
+    def workload(scale: int) -> Workload:
+        data = panel(n * scale, dates)
+        return Workload(lambda: nb.regress(**data), grows=False)
+
+    return workload
+
+
 WORKLOADS = {
     "regress_graph": regress_graph,
     "regress_graph_large": alone(100_000, "graph"),
     "regress_small": alone(200, "auto"),
     "regress_small_poisson": alone(200, "auto", "poisson"),
     "regress_small_binomial": alone(200, "auto", "binomial"),
+    "regress_small_negative_binomial": alone(200, "auto", "negative_binomial"),
+    "regress_dates": over_dates(271, 5),
+    "regress_dates_large": over_dates(3000, 20),
     "regress_distance": alone(100_000, "distance"),
     "regress_poisson": alone(20_000, "distance", "poisson"),
 }
