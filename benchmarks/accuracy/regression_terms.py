@@ -66,7 +66,9 @@ def revisits(rng, yearly: bool = False) -> Survey:
         x = x + draw(near, rng) + rng.normal(0, 0.3, 144)
     untold = at_sites(SLOPE * x + error, {"x": x}, points[site])
     told = untold | {"graph": nb.graphs.gabriel(points), "sites": site, "time": year}
-    return Survey(told, untold, SLOPE, gls_error(x, covariance))
+    # Like the fit, the best estimate has a free level for each year wherever it can.
+    levels = [] if yearly else np.eye(8)[year].T[1:]
+    return Survey(told, untold, SLOPE, gls_error(x, covariance, *levels))
 
 
 def yearly_covariate(rng) -> Survey:

@@ -100,7 +100,7 @@ class GraphField:
         """The fields of these powers."""
         if not shapes:
             return []
-        laplacian = graph.laplacian * _laplacian_scale(graph)
+        laplacian = graph.laplacian * laplacian_scale(graph)
         identity = sparse.eye_array(graph.n, format="csr")
         within_one_step = graph.symmetric.sign() + identity
         links = Pattern(within_one_step)
@@ -128,17 +128,15 @@ class GraphField:
         n = self.graph.n
         kappa = np.exp(x[0])
         tau = self._tau(x[0], variance)
-        # Q / τ and Q′ / τ are polynomials in L, with these coefficients.
-        polynomial = [kappa, 1] if p == 1 else [kappa**2, 2 * kappa, 1]
-        d_polynomial = [kappa, 0] if p == 1 else [kappa**2, 0, -1]
+        polynomial, d_polynomial = in_powers_of_l(p, kappa)
         factors, inverse_diagonal = self._factorise_k(kappa)
         derivative = Derivative(
-            q=self.pattern.matrix(tau * np.array(d_polynomial) @ self.powers),
+            q=self.pattern.matrix(tau * d_polynomial @ self.powers),
             log_determinant=p * kappa * inverse_diagonal.sum() + n * (1 - p),
             relative_change=lambda u: p * kappa * factors.solve(u) + (1 - p) * u,
         )
         return Precision(
-            q=self.pattern.matrix(tau * np.array(polynomial) @ self.powers),
+            q=self.pattern.matrix(tau * polynomial @ self.powers),
             log_determinant=p * factors.log_determinant + n * np.log(tau),
             derivatives=(derivative,),
         )
@@ -157,7 +155,7 @@ class GraphField:
         graph = self.graph
         kappa = np.exp(x)
         tau = self._tau(x, variance)
-        scale = _laplacian_scale(graph)
+        scale = laplacian_scale(graph)
         linked = graph.degree.to_numpy() > 0
         # The diagonals of K⁻ᵖ and of K¹⁻ᵖ.
         diagonal = self._factorise_k(kappa)[1]
@@ -317,7 +315,15 @@ def _sparse_powers(graph: Graph) -> list[int]:
     return [1, 2] if (sample @ links).nnz * graph.n / sample.shape[0] <= most else [1]
 
 
-def _laplacian_scale(graph: Graph) -> float:
+def in_powers_of_l(p: float, kappa: Floats | float) -> tuple[Floats, Floats]:
+    """The coefficients of I, L and, for p = 2, L² in Q / τ and in Q′ / τ: (1) and (3)."""
+    one = np.ones_like(kappa)
+    if p == 1:
+        return np.array([kappa, one]), np.array([kappa, 0 * one])
+    return np.array([kappa**2, 2 * kappa, one]), np.array([kappa**2, 0 * one, -one])
+
+
+def laplacian_scale(graph: Graph) -> float:
     """What brings the mean degree to 4. It is part of the file format."""
     return 4 / graph.symmetric.sum() * graph.n
 

@@ -21,7 +21,7 @@ from scipy import sparse
 
 from ..core.types import Floats, Integers
 from .families import Distribution, Gaussian
-from .pattern import Pattern, joined_by
+from .pattern import Pattern, joined_by, pair_products
 from .priors import Parameter, Precision, Prior
 
 
@@ -102,7 +102,7 @@ class Model:
         self.projection = sparse.csr_array(sparse.hstack(blocks, format="csr"))
         self.gather = sparse.csr_array(self.projection.T)
         self.pattern, self.places = self._joint_pattern()
-        self.pairs = _pairs(self.projection, self.pattern)
+        self.pairs = pair_products(self.projection, self.pattern)
         self.pairs_transposed = self.pairs.T
 
     def start_at(self, theta: Floats) -> None:
@@ -138,16 +138,3 @@ class Model:
 
 def _consecutive(sizes: list[int]) -> list[slice]:
     return [slice(int(start), int(stop)) for start, stop in pairwise(np.cumsum([0, *sizes]))]
-
-
-def _pairs(projection: sparse.csr_array, pattern: Pattern) -> sparse.csr_array:
-    """Rows × entries: the product of the row's weights on that entry's two nodes."""
-    widths = np.diff(projection.indptr).astype(np.int64)
-    starts = np.r_[0, np.cumsum(widths**2)]
-    row = np.repeat(np.arange(len(widths)), widths**2)
-    first, second = np.divmod(np.arange(starts[-1]) - starts[row], widths[row])
-    first += projection.indptr[row]
-    second += projection.indptr[row]
-    entries = pattern.find(projection.indices[first], projection.indices[second])
-    products = projection.data[first] * projection.data[second]
-    return sparse.csr_array((products, entries, starts), (len(widths), len(pattern)))

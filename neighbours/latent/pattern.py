@@ -82,3 +82,16 @@ def joined_by(projection: sparse.csr_array) -> sparse.csr_array:
     ones = np.ones(projection.nnz)
     used = sparse.csr_array((ones, projection.indices, projection.indptr), projection.shape)
     return sparse.csr_array(used.T @ used)
+
+
+def pair_products(projection: sparse.csr_array, pattern: Pattern) -> sparse.csr_array:
+    """Rows × entries: the product of the row's weights on that entry's two nodes."""
+    widths = np.diff(projection.indptr).astype(np.int64)
+    starts = np.r_[0, np.cumsum(widths**2)]
+    row = np.repeat(np.arange(len(widths)), widths**2)
+    first, second = np.divmod(np.arange(starts[-1]) - starts[row], widths[row])
+    first += projection.indptr[row]
+    second += projection.indptr[row]
+    entries = pattern.find(projection.indices[first], projection.indices[second])
+    products = projection.data[first] * projection.data[second]
+    return sparse.csr_array((products, entries, starts), (len(widths), len(pattern)))

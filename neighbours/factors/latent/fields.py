@@ -12,7 +12,8 @@ A      The projection, samples × nodes
     (2)  log |Q| = 2 log |κ² I + L| − n log(4π κ² σ²)
 
 This is the graph's counterpart of a Matérn field of smoothness 1, with the range √8 / κ in steps
-(Lindgren, Rue and Lindström 2011).
+(Lindgren, Rue and Lindström 2011). It is the graph field of power 2 in `latent.fields`, with κ² for
+that κ, and another constant in τ.
 """
 
 import numpy as np
@@ -20,10 +21,11 @@ from scipy import sparse
 from scipy.interpolate import BSpline, make_interp_spline
 
 from ...algebra.precision.cholesky import Cholesky
-from ...algebra.precision.symbolic import symbolic_factorisation
 from ...core.graph import Graph
 from ...core.points import as_points
 from ...core.types import Floats
+from ...latent.fields import in_powers_of_l, laplacian_scale
+from ...latent.pattern import Pattern, joined_by, pair_products
 
 
 class MaternFields:
@@ -48,7 +50,7 @@ class MaternFields:
         self.n = graph.n
         self.projection = projection
         # Scaled to the mean degree of a rook grid, so that κ does not depend on the weights' units.
-        self.laplacian = graph.laplacian * (4 / graph.degree.mean())
+        self.laplacian = graph.laplacian * laplacian_scale(graph)
 
         nodes = as_points(graph)
         links = graph.symmetric.tocoo()
@@ -60,41 +62,29 @@ class MaternFields:
 
         identity = sparse.eye_array(self.n, format="csr")
         near = abs(self.laplacian) + identity
-        touched = projection.copy()
-        touched.data[:] = 1
-        self.pattern = sparse.csr_array(near @ near + touched.T @ touched).sorted_indices()
-        self.row, self.column = self.pattern.tocoo().coords
-        self.diagonal = np.flatnonzero(self.row == self.column)
+        pattern = Pattern(near @ near + joined_by(projection))
+        self.pattern = pattern.ones()
+        self.row = pattern.row
+        self.column = pattern.column
+        self.diagonal = pattern.diagonal
         powers = (identity, self.laplacian, self.laplacian @ self.laplacian)
-        self.powers = np.array([sparse.csr_array(power)[self.row, self.column] for power in powers])
-        self.pairs = self._pairs()
-        self._log_determinant = self._log_determinant_spline()
+        self.powers = np.array([pattern.entries(power) for power in powers])
+        self.pairs = pair_products(projection, pattern)
+        self._log_determinant = self._log_determinant_spline(pattern)
 
-    def _pairs(self) -> sparse.csr_array:
-        samples = self.projection.shape[0]
-        nodes = self.projection.indices.reshape(samples, -1)
-        weights = self.projection.data.reshape(samples, -1)
-        keys = (nodes[:, :, None] * np.int64(self.n) + nodes[:, None]).ravel()
-        entries = np.searchsorted(self.row * np.int64(self.n) + self.column, keys)
-        products = (weights[:, :, None] * weights[:, None]).ravel()
-        starts = np.arange(0, len(keys) + 1, nodes.shape[1] ** 2)
-        return sparse.csr_array((products, entries, starts), (samples, self.pattern.nnz))
-
-    def _log_determinant_spline(self) -> BSpline:
+    def _log_determinant_spline(self, pattern: Pattern) -> BSpline:
         """log |κ² I + L| is smooth in log κ², so a few factorisations serve every field."""
         knots = np.linspace(self.bounds[0] - 1, self.bounds[1] + 1, 18)
-        plan = symbolic_factorisation(self.pattern)
         shifted = (np.exp(knot) * self.powers[0] + self.powers[1] for knot in knots)
-        values = [Cholesky(plan, matrix).log_determinant for matrix in shifted]
+        values = [Cholesky(pattern.plan, matrix).log_determinant for matrix in shifted]
         return make_interp_spline(knots, values, k=5)
 
     def precision(self, log_kappa2: Floats, log_sd: Floats) -> tuple[Floats, Floats]:
         """Entries × fields of Q, by (1), and of its derivative in log κ²."""
-        scale = np.exp(-2 * log_sd) / (4 * np.pi)
         kappa2 = np.exp(log_kappa2)
-        of_powers = np.array([kappa2, np.full_like(kappa2, 2), 1 / kappa2])
-        derivative = np.array([kappa2, np.zeros_like(kappa2), -1 / kappa2])
-        return self.powers.T @ (scale * of_powers), self.powers.T @ (scale * derivative)
+        tau = np.exp(-2 * log_sd) / (4 * np.pi * kappa2)
+        polynomial, d_polynomial = in_powers_of_l(2, kappa2)
+        return self.powers.T @ (tau * polynomial), self.powers.T @ (tau * d_polynomial)
 
     def log_determinant(self, log_kappa2: Floats, log_sd: Floats) -> tuple[float, Floats]:
         """Σ log |Q| over the fields, by (2), and its derivative in each log κ²."""
