@@ -58,6 +58,17 @@ def bend_structure(knots: Floats) -> Floats:
     return structure * np.diag(np.linalg.inv(structure)).mean()
 
 
+def bend_root(knots: Floats, values: Floats) -> Floats:
+    """Values × inner knots: the bends that independent changes of slope give.
+
+    It is a root of the covariance A R⁻¹ Aᵀ, up to a factor, for values within the knots.
+    """
+    knots, values = ((each - knots[0]) / (knots[-1] - knots[0]) for each in (knots, values))
+    inner = knots[1:-1]
+    hinges = np.maximum(values[:, None] - inner, 0) - np.outer(values, 1 - inner)
+    return hinges * np.sqrt(knots[2:] - knots[:-2])
+
+
 def bend_prior(knots: Floats) -> KnownStructure:
     """The prior of the bend at the inner knots."""
     structure = bend_structure(knots)

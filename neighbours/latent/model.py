@@ -71,7 +71,7 @@ class Model:
         Each term's part of u, and of θ.
     of_family : slice
         The family's part of θ.
-    projection, gather : csr_array
+    projection, gather : sparse array
         A and Aᵀ.
     pattern : Pattern
     places : list
@@ -99,8 +99,8 @@ class Model:
         self.nodes = _consecutive([term.prior.pattern.size for term in terms])
 
         blocks = [term.projection for term in terms] or [sparse.csr_array((len(basis), 0))]
-        self.projection = sparse.csr_array(sparse.hstack(blocks, format="csr"))
-        self.gather = sparse.csr_array(self.projection.T)
+        self.projection = blocks[0] if len(blocks) == 1 else sparse.hstack(blocks, format="csr")
+        self.gather = self.projection.T
         self.pattern, self.places = self._joint_pattern()
         self.pairs = pair_products(self.projection, self.pattern)
         self.pairs_transposed = self.pairs.T

@@ -131,8 +131,11 @@ class TrustRegionNewton:
         root = (vectors * lengths).T
         radius = max(self._radius, 1e-9)
         box = np.clip([self.low - theta, self.high - theta], -radius, radius)
-        bounds = tuple(self._as_step(box) * scale)
-        step = lsq_linear(root, gradient @ vectors / lengths, bounds, "bvls").x
+        least, most = self._as_step(box) * scale
+        target = gradient @ vectors / lengths
+        step = vectors @ (target / lengths)
+        if (step < least).any() or (step > most).any():
+            step = lsq_linear(root, target, (least, most), "bvls").x
         self._expected = gradient @ step - np.sum((root @ step) ** 2) / 2
         self._move = step / scale
         self._move[self._linear] = np.log1p(self._move[self._linear])

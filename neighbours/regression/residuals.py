@@ -56,6 +56,8 @@ def residual_test(fit: Evaluation, left: LeftOut, graph: Graph, sampling: Sampli
         return pd.Series(np.nan, ["statistic", "expected", "variance", "z", "p"])
 
     def s_times(columns: Floats) -> Floats:
+        if sampling.is_plain:
+            return links @ columns * (n / total)
         return members @ (links @ (members.T @ columns)) * (n / total)
 
     def m_times(columns: Floats) -> Floats:

@@ -112,16 +112,15 @@ def _repeated_places(data: Inputs) -> str | None:
 def _bends(data: Inputs, fit: Evidence) -> str | None:
     """The rows at a covariate's two ends are left out: a bend to one row is only an outlier."""
     straight = [name for name in data.numeric if name not in data.smooth]
+    p_of_slopes = dict(zip(data.design.terms, fit.coefficients["p"].to_numpy()[1:], strict=False))
     bent = []
     for name in straight:
         values = data.covariate(name)
         knots = knots_for(values, _KNOTS)
         if len(knots) < 3:
             continue
-        inner = fit.leftover.without([int(values.argmin()), int(values.argmax())])
-        bend = bend_test(inner, values, knots)
-        slope = fit.coefficients.iloc[1 + list(data.design.terms).index(name)]
-        level = MILD_LEVEL if slope["p"] < bend.p else LEVEL
+        bend = bend_test(fit.leftover, values, knots, [int(values.argmin()), int(values.argmax())])
+        level = MILD_LEVEL if p_of_slopes[name] < bend.p else LEVEL
         if bend.p < level / len(straight):
             bent.append(name)
     if not bent:

@@ -11,7 +11,7 @@ s = Zᵀ P z,
 Its p is half that of χ² on one degree of freedom, which errs on the side of caution.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from scipy.special import chdtrc, fdtrc
 
 from ..core.design import Coding
 from ..core.types import Floats
-from ..latent.curves import bend_at, bend_structure
+from ..latent.curves import bend_root
 from ..latent.uncertainty import Contrasts
 
 Estimator = Callable[[Floats], Contrasts]
@@ -33,19 +33,6 @@ class Leftover(NamedTuple):
     pull: Floats
     of: Callable[[Floats], Floats]
 
-    def without(self, rows: list[int]) -> "Leftover":
-        """The same, if each of some rows had an effect of its own, and so no say in the rest."""
-        indicators = np.zeros((len(self.pull), len(rows)))
-        indicators[rows, range(len(rows))] = 1
-        of_rows = self.of(indicators)
-        taken = of_rows @ np.linalg.pinv(of_rows[rows], 1e-9)
-
-        def of(columns: Floats) -> Floats:
-            left = self.of(columns)
-            return left - taken @ left[rows]
-
-        return Leftover(self.pull - taken @ self.pull[rows], of)
-
     def dispersed(self, dispersion: float) -> "Leftover":
         """The same, for a response whose variance is so many times as large."""
         return Leftover(self.pull / dispersion, lambda columns: self.of(columns) / dispersion)
@@ -56,12 +43,22 @@ class Test(NamedTuple):
     p: float
 
 
-def bend_test(leftover: Leftover, values: Floats, knots: Floats) -> Test:
-    """Whether what a straight line in `values` leaves is a smooth curve in them."""
-    root = np.linalg.cholesky(np.linalg.inv(bend_structure(knots)))
-    columns = bend_at(knots, values) @ root
-    information, turn = np.linalg.eigh(columns.T @ leftover.of(columns))
-    scores = leftover.pull @ columns @ turn
+def bend_test(
+    leftover: Leftover, values: Floats, knots: Floats, left_out: Sequence[int] = ()
+) -> Test:
+    """Whether what a straight line in `values` leaves is a smooth curve in them.
+
+    The rows that are `left_out` each get an effect of their own, and so have no say.
+    """
+    columns = bend_root(knots, values)
+    count = columns.shape[1]
+    own_effects = np.arange(len(values))[:, None] == np.array(left_out, int)
+    both = np.hstack([columns, own_effects])
+    products = both.T @ leftover.of(both)
+    pulls = leftover.pull @ both
+    taken = products[:count, count:] @ np.linalg.pinv(products[count:, count:], 1e-9)
+    information, turn = np.linalg.eigh(products[:count, :count] - taken @ products[count:, :count])
+    scores = (pulls[:count] - taken @ pulls[count:]) @ turn
     seen = information > 1e-12 * information[-1]
     # Where other terms already hold every bend, as a class of the same values does, none is left.
     if not information[-1] > 1e-9 * np.sum(columns**2) * np.mean(leftover.pull**2):

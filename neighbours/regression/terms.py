@@ -66,7 +66,7 @@ class Terms:
 
 
 def interval_table(
-    estimate: Floats, error: Floats, freedom: Floats, index: pd.Index
+    estimate: Floats, error: Floats, freedom: Floats, index: pd.Index, **more: Floats
 ) -> pd.DataFrame:
     """``estimate``, ``error``, and the ``lower`` and ``upper`` ends of Student's 95% interval."""
     margin = stdtrit(np.minimum(freedom, 1e12), 0.975) * error
@@ -76,12 +76,12 @@ def interval_table(
         "lower": estimate - margin,
         "upper": estimate + margin,
     }
-    return pd.DataFrame(columns, index)
+    return pd.DataFrame(columns | more, index)
 
 
 def contrast_table(contrasts: Contrasts, index: pd.Index) -> pd.DataFrame:
     """`interval_table` of some contrasts, with a two-sided ``p``."""
     error = np.sqrt(np.maximum(np.diag(contrasts.covariance), 0))
-    table = interval_table(contrasts.estimate, error, contrasts.freedom, index)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return table.assign(p=2 * stdtr(contrasts.freedom, -np.abs(contrasts.estimate) / error))
+        p = 2 * stdtr(contrasts.freedom, -np.abs(contrasts.estimate) / error)
+    return interval_table(contrasts.estimate, error, contrasts.freedom, index, p=p)
