@@ -8,11 +8,14 @@ from ..latent.curves import bend_at
 from ..latent.families import Gaussian
 from ..latent.henderson import System, variances
 from ..latent.uncertainty import Contrasts
+from ..runtime.threads import slices
 from . import date_levels
 from .inputs import Inputs
 from .mixed import Mixed
 from .term_tests import Leftover, Test, bend_test
 from .terms import Terms, contrast_table, interval_table
+
+_DATES_AT_ONCE = 64
 
 
 def coefficients(data: Inputs, terms: Terms, fit: Mixed) -> Contrasts:
@@ -91,13 +94,17 @@ def date_effects(data: Inputs, terms: Terms, fit: Mixed) -> pd.DataFrame | None:
     if dates is None:
         return None
     count = len(dates.labels)
-    of_beta = np.zeros((count, len(fit.known)))
-    of_u = np.zeros((count, len(fit.search.best.u)))
-    if data.free_dates:
-        of_beta = date_levels.coding(count) @ terms.contrasts[1 - count :]
-    for _, _, nodes in fit.of_kind("dates"):
-        of_u[:, nodes] = np.eye(count) - 1 / count
-    return contrast_table(fit.contrasts(of_beta, of_u), dates.labels).drop(columns="p")
+    tables = []
+    for batch in slices(count, _DATES_AT_ONCE):
+        chosen = np.arange(count)[batch]
+        of_beta = np.zeros((len(chosen), len(fit.known)))
+        of_u = np.zeros((len(chosen), len(fit.search.best.u)))
+        if data.free_dates:
+            of_beta = date_levels.coding(count)[chosen] @ terms.contrasts[1 - count :]
+        for _, _, nodes in fit.of_kind("dates"):
+            of_u[:, nodes] = (chosen[:, None] == np.arange(count)) - 1 / count
+        tables.append(contrast_table(fit.contrasts(of_beta, of_u), dates.labels[batch]))
+    return pd.concat(tables).drop(columns="p")
 
 
 def date_field_values(fit: Mixed) -> Floats | None:

@@ -182,7 +182,7 @@ def read_inputs(
     return Inputs(
         name=name,
         response=y,
-        design=_whole_design(covariates, fixed, sampling, used),
+        design=_whole_design(covariates, fixed, sampling, used, y),
         shown=len(covariates.terms),
         maps=fixed.values,
         filtered=maps is not None,
@@ -273,7 +273,9 @@ def _without_graph(sites: Classes | None, ids: pd.Index) -> tuple[Graph, Integer
     return Graph.from_sparse(sparse.csr_array((len(labels), len(labels))), labels), codes
 
 
-def _whole_design(covariates: Design, maps: Table, sampling: Sampling, graph: Graph) -> Design:
+def _whole_design(
+    covariates: Design, maps: Table, sampling: Sampling, graph: Graph, y: Floats | Distribution
+) -> Design:
     """The columns of X: the covariates, the fixed maps, and the dates' levels if they are free."""
     terms = covariates.terms
     if "intercept" in terms and covariates.standardised[2][terms.get_loc("intercept")] > 0:
@@ -281,7 +283,7 @@ def _whole_design(covariates: Design, maps: Table, sampling: Sampling, graph: Gr
     values = np.hstack([covariates.values, maps.values[sampling.site_of_rows(graph)]])
     whole = Design(values, terms.append(maps.columns.index.astype(str)), covariates.coding)
     dates = sampling.dates
-    if dates is None or not date_levels.are_free(dates, whole):
+    if dates is None or not date_levels.are_free(dates, whole, y):
         return whole
     levels = date_levels.coding(len(dates.labels))[dates.codes]
     names = pd.Index([f"date[{date}]" for date in dates.labels[:-1]], dtype=str)

@@ -153,6 +153,23 @@ def test_a_covariate_of_the_date_alone_makes_the_dates_levels_random(visits):
     assert fit.degrees_of_freedom["year"] < 30 < fit.degrees_of_freedom["heat"]
 
 
+def test_a_date_with_no_catch_gets_a_low_but_finite_level(visits):
+    table = visits.table.copy()
+    table.loc[table.year == 2003, "negative_binomial"] = 0
+    fit = visits.fit(table, "negative_binomial", space=None)
+    assert fit.date_effects["estimate"].idxmin() == 2003
+    assert fit.coefficients.loc["heat", "estimate"] == pytest.approx(0.5, abs=0.15)
+
+
+def test_a_long_series_of_days_has_random_levels_that_follow_it(rng):
+    day = np.repeat(np.arange(150), 2)
+    dates = pd.Timestamp("2020-01-01") + pd.to_timedelta(day, "D")
+    y = np.sin(day / 10) + rng.normal(0, 0.3, 300)
+    fit = nb.regress(y, None, None, None, time=dates)
+    assert np.corrcoef(fit.date_effects["estimate"], np.sin(np.arange(150) / 10))[0, 1] > 0.97
+    assert fit.predict(None, time="2020-01-17")["mean"].iloc[0] == pytest.approx(1, abs=0.3)
+
+
 def test_weights_alone_are_weighted_least_squares(visits):
     table, weights = visits.table, np.arange(1.0, 151)
     fit = nb.regress(table.gaussian, table.heat, None, None, weights=1e6 * weights)
