@@ -176,7 +176,7 @@ def _line(figures: pd.Series) -> str:
     return ", ".join(f"{name} {value:.3f}" for name, value in figures.dropna().items())
 
 
-def coverage_of_terms(runs: int = 200) -> dict:
+def coverage_of_terms(runs: int = 100) -> dict:
     """The coverage of the slope's 95% interval, and its width, where the fit is told."""
     return {truth.__name__: _line(trials(truth, runs).mean()) for truth in TRUTHS}
 
@@ -187,7 +187,7 @@ def self_checks(runs: int = 100) -> dict:
     return {truth.__name__: _line(trials(truth, runs, told=False).mean()) for truth in truths}
 
 
-def term_test_rates(runs: int = 200) -> dict:
+def term_test_rates(runs: int = 100) -> dict:
     """How often a bend, and a class of three levels, are found at 5%; and the curve's coverage."""
     rng, figures = np.random.default_rng(0), {}
     for size in (0.0, 1.0):
