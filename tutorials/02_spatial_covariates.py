@@ -73,11 +73,19 @@ places = nb.read_table(folder / "places.csv")
 
 ordination = nb.rda(fauna, environment, rng=0)
 print(ordination.test.round(3))
+print(ordination.term_tests.round(3))
+print(ordination.summary.head(4).round(3))
+nb.plot.triplot(ordination)
 nb.plot.maps(ordination, places, k=3)
 
 # %%
-# The first map is a gradient along the plot. That is a warning: this R² and its p take the cores as
-# independent, but any smooth covariate would explain some of a gradient.
+# ``term_tests`` tests each covariate given all the others, and the summary tests each map, or
+# *axis*, given those before it. Water adds the most. In the *triplot*, a species rises along the
+# arrows that point its way: LCIL lives in wet cores, and TVEL in dry ones.
+#
+# The first map is a gradient along the plot. That is a warning: this R² and all these p-values take
+# the cores as independent, but any smooth covariate would explain some of a gradient. The command's
+# sentence on which covariates matter allows for that.
 #
 # Space, as covariates
 # --------------------
@@ -95,7 +103,7 @@ chosen = nb.select_eigenmaps(fauna, graph, rng=0)
 print(chosen)
 nb.plot.maps(chosen.eigenmaps)
 
-# sphinx_gallery_thumbnail_number = 2
+# sphinx_gallery_thumbnail_number = 3
 
 # %%
 # Which scales matter? A *scalogram* gives the share of the variation in each block of eigenmaps.
@@ -114,19 +122,30 @@ nb.plot.scalogram(nb.scalogram(fauna, eigenmaps, blocks=10, rng=0))
 # are as smooth as the real one (Clappe, Dray and Peres-Neto 2018).
 
 shares = nb.partition_variation(fauna, environment, chosen, graph, rng=0)
-classical = nb.partition_variation(fauna, environment, chosen, rng=0)
-print(shares.to_frame("with the graph").assign(without=classical).round(3))
+space_alone = shares.attrs["classical"]["space"]
+print(f"space alone: {space_alone:.3f}; discount: {shares.attrs['discount']:.3f}")
 print("p of each alone:", shares.attrs["p"])
 print("p of each in all:", shares.attrs["p_total"])
 nb.plot.partition(shares)
 
 # %%
-# Believe the first column. The second is the classical one, as from vegan's ``varpart``, and it
-# credits the environment with what any smooth maps would explain.
+# The thin lines are the classical fractions, as from vegan's ``varpart``, which credit the
+# environment with what any smooth maps would explain. That part is the *discount*. It is no
+# evidence for the environment, and none for space either: *space alone* is only what the eigenmaps
+# add to the covariates. ``shares["space"]`` is the sum of the two.
 #
 # The environment does matter, but nearly all that it explains is shared. These data cannot say
 # whether the mites follow it, or something else that runs along the plot.
 #
+# Many species have an optimum along a gradient. Straight lines miss that, and what they miss passes
+# for space. With ``smooth=True``, the covariates that are numbers act through one curved surface.
+# The command tests it, and uses it where it is clearly better. Here it is not, and space alone
+# shrinks but survives.
+
+curved = nb.partition_variation(fauna, environment, chosen, graph, rng=0, smooth=True).attrs
+print(f"space alone: {curved['classical']['space']:.3f} (p = {curved['p']['space']:.3f})")
+
+# %%
 # One species, one effect
 # -----------------------
 #
@@ -170,7 +189,7 @@ plt.show()
 # --------------------
 #
 # - Space alone is not proof of dispersal. It may be an environment that you did not measure.
-# - The shared part is a difference, and has no test. A negative share is read as none.
+# - The shared part and the discount are differences, with no test. A negative share is read as none.
 # - The shares depend on the graph. To try several, give ``select_eigenmaps`` all of them at once,
 #   so that it allows for the choice.
 # - An effect that vanishes with space is not disproved. A covariate that varies only broadly cannot
@@ -183,7 +202,7 @@ plt.show()
 # The assertions check the words that are not computed.
 
 p, p_total, lcil = shares.attrs["p"], shares.attrs["p_total"], fits["LCIL"]
-assert max(p_total["environment"], p["space"], lcil["p"]) < 0.05
+assert max(p_total["environment"], p["space"], curved["p"]["space"], lcil["p"]) < 0.05
 assert min(p["environment"], fits["LRUG"]["p"]) > 0.05
 assert shares["shared"] > 5 * shares["environment"]
 
@@ -192,7 +211,8 @@ graph explained {1 - shares["residual"]:.0%} of the variation in the Hellinger-t
 (adjusted R², corrected by 999 spatial surrogates of the environment). The environment explained
 {shares["environment"] + shares["shared"]:.0%} (p = {p_total["environment"]:.3f}), but only
 {shares["environment"]:.0%} apart from space (p = {p["environment"]:.2f}). Space alone explained
-{shares["space"]:.0%} (p = {p["space"]:.3f}). In regressions with a spatial random field, the
+{space_alone:.0%} (p = {p["space"]:.3f}), and the covariates matched {shares.attrs["discount"]:.0%}
+no better than their surrogates did. In regressions with a spatial random field, the
 transformed abundance of LCIL rose by {lcil["estimate"]:.2f} for each 100 g/L of water (95% interval
 {lcil["lower"]:.2f} to {lcil["upper"]:.2f}), while LRUG showed no clear effect
 ({fits["LRUG"]["lower"]:.2f} to {fits["LRUG"]["upper"]:.2f})."""

@@ -103,9 +103,9 @@ print("real factors:", page.tables["routes"]["real_factors"].dropna().to_dict())
 
 # %%
 # A factor's *amplitude* says how much of it each year holds. The bank is there every year, and the
-# shift changes its sign.
+# shift changes its sign. The two routes agree on that too.
 
-nb.plot.amplitudes(eom, k=2)
+nb.plot.amplitudes({"variogram route": eom, "graph route": moran}, k=2)
 
 # %%
 # Why the routes agree
@@ -126,7 +126,8 @@ nb.plot.variograms(nb.variogram(eom.maps.iloc[:, :3], cells, np.linspace(5, 75, 
 
 # %%
 # One can also fit a single model to all the years' variograms, a *coregionalisation*, and take its
-# factors. They are much the same maps again.
+# factors. They are much the same maps again. In the command, ``--coregionalisation`` adds them as a
+# route.
 
 filled = page.results["PCA"].reconstruct()  # All the components give back the table, gaps filled.
 modelled = nb.fit_coregionalisation(nb.variogram(filled, cells)).factors(filled)
@@ -137,15 +138,17 @@ print(nb.compare({"band": eom, "model": modelled}, k=2).table["map_correlation"]
 # ----------------
 #
 # Each route wins on its own measure, so they are judged on cells that they have not seen. Each is
-# fitted again without one of five compact blocks, and scored there: by how smooth its maps still
+# fitted again without one of ten compact blocks, and scored there: by how smooth its maps still
 # are, and by the share of the variance that they predict. A route wins only by a lead that holds
-# over the blocks. "The data cannot tell" is a common verdict, and a useful one.
+# over the blocks. "The data cannot tell" is a common verdict, and a useful one: ``leads`` says how
+# large each difference could be, with a 95% interval.
 
 comparison = page.results["comparison"]
 print(
     comparison.table[["map_correlation", "held_out_autocorrelation", "held_out_explained"]].round(2)
 )
-print(textwrap.fill(comparison.verdict, 88))
+print(comparison.leads.xs("held_out_explained", level="score").round(3))
+print(textwrap.fill(page.findings[0], 88))
 nb.plot.comparison(comparison)
 plt.show()
 
@@ -170,7 +173,9 @@ terminal("""neighbours krige trawls.csv --long year density --transform log1p --
 # - Two factors of nearly equal strength can come out in any mixture. Read a single map only if it
 #   survives a change of graph.
 # - Real means smoother than noise. It does not mean that one process made the map.
-# - Five blocks can show only a large difference between routes.
+# - The number of real factors can depend on the step. The command counts them again in cells a
+#   quarter smaller and larger, and cautions if it does.
+# - Ten blocks cannot show a small difference between routes. Read the interval of the lead.
 #
 # A conclusion
 # ------------
@@ -187,6 +192,6 @@ alike = comparison.table["map_correlation"].drop("PCA").min()
 conclusion = f"""Log densities were averaged in {len(table)} cells of 10 km. Two factors were real
 both as empirical orthogonal maps and in a Moran analysis (199 permutations, at 5%): a lasting bank,
 and a shift between west and east. They held {eom.explained.iloc[:2].sum():.0%} of the variance. The
-routes gave much the same maps (mean r of at least {alike:.2f}). On five held-out blocks they
+routes gave much the same maps (mean r of at least {alike:.2f}). On ten held-out blocks they
 predicted {scores.min():.0%} to {scores.max():.0%} of the variance, and none was clearly best."""
 print(textwrap.fill(conclusion, 88))
