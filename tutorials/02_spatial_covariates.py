@@ -189,7 +189,7 @@ plt.show()
 # --------------------
 #
 # - Space alone is not proof of dispersal. It may be an environment that you did not measure.
-# - The shared part and the discount are differences, with no test. A negative share is read as none.
+# - The shared part and the discount are differences, with no test. Read a negative share as none.
 # - The shares depend on the graph. To try several, give ``select_eigenmaps`` all of them at once,
 #   so that it allows for the choice.
 # - An effect that vanishes with space is not disproved. A covariate that varies only broadly cannot

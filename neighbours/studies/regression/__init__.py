@@ -74,9 +74,15 @@ def regress(
         its `tables` are:
 
         - ``partition``: the rows environment, shared, space and residual, with ``adjusted_r2`` and
-          ``p``, and with ``total`` and ``p_total``, which include the shared part.
+          ``p``, and with ``total`` and ``p_total``, which include the shared part. Space alone is
+          the ``classical`` share of space; its ``adjusted_r2`` also holds the ``discount``.
+        - ``term_tests``: as from `neighbours.rda`, with ``p_surrogate``, which allows for
+          autocorrelation.
+        - ``surface_test``: the ``df`` and ``adjusted_r2`` that a smooth surface adds to straight
+          lines, and its ``p``. At 0.01 or less the other tables are those of ``smooth=True``, and
+          ``partition_straight`` is that of the lines.
         - ``rda_maps``, ``rda_amplitudes``, ``rda_correlations``: sites, responses and terms × axes.
-        - ``rda_summary``: each axis's ``eigenvalue`` and the share ``explained``.
+        - ``rda_summary``: each axis's ``eigenvalue``, the share ``explained`` and ``p``.
         - ``rda_test``: one row, with ``r2``, ``adjusted_r2``, ``f`` and ``p``.
         - ``selection``: a row per eigenmap kept, with ``r2``, ``cumulative_r2``, ``adjusted_r2``
           and ``p``. ``selected_maps`` is sites × those maps.
