@@ -56,6 +56,7 @@ def independent_result(data: Inputs, terms: Terms, basis: Floats, fit: Ordinary)
         parameters=pd.Series(
             {"dispersion": dispersion} if counts else {"noise_sd": np.sqrt(dispersion)}
         ),
+        log_likelihood=float(fit.log_likelihood),
         aic=2 * (k + (not counts) - fit.log_likelihood),
         scaled_residuals=fit.residuals,
         residual_test=test,
@@ -111,6 +112,7 @@ def mixed_result(data: Inputs, terms: Terms, basis: Floats, fit: Mixed, nearest:
         **spatial,
         **fitted,
         parameters=pd.Series(parameters, dtype=float),
+        log_likelihood=float(fit.log_likelihood),
         aic=2 * (len(best.beta) + len(best.theta) - fit.log_likelihood),
         scaled_residuals=left.residuals,
         residual_test=test,

@@ -100,8 +100,8 @@ class Regression(Result):
     deviance, r2 : float
         The deviance of `fitted` (for a Gaussian, the sum of squares), and the share of the
         intercept's deviance that it saves. The field's part counts, so a high R² is no virtue.
-    aic : float
-        From the full likelihood, with any field integrated out, so that it compares between spaces.
+    log_likelihood, aic : float
+        Of the full likelihood, with any field integrated out, so that they compare between spaces.
     residual_test : Series
         Moran's I of the standardised residuals: ``statistic``, ``expected``, ``variance``, ``z``
         and a one-sided ``p``, by Cliff and Ord's moments for a regression.
@@ -173,6 +173,7 @@ class Regression(Result):
     row_dates: Integers | None = None
     joint: Posterior | None = None
     random_terms: tuple[RandomTerm, ...] = ()
+    log_likelihood: float = np.nan
 
     @property
     def fitted(self) -> Labelled:

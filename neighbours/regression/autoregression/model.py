@@ -70,6 +70,7 @@ def fit_autoregression(data: Inputs, space: str) -> Autoregression:
         impacts=_impacts(fit, terms, data.design.terms, spatial_filter) if lag_model else None,
         r2=float(1 - squares / np.sum((y - y.mean()) ** 2)),
         deviance=float(squares),
+        log_likelihood=float(fit.log_likelihood),
         aic=2 * (k + 2 - fit.log_likelihood),
         residual_test=test,
         notes=_notes(name, fit.rho, data.graph, test["p"]),
