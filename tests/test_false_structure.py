@@ -105,6 +105,19 @@ def test_a_page_finds_nothing_in_cores_and_says_why(rng):
     assert not page.warnings
 
 
+def test_a_page_finds_the_clusters_of_the_places_means_in_any_order_of_the_rows(rng):
+    x, graph = study.cores(40, rng, strength=3.0)
+    rows = pd.DataFrame({"x": graph.coords[:, 0], "y": graph.coords[:, 1], "v": x[:, 0]})
+    stations = rows.groupby(["x", "y"], as_index=False).mean()
+    expected = nb.local_moran(stations["v"], nb.graphs.knn(stations[["x", "y"]], 4), rng=0)
+    for table in (rows, rows.sort_values("v", ignore_index=True)):
+        with no_figures():
+            page = nb.analyse(table[["v"]], nb.graphs.knn(table[["x", "y"]], 4))
+        found = page.tables["clusters"].groupby(table["x"])["p_fdr"].max()
+        assert found.tolist() == expected["p_fdr"].tolist()
+    assert found.min() < 0.05
+
+
 def test_a_page_says_where_the_noise_under_its_clusters_is_large(rng):
     points = rng.random((300, 2))
     catch = study.NOISES["12-fold"](points, 1, rng)[:, 0]

@@ -8,9 +8,11 @@ import pandas as pd
 from ...algebra.forms.quadratic import standardised
 from ...autocorrelation.local import local_moran
 from ...autocorrelation.uneven_spread import uneven_spread
-from ...core.errors import counted, listed
+from ...core.errors import counted, listed, warn
+from ...core.graph import Graph
 from ...core.ids import is_default
-from ...core.types import Integers
+from ...core.places import shared_places
+from ...core.types import Integers, Missing
 from ...report.text import p_is
 from ...runtime.progress import track
 from ..setting import Setting
@@ -55,7 +57,9 @@ def add_clusters(
         for j in track(tested, "Finding clusters"):
             column = variables.column(j)
             with assumptions_unsaid():
-                result = ignoring_gaps(local_moran, column, variables.graph, permutations, rng=rng)
+                result = ignoring_gaps(
+                    _local_by_place, column, variables.graph, permutations, rng=rng
+                )
             local[j] = result.reindex(variables.graph.ids)
         table = report.printed
         if local and permutations:
@@ -76,6 +80,22 @@ def add_clusters(
     )
 
 
+def _local_by_place(
+    column: pd.Series, graph: Graph, permutations: int, *, rng: int | None, missing: Missing
+) -> pd.DataFrame:
+    """`local_moran`. Rows that share a place all get the result of their mean."""
+    measured = graph.take(column.notna().to_numpy())
+    if (places := shared_places(measured)) is not None:
+        links = places.links(measured.adjacency)
+        if links.nnz and len(places) >= 4:
+            ids = measured.ids[places.first_rows]
+            means = pd.Series(places.means(column.dropna().to_numpy()), ids, name=column.name)
+            local = local_moran(means, Graph(links, ids), permutations, rng=rng)
+            return local.iloc[places.of_row].set_axis(measured.ids)
+        warn("Too few places are linked to each other, so a cluster here may be only one place.")
+    return local_moran(column, graph, permutations, rng=rng, missing=missing)
+
+
 def _caution_of_spread(
     setting: Setting, variables: Variables, local: dict[int, pd.DataFrame]
 ) -> None:
@@ -89,9 +109,10 @@ def _caution_of_spread(
             uneven[j] = found.in_words(graph, list(compress(setting.labels, measured)))
     if uneven:
         first, where = next(iter(uneven.items()))
+        which = f"in {variables.subject(first)}, " if len(uneven) > 1 else ""
         setting.report.cautions.append(
-            f"The spread of {listed([variables.names[j] for j in uneven])} is uneven. In "
-            f"{variables.subject(first)}, {where}. The local test assumes one spread everywhere, "
+            f"The spread of {listed([variables.names[j] for j in uneven])} is uneven: {which}"
+            f"{where}. The local test assumes one spread everywhere, "
             "so a cluster where it is large may be noise."
         )
 

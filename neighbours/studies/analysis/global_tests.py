@@ -65,9 +65,9 @@ def _add_cautions(report: Report, variables: Variables, only_by_shuffles: Boolea
     sharing = shared_places_in_words(variables.graph)
     if sharing:
         report.cautions.append(
-            f"{sharing} The tests of the whole map and of the factors take each place as one unit. "
-            "The search for clusters counts each row, so it can take one unusual place for a "
-            "cluster. Average the rows of each place before you trust one."
+            f"{sharing} Such rows are not separate evidence of a pattern, so the findings take "
+            "each place as one unit. In the tables, only the p by signs does so; the other tests "
+            "of I and c count each row."
         )
     if only_by_shuffles.any():
         names = listed([variables.names[j] for j in np.flatnonzero(only_by_shuffles)])
