@@ -27,6 +27,14 @@ def build_graph(spec: str | None, source: Source, *, snap: float, binary: bool) 
 
     A graph file may claim a column as its key, so ask for the variables afterwards.
     """
+    graph = _named_graph(spec, source, snap, binary)
+    if not source.reading.row_standardise:
+        return graph
+    source.facts["weights"] = "row-standardised"
+    return graph.row_standardised()
+
+
+def _named_graph(spec: str | None, source: Source, snap: float, binary: bool) -> Graph:
     on_grid = source.is_cube and source.table.ndim == 3
     spec = spec or ("grid" if on_grid else "queen" if source.has_polygons else "gabriel")
     name = spec.lower()

@@ -125,6 +125,9 @@ class Reading:
         str | None,
         option("What the coordinates are in, such as EPSG:32631.", "--crs", metavar="CRS"),
     ] = None
+    row_standardise: Annotated[
+        bool, option("Make each site's weights add up to 1, as GeoDa does.", "--row-standardise")
+    ] = False
 
     def conditions(self) -> dict[str, dict[str, list[str]]]:
         """The ``--where`` flags, as the arguments `where` and `exclude` of `read_table`."""
