@@ -175,3 +175,36 @@ def test_counts_are_refused_with_a_way_out(columbus):
 @pytest.mark.parametrize("space", SPACES)
 def test_the_intervals_cover_with_skewed_errors(space):
     assert min(covered(space, "skewed", 60).values()) >= 0.85
+
+
+def notes_of(space, seed, bend=0.0, spread=0.0):
+    """The notes on a fit whose covariate is smooth, and whose errors are autoregressive."""
+    rng = np.random.default_rng(seed)
+    graph = nb.graphs.grid((12, 12))
+    unfilter = np.linalg.inv(np.eye(144) - 0.7 * graph.row_standardised().adjacency.toarray())
+    x = unfilter @ rng.normal(size=144)
+    effect = x + bend * x**2
+    noise = rng.normal(size=144) * np.exp(spread * x)
+    y = effect + unfilter @ noise if space == "error" else unfilter @ (effect + noise)
+    return " ".join(nb.regress(y, x, graph, space).notes)
+
+
+@pytest.mark.parametrize("space", SPACES)
+def test_a_bend_and_an_uneven_spread_get_a_note_with_a_remedy_that_runs(space):
+    assert "not a straight line" in notes_of(space, 0, bend=0.4)
+    note = notes_of(space, 0, spread=0.4)
+    assert "spread of the residuals" in note
+    assert 'with space="auto"' in note
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("space", ["lag", "error"])
+def test_a_model_that_is_right_is_seldom_cautioned(space):
+    assert sum("takes no curves" in notes_of(space, seed) for seed in range(100)) <= 3
+
+
+def test_rows_at_repeated_places_get_a_note():
+    rng = np.random.default_rng(0)
+    graph = nb.graphs.knn(np.repeat(rng.random((30, 2)), 3, axis=0), 4)
+    fit = nb.regress(rng.normal(size=90), rng.normal(size=90), graph, "error")
+    assert any("only 30 places" in note for note in fit.notes)

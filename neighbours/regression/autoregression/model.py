@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...algebra.least_squares import orthonormal_basis
+from ...algebra.least_squares import orthonormal_basis, residualise
 from ...autocorrelation.residuals import residual_moran
 from ...core.advice import option
 from ...core.design import Design
@@ -15,6 +15,8 @@ from ...core.types import Floats
 from ...latent.uncertainty import Contrasts
 from ..inputs import Inputs
 from ..ordinary import least_squares
+from ..self_checks import Evidence, self_checks
+from ..term_tests import Leftover
 from ..terms import Terms, contrast_table
 from .impacts import impacts_of
 from .likelihood import BOUND, Estimate, maximise
@@ -59,7 +61,17 @@ def fit_autoregression(data: Inputs, space: str) -> Autoregression:
     name = "rho" if lag_model else "lambda"
     squares = fit.residuals @ fit.residuals
     parameters = {name: fit.rho, f"{name}_error": rho_error, "noise_sd": np.sqrt(squares / n)}
-    test = _residual_test(fit, data.graph)
+    regressors = orthonormal_basis(fit.regressors / np.sqrt(np.mean(fit.regressors**2, axis=0)))
+    # This takes ρ for known, and so errs toward passing.
+    test = residual_moran(fit.residuals[:, None], regressors, data.graph).iloc[0].rename(None)
+    leftover = _leftover(fit, regressors, spatial_filter, lag_model)
+    evidence = Evidence(
+        coefficients,
+        leftover.dispersed(squares / freedom),
+        fit.residuals,
+        y - fit.residuals,
+        are_independent=not test["p"] < 0.05,
+    )
     return Autoregression(
         name=data.name,
         family="gaussian",
@@ -73,7 +85,7 @@ def fit_autoregression(data: Inputs, space: str) -> Autoregression:
         log_likelihood=float(fit.log_likelihood),
         aic=2 * (k + 2 - fit.log_likelihood),
         residual_test=test,
-        notes=_notes(name, fit.rho, data.graph, test["p"]),
+        notes=_notes(name, fit.rho, data.graph, test["p"]) + _self_checks(data, evidence, space),
         graph=data.graph,
         whole_graph=data.whole,
         sites=data.sites,
@@ -128,10 +140,29 @@ def _impacts(
     return table.set_axis(pd.Index(names, dtype=str, name="term"))
 
 
-def _residual_test(fit: Estimate, graph: Graph) -> pd.Series:
-    """Moran's test of e. It takes ρ for known, and so errs toward passing."""
-    basis = orthonormal_basis(fit.regressors / np.sqrt(np.mean(fit.regressors**2, axis=0)))
-    return residual_moran(fit.residuals[:, None], basis, graph).iloc[0].rename(None)
+def _leftover(
+    fit: Estimate, regressors: Floats, spatial_filter: SpatialFilter, lag_model: bool
+) -> Leftover:
+    """P = Bᵀ M B, where M takes out the regressors. In the lag model a new term is not filtered."""
+    rho = 0.0 if lag_model else fit.rho
+    w = spatial_filter.w
+
+    def of(columns: Floats) -> Floats:
+        left = residualise(regressors, columns - rho * (w @ columns))
+        return left - rho * (w.T @ left)
+
+    return Leftover(fit.residuals - rho * (w.T @ fit.residuals), of)
+
+
+def _self_checks(data: Inputs, evidence: Evidence, space: str) -> tuple[str, ...]:
+    """The checks that every fit makes. Their remedies are arguments that these models refuse."""
+    notes = self_checks(data, evidence)
+    if notes:
+        notes[-1] += (
+            f" The {space} model takes no curves, samples or weights, so transform a column, or "
+            f"use those with {option('space', 'auto')}."
+        )
+    return tuple(notes)
 
 
 def _notes(name: str, rho: float, graph: Graph, residual_p: float) -> tuple[str, ...]:
