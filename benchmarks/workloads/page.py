@@ -1,5 +1,7 @@
 """Writing a report's page."""
 
+import warnings
+
 import geopandas
 import numpy as np
 import pandas as pd
@@ -26,7 +28,8 @@ def voronoi_report(n: int, corners: int = 0):
     waves = np.sin(points @ np.random.default_rng(2).normal(0, 8, (2, 12)))
     table = pd.DataFrame(waves + random_table(n, 12)).add_prefix("v")
     where = geopandas.GeoDataFrame({"name": [f"Tract {i}" for i in range(n)]}, geometry=polygons)
-    return nb.analyse(table, graph.with_coords(where), where=where, permutations=99)
+    with warnings.catch_warnings(action="ignore", category=nb.NeighboursWarning):
+        return nb.analyse(table, graph.with_coords(where), where=where, permutations=99)
 
 
 def _writing(scale: int) -> Workload:

@@ -38,6 +38,12 @@ def text_table(
     return TextTable(title, rows, caption, _parts(rows))
 
 
+def leading(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """With those of these columns that it has first, where a phone shows them."""
+    first = [name for name in columns if name in frame]
+    return frame[[*first, *frame.columns.drop(first)]]
+
+
 def _parts(rows: list[list[str]]) -> list[list[int]]:
     """The columns in groups that fit across the paper, each beside the rows' names."""
     widths = [

@@ -176,8 +176,8 @@ def _show_graph(report: Report, graph: Graph) -> None:
         caption = "The sites' links are too many to draw."
         report.method.linked(graph, [graded("Number of neighbours", links)], caption)
         return
-    kinds = np.where(links == 0, "island", "linked")
-    layer = named("The graph", kinds, {"island": RED, "linked": "#e6e1d3"})
+    kinds = np.where(links == 0, "island", "has neighbours")
+    layer = named("The graph", kinds, {"island": RED, "has neighbours": "#e6e1d3"})
     layer = layer.telling({"neighbours": links})
     layer = replace(layer, links=np.column_stack(sparse.triu(graph.symmetric).nonzero()))
     if graph.n <= _MOST_SITES_LABELLED:

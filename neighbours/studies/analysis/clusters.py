@@ -13,6 +13,7 @@ from ...core.graph import Graph
 from ...core.ids import is_default
 from ...core.places import shared_places
 from ...core.types import Integers, Missing
+from ...report.tables import leading
 from ...report.text import p_is
 from ...runtime.progress import track
 from ..setting import Setting
@@ -70,6 +71,7 @@ def add_clusters(
             shown = min(max(len(structured), 1), _MOST_SHOWN)
             show_clusters(setting, section, variables, ranked, rates, shown)
             table = _with_cluster_sizes(table, local)
+        table = leading(table, ["Moran's I", "p of I", "sites_in_clusters"])
         section.table("Tests of spatial structure", table, _TABLE_GUIDE)
         if local and permutations:
             having = [j for j, each in ranked.items() if in_cluster(each).any()]

@@ -15,6 +15,7 @@ from ...factors.maf import eom, maf
 from ...factors.ordination import moran_analysis
 from ...factors.result import Factors
 from ...report.section import Section
+from ...report.tables import leading
 from ...runtime.progress import track
 from ..factor_tables import (
     MAX_TESTED,
@@ -81,7 +82,8 @@ def add_factorisations(
             add_factor_tables(setting, name, factors, "date" if dated else "variable")
             if p == 1:
                 continue
-            section.table(section.title.split(":")[0], factors.summary.head(10), _caption(factors))
+            summary = leading(factors.summary.head(10), ["explained", "real", "p"])
+            section.table(section.title.split(":")[0], summary, _caption(factors))
             if name != "maf" and (structured or factors.n_real):
                 _show_factors(setting, section, name, factors, dated)
             if name == "eof" and options.by_area:

@@ -7,6 +7,7 @@ from ... import plot
 from ...factors.compare import Comparison, paired_amplitudes
 from ...factors.result import Factors
 from ...report.page import Report
+from ...report.tables import leading
 from ..factor_tables import MOST_MAPS, chosen_factors, in_graph_order
 from ..setting import Setting
 from .routes import ROUTES
@@ -86,8 +87,7 @@ def _show_routes(setting: Setting, results: dict[str, Factors], k: int, found: b
 
 def _verdict_first(routes: pd.DataFrame) -> pd.DataFrame:
     """The held-out scores beside the routes' names, where a phone shows them."""
-    held_out = routes.filter(regex="^held_out")
-    table = held_out.join(routes.drop(columns=held_out.columns))
+    table = leading(routes, ["held_out_autocorrelation", "held_out_explained"])
     return table.rename(columns={"held_out_autocorrelation": "held out I"})
 
 

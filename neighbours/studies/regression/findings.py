@@ -70,7 +70,8 @@ def _both_tests(ordinary: pd.Series, spatial: pd.Series) -> str:
 
     def verdict(test: pd.Series) -> str:
         clearly = "" if test["p"] <= LEVEL else "not clearly "
-        return f"{clearly}autocorrelated (Moran's I = {test['statistic']:.2f}, {p_is(test['p'])})"
+        size = f"Moran's I = {test['statistic']:.2f}, against {test['expected']:.2f} by chance"
+        return f"{clearly}autocorrelated ({size}; {p_is(test['p'])})"
 
     words = f"The residuals of an ordinary regression are {verdict(ordinary)}."
     if np.isnan(spatial["p"]):
