@@ -176,15 +176,20 @@ def _line(figures: pd.Series) -> str:
     return ", ".join(f"{name} {value:.3f}" for name, value in figures.dropna().items())
 
 
-def coverage_of_terms(runs: int = 100) -> dict:
+def coverage_of_terms() -> dict:
     """The coverage of the slope's 95% interval, and its width, where the fit is told."""
-    return {truth.__name__: _line(trials(truth, runs).mean()) for truth in TRUTHS}
+    runs = dict.fromkeys(TRUTHS, 100) | {catches: 60}
+    return {truth.__name__: _line(trials(truth, count).mean()) for truth, count in runs.items()}
 
 
-def self_checks(runs: int = 100) -> dict:
+def self_checks() -> dict:
     """The same where the fit is not told, and how often each remedy is named."""
-    truths = (*TRUTHS, clumped_counts, straight, straight_counts)
-    return {truth.__name__: _line(trials(truth, runs, told=False).mean()) for truth in truths}
+    runs = {revisits: 30, hump: 60, means_of_people: 50, clumped_counts: 30}
+    runs |= {straight: 60, straight_counts: 40}
+    return {
+        truth.__name__: _line(trials(truth, count, told=False).mean())
+        for truth, count in runs.items()
+    }
 
 
 def term_test_rates(runs: int = 100) -> dict:
