@@ -10,8 +10,8 @@ Poisson   m exp η                 y − μ     μ            1
 Binomial  m p, for logit p = η    y − μ     m p (1 − p)  1 − 2 p
 ========  ======================  ========  ===========  =======
 
-A new family is a subclass of `Distribution`. `negative_binomial` is one with a parameter of its
-own. The Gaussian needs no approximation, so it is only a record of the response and its weights.
+A new family is a subclass of `Distribution`. `negative_binomial` and `tweedie` have parameters of
+their own. The Gaussian needs no approximation, so it is only a record of the response and weights.
 """
 
 from abc import ABC, abstractmethod
@@ -20,7 +20,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
-from scipy.special import expit, gammaln, log_expit, xlogy
+from scipy.special import betainc, expit, gammaincc, gammaln, log_expit, xlogy
 
 from ..core.types import Booleans, Floats
 from .priors import Parameter
@@ -72,6 +72,10 @@ class Distribution(ABC):
     def derivatives(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
         """At each row, the score ℓ′, the working weight w, and w′ / w."""
 
+    @abstractmethod
+    def probabilities(self, eta: Floats) -> tuple[Floats, Floats]:
+        """At each row, P(Y < y) and P(Y ≤ y)."""
+
     @staticmethod
     @abstractmethod
     def sampling_variance(
@@ -110,9 +114,17 @@ class Distribution(ABC):
         """The family at other values of its own parameters."""
         return replace(self, phi=tuple(phi))
 
+    def at_start(self) -> Self:
+        """The family at the first values to try."""
+        return self.at(np.array([each.start for each in self.parameters]))
+
     def take(self, rows: Booleans) -> Self:
         """The response at some of the rows."""
         return replace(self, y=self.y[rows], size=self.size[rows])
+
+    def best_predictor(self) -> Floats:
+        """The η around which each row's `probabilities` fall fastest."""
+        return self.start()
 
     def start(self) -> Floats:
         """Each row's own η, with half an event added so that it is finite."""
@@ -139,6 +151,10 @@ class Poisson(Distribution):
     def derivatives(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
         mean = self.size * np.exp(np.clip(eta, -300, 300))
         return self.y - mean, mean, np.ones(len(eta))
+
+    def probabilities(self, eta: Floats) -> tuple[Floats, Floats]:
+        mean = self.derivatives(eta)[1]
+        return np.where(self.y > 0, gammaincc(self.y, mean), 0), gammaincc(self.y + 1, mean)
 
     @staticmethod
     def sampling_variance(
@@ -168,6 +184,12 @@ class Binomial(Distribution):
         q = expit(-eta)
         score = self.y * q - (self.size - self.y) * p
         return score, self.size * p * q, q - p
+
+    def probabilities(self, eta: Floats) -> tuple[Floats, Floats]:
+        q = expit(-eta)
+        failures = self.size - self.y
+        below = np.where(self.y > 0, betainc(failures + 1, self.y, q), 0)
+        return below, np.where(failures > 0, betainc(failures, self.y + 1, q), 1)
 
     @staticmethod
     def sampling_variance(

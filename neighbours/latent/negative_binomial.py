@@ -15,7 +15,7 @@ Its parameter is φ = −log s, the log of the extra variance, which is 0 for Po
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import digamma, expit, gammaln, log_expit, xlogy
+from scipy.special import betainc, digamma, expit, gammaln, log_expit, xlogy
 
 from ..core.types import Floats
 from .families import Distribution, Sensitivity
@@ -56,6 +56,11 @@ class NegativeBinomial(Distribution):
         p = expit(logit)
         q = expit(-logit)
         return self.y * q - self._s * p, (self.y + self._s) * p * q, q - p
+
+    def probabilities(self, eta: Floats) -> tuple[Floats, Floats]:
+        q = expit(-self._logit(eta))
+        below = np.where(self.y > 0, betainc(self._s, self.y, q), 0)
+        return below, betainc(self._s, self.y + 1, q)
 
     def sensitivity(self, eta: Floats) -> Sensitivity:
         s = self._s

@@ -18,11 +18,11 @@ from scipy import sparse
 
 from ..algebra.precision.cholesky import Cholesky
 from ..core.types import Floats
-from ..runtime.threads import slices
+from ..runtime.threads import parallel, slices
 from .henderson import NoFactors, variances
-from .pattern import Pattern, joined_by
+from .pattern import Pattern, joined_by, pair_products
 
-_ROWS_AT_ONCE = 16_384
+_PAIRS_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +78,11 @@ def projected_variance(projection: sparse.csr_array, precision: sparse.csr_array
     if projection.nnz == 0:
         return np.zeros(projection.shape[0])
     widened = Pattern(Pattern(precision).ones() + joined_by(projection))
-    inverse = widened.matrix(Cholesky(widened.plan, widened.entries(precision)).selected_inverse())
-    parts = (projection[rows] for rows in slices(projection.shape[0], _ROWS_AT_ONCE))
-    return np.concatenate([(part @ inverse).multiply(part).sum(axis=1) for part in parts])
+    inverse = Cholesky(widened.plan, widened.entries(precision)).selected_inverse()
+    width = np.diff(projection.indptr).max()
+
+    def of_rows(rows: slice) -> Floats:
+        return pair_products(sparse.csr_array(projection[rows]), widened) @ inverse
+
+    pieces = slices(projection.shape[0], max(_PAIRS_AT_ONCE // int(width) ** 2, 1))
+    return np.concatenate(list(parallel(of_rows, pieces)))

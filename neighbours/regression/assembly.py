@@ -7,12 +7,12 @@ import pandas as pd
 
 from ..autocorrelation.residuals import residual_moran, score_tests
 from ..core.advice import option
-from ..core.types import Floats
+from ..core.types import Floats, Integers
 from ..latent.families import Distribution
 from ..latent.henderson import variances
 from ..latent.uncertainty import Contrasts
-from . import effects
-from .families import expectation
+from . import effects, quantile_residuals
+from .families import credible, expectation, has_log_link
 from .inputs import Inputs
 from .mixed import Mixed
 from .ordinary import Ordinary
@@ -47,6 +47,9 @@ def independent_result(data: Inputs, terms: Terms, basis: Floats, fit: Ordinary)
     )
     notes = _no_field_notes(data, test, dispersion if counts else None, n - k)
     notes += self_checks(data, evidence)
+    quantiles = None
+    if isinstance(data.response, Distribution):
+        quantiles = quantile_residuals.at_predictor(data.response, eta, _order_of_draws(data))
     coding = data.design.coding
     return Regression(
         **_model_parts(data, terms, fit.beta, fit.covariance),
@@ -59,6 +62,7 @@ def independent_result(data: Inputs, terms: Terms, basis: Floats, fit: Ordinary)
         log_likelihood=float(fit.log_likelihood),
         aic=2 * (k + (not counts) - fit.log_likelihood),
         scaled_residuals=fit.residuals,
+        quantile_values=quantiles,
         residual_test=test,
         score_tests=score_tests(eta, fit.residuals, basis, data.graph) if has_score_tests else None,
         term_tests=as_table(class_tests(coding, terms.contrasts, estimator), coding),
@@ -75,10 +79,18 @@ def mixed_result(data: Inputs, terms: Terms, basis: Floats, fit: Mixed, nearest:
     if isinstance(response, Distribution):
         response = response.at(best.theta[model.of_family])
     eta = posterior.mean(basis, model.projection)
-    eta_variance = best.row_variance + model.noise_variance(best.theta)
+    doubt = best.row_variance
+    if isinstance(response, Distribution) and has_log_link(response.family) and not data.is_plain:
+        doubt = credible(doubt)
+    eta_variance = doubt + model.noise_variance(best.theta)
     fitted = _fitted_parts(response, eta, eta_variance, data.sampling.weights)
     left = left_out(best)
-    test = residual_test(best, left, data.graph, data.sampling)
+    quantiles = None
+    if isinstance(response, Distribution):
+        order = _order_of_draws(data)
+        quantiles = quantile_residuals.when_left_out(response, best, left.deviation, order)
+    tested = None if data.is_plain else quantiles
+    test = residual_test(best, left, data.graph, data.sampling, tested)
 
     parameters = dict(fit.parameters)
     notes = list(fit.notes)
@@ -115,6 +127,7 @@ def mixed_result(data: Inputs, terms: Terms, basis: Floats, fit: Mixed, nearest:
         log_likelihood=float(fit.log_likelihood),
         aic=2 * (len(best.beta) + len(best.theta) - fit.log_likelihood),
         scaled_residuals=left.residuals,
+        quantile_values=quantiles,
         residual_test=test,
         candidates=fit.candidates,
         notes=tuple(notes),
@@ -124,6 +137,16 @@ def mixed_result(data: Inputs, terms: Terms, basis: Floats, fit: Mixed, nearest:
         date_effects=effects.date_effects(data, terms, fit),
         date_field_values=effects.date_field_values(fit),
     )
+
+
+def _order_of_draws(data: Inputs) -> Integers:
+    """The rows by date, place and response, so that shuffling them changes no residual."""
+    sampling = data.sampling
+    assert isinstance(data.response, Distribution)
+    if (places := sampling.places) is None:
+        return np.arange(data.graph.n)
+    dates = [] if sampling.dates is None else [sampling.dates.codes]
+    return np.lexsort([data.response.y, places, *dates])
 
 
 def _ordinary_leftover(data: Inputs, fit: Ordinary, eta: Floats, dispersion: float) -> Leftover:
@@ -211,6 +234,8 @@ def _posterior_parts(data: Inputs, fit: Mixed, nearest: int) -> dict[str, Any]:
 def _model_parts(data: Inputs, terms: Terms, beta: Floats, covariance: Floats) -> dict[str, Any]:
     """The fields of a result that say what was fitted, and that let it predict."""
     dates = data.sampling.dates
+    located = data.sampling.located
+    ranges = [(data.covariate(name).min(), data.covariate(name).max()) for name in data.numeric]
     return {
         "name": data.name,
         "graph": data.graph,
@@ -223,6 +248,8 @@ def _model_parts(data: Inputs, terms: Terms, beta: Floats, covariance: Floats) -
         "covariance": covariance,
         "row_sites": data.sampling.sites,
         "row_dates": None if dates is None else dates.codes,
+        "row_coords": None if located is None else located.points.coords,
+        "covariate_ranges": pd.DataFrame(ranges, data.numeric, ["least", "greatest"], float),
     }
 
 

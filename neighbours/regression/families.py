@@ -16,14 +16,32 @@ from ..core.errors import InputError, counted, listed
 from ..core.types import Booleans, Floats
 from ..latent.families import Binomial, Distribution, Poisson
 from ..latent.negative_binomial import NegativeBinomial
+from ..latent.tweedie import Tweedie
 
-Family = Literal["gaussian", "poisson", "binomial", "negative_binomial"]
-FAMILIES: tuple[Family, ...] = ("gaussian", "poisson", "binomial", "negative_binomial")
+Family = Literal["gaussian", "poisson", "binomial", "negative_binomial", "tweedie"]
+FAMILIES: tuple[Family, ...] = ("gaussian", "poisson", "binomial", "negative_binomial", "tweedie")
 DISTRIBUTIONS: dict[str, type[Distribution]] = {
     "poisson": Poisson,
     "binomial": Binomial,
     "negative_binomial": NegativeBinomial,
+    "tweedie": Tweedie,
 }
+
+LOGNORMAL_UP_TO = 4.0
+
+
+def has_log_link(family: str) -> bool:
+    """Whether its mean is exp η."""
+    return family not in ("gaussian", "binomial")
+
+
+def credible(variance: Floats) -> Floats:
+    """The doubt about η, as it counts towards the moments of exp η: beyond 4, only as its log.
+
+    So much doubt arises where nothing was found, or where a curve runs on beyond its data. The
+    normal's upper tail is then far too long, and exp(s² / 2) would let those places swamp a total.
+    """
+    return np.minimum(variance, LOGNORMAL_UP_TO) + np.log1p((variance - LOGNORMAL_UP_TO).clip(0))
 
 
 def expectation(family: str, eta: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -54,19 +72,23 @@ def expectation(family: str, eta: Floats, variance: Floats) -> tuple[Floats, Flo
 def as_counts(
     family: Family, y: Floats, size: Floats | None, ids: pd.Index, name: str
 ) -> Distribution:
-    """Refuse counts that the family cannot have produced.
+    """Refuse counts or amounts that the family cannot have produced.
 
     Returns
     -------
     Distribution
-        Rounded to whole numbers, with a population of 1 if none was given.
+        Counts are rounded to whole numbers. It has a population of 1 if none was given.
     """
     other = f"If it is a measurement, use {option('family', 'gaussian')}."
-    _refuse(y < 0, ids, f"'{name}' is negative", f"A count cannot be. {other}")
-    advice = f"Give the counts themselves, with {option('population')} for a rate or a share."
-    advice = f"{advice} {other}"
-    _refuse(np.abs(y - np.rint(y)) > 1e-6, ids, f"'{name}' is not a whole number", advice)
-    y = np.rint(y)
+    what = "An amount" if family == "tweedie" else "A count"
+    _refuse(y < 0, ids, f"'{name}' is negative", f"{what} cannot be. {other}")
+    if family != "tweedie":
+        advice = (
+            f"Give the counts themselves, with {option('population')} for a rate or a share. For "
+            f"catches, densities and other amounts, use {option('family', 'tweedie')}. {other}"
+        )
+        _refuse(np.abs(y - np.rint(y)) > 1e-6, ids, f"'{name}' is not a whole number", advice)
+        y = np.rint(y)
     if family == "binomial" and size is None:
         advice = f"Give the numbers of trials as {option('population')}."
         _refuse(y > 1, ids, f"'{name}' is above 1", advice)

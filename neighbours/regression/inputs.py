@@ -14,12 +14,15 @@ from ..core.errors import InputError, counted, listed
 from ..core.graph import Graph, as_graph, require_edges
 from ..core.ids import find, is_default
 from ..core.labels import Axis
+from ..core.points import Points
 from ..core.table import Table
 from ..core.types import Booleans, Data, Floats, Integers, Missing
 from ..eigenmaps.moran import Eigenmaps
 from ..eigenmaps.selection import Selection
+from ..graphs.nodes import lay_out_nodes
 from ..latent.families import Distribution
 from . import date_levels
+from .coordinates import are_coordinates, locate, read_coordinates
 from .families import Family, as_counts
 from .sampling import (
     Sampling,
@@ -125,7 +128,7 @@ def read_inputs(
     are_samples = whole is None or given.sites is not None
     maps = maps.eigenmaps if isinstance(maps, Selection) else maps
     groups = group_columns(given.groups)
-    columns, labels = _coded(given, groups, whole)
+    columns, labels, points = _coded(given, groups, whole)
     tables = given._asdict() | {"sites": None, "time": None, "groups": None} | columns
     tables["maps"] = None if are_samples or isinstance(maps, Eigenmaps) else maps
     ids, owner, row_index, tables = _rows(tables, None if are_samples else whole)
@@ -160,7 +163,13 @@ def read_inputs(
         if "weights" in values
         else None,
     )
-    if whole is None:
+    if points is not None:
+        points = points.take(values["sites"][kept].astype(int))
+        dates = 1 if sampling.dates is None else len(sampling.dates.labels)
+        used = lay_out_nodes(points, dates) if whole is None else require_edges(whole)
+        located = locate(points, ids[kept], used)
+        sampling = sampling._replace(sites=located.nearest, located=located)
+    elif whole is None:
         used, sites = _without_graph(classes.get("sites"), ids[kept])
         sampling = sampling._replace(sites=sites)
     elif are_samples:
@@ -209,13 +218,19 @@ def _require_suited(given: Arguments, family: Family) -> None:
 
 def _coded(
     given: Arguments, groups: dict[str, pd.Series], graph: Graph | None
-) -> tuple[dict[str, Data], dict[str, pd.Index]]:
+) -> tuple[dict[str, Data], dict[str, pd.Index], Points | None]:
     """The sites, dates, groups and weights as columns of numbers, and the labels behind those.
 
     As numbers they are matched to the rows, and their gaps are treated, like any other column.
+    Where the sites are coordinates, their column holds positions among the points that come last.
     """
     found: dict[str, tuple[Data, Classes]] = {}
-    if given.sites is not None:
+    columns = {}
+    points = None
+    if are_coordinates(given.sites, graph):
+        points, positions = read_coordinates(given.sites, graph)
+        columns["sites"] = _like(given.sites, positions, "sites")
+    elif given.sites is not None:
         column = one_column(given.sites, "sites")
         sites = as_classes(column, "sites") if graph is None else as_sites(column, graph)
         found["sites"] = (given.sites, sites)
@@ -228,11 +243,11 @@ def _coded(
             as_classes(column, name),
         )
 
-    columns = {role: _like(source, each.numbers, role) for role, (source, each) in found.items()}
+    columns |= {role: _like(source, each.numbers, role) for role, (source, each) in found.items()}
     if given.weights is not None:
         weights = one_column(given.weights, "weights")
         columns["weights"] = _like(given.weights, weights.to_numpy(), "weights")
-    return columns, {role: each.labels for role, (_, each) in found.items()}
+    return columns, {role: each.labels for role, (_, each) in found.items()}, points
 
 
 def _like(source: Data, values: Any, name: str) -> pd.Series | np.ndarray:
@@ -280,7 +295,7 @@ def _whole_design(
     terms = covariates.terms
     if "intercept" in terms and covariates.standardised[2][terms.get_loc("intercept")] > 0:
         raise InputError("A covariate is called 'intercept', as the model's own is. Rename it.")
-    values = np.hstack([covariates.values, maps.values[sampling.site_of_rows(graph)]])
+    values = np.hstack([covariates.values, sampling.from_sites(graph) @ maps.values])
     whole = Design(values, terms.append(maps.columns.index.astype(str)), covariates.coding)
     dates = sampling.dates
     if dates is None or not date_levels.are_free(dates, whole, y):

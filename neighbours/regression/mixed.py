@@ -21,6 +21,7 @@ from ..latent.fields import DistanceField, Field, GraphField, candidates
 from ..latent.model import Model
 from ..latent.posterior import Posterior
 from ..latent.search import FINE, TrustRegionNewton, select_model
+from ..latent.tweedie import Tweedie
 from ..latent.uncertainty import Contrasts, small_sample_correction
 from .date_nodes import Nodes, within_budget
 from .inputs import Inputs
@@ -305,4 +306,10 @@ def _limit_notes(search: TrustRegionNewton, terms: list[RandomTerm]) -> list[str
         if size > 1000 * np.mean(model.family.y):
             remedy = advice(" {family} would do.", family="poisson")
             notes.append(f"The counts vary no more than Poisson counts, so size is vast.{remedy}")
+    if isinstance(model.family, Tweedie) and at_least[-1]:
+        notes.append(
+            "The power is at its lower limit, as if the amounts were counts of equal units, so the "
+            "dispersion and the AIC mean little."
+            + advice(" If they are counts, use {family}.", family="negative_binomial")
+        )
     return notes

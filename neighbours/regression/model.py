@@ -7,9 +7,10 @@ from ..core.checks import one_of, whole_number
 from ..core.errors import InputError, warn
 from ..core.graph import Graph
 from ..core.types import Data, Floats, Missing
-from ..latent.families import Distribution, Poisson
+from ..latent.families import Distribution
 from ..runtime.threads import one_blas_thread
 from .assembly import independent_result, mixed_result
+from .coordinates import are_coordinates
 from .families import FAMILIES, Family
 from .inputs import Arguments, Inputs, read_inputs
 from .mixed import FieldOptions, fit_mixed
@@ -53,7 +54,7 @@ def regress(
     covariates : array, Series, DataFrame, Dataset or None
         Text and categories become indicators of each level but the first.
     graph : Graph or None
-        It may be None with ``space=None``.
+        It may be None with ``space=None``, or where `sites` holds coordinates.
     space : {"auto", "graph", "distance", "lag", "durbin", "error"}, None, or eigenmaps
         ``"graph"`` is a field with the precision τ (L + κ I)ᵖ, for p = 1 or 2. ``"distance"`` is a
         Matérn field of the graph's coordinates, of smoothness ½ or 3⁄2, in Vecchia's (1988)
@@ -62,18 +63,22 @@ def regress(
         of maps, `Eigenmaps` or a `Selection` adds the maps to that as fixed columns; its intervals
         are usually too narrow. ``"lag"``, ``"durbin"`` and ``"error"`` are the Gaussian models of
         spatial econometrics, on the row-standardised graph: see `Autoregression`.
-    family : {"gaussian", "poisson", "binomial", "negative_binomial"}
-        Negative binomial counts have the variance μ + μ² / size, in place of the noise.
+    family : {"gaussian", "poisson", "binomial", "negative_binomial", "tweedie"}
+        Negative binomial counts have the variance μ + μ² / size, in place of the noise. Tweedie
+        amounts, such as catches, have the variance dispersion × μ^power, for an estimated power
+        between 1 and 2. They may be exactly 0, and need not be whole.
     population : array, Series or DataArray, optional
-        The exposure of counts, or the number of binomial trials. By default 1.
+        The exposure or effort, or the number of binomial trials. By default 1.
     missing : {"raise", "drop"}
         Refuse missing values, or leave out the sites that have any.
     nearest : int, optional
         How many earlier sites each one is conditioned on, in the field of distance. By default 15,
         or 10 beyond 10,000 sites. With n − 1, the likelihood is exact.
-    sites : array or Series, optional
-        Each row's id in the graph, which makes the rows samples. A site may have any number of
-        them. Where some have several, each site gets a lasting level of its own.
+    sites : array, Series, DataFrame or GeoSeries, optional
+        Each row's id in the graph, or its coordinates, which makes the rows samples. A site may
+        have any number of them. Where some have several, each site gets a lasting level of its own.
+        With coordinates, the fields are interpolated from the graph's sites. With no graph, those
+        are nodes that are laid out among the samples, and become the result's ``graph``.
     time : array or Series, optional
         Each row's date: a number, a date, or text such as ``1987-03``. Each date gets a level and,
         if there is a field, a field of its own, which is like those of the dates near it.
@@ -90,7 +95,8 @@ def regress(
     Regression
         Its ``coefficients`` have a row for each term, with the ``estimate``, its ``error``, the
         ``lower`` and ``upper`` ends of a 95% interval, and a two-sided ``p``. It also holds the
-        field, the fitted values, a test of the residuals and any cautions, and can ``predict``.
+        field, the fitted values, a test of the residuals and any cautions, and can ``predict``
+        and ``total``.
 
     Examples
     --------
@@ -115,8 +121,11 @@ def regress(
     field = space if isinstance(space, str) and space in FIELDS else None
     is_autoregression = isinstance(space, str) and space in AUTOREGRESSIONS
     maps = None if field or is_autoregression else space
-    if graph is None and space is not None:
-        way_out = advice("Pass one or, for no spatial term, {space}.", space=None)
+    if graph is None and space is not None and not are_coordinates(sites, graph):
+        way_out = advice(
+            "Pass one, or each row's coordinates as {sites} or, for no spatial term, {space}.",
+            space=None,
+        )
         raise InputError(f"A spatial term needs a graph. {way_out}")
     arguments = Arguments(response, covariates, population, sites, time, groups, weights)
     data = read_inputs(arguments, graph, maps, family, smooth, missing)
@@ -140,13 +149,11 @@ def regress(
 def _ordinary_fit(data: Inputs, terms: Terms, basis: Floats, needs_error: bool) -> Ordinary:
     """The GLM or least squares. An exact fit is refused if its error is to be modelled.
 
-    For a family with parameters of its own it is only a start, and the Poisson's will do.
+    For a family with parameters of its own it is only a start, at their first values.
     """
     y = data.response
     if isinstance(y, Distribution):
-        return glm(
-            Poisson(y.y, y.size) if y.parameters else y, basis, terms, data.design, data.sites.index
-        )
+        return glm(y.at_start(), basis, terms, data.design, data.sites.index)
     fit = least_squares(y, basis)
     if not fit.residuals.any():
         message = f"The covariates give '{data.name}' exactly, so there is no error to model."

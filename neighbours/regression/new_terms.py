@@ -1,8 +1,9 @@
 """The random terms of a fit, at the rows of a prediction.
 
 A row takes each term from the nodes that it lies on, as the fit's own rows did. A field is kriged
-from the sites to a point between them, as in `prediction`. What the nodes do not settle stays at
-its prior: the rest of a field, and the level of a site or of a group that the fit has not seen.
+from the sites to a point between them, as in `prediction`, or interpolated if it was so fitted.
+What the nodes do not settle stays at its prior: the rest of a field, and the level of a site or of
+a group that the fit has not seen.
 """
 
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from ..core.advice import python_only
 from ..core.classes import as_classes, find_classes
@@ -22,7 +24,7 @@ from ..core.types import Booleans, Data, Floats, Integers
 from ..latent.curves import bend_at
 from ..latent.fields import Matern
 from ..latent.model import indicator
-from .prediction import simple_kriging
+from .prediction import as_interpolated, simple_kriging
 from .prediction_sites import FittedSites, PredictionSites
 from .random_terms import RandomTerm, at_dates
 from .sampling import one_column, times_of
@@ -60,11 +62,14 @@ class Projected(NamedTuple):
         The variance of what the nodes leave open at that place.
     between_groups : ndarray
         That of the groups which the line does not name. Like the noise, it is averaged over.
+    open_fields : list
+        Each field's covariance, and its part of `local`.
     """
 
     projection: sparse.csr_array
     local: Floats
     between_groups: Floats
+    open_fields: list[tuple[Matern, Floats]]
 
 
 def own_samples(covariates: Data, samples: pd.Index, site_ids: pd.Index) -> Integers | None:
@@ -170,6 +175,7 @@ def project(
     blocks = [sparse.csr_array((n, 0))]
     local = np.zeros(n)
     between_groups = np.zeros(n)
+    open_fields = []
     for term in terms:
         if term.to_sites is not None:
             on_sites, variance = _field_on_sites(term, graph, places)
@@ -177,6 +183,8 @@ def project(
             if term.kind == "date_fields":
                 block = at_dates(block, lines.dates, term.size // block.shape[1])
             local += variance[lines.rows]
+            if term.between is not None:
+                open_fields.append((Matern(*term.between), variance[lines.rows]))
         elif term.kind == "curve":
             values = np.nan_to_num(columns[term.name][lines.rows])
             block = bend_at(np.asarray(term.labels), values)
@@ -188,18 +196,33 @@ def project(
             unknown = local if term.kind == "sites" else between_groups
             unknown += term.variance * (levels < 0)
         blocks.append(block)
-    return Projected(sparse.csr_array(sparse.hstack(blocks, format="csr")), local, between_groups)
+    projection = sparse.csr_array(sparse.hstack(blocks, format="csr"))
+    return Projected(projection, local, between_groups, open_fields)
 
 
 def _levels(term: RandomTerm, graph: Graph, places: Places, columns: dict[str, Any]) -> Integers:
     """Each row's level in a term of sites or of groups, or −1."""
     assert term.labels is not None
+    if term.coords is not None:
+        return _levels_at_places(term.coords, graph, places)
     if term.kind == "sites":
         return np.r_[term.labels.get_indexer(graph.ids), -1][places.sites]
     if term.name not in columns:
         return np.full(len(places.sites), -1)
     codes, named = as_classes(columns[term.name], term.name)
     return np.r_[find_classes(list(term.labels), list(named)), -1][codes]
+
+
+def _levels_at_places(coords: Floats, graph: Graph, places: Places) -> Integers:
+    """Each row's position among some sampled places, or −1."""
+    sites = as_points(graph)
+    at = sites.cartesian[places.sites]
+    placed = places.sites >= 0
+    if places.targets is not None:
+        at[places.at_points] = places.targets.cartesian
+        placed = placed | places.at_points
+    gap, nearest = KDTree(coords).query(at)
+    return np.where(placed & (gap <= 2 * sites.rounding), nearest, -1)
 
 
 def _field_on_sites(
@@ -210,11 +233,13 @@ def _field_on_sites(
     variance = term.variance * (places.sites < 0)
     if places.targets is not None and term.between is not None:
         sites = as_points(graph)
-        distinct = sites.places()[1]
-        kriging, left = simple_kriging(
-            Matern(*term.between), sites.take(distinct), places.targets, NEAREST
-        )
-        to_rows = indicator(np.flatnonzero(places.at_points), len(variance)).T
-        weights = weights + to_rows @ kriging @ indicator(distinct, graph.n)
+        model = Matern(*term.between)
+        if term.reach is None:
+            distinct = sites.places()[1]
+            kriging, left = simple_kriging(model, sites.take(distinct), places.targets, NEAREST)
+            to_points = kriging @ indicator(distinct, graph.n)
+        else:
+            to_points, left = as_interpolated(model, sites, places.targets, term.reach)
+        weights = weights + indicator(np.flatnonzero(places.at_points), len(variance)).T @ to_points
         variance[places.at_points] = left
     return weights, variance

@@ -41,9 +41,11 @@ from ..core.errors import counted, listed, warn
 from ..core.graph import Graph
 from ..core.points import Points, as_points
 from ..core.types import Floats, Integers
+from ..graphs.interpolation import interpolation
+from ..graphs.nodes import NEAREST_NODES
 from ..latent.fields import JITTER, Matern, field_of
 from ..latent.pattern import Pattern
-from ..latent.posterior import projected_variance
+from ..latent.posterior import Posterior
 from ..runtime.threads import one_blas_thread, parallel, slices
 
 _CHUNK = 2048
@@ -63,20 +65,26 @@ def field_at(
     smooth : ndarray
         Targets × terms: the part of each column of X that the field would take for its own.
     """
-    nearest = posterior["nearest"]
-    field = field_of(graph, space, posterior["shape"], nearest)
+    joint, place = as_joint(posterior, graph, space, np.empty(0), np.empty((0, 0)))
+    places = as_points(graph).take(np.unique(place, return_index=True)[1])
+    model = Matern(*posterior["between"])
+    projection, kriging_variance = simple_kriging(model, places, targets, posterior["nearest"])
+    variance = kriging_variance + joint.variance_given_beta(projection)
+    return projection @ joint.u, variance, projection @ joint.smooth
+
+
+def as_joint(
+    posterior: dict[str, Any], graph: Graph, space: str, beta: Floats, covariance: Floats
+) -> tuple[Posterior, Integers]:
+    """The posterior of a field that is a fit's only term, with β, and each site's node."""
+    field = field_of(graph, space, posterior["shape"], posterior["nearest"])
     assert field is not None
     site_of_node = np.unique(field.place, return_index=True)[1]
-    places = as_points(graph).take(site_of_node)
-    model = Matern(*posterior["between"])
-    projection, kriging_variance = simple_kriging(model, places, targets, nearest)
-
     x, log_variance, _ = posterior["theta"]
     q = field.precision(np.array([x]), np.exp(log_variance)).q
-    h = q + sparse.diags_array(np.bincount(field.place, posterior["weights"]))
-    mean = projection @ posterior["mean"][site_of_node]
-    variance = kriging_variance + projected_variance(projection, h)
-    return mean, variance, projection @ posterior["smooth"][site_of_node]
+    h = q + sparse.diags_array(np.bincount(field.place, posterior["weights"]))  # (3)
+    u, smooth = (posterior[part][site_of_node] for part in ("mean", "smooth"))
+    return Posterior(beta, covariance, u, smooth, sparse.csr_array(h)), field.place
 
 
 def field_by_links(
@@ -130,12 +138,7 @@ def simple_kriging(
     m = min(nearest, len(places))
     coords = places.cartesian
     distance, found = KDTree(coords).query(targets.cartesian, range(1, m + 1))
-    far = distance[:, 0] > np.linalg.norm(np.ptp(coords, axis=0))
-    if far.any():
-        warn(
-            f"The field is unknown at {counted(far.sum(), 'point')} far outside the map "
-            f"({listed(targets.ids[far])}). Check that the coordinates are in the graph's units."
-        )
+    _warn_if_far(places, targets, distance[:, 0])
     toward = model.at(distance)[0]
 
     def solve(rows: slice) -> Floats:
@@ -149,3 +152,25 @@ def simple_kriging(
     parts = (weights.ravel(), found.ravel(), np.arange(0, found.size + 1, m))
     kriging_variance = np.maximum(model.variance - np.sum(weights * toward, axis=1), 0)
     return sparse.csr_array(parts, (len(targets), len(places))), kriging_variance
+
+
+def as_interpolated(
+    model: Matern, places: Points, targets: Points, reach: float
+) -> tuple[sparse.csr_array, Floats]:
+    """A and var ε, for a field that was fitted as an interpolation between its nodes.
+
+    Within `reach` of a node, the interpolation is the field. Beyond, it fades as the correlation.
+    """
+    weights, gap = interpolation(places, targets, NEAREST_NODES)
+    _warn_if_far(places, targets, places.chord(gap))
+    kept = model._replace(variance=1.0).at(np.maximum(gap - reach, 0))[0]
+    return sparse.csr_array(sparse.diags_array(kept) @ weights), model.variance * (1 - kept**2)
+
+
+def _warn_if_far(places: Points, targets: Points, gap: Floats) -> None:
+    far = gap > np.linalg.norm(np.ptp(places.cartesian, axis=0))
+    if far.any():
+        warn(
+            f"The field is unknown at {counted(far.sum(), 'point')} far outside the map "
+            f"({listed(targets.ids[far])}). Check that the coordinates are in the graph's units."
+        )

@@ -71,12 +71,15 @@ class PredictionSites(NamedTuple):
         If points were given: those of the rows that are not `unplaced`.
     unplaced : ndarray
         Which rows lack a coordinate.
+    points : Points or None
+        Those of all the rows, if points were given, whether or not a spatial term needs them.
     """
 
     ids: pd.Index
     sites: Integers
     targets: Points | None
     unplaced: Booleans
+    points: Points | None = None
 
 
 def new_rows(
@@ -286,5 +289,6 @@ def _at_points(rows: NewRows, graph: Graph, spatial: bool, missing: Missing) -> 
         placed = placed[order]
     nowhere = np.full(len(ids), -1)
     if not spatial:
-        return PredictionSites(ids, nowhere, targets=None, unplaced=np.zeros(len(ids), bool))
-    return PredictionSites(ids, nowhere, targets.take(placed), unplaced=~placed)
+        unplaced = np.zeros(len(ids), bool)
+        return PredictionSites(ids, nowhere, targets=None, unplaced=unplaced, points=targets)
+    return PredictionSites(ids, nowhere, targets.take(placed), unplaced=~placed, points=targets)

@@ -1,6 +1,6 @@
 """From the rows' sites, dates, groups and covariates to the random terms of a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -21,6 +21,9 @@ from .sampling import times_of
 from .start import Variances
 
 Kind = Literal["field", "date_fields", "sites", "dates", "group", "curve"]
+
+_REVISITS = 0.1
+"""Coordinates coincide by chance, so places get levels only if this share of the rows return."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,10 @@ class RandomTerm:
         Of its prior, at a level or a place of which nothing is known.
     between : tuple or None
         The Matérn covariance that carries a field to new points, if the sites have coordinates.
+    reach : float or None
+        For a field that was interpolated to the samples: how far from a site that holds.
+    coords : ndarray or None
+        For the levels of places that were given by coordinates: their cartesian ones.
     """
 
     kind: Kind
@@ -53,6 +60,8 @@ class RandomTerm:
     to_sites: sparse.csr_array | None = None
     variance: float = 0.0
     between: tuple[float, ...] | None = None
+    reach: float | None = None
+    coords: Floats | None = None
 
 
 class Part(NamedTuple):
@@ -64,19 +73,35 @@ class Part(NamedTuple):
 
 def lasting_field(data: Inputs, nodes: Nodes, variances: Variances) -> Part:
     """The field that is the same at every date."""
-    sites = data.sampling.sites
-    projection = nodes.to_sites if sites is None else nodes.to_sites[sites]
-    meaning = RandomTerm("field", "field", projection.shape[1], to_sites=nodes.to_sites)
+    projection = _at_rows(data, nodes)
+    size = projection.shape[1]
+    meaning = RandomTerm("field", "field", size, to_sites=nodes.to_sites, reach=_reach(data))
     return Part(meaning, Term(nodes.field, projection, variances.field))
 
 
 def date_fields(data: Inputs, dates: Classes, nodes: Nodes, variances: Variances) -> Part:
     """A field for each date."""
-    at_rows = nodes.to_sites[data.sampling.site_of_rows(data.graph)]
-    projection = at_dates(at_rows, dates.codes, len(dates.labels))
+    projection = at_dates(_at_rows(data, nodes), dates.codes, len(dates.labels))
     prior = DateFields(DatePath(times_of(dates.labels)), nodes.field)
-    meaning = RandomTerm("date_fields", "date_field", projection.shape[1], to_sites=nodes.to_sites)
+    meaning = RandomTerm(
+        "date_fields",
+        "date_field",
+        projection.shape[1],
+        to_sites=nodes.to_sites,
+        reach=_reach(data),
+    )
     return Part(meaning, Term(prior, projection, variances.field))
+
+
+def _at_rows(data: Inputs, nodes: Nodes) -> sparse.csr_array:
+    if data.sampling.sites is None:
+        return nodes.to_sites
+    return sparse.csr_array(data.sampling.from_sites(data.graph) @ nodes.to_sites)
+
+
+def _reach(data: Inputs) -> float | None:
+    located = data.sampling.located
+    return None if located is None else located.reach
 
 
 def at_dates(projection: sparse.csr_array, dates: Integers, count: int) -> sparse.csr_array:
@@ -94,12 +119,8 @@ def other_terms(data: Inputs, basis: Floats, variances: Variances, has_noise: bo
         _require_usable(name, group, basis, has_noise)
         parts.append(_levels("group", name, group, variances))
 
-    if sampling.sites is not None:
-        sampled, codes = np.unique(sampling.sites, return_inverse=True)
-        sites = Classes(codes, data.graph.ids[sampled])
-        is_a_group = any(_coincide(sites, group) for group in sampling.groups.values())
-        if len(sampled) < len(codes) and not is_a_group and not _within(basis, sites):
-            parts.append(_levels("sites", "site", sites, variances))
+    if (of_sites := _site_levels(data, basis, variances)) is not None:
+        parts.append(of_sites)
 
     dates = sampling.dates
     if dates is not None and len(dates.labels) > 1 and not data.free_dates:
@@ -124,6 +145,24 @@ def other_terms(data: Inputs, basis: Floats, variances: Variances, has_noise: bo
             Part(meaning, Term(bend_prior(knots), bend_at(knots, values), variances.curve))
         )
     return parts
+
+
+def _site_levels(data: Inputs, basis: Floats, variances: Variances) -> Part | None:
+    """Each site's own lasting level, if sites are sampled again and no other term gives one."""
+    sampling = data.sampling
+    if (places := sampling.places) is None:
+        return None
+    located = sampling.located
+    sampled, first_rows, codes = np.unique(places, return_index=True, return_inverse=True)
+    revisits = len(codes) - len(sampled)
+    if revisits <= (0 if located is None else _REVISITS * len(codes)):
+        return None
+    sites = Classes(codes, data.graph.ids[sampled] if located is None else pd.Index(sampled))
+    if any(_coincide(sites, group) for group in sampling.groups.values()) or _within(basis, sites):
+        return None
+    meaning, term = _levels("sites", "site", sites, variances)
+    coords = None if located is None else located.points.cartesian[first_rows]
+    return Part(replace(meaning, coords=coords), term)
 
 
 def _levels(kind: Kind, name: str, classes: Classes, variances: Variances) -> Part:

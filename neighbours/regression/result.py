@@ -8,28 +8,59 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..core.design import Coding, coded_like
-from ..core.errors import InputError, counted, listed
+from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph
 from ..core.labels import Axis, label
-from ..core.points import Points, as_points
+from ..core.points import Points, as_points, as_targets
 from ..core.result import Result
 from ..core.types import Booleans, Data, Floats, Integers, Labelled, Missing
 from ..eigenmaps.moran import Eigenmaps
 from ..latent.henderson import variances
+from ..latent.model import indicator
 from ..latent.posterior import Posterior
-from . import date_levels
-from .families import DISTRIBUTIONS, Family, expectation
+from . import date_levels, total_inputs
+from .coordinates import are_coordinates
+from .families import DISTRIBUTIONS, Family, credible, expectation, has_log_link
 from .inputs import population_at
-from .new_terms import Schedule, beside, own_samples, places_of, project, schedule
-from .prediction import field_at, field_by_links, maps_by_links
+from .new_terms import Projected, Schedule, beside, own_samples, places_of, project, schedule
+from .prediction import as_joint, field_at, field_by_links, maps_by_links
 from .prediction_sites import FittedSites, NewRows, PredictionSites, new_rows, prediction_sites
 from .random_terms import RandomTerm
 from .sampling import as_sites
 from .terms import Terms
+from .totals import Summands, total_table
 
-_SCALES = {"poisson": "log rate", "binomial": "log odds", "negative_binomial": "log rate"}
+_SCALES = {
+    "poisson": "log rate",
+    "binomial": "log odds",
+    "negative_binomial": "log rate",
+    "tweedie": "log mean",
+}
+
+
+class _Request(NamedTuple):
+    """The arguments of a prediction, checked and lined up.
+
+    Attributes
+    ----------
+    where : PredictionSites
+    values : ndarray
+        Rows × the covariates' terms, with NaN in a row that lacks something.
+    columns : dict
+        Those terms, and any groups, by name.
+    size : ndarray or None
+        Each row's population.
+    lines : Schedule
+    """
+
+    where: PredictionSites
+    values: Floats
+    columns: dict[str, Any]
+    size: Floats | None
+    lines: Schedule
 
 
 class _Predictor(NamedTuple):
@@ -77,14 +108,15 @@ class Regression(Result):
     degrees_of_freedom : Series
         Of each term's t distribution. With a field they are Satterthwaite's, and few where the
         error itself is uncertain.
-    family : {"gaussian", "poisson", "binomial", "negative_binomial"}
+    family : {"gaussian", "poisson", "binomial", "negative_binomial", "tweedie"}
     space : {"graph", "distance", "eigenmaps"} or None
         The spatial term that was fitted.
     parameters : Series
         ``field_sd`` and ``noise_sd``, on the scale of η, with ``power``, ``kappa`` and ``tau`` for
         a graph, or ``smoothness`` and ``range`` for distance. Counts with no field have Pearson's
-        ``dispersion``, which should be near 1. A negative binomial has its ``size``, each grouping
-        its ``NAME_sd``, and the sites' own levels ``site_sd``. The dates' fields have
+        ``dispersion``, which should be near 1. A negative binomial has its ``size``, and a Tweedie
+        its own ``dispersion``, of any size, and its ``tweedie_power``. Each grouping has its
+        ``NAME_sd``, and the sites' own levels ``site_sd``. The dates' fields have
         ``date_field_sd``, their own reach, and ``date_correlation`` across the median gap. Random
         levels of the dates have ``date_sd`` and ``date_level_correlation``.
     term_tests : DataFrame
@@ -104,7 +136,9 @@ class Regression(Result):
         Of the full likelihood, with any field integrated out, so that they compare between spaces.
     residual_test : Series
         Moran's I of the standardised residuals: ``statistic``, ``expected``, ``variance``, ``z``
-        and a one-sided ``p``, by Cliff and Ord's moments for a regression.
+        and a one-sided ``p``, by Cliff and Ord's moments for a regression. It takes
+        `quantile_residuals`, unless the fit is a Poisson or binomial one with a row for each site
+        and no term but the field.
     score_tests : DataFrame or None
         For least squares: the ``statistic`` and ``p`` of the tests for a spatial ``error``, a
         spatial ``lag``, each allowing for the other (``robust_error``, ``robust_lag``), and
@@ -115,13 +149,21 @@ class Regression(Result):
     notes : tuple of str
         Cautions about this fit.
     graph : Graph
-        Of the sites that were used. A fit that was given none has one with no edges.
+        Of the sites that were used. A fit that was given none has the nodes that it laid out or,
+        without coordinates, one with no edges.
     whole_graph : Graph or None
         The graph that was given, if sites were dropped from it.
     sites : Axis
         The rows' labels, in the caller's form.
     row_sites, row_dates : ndarray or None
         Each row's position in `graph`, if the rows are samples; and among the dates, if any.
+        For a sample between the sites, it is that of the nearest.
+    row_coords : ndarray or None
+        Each row's coordinates, if `sites` held those.
+    covariate_ranges : DataFrame or None
+        The ``least`` and the ``greatest`` value of each covariate that is a number.
+    quantile_values : ndarray or None
+        The array behind `quantile_residuals`, unless the fit is Gaussian.
     response_values, fitted_values, scaled_residuals, field_values, field_errors : ndarray
         The response, and the arrays behind the labelled properties, in the order of `graph`.
         Where the rows are samples, the first three are in their order.
@@ -173,6 +215,9 @@ class Regression(Result):
     row_dates: Integers | None = None
     joint: Posterior | None = None
     random_terms: tuple[RandomTerm, ...] = ()
+    row_coords: Floats | None = None
+    covariate_ranges: pd.DataFrame | None = None
+    quantile_values: Floats | None = None
     log_likelihood: float = np.nan
 
     @property
@@ -209,6 +254,23 @@ class Regression(Result):
         is_ordinary = self.posterior is None and self.joint is None
         scale = self.parameters.get("noise_sd", 1.0) if is_ordinary else 1.0
         return label(self.scaled_residuals / (scale or 1.0), self.sites, name="residual")
+
+    @property
+    def quantile_residuals(self) -> Labelled:
+        """Residuals that are standard normal where the model is right, whatever its family.
+
+        Each is the normal quantile of the chance of a smaller response (Dunn and Smyth 1996), as
+        the other rows predict it. Where the response has a chance of its own, as 0 has, a random
+        part of that is added, from a fixed seed. For a Gaussian they are `standardised_residuals`.
+
+        Returns
+        -------
+        Series or DataArray
+            A value for each row, in standard deviations, and at most 7 in size.
+        """
+        if self.quantile_values is None:
+            return self.standardised_residuals
+        return label(self.quantile_values, self.sites, name="residual")
 
     @property
     def field(self) -> Labelled:
@@ -303,7 +365,7 @@ class Regression(Result):
             One of the fit's dates, or one for each row. By default, each row is predicted at every
             date, and the result's index gains a level for it.
         sites : id, array or Series, optional
-            Each row's id in the graph, in place of `points`.
+            Each row's id in the graph, or its coordinates, in place of `points`.
 
         Returns
         -------
@@ -321,8 +383,100 @@ class Regression(Result):
         """
         if population is not None and self.family == "gaussian":
             raise InputError("A population goes with counts, and this fit is Gaussian.")
+        request = self._request(covariates, points, population, field, missing, time, sites)
+        lines = request.lines
+        exposure = 1.0 if request.size is None else request.size[lines.rows]
+        mean, error = self._on_response_scale(self._predictor(request), exposure, noise)
+        prediction = pd.DataFrame({"mean": mean, "error": error}, lines.labels)
+        prediction.iloc[request.where.unplaced[lines.rows]] = np.nan
+        return prediction
+
+    def total(
+        self,
+        covariates: Data,
+        points: Any = None,
+        area: Data = 1,
+        time: Data = None,
+        by: Data = None,
+        *,
+        missing: Missing = "raise",
+    ) -> pd.DataFrame:
+        """The sum of area × mean over some points, such as a survey's index of abundance.
+
+        The mean is that of `predict`, for a unit of effort. The error allows for all that the
+        points share: the slopes, the curves, the date's level and the fields. Under a log link it
+        is that of a sum of correlated lognormals, and the interval is even on the log scale.
+
+        Parameters
+        ----------
+        covariates, points
+            As in `predict`: usually the cells of a grid over the whole region.
+        area : float, array, Series or str
+            Of every point or of each, in the unit that the response is per. A name is that of a
+            column of `covariates` or `points`.
+        time : date, list, array or Series, optional
+            One or a few of the fit's dates, or one for each point. By default, every date.
+        by : array, Series or str, optional
+            Each point's stratum, for a subtotal of each.
+        missing : {"raise", "drop"}
+            Refuse a point that lacks a covariate or a coordinate, or leave it out with a warning.
+
+        Returns
+        -------
+        DataFrame
+            A row for each date and each level of `by`: the ``estimate``, its ``error``, the
+            ``lower`` and ``upper`` ends of a 95% interval, the centre of gravity ``x``, ``y`` with
+            ``x_error``, ``y_error``, and the share of the estimate that lies ``beyond`` the sampled
+            places or the sampled values of a covariate.
+
+        Examples
+        --------
+        >>> import neighbours as nb
+        >>> mites = nb.datasets.mites()
+        >>> counts = mites.data.sum(axis=1)
+        >>> fit = nb.regress(counts, None, None, family="tweedie", sites=mites.points)
+        >>> cells = [(x / 4, y / 4) for x in range(1, 10) for y in range(1, 40)]
+        >>> total = fit.total(None, cells, area=1 / len(cells)).loc["total"]
+        >>> bool(total["lower"] < counts.mean() < total["upper"])
+        True
+        """
+        request = self._request(covariates, points, None, True, missing, None, None)
+        where = request.where
+        ids = where.ids
+        located = self._points_of(where)
+        tables = (covariates, points)
+        areas = total_inputs.as_areas(total_inputs.of_each_point(area, tables, ids, "area"), ids)
+        strata = None if by is None else total_inputs.of_each_point(by, tables, ids, "by")
+        if (gaps := np.isnan(request.values).any(axis=1) | where.unplaced).any():
+            warn(f"The total omits {counted(gaps.sum(), 'point')} with gaps ({listed(ids[gaps])}).")
+            areas = areas * ~gaps
+        unsampled = self._unsampled(request, located)
+
+        lines = total_inputs.dates_of(time, covariates, ids, self._dates)
+        members, index = total_inputs.group_lines(lines, self._dates, strata)
+        summands = self._summands(request._replace(lines=lines), areas, located, unsampled.either)
+        table = total_table(summands, members, index)
+        total_inputs.warn_of_extrapolation(table, unsampled, areas)
+        if self.row_dates is not None and self._dates is not None:
+            responses = pd.Series(self.response_values, self._dates[self.row_dates])
+            total_inputs.warn_of_thin_dates(responses[np.isin(self.row_dates, lines.dates)])
+        return table
+
+    def _request(
+        self,
+        covariates: Data,
+        points: Any,
+        population: Data,
+        field: bool,
+        missing: Missing,
+        time: Data,
+        sites: Data,
+    ) -> _Request:
         if sites is not None and points is not None:
             raise InputError("Give the rows' sites or their points, not both.")
+        if are_coordinates(sites, self.graph):
+            points = sites
+            sites = None
         if covariates is None and np.ndim(sites) == 1:
             covariates = pd.DataFrame(index=pd.Series(sites).index)
         rows = new_rows(covariates, population, points, self.coding, self._fitted_sites)
@@ -338,17 +492,8 @@ class Regression(Result):
             raise InputError(f"The population is negative at {listed(ids[size < 0])}.")
 
         time = None if time is None else beside(time, covariates, len(ids), "time")
-        lines = schedule(time, ids, self._dates)
-        if self.joint is None:
-            predictor = self._predictor_of_one_term(values, where)
-        else:
-            columns = dict(zip(design.terms, values.T, strict=True)) | self._groups_in(rows)
-            predictor = self._joint_predictor(self.joint, values, where, columns, lines)
-        exposure = 1.0 if size is None else size[lines.rows]
-        mean, error = self._on_response_scale(predictor, exposure, noise)
-        prediction = pd.DataFrame({"mean": mean, "error": error}, lines.labels)
-        prediction.iloc[where.unplaced[lines.rows]] = np.nan
-        return prediction
+        columns = dict(zip(design.terms, values.T, strict=True)) | self._groups_in(rows)
+        return _Request(where, values, columns, size, schedule(time, ids, self._dates))
 
     @property
     def _dates(self) -> pd.Index | None:
@@ -368,7 +513,8 @@ class Regression(Result):
         """Where the rows of a prediction are. `covariates` are as the caller gave them."""
         fitted = self._fitted_sites
         has_levels = any(term.kind == "sites" for term in self.random_terms)
-        spatial = field and (self.space is not None or (has_levels and rows.points is None))
+        finds_levels = has_levels and (rows.points is None or self.row_coords is not None)
+        spatial = field and (self.space is not None or finds_levels)
         if sites is None and (self.row_sites is None or rows.points is not None or not spatial):
             return prediction_sites(rows, fitted, spatial, missing)
         where = prediction_sites(rows, fitted, False, missing)
@@ -379,7 +525,85 @@ class Regression(Result):
         own = own_samples(covariates, self.sites.index, self.graph.ids)
         if own is None or len(own) != len(where.ids):
             return prediction_sites(rows, fitted, spatial, missing)
+        if self.row_coords is not None:
+            points = self._sampled_points.take(own)
+            return where._replace(targets=points, points=points)
         return where._replace(sites=self.row_sites[own])
+
+    @property
+    def _sampled_points(self) -> Points:
+        """Each row's point, in a fit whose graph has coordinates."""
+        sites = as_points(self.graph)
+        if self.row_coords is not None:
+            return dataclasses.replace(sites, coords=self.row_coords, ids=self.sites.index)
+        return sites if self.row_sites is None else sites.take(self.row_sites)
+
+    def _points_of(self, where: PredictionSites) -> Points | None:
+        """The points of a total's rows, if they have any. A spatial term must know their places."""
+        whole = self._fitted_sites.whole
+        if where.points is not None:
+            has_coords = whole.coords is not None
+            return as_targets(where.points, as_points(whole)) if has_coords else where.points
+        unknown = where.sites < 0
+        if self.space is not None and unknown.any():
+            raise InputError(
+                f"A total needs each row's place, and {counted(unknown.sum(), 'row')} "
+                f"({listed(where.ids[unknown])}) name no site of the fit. Give their coordinates."
+            )
+        return None if whole.coords is None or unknown.any() else as_points(whole).take(where.sites)
+
+    def _unsampled(self, request: _Request, points: Points | None) -> total_inputs.Unsampled:
+        places = np.zeros(len(request.values), bool)
+        if points is not None and self.graph.coords is not None:
+            places = total_inputs.beyond_places(self._sampled_points, points)
+        covariates = total_inputs.beyond_covariates(self.covariate_ranges, request.columns)
+        return total_inputs.Unsampled(places, covariates)
+
+    def _summands(
+        self, request: _Request, areas: Floats, points: Points | None, beyond: Booleans
+    ) -> Summands:
+        joint, terms = self._as_joint()
+        basis, projected = self._linear_form(terms, request)
+        if self.joint is None:
+            predictor = self._predictor(request)
+        else:
+            predictor = _joint_predictor(joint, basis, projected)
+        mean, slope = self._expectation(predictor)
+        rows = request.lines.rows
+        is_least_squares = self.family == "gaussian" and not terms
+        return Summands(
+            family=self.family,
+            area=areas[rows],
+            mean=mean,
+            slope=slope,
+            points=None if points is None else points.take(rows),
+            beyond=beyond[rows],
+            posterior=joint,
+            basis=basis,
+            projected=projected,
+            freedom=self.degrees_of_freedom.iloc[0] if is_least_squares else np.inf,
+        )
+
+    def _as_joint(self) -> tuple[Posterior, tuple[RandomTerm, ...]]:
+        """`joint` and `random_terms`, also for a fit that keeps its one field in another form."""
+        if self.joint is not None:
+            return self.joint, self.random_terms
+        if self.posterior is None:
+            smooth = np.empty((0, len(self.beta)))
+            nothing = sparse.csr_array((0, 0))
+            return Posterior(self.beta, self.covariance, np.empty(0), smooth, nothing), ()
+        joint, place = as_joint(
+            self.posterior, self.graph, str(self.space), self.beta, self.covariance
+        )
+        field = RandomTerm(
+            kind="field",
+            name="field",
+            size=len(joint.u),
+            to_sites=indicator(place, len(joint.u)),
+            variance=self.parameters["field_sd"] ** 2,
+            between=self.posterior["between"],
+        )
+        return joint, (field,)
 
     def _groups_in(self, rows: NewRows) -> dict[str, Any]:
         """The columns of the new covariates that are named as the fit's groupings."""
@@ -388,37 +612,27 @@ class Regression(Result):
         columns = pd.DataFrame(rows.covariates).items()
         return {str(name): column for name, column in columns if str(name) in self.group_effects}
 
-    def _predictor_of_one_term(self, values: Floats, where: PredictionSites) -> _Predictor:
-        """η, for a fit with at most one field and no other random term."""
-        term = self._spatial_term(where)
-        basis = Terms(**self.terms).basis_at(np.hstack([values, term.maps]))
+    def _predictor(self, request: _Request) -> _Predictor:
+        if self.joint is not None:
+            return _joint_predictor(self.joint, *self._linear_form(self.random_terms, request))
+        term = self._spatial_term(request.where)
+        basis = Terms(**self.terms).basis_at(np.hstack([request.values, term.maps]))
         of_beta = variances(basis - term.smooth, self.covariance)
         return _Predictor(basis @ self.beta + term.mean, term.variance, of_beta)
 
-    def _joint_predictor(
-        self,
-        joint: Posterior,
-        values: Floats,
-        where: PredictionSites,
-        columns: dict[str, Any],
-        lines: Schedule,
-    ) -> _Predictor:
-        """η, for any other fit."""
+    def _linear_form(
+        self, random_terms: tuple[RandomTerm, ...], request: _Request
+    ) -> tuple[Floats, Projected]:
+        """The X and the A of η = X β + A u, at the lines of a prediction."""
+        where, fixed, columns, _, lines = request
         terms = Terms(**self.terms)
-        fixed = np.hstack([values, self._spatial_term(where).maps])[lines.rows]
+        if self.map_values.shape[1]:
+            fixed = np.hstack([fixed, self._spatial_term(where).maps])
+        fixed = fixed[lines.rows]
         if free_levels := len(terms.names) - fixed.shape[1]:
             fixed = np.hstack([fixed, date_levels.coding(free_levels + 1)[lines.dates]])
-        basis = terms.basis_at(fixed)
         places = places_of(where, self._fitted_sites)
-        projection, local, between_groups = project(
-            self.random_terms, self.graph, places, columns, lines
-        )
-        return _Predictor(
-            mean=joint.mean(basis, projection),
-            given_beta=joint.variance_given_beta(projection) + local,
-            of_beta=joint.variance_of_beta(basis, projection),
-            between_groups=between_groups,
-        )
+        return terms.basis_at(fixed), project(random_terms, self.graph, places, columns, lines)
 
     def _spatial_term(self, where: PredictionSites) -> _SpatialTerm:
         term = self._term_at_no_place(len(where.ids))
@@ -484,15 +698,26 @@ class Regression(Result):
             return term
         return term._replace(maps=maps_by_links(self.map_values, whole, used))
 
+    def _scatter(self, predictor: _Predictor) -> Floats | float:
+        """The variance of what a mean is averaged over: the noise, and any unnamed groups."""
+        return self.parameters.get("noise_sd", 0.0) ** 2 + predictor.between_groups
+
+    def _credible(self, doubt: Floats) -> Floats:
+        return credible(doubt) if self.random_terms and has_log_link(self.family) else doubt
+
+    def _expectation(self, predictor: _Predictor) -> tuple[Floats, Floats]:
+        """The mean for a unit of effort, and its slope in η."""
+        variance = self._credible(predictor.given_beta) + self._scatter(predictor)
+        return expectation(self.family, predictor.mean, variance)
+
     def _on_response_scale(
         self, predictor: _Predictor, size: Any, noise: bool
     ) -> tuple[Floats, Floats]:
         """The mean, and its error by the delta method."""
-        scatter = self.parameters.get("noise_sd", 0.0) ** 2 + predictor.between_groups
-        rate, slope = expectation(self.family, predictor.mean, predictor.given_beta + scatter)
-        variance = predictor.given_beta + predictor.of_beta + scatter * noise
-        has_log_link = self.family not in ("gaussian", "binomial")
-        if has_log_link and (self.posterior is not None or self.random_terms):
+        rate, slope = self._expectation(predictor)
+        variance = self._credible(predictor.given_beta + predictor.of_beta)
+        variance = variance + self._scatter(predictor) * noise
+        if has_log_link(self.family) and (self.posterior is not None or self.random_terms):
             variance = np.expm1(variance)  # A lognormal's, in units of its squared mean.
         rate_variance = slope**2 * variance
         if not noise or self.family == "gaussian":
@@ -514,6 +739,9 @@ class Regression(Result):
             sampled = len(np.unique(self.row_sites))
             has_sites = self.graph.n_edges or sampled < len(self.row_sites)
             extent = f"{rows} at {counted(sampled, 'site')}" if has_sites else rows
+        if self.row_coords is not None:
+            places = len(self._sampled_points.places()[1])
+            extent = f"{rows} at {counted(places, 'place')}"
         if self._dates is not None:
             extent += f" on {counted(len(self._dates), 'date')}"
         family = self.family.replace("_", " ").capitalize()
@@ -555,6 +783,16 @@ class Regression(Result):
         remarks = "<br>".join(map(escape, self._remarks()))
         headline = f"<p><strong>{escape(self._headline())}</strong></p>"
         return f"{headline}{self._overview().to_html()}<p>{remarks}</p>"
+
+
+def _joint_predictor(joint: Posterior, basis: Floats, projected: Projected) -> _Predictor:
+    projection = projected.projection
+    return _Predictor(
+        mean=joint.mean(basis, projection),
+        given_beta=joint.variance_given_beta(projection) + projected.local,
+        of_beta=joint.variance_of_beta(basis, projection),
+        between_groups=projected.between_groups,
+    )
 
 
 def _format_p(p: float, sign: str = "") -> str:

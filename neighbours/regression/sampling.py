@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..core.advice import option
 from ..core.classes import Classes, as_classes
@@ -12,6 +13,8 @@ from ..core.errors import InputError, counted, listed
 from ..core.graph import Graph
 from ..core.ids import as_numbers, find, is_default
 from ..core.types import Booleans, Data, Floats, Integers
+from ..latent.model import indicator
+from .coordinates import Located
 
 
 class Sampling(NamedTuple):
@@ -27,12 +30,15 @@ class Sampling(NamedTuple):
         By the name of each grouping.
     weights : ndarray or None
         The precisions of Gaussian rows.
+    located : Located or None
+        Where the rows are, if they came with coordinates. `sites` then holds the nearest ones.
     """
 
     sites: Integers | None
     dates: Classes | None
     groups: dict[str, Classes]
     weights: Floats | None
+    located: Located | None = None
 
     @property
     def is_plain(self) -> bool:
@@ -42,6 +48,17 @@ class Sampling(NamedTuple):
     def site_of_rows(self, graph: Graph) -> Integers:
         """Each row's position in the graph."""
         return np.arange(graph.n) if self.sites is None else self.sites
+
+    def from_sites(self, graph: Graph) -> sparse.csr_array:
+        """Rows × sites: the weights that give a map of the sites at the rows."""
+        if self.located is None or self.located.between is None:
+            return indicator(self.site_of_rows(graph), graph.n)
+        return self.located.between
+
+    @property
+    def places(self) -> Integers | None:
+        """For samples, a number that is the same for those at one place."""
+        return self.sites if self.located is None else self.located.points.places()[0]
 
 
 def one_column(data: Data, name: str) -> pd.Series:

@@ -8,11 +8,12 @@ from scipy.special import chdtrc, ndtri
 
 from ..algebra.permutation.p_values import normal_p
 from ..core.advice import advice, option
-from ..core.errors import counted, listed
+from ..core.errors import counted, listed, warn
 from ..core.places import shared_places
 from ..core.types import Floats
 from ..latent.curves import knots_for
 from ..latent.families import Distribution, Poisson
+from ..latent.tweedie import Tweedie
 from .inputs import Inputs
 from .term_tests import Leftover, bend_test
 
@@ -26,6 +27,7 @@ FEW_EVENTS = 10
 _KNOTS = 7
 _SHARING = 0.2
 _TOTAL_RATIO = 1.2
+_TOWERING = 10
 
 
 class Evidence(NamedTuple):
@@ -58,6 +60,7 @@ def self_checks(data: Inputs, fit: Evidence) -> list[str]:
         _bends(data, fit) if has_error else None,
         _uneven_spread(data, fit.residuals) if has_error and fit.are_independent else None,
         _total(data, fit.fitted),
+        _towering_amount(data),
     ]
     return [note for note in notes if note]
 
@@ -162,6 +165,26 @@ def _ranks(values: Floats) -> Floats:
     """Each value's mean rank, as a share between 0 and 1."""
     _, position, counts = np.unique(values, return_inverse=True, return_counts=True)
     return (np.cumsum(counts) - counts / 2)[position] / len(values)
+
+
+def _towering_amount(data: Inputs) -> str | None:
+    """One catch that outweighs all the others, or is many times the next. It is a warning too."""
+    amounts = data.response
+    if not isinstance(amounts, Tweedie) or amounts.informative < 2 * FEW_EVENTS:
+        return None
+    rates = amounts.y / amounts.size
+    second, largest = np.sort(rates)[-2:]
+    if largest < min(_TOWERING * second, rates.sum() - largest):
+        return None
+    row = int(rates.argmax())
+    ids = data.graph.ids if data.sampling.sites is None else data.sites.index
+    note = (
+        f"'{data.name}' is {amounts.y[row]:.4g} in one row ({listed(ids[[row]])}), which is "
+        f"{largest / second:,.0f} times the next largest. It pulls up the fit and any total around "
+        "it, by more than the intervals allow for. Check it, and compare with a fit without it."
+    )
+    warn(note)
+    return note
 
 
 def _total(data: Inputs, fitted: Floats) -> str | None:

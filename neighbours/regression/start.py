@@ -49,8 +49,7 @@ def starting_variances(
     else:
         eta = family.start()
         left = eta - basis @ beta
-        at_start = family.at(np.array([each.start for each in family.parameters]))
-        chance = float(np.mean(1 / at_start.derivatives(eta)[1]))
+        chance = float(np.mean(1 / family.at_start().derivatives(eta)[1]))
         total = float(np.clip(np.mean(left**2) - chance, 0.2, 10))
         most = MOST_LINK_VARIANCE
         noise_unit = 1.0

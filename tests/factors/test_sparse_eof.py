@@ -7,7 +7,7 @@ from benchmarks.accuracy.latent import pcod_held_out, simulated_survey, sparse_r
 from neighbours.core.points import as_points
 from neighbours.factors.latent import laplace
 from neighbours.factors.latent.fields import MaternFields
-from neighbours.factors.latent.projection import projection_matrix
+from neighbours.graphs.nodes import projection_matrix
 
 
 @pytest.fixture(scope="module")

@@ -18,7 +18,9 @@ from neighbours.latent.negative_binomial import NegativeBinomial
 from neighbours.latent.posterior import Posterior
 from neighbours.latent.priors import Parameter, independent
 from neighbours.latent.search import TrustRegionNewton
+from neighbours.latent.tweedie import Tweedie
 from neighbours.latent.uncertainty import small_sample_correction
+from tests.latent.test_tweedie import log_density
 
 N, SITES = 60, 14
 RNG = np.random.default_rng(0)
@@ -38,6 +40,7 @@ FAMILIES = {
     "poisson": Poisson(RNG.poisson(SIZE * np.exp(ETA - 1)) * 1.0, SIZE),
     "binomial": Binomial(RNG.binomial(SIZE.astype(int), expit(ETA)) * 1.0, SIZE),
     "negative_binomial": NegativeBinomial(RNG.poisson(SIZE * np.exp(ETA - 1)) * 1.0, SIZE),
+    "tweedie": Tweedie(RNG.gamma(RNG.poisson(SIZE * np.exp(ETA - 2)), 7.0), SIZE),
 }
 
 
@@ -99,7 +102,7 @@ CHOICES = {name: [name] for name in KINDS} | {"none": [], "all": list(KINDS)}
 
 def model_of(names, family):
     terms = [Term(*KINDS[name][:2], VARIANCE) for name in names]
-    return Model(X, terms, FAMILIES[family], None if family == "negative_binomial" else VARIANCE)
+    return Model(X, terms, FAMILIES[family], None if FAMILIES[family].parameters else VARIANCE)
 
 
 def terms_covariance(names, theta):
@@ -118,7 +121,10 @@ def dense_likelihood(names, family, theta):
         v += np.diag(last / FAMILIES[family].weights)
         contrasts = np.linalg.svd(X)[0][:, 3:]
         return stats.multivariate_normal(cov=contrasts.T @ v @ contrasts).logpdf(y @ contrasts)
-    values, vectors = np.linalg.eigh(v + last * np.eye(N) * (family != "negative_binomial"))
+    values, vectors = np.linalg.eigh(v + last * np.eye(N) * (not FAMILIES[family].parameters))
+    if family == "tweedie":
+        p = 1 + expit(theta[-1])
+        phi = np.exp(theta[-2]) * np.median(y[y > 0]) ** (2 - p)
     columns = np.c_[X, vectors * np.sqrt(values.clip(0))]
     prior = np.diag(np.r_[0, 0, 0, np.ones(N)])
     x = np.r_[X.T @ np.log((y + 0.5) / SIZE), np.zeros(N)]
@@ -127,12 +133,16 @@ def dense_likelihood(names, family, theta):
         score, w = y - mean, mean * (1 - mean / SIZE if family == "binomial" else 1)
         if family == "negative_binomial":
             score, w = score / (1 + last * mean), w * (1 + last * y) / (1 + last * mean) ** 2
+        if family == "tweedie":
+            score = score * mean ** (1 - p) / phi
+            w = ((p - 1) * y + (2 - p) * mean) * mean ** (1 - p) / phi
         curvature = prior + (columns.T * w) @ columns
         x += np.linalg.solve(curvature, score @ columns - prior @ x)
     data = {
         "poisson": lambda: stats.poisson.logpmf(y, mean),
         "binomial": lambda: stats.binom.logpmf(y, SIZE, mean / SIZE),
         "negative_binomial": lambda: stats.nbinom.logpmf(y, 1 / last, 1 / (1 + last * mean)),
+        "tweedie": lambda: log_density(y, mean, phi, p, terms=150),
     }[family]()
     volume = 3 * np.log(2 * np.pi) - np.linalg.slogdet(curvature)[1]
     return data.sum() - x @ prior @ x / 2 + volume / 2

@@ -45,6 +45,24 @@ def test_scotlands_negative_binomial_is_that_of_mass(external):
     assert fit.parameters["size"] == pytest.approx(2.98428025, abs=0.785662194 / 4)
 
 
+def test_the_cods_tweedie_is_that_of_glmmtmb(external):
+    """glmmTMB 1.1.5: density ~ 0 + factor(year) + log(depth) + I(log(depth)^2), tweedie."""
+    hauls = pd.read_csv(external / "pcod.csv")
+    depth = np.log(hauls.depth)
+    covariates = pd.DataFrame({"year": hauls.year.astype(str), "log": depth, "square": depth**2})
+    with pytest.raises(nb.InputError, match='not a whole number.*family="tweedie"'):
+        nb.regress(hauls.density, covariates, None, None, "poisson")
+    fit = nb.regress(hauls.density, covariates, None, None, "tweedie")
+    years = np.array([-108.601317, -108.048588, -108.066648, -109.414326, -108.817673])
+    years = np.r_[years, -108.366263, -108.257239, -108.160563, -109.028759]
+    estimate = np.r_[years[0], years[1:] - years[0], 46.588271, -4.808013]
+    assert_within_errors(fit, estimate, fit.coefficients["error"], 0.05)
+    errors = fit.coefficients.loc[["intercept", "log", "square"], "error"]
+    assert_allclose(errors, [5.695389, 2.297883, 0.231457], rtol=0.01)
+    assert_allclose(fit.parameters[["tweedie_power", "dispersion"]], [1.616547, 14.66416], 0.005)
+    assert fit.aic == pytest.approx(2 * (13 + 6513.375085), abs=0.2)
+
+
 def test_the_motorcycles_curve_is_mgcvs(external):
     """mgcv 1.8-41: gam(accel ~ s(times, k = 20), method = "REML")."""
     table = pd.read_csv(external / "motorcycle.csv")

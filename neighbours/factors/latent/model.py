@@ -19,12 +19,12 @@ from ...core.result import Result
 from ...core.samples import Samples, as_samples
 from ...core.types import Floats, Metric, Missing, Seed
 from ...graphs import gabriel
+from ...graphs.nodes import lay_out_nodes, projection_matrix
 from ...runtime.progress import track
 from ...runtime.threads import one_blas_thread
 from ..scaling import Scaling
 from .fields import MaternFields
 from .laplace import Laplace, Parameters
-from .projection import projection_matrix
 from .result import SparseEOFs
 
 
@@ -75,8 +75,9 @@ def sparse_eof(
     ----------
     samples : DataFrame
         One row per sample, with the columns named by `value`, `date` and `xy`.
-    nodes : points, or a Graph with coordinates
-        Where the maps are estimated; evenly spaced is best. Points get their Gabriel graph.
+    nodes : points, a Graph with coordinates, or None
+        Where the maps are estimated; evenly spaced is best. Points get their Gabriel graph. With
+        None they are laid out among the samples, as in `regress`.
     k : int
         The number of factors, fewer than the dates. 0 leaves the lasting map ω alone.
         `choose_sparse_k` picks it by cross-validation.
@@ -102,8 +103,9 @@ def sparse_eof(
     >>> fit.converged, list(fit.predict(trawls))
     (True, ['presence', 'positive', 'mean', 'log_error'])
     """
-    graph = _node_graph(nodes, metric)
-    rows = as_samples(samples, value, date, xy, graph.metric, missing)
+    graph = None if nodes is None else _node_graph(nodes, metric)
+    rows = as_samples(samples, value, date, xy, metric if graph is None else graph.metric, missing)
+    graph = lay_out_nodes(rows.points, len(rows.dates)) if graph is None else graph
     k = whole_number("k", k, 0)
     _check_samples(rows, value, k, graph.n)
     caught = rows.values > 0
@@ -162,8 +164,9 @@ def choose_sparse_k(
         The chosen ``k``, and ``scores``, with each candidate's ``log_density``, ``shortfall`` and
         ``error``.
     """
-    graph = _node_graph(nodes, metric)
-    rows = as_samples(samples, value, date, xy, graph.metric)
+    graph = None if nodes is None else _node_graph(nodes, metric)
+    rows = as_samples(samples, value, date, xy, metric if graph is None else graph.metric)
+    graph = lay_out_nodes(rows.points, len(rows.dates)) if graph is None else graph
     sizes = sorted({whole_number("Each candidate", k, 0) for k in np.atleast_1d(candidates)})
     _check_samples(rows, value, max(sizes, default=0), graph.n)
     caught = rows.values > 0

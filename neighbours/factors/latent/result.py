@@ -13,9 +13,9 @@ from ...core.ids import find
 from ...core.labels import label
 from ...core.samples import Samples, as_samples
 from ...core.types import Data, Floats, Labelled
+from ...graphs.nodes import projection_matrix
 from ..result import Factors
 from ..scaling import Terms
-from .projection import projection_matrix
 
 # Gauss–Hermite quadrature, for means over the normal error of log S.
 _NODES, _MASSES = np.polynomial.hermite_e.hermegauss(40)

@@ -5,13 +5,14 @@ gradient in (β, ρ), and the error follows by the delta method.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from ...core.advice import option
 from ...core.design import coded_like
 from ...core.errors import InputError, counted, listed, warn
 from ...core.points import Points, as_points
@@ -117,6 +118,19 @@ class Autoregression(Regression):
         table = pd.DataFrame({"mean": prediction.mean, "error": error}, where.ids)
         table.iloc[where.unplaced] = np.nan
         return table
+
+    def total(self, *arguments: Any, **options: Any) -> NoReturn:
+        """These models give no total.
+
+        Raises
+        ------
+        InputError
+            Always. Fit a field instead.
+        """
+        raise InputError(
+            f"The {self.space} model gives no total with an interval. Fit a field instead, with "
+            f"{option('space', 'auto')}."
+        )
 
     @property
     def _rho(self) -> float:
