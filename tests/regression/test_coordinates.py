@@ -64,7 +64,7 @@ def test_the_fields_live_on_the_sites_of_a_graph_that_is_given(hauls):
     given = {"family": "tweedie", "time": hauls.year}
     fit = nb.regress(hauls.catch, None, graph, sites=hauls[["x", "y"]], **given)
     assert fit.date_fields.shape == (64, 4)
-    with pytest.raises(nb.InputError, match="No node is within.*check the units"):
+    with pytest.raises(nb.InputError, match=r"No node is within.*check the units"):
         nb.regress(hauls.catch, None, graph, sites=1000 * hauls[["x", "y"]], **given)
 
 

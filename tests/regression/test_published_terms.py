@@ -50,7 +50,7 @@ def test_the_cods_tweedie_is_that_of_glmmtmb(external):
     hauls = pd.read_csv(external / "pcod.csv")
     depth = np.log(hauls.depth)
     covariates = pd.DataFrame({"year": hauls.year.astype(str), "log": depth, "square": depth**2})
-    with pytest.raises(nb.InputError, match='not a whole number.*family="tweedie"'):
+    with pytest.raises(nb.InputError, match=r'not a whole number.*family="tweedie"'):
         nb.regress(hauls.density, covariates, None, None, "poisson")
     fit = nb.regress(hauls.density, covariates, None, None, "tweedie")
     years = np.array([-108.601317, -108.048588, -108.066648, -109.414326, -108.817673])

@@ -66,7 +66,7 @@ def test_a_gaussian_total_is_block_kriging_inside_the_map_and_beyond(shift, surv
     points = rng.uniform(0, 100, (80, 2))
     y = 5 + studies.smooth_field(points, 15, rng) + rng.normal(0, 0.3, 80)
     fit = nb.regress(y, None, nb.graphs.gabriel(points), "distance", nearest=79)
-    cells = survey.grid[["x", "y"]].to_numpy() + [shift, 0]
+    cells = survey.grid[["x", "y"]].to_numpy() + np.array([shift, 0])
     nu, reach, field_sd, noise_sd = fit.parameters[["smoothness", "range", "field_sd", "noise_sd"]]
 
     def covariance(a, b):
@@ -142,9 +142,9 @@ def test_doubt_about_a_curve_far_beyond_its_data_does_not_swamp_a_total(survey, 
 
 def test_a_grid_in_other_units_is_refused_or_warned_of(survey, fit):
     grid = survey.grid
-    with pytest.raises(nb.InputError, match="far outside.*same units"):
+    with pytest.raises(nb.InputError, match=r"far outside.*same units"):
         fit.total(grid, 1000 * grid[["x", "y"]])
-    with pytest.warns(nb.NeighboursWarning, match="a speck.*same units"):
+    with pytest.warns(nb.NeighboursWarning, match=r"a speck.*same units"):
         fit.total(grid, grid[["x", "y"]] / 1000 + 50)
 
 
