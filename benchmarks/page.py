@@ -1,7 +1,8 @@
 """``python -m benchmarks.page [SITES[xCORNERS] ...]``: a report's page in Chromium.
 
 For each number of polygons it gives the page's size, the time to write it, and the times from a
-reader's action until the browser has drawn the answer: the median, with its range.
+reader's action until the browser has drawn the answer: the median, with its range. The
+processor time of each action means more than those on a busy machine.
 """
 
 import os
@@ -11,6 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import psutil
 from playwright.sync_api import sync_playwright
 
 from .__main__ import spread
@@ -56,22 +58,33 @@ ACT = f"""async (action) => {{
 }}"""
 
 
+def cpu_ms() -> float:
+    """The processor time of all the browser's processes so far."""
+    return 1000 * sum(sum(each.cpu_times()[:4]) for each in psutil.Process().children(True))
+
+
+def show(action: str, times: list[float], cpu: float) -> None:
+    print(f"  {action:8}{spread(times)} ms; {cpu:.0f} ms of CPU", flush=True)
+
+
 def measure(browser, size: str, path: Path) -> None:
     report = voronoi_report(*map(int, size.split("x")))
     start = time.process_time()
     path.write_text(report.html(), encoding="utf-8")
     seconds = time.process_time() - start
     print(f"{size}: {path.stat().st_size / 1e6:.1f} MB, written in {seconds:.1f} s of CPU")
+    page = browser.new_page(viewport={"width": 1200, "height": 900})
     opening = []
     for _ in range(3):
-        page = browser.new_page(viewport={"width": 1200, "height": 900})
+        page.goto("about:blank")
+        before = cpu_ms()
         page.goto(path.as_uri())
         opening.append(page.evaluate(OPEN))
-        if len(opening) < 3:
-            page.close()
-    print(f"  {'open':8}{spread(opening)} ms")
+    show("open", opening, cpu_ms() - before)
     for action in ("hover", "select", "zoom"):
-        print(f"  {action:8}{spread(page.evaluate(ACT, action))} ms", flush=True)
+        before = cpu_ms()
+        times = page.evaluate(ACT, action)
+        show(action, times, (cpu_ms() - before) / len(times))
     page.close()
 
 

@@ -14,7 +14,7 @@ from ..plot.canvas import Canvas
 from ..plot.style import BLUE, GREY
 from .layers import Layer, Panel, Scatter
 from .linked import Linked
-from .packing import packed, packed_words
+from .packing import packed, packed_to_read, packed_words
 from .plots import laid_out
 from .raster import Raster
 from .shapes import map_shapes
@@ -185,5 +185,5 @@ def _colouring(layer: Layer) -> dict[str, Any]:
 
 
 def _telling(layer: Layer) -> dict[str, Any]:
-    readings = [[name, packed(values)] for name, values in layer.readings.items()]
+    readings = [[name, packed_to_read(values)] for name, values in layer.readings.items()]
     return {"readings": readings, "words": layer.words}

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..core.types import Floats
+
 
 def packed(values: Any) -> list[str]:
     """The name of a JavaScript array's type, and the numbers, deflated and in base 64.
@@ -17,6 +19,20 @@ def packed(values: Any) -> list[str]:
     dtype = _narrowest(values)
     by_byte = values.astype(dtype.newbyteorder("<")).view(np.uint8).reshape(-1, dtype.itemsize).T
     return [dtype.name, _deflated(by_byte.tobytes())]
+
+
+def packed_to_read(values: Floats) -> list[str]:
+    """The same for numbers that are only read, in the four digits that `scripts/readout.js` shows.
+
+    Three bytes of a float32 hold those, and the fourth, being zero, then takes no room.
+    """
+    sizes = np.abs(values)
+    short = (sizes > 1e-30) & (sizes < 1000)
+    unit = 10.0 ** (np.floor(np.log10(sizes[short])) - np.where(sizes[short] < 1e-4, 2, 3))
+    bits = (np.rint(values[short] / unit) * unit).astype(np.float32).view(np.uint32)
+    shortened = values.copy()
+    shortened[short] = ((bits + 0x80) & 0xFFFFFF00).view(np.float32)
+    return packed(shortened)
 
 
 def packed_words(words: list[str]) -> list[str]:

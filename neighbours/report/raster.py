@@ -21,6 +21,7 @@ PAPER = -1
 """The site of a pixel that has none."""
 
 _LONGEST_SIDE = 840
+_CROWDED = 10_000
 _PIXELS_AT_ONCE = 4_000_000
 _WHITE = (255, 255, 255)
 _COAST = (110, 110, 110)
@@ -33,7 +34,9 @@ class Raster:
 
     def __init__(self, shapes: Shapes) -> None:
         self.shapes = shapes
-        side = _LONGEST_SIDE * (2 if shapes.height < 0.25 else 1)
+        # Crowded sites have no borders to smooth, and their pictures are the heaviest.
+        side = _LONGEST_SIDE * (2 / 3 if len(shapes.centres) > _CROWDED else 1)
+        side *= 2 if shapes.height < 0.25 else 1
         self.width = round(side / max(shapes.height, 1))
         self.height = round(self.width * shapes.height)
         self.size = np.array([self.width, self.height])

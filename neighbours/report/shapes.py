@@ -97,7 +97,7 @@ def map_shapes(canvas: Canvas) -> tuple[Shapes, Frame]:
     n = canvas.graph.n
     geometry = canvas.graph.geometry
     rings = canvas.rings(None if geometry is None else simplified(geometry, 250_000 + 10 * n))
-    dot = min(0.27 / np.sqrt(n), 0.022) if rings is None else 0.0
+    dot = min(0.27 / np.sqrt(n), 0.018) if rings is None else 0.0
     outermost = canvas.xy if rings is None else rings.corners
     stretch = np.array([1, canvas.aspect])
     size = np.ptp(outermost, axis=0) * stretch

@@ -17,11 +17,16 @@ from neighbours.plot.canvas import Canvas, as_place
 from neighbours.plot.spatial import CLUSTER_COLOURS
 from neighbours.report import atlas
 from neighbours.report.layers import graded, ratios, shaded
-from neighbours.report.packing import packed
+from neighbours.report.packing import packed, packed_to_read
 from neighbours.report.page import Report
 from neighbours.report.raster import PAPER, Raster
 from neighbours.report.shapes import map_shapes, simplified
 from neighbours.report.text import cells
+
+
+def unpacked(dtype, text):
+    data = np.frombuffer(zlib.decompress(base64.b64decode(text)), np.uint8)
+    return data.reshape(np.dtype(dtype).itemsize, -1).T.copy().view(dtype).ravel()
 
 
 def voronoi(rng, n):
@@ -104,9 +109,14 @@ def test_simplified_neighbours_still_meet(rng):
     "values", [[0, 70_000], [0.5, np.nan], [1e9 + 0.25, 1e9], [123_456_789.0, 0], [1e-60, 1]]
 )
 def test_packed_numbers_come_back(values):
-    dtype, text = packed(np.array(values))
-    by_byte = np.frombuffer(zlib.decompress(base64.b64decode(text)), np.uint8).reshape(-1, 2)
-    np.testing.assert_array_equal(by_byte.T.copy().view(dtype).ravel(), values)
+    np.testing.assert_array_equal(unpacked(*packed(np.array(values))), values)
+
+
+def test_numbers_to_read_keep_the_digits_that_are_shown(rng):
+    values = rng.choice([-1, 1], 5000) * 10 ** rng.uniform(-4, 3, 5000)
+    stored = unpacked(*packed_to_read(np.r_[values, 0, 123_456, np.nan]))
+    assert [f"{x:.4g}" for x in stored[:-3]] == [f"{x:.4g}" for x in values]
+    np.testing.assert_array_equal(stored[-3:], [0, 123_456, np.nan])
 
 
 def test_shapes_are_stored_once_and_a_full_page_says_what_it_left_out(rng, monkeypatch):
