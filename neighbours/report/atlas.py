@@ -6,14 +6,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..core.errors import counted
 from ..core.ids import is_default
 from ..plot.canvas import Canvas
 from ..plot.style import BLUE, GREY
 from .layers import Layer, Panel, Scatter
-from .linked import Linked
+from .linked import Linked, SiteNames
 from .packing import packed, packed_to_read, packed_words
 from .plots import laid_out
 from .raster import Raster
@@ -34,7 +33,7 @@ def page_bytes(n: int) -> float:
 class Place:
     """Sites that figures share, and with them one selection and one zoom."""
 
-    def __init__(self, canvas: Canvas, names: pd.Series | None) -> None:
+    def __init__(self, canvas: Canvas, names: SiteNames | None) -> None:
         self.graph = canvas.graph
         self.names = names
         self.explorable = self.graph.n <= MAX_SITES
@@ -56,10 +55,8 @@ class Place:
 
     def _site_names(self) -> list[str]:
         ids = self.graph.ids
-        if self.names is not None and self.names.index.equals(ids):
-            return self.names.tolist()
-        if self.names is not None and ids.isin(self.names.index).all():
-            return self.names.reindex(ids).tolist()
+        if self.names is not None and (names := self.names.of(self.graph)):
+            return names
         if is_default(ids) and self.graph.coords is not None:
             return [f"{x:.7g}, {y:.7g}" for x, y in self.graph.coords[:, :2].tolist()]
         return readable(ids)
@@ -72,7 +69,7 @@ class Atlas:
     """
 
     def __init__(
-        self, figures: Sequence[Linked], names: pd.Series | None, macros: Any, other_bytes: int
+        self, figures: Sequence[Linked], names: SiteNames | None, macros: Any, other_bytes: int
     ) -> None:
         self.macros = macros
         self.places: list[Place] = []
@@ -103,7 +100,7 @@ class Atlas:
             words += f"The page holds the first {held:,} of {counted(figure.total, figure.noun)}."
         return words
 
-    def _place(self, canvas: Canvas, names: pd.Series | None) -> int:
+    def _place(self, canvas: Canvas, names: SiteNames | None) -> int:
         for number, place in enumerate(self.places):
             if place.holds(canvas):
                 return number

@@ -3,7 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
+import numpy as np
+
+from ..core.graph import Graph
 from ..plot.canvas import Canvas
 from .layers import Panel
 
@@ -14,6 +18,25 @@ _MAX_VALUES = 3_000_000
 def most_choices(n: int) -> int:
     """More maps of n sites than this would not fit in a page, and need not be made."""
     return min(MAX_CHOICES, _MAX_VALUES // n)
+
+
+class SiteNames(NamedTuple):
+    """What a reader calls each site of a graph."""
+
+    graph: Graph
+    names: list[str]
+
+    def of(self, other: Graph) -> list[str] | None:
+        """Those of another graph's sites, if they are among ours. New places may reuse our ids."""
+        if other.ids.nlevels != self.graph.ids.nlevels:
+            return None
+        rows = self.graph.ids.get_indexer(other.ids)
+        if (rows < 0).any():
+            return None
+        ours = self.graph.coords
+        if ours is not None and not np.array_equal(ours[rows], other.coords):  # type: ignore[arg-type]
+            return None
+        return [self.names[row] for row in rows]
 
 
 @dataclass(eq=False)

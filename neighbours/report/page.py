@@ -14,6 +14,7 @@ from ..io.export import export
 from ..io.files import PathLike, whole_folder, write_csv
 from ..plot.style import whole_labels
 from .document import document
+from .linked import SiteNames
 from .section import Section
 
 
@@ -55,8 +56,8 @@ class Report:
     maps: dict[str, Any] = field(default_factory=dict)
     where: Any = None
     map_file: str | None = None
-    site_names: pd.Series | None = None
-    """What the maps call each site, by its id."""
+    site_names: SiteNames | None = None
+    """What the maps call the sites."""
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> Path:
         """Write ``report.html``, the tables and the map file, all or none.

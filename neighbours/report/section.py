@@ -95,9 +95,9 @@ class Section:
             What a column is, such as "date".
         """
         table = values.map_values if hasattr(values, "map_values") else values
-        total = table.size // len(table)
         most = max(k, most_choices(len(table)))
         canvas, columns, titles = on_canvas(values, where, most, as_text)
+        total = len(titles) if len(titles) < most else table.size // len(columns)
         limits = np.array([np.fmin.reduce(columns, None), np.fmax.reduce(columns, None)])
         choices: dict[str, list[Panel]] = {}
         for number, title in enumerate(titles):

@@ -18,6 +18,7 @@ from ..io.by_site import Places, arranged, is_placed
 from ..plot.canvas import MAX_LAYOUT
 from ..plot.style import RED
 from ..report.layers import graded, named
+from ..report.linked import SiteNames
 from ..report.page import Report
 from ..report.text import readable
 
@@ -94,7 +95,7 @@ class Setting:
             report.map_file = "maps.nc" if on_grid else "maps.gpkg"
             if self.names is not None:
                 report.maps = {str(self.names.name): self.labelled(self.names)} | report.maps
-        report.site_names = pd.Series(self.labels, self.graph.ids)
+        report.site_names = SiteNames(self.drawn_graph, self.labels)
         describe_graph(report, self.drawn_graph, graph_name)
         return report
 

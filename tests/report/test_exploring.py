@@ -106,8 +106,8 @@ def test_a_box_on_the_scatter_plot_and_a_class_of_a_legend_select_their_sites(
 def test_the_maps_zoom_and_move_together(in_chromium, sids, carolina, counties):
     reader = in_chromium(sids[1], carolina.graph)
     wake = middle(counties, "Wake")
-    before = reader.at(RAW, wake)
-    reader.page.mouse.dblclick(*before)
+    before = reader.share(RAW, wake)
+    reader.page.mouse.dblclick(*reader.at(RAW, wake))
     reader.press("in")
     assert [reader.zoom(view) for view in (RAW, SMOOTHED, CLUSTERS)] == [4, 4, 4]
 
@@ -117,7 +117,7 @@ def test_the_maps_zoom_and_move_together(in_chromium, sids, carolina, counties):
     reader.page.mouse.move(*reader.at(CLUSTERS, middle(counties, "Johnston")))
     assert reader.pointed.startswith("Johnston")
     reader.press("whole")
-    assert reader.at(RAW, wake) == pytest.approx(before, abs=1)
+    assert reader.share(RAW, wake) == pytest.approx(before)
 
 
 def test_the_wheel_zooms_only_with_ctrl(in_chromium, sids, carolina, counties):

@@ -17,6 +17,7 @@ from neighbours.plot.canvas import Canvas, as_place
 from neighbours.plot.spatial import CLUSTER_COLOURS
 from neighbours.report import atlas
 from neighbours.report.layers import graded, ratios, shaded
+from neighbours.report.linked import SiteNames
 from neighbours.report.packing import packed, packed_to_read
 from neighbours.report.page import Report
 from neighbours.report.raster import PAPER, Raster
@@ -149,3 +150,41 @@ def test_transects_and_circles_have_maps(graph, rng):
 def test_a_users_column_is_not_formatted_by_its_name():
     frame = pd.DataFrame({"share": [10.45], "x_1^2": [2.0]})
     assert cells(frame, users_columns=True) == [["", "share", "x_1^2"], ["0", "10.450", "2.000"]]
+
+
+def test_new_places_do_not_take_the_names_of_the_sites_whose_ids_they_reuse(rng):
+    graph = nb.graphs.knn(rng.random((6, 2)), 2)
+    names = SiteNames(graph, list("abcdef"))
+    assert names.of(graph.subgraph([4, 1])) == ["e", "b"]
+    assert names.of(as_place(rng.random((6, 2)))) is None
+
+
+def awkward_places(rng):
+    lon, lat = np.mgrid[150:215:5, -10:15:5].reshape(2, -1)
+    date_line = [shapely.box(170, 0, 180, 5), shapely.box(-180, 0, -170, 5)]
+    return {
+        "one point": np.array([[3.0, 4.0]]),
+        "one place": np.ones((5, 2)),
+        "a line": np.c_[np.zeros(9), rng.random(9)],
+        "three dimensions": rng.random((20, 3)),
+        "no coordinates": nb.Graph(
+            nb.graphs.knn(rng.random((9, 2)), 3).adjacency, pd.RangeIndex(9)
+        ),
+        "one row of cells": nb.graphs.grid(np.ones((1, 7), bool)),
+        "the Pacific": geopandas.GeoSeries.from_xy((lon + 180) % 360 - 180, lat, crs=4326),
+        "the date line": geopandas.GeoSeries(date_line, crs=4326),
+        "overlaps": geopandas.GeoSeries(shapely.buffer(shapely.points(rng.random((9, 2))), 1)),
+    }
+
+
+def test_awkward_places_and_values_are_drawn_within_the_frame(rng):
+    for name, where in awkward_places(rng).items():
+        place = as_place(where)
+        centres = map_shapes(Canvas(place))[0].centres
+        assert ((centres > 0) & (centres < 1)).all(), name
+        values = np.c_[rng.normal(size=place.n), np.ones(place.n), np.full(place.n, np.nan)]
+        report = Report("")
+        with report.step("Maps", "") as section:
+            section.maps(values, place, "", shared=True)
+            section.linked(place, [graded("", column) for column in values.T], "")
+        assert report.html().count("<img") == 6, name

@@ -99,4 +99,4 @@ def test_users_names_are_not_read_as_formats_or_separators(carolina):
     head, first, _ = table(report, "Regions")
     assert first[head.index("share")] == f"{report.tables['regions']['share'].iloc[0]:.3f}"
     assert "Total: births" in figures(report)[0].choices["deaths"][0].readings
-    assert "Anson (37007)" in report.site_names.tolist()
+    assert "Anson (37007)" in report.site_names.names

@@ -16,7 +16,7 @@ export function siteInWords(place, site, layers) {
     ...(words ? [words[classes[site]]] : []),
     ...readings.map(([name, values]) => `${name}${name && " = "}${numberInWords(values[site])}`),
   ]);
-  return `${place.names[site]}: ${[...new Set(facts)].join("; ")}.`;
+  return `${place.names[site]}: ${facts.join("; ")}.`;
 }
 
 export function selectionInWords({ selection, names }) {
