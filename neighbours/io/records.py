@@ -17,6 +17,7 @@ from ..latent.posterior import Posterior
 from ..regression.autoregression.result import Autoregression
 from ..regression.random_terms import RandomTerm
 from ..regression.result import Regression
+from ..regression.risk import RiskPosterior
 
 RESULTS = (
     Graph,
@@ -42,6 +43,7 @@ PARTS = (
     Anisotropic,
     Posterior,
     RandomTerm,
+    RiskPosterior,
 )
 """What those hold, besides arrays, pandas and xarray."""
 

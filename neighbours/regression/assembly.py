@@ -18,6 +18,7 @@ from .mixed import Mixed
 from .ordinary import Ordinary
 from .residuals import left_out, residual_test
 from .result import Regression
+from .risk import mixed_risk, ordinary_risk
 from .self_checks import Evidence, overdispersion, self_checks
 from .term_tests import Leftover, as_table, class_tests
 from .terms import Terms, contrast_table
@@ -66,6 +67,7 @@ def independent_result(data: Inputs, terms: Terms, basis: Floats, fit: Ordinary)
         residual_test=test,
         score_tests=score_tests(eta, fit.residuals, basis, data.graph) if has_score_tests else None,
         term_tests=as_table(class_tests(coding, terms.contrasts, estimator), coding),
+        risk_posterior=ordinary_risk(data.response, basis, fit),
         notes=tuple(notes),
     )
 
@@ -136,6 +138,7 @@ def mixed_result(data: Inputs, terms: Terms, basis: Floats, fit: Mixed, nearest:
         group_effects=effects.group_effects(fit),
         date_effects=effects.date_effects(data, terms, fit),
         date_field_values=effects.date_field_values(fit),
+        risk_posterior=mixed_risk(response, fit, left.deviation),
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..core.checks import number
 from ..core.design import Coding, coded_like
 from ..core.errors import InputError, counted, listed, warn
 from ..core.graph import Graph
@@ -29,6 +30,8 @@ from .new_terms import Projected, Schedule, beside, own_samples, places_of, proj
 from .prediction import as_joint, field_at, field_by_links, maps_by_links
 from .prediction_sites import FittedSites, NewRows, PredictionSites, new_rows, prediction_sites
 from .random_terms import RandomTerm
+from .risk import COUNTS, RiskPosterior
+from .risk_tables import risk_by_site, risk_table
 from .sampling import as_sites
 from .terms import Terms
 from .totals import Summands, total_table
@@ -176,6 +179,8 @@ class Regression(Result):
         the coefficients of that basis, and their covariance; and a field that is the only term.
     joint, random_terms
         For any other model with random terms: their posterior with β, and what each stands for.
+    risk_posterior
+        For counts: what `risk` and `exceedance` work from.
     """
 
     name: str
@@ -215,6 +220,7 @@ class Regression(Result):
     row_dates: Integers | None = None
     joint: Posterior | None = None
     random_terms: tuple[RandomTerm, ...] = ()
+    risk_posterior: RiskPosterior | None = None
     row_coords: Floats | None = None
     covariate_ranges: pd.DataFrame | None = None
     quantile_values: Floats | None = None
@@ -309,6 +315,60 @@ class Regression(Result):
             return None
         return label(self.date_field_values, self._site_axis, Axis(self._dates), "date_fields")
 
+    @property
+    def risk(self) -> Labelled | None:
+        """Each row's own rate, per unit of its population: what a disease map shows.
+
+        It draws on the row's count, its covariates and its neighbours. `fitted` leaves out the
+        row's own departure from the last two, and this keeps as much of it as the count supports.
+        With expected counts for the population, it is the relative risk.
+
+        Returns
+        -------
+        DataFrame, or Dataset for a DataArray
+            For each row: the posterior mean, ``estimate``; the ``lower`` and ``upper`` ends of its
+            95% interval; and ``exceedance``, the probability that it is above the rate of all the
+            rows together. It is None unless the response is a count.
+
+        Examples
+        --------
+        >>> import neighbours as nb
+        >>> sids = nb.datasets.north_carolina()
+        >>> deaths, births = sids.data["deaths"], sids.data["births"]
+        >>> fit = nb.regress(deaths, None, sids.graph, family="poisson", population=births)
+        >>> list(fit.risk)
+        ['estimate', 'lower', 'upper', 'exceedance']
+        """
+        return risk_table(self._risks(), self.sites) if self.family in COUNTS else None
+
+    def exceedance(self, threshold: float) -> Labelled:
+        """The probability that each row's `risk` is above a threshold.
+
+        Parameters
+        ----------
+        threshold : float
+            A rate per unit of the population. With expected counts, 1.5 is half as many cases
+            again as expected.
+
+        Returns
+        -------
+        Series or DataArray
+            A probability for each row.
+        """
+        risks = self._risks()
+        threshold = number("threshold", threshold, least=0, most=1 if risks.is_logit else np.inf)
+        return label(risks.exceedance(threshold), self.sites, name="exceedance")
+
+    def _risks(self) -> RiskPosterior:
+        if self.family not in COUNTS:
+            raise InputError(f"Risks are for counts, and the family of this fit is {self.family}.")
+        if self.risk_posterior is None:
+            raise InputError(
+                "This fit was saved by an earlier version, which did not keep what the risks "
+                "need. Fit it again."
+            )
+        return self.risk_posterior
+
     def values_by_site(self) -> dict[str, Labelled]:
         """What `export` writes.
 
@@ -317,6 +377,8 @@ class Regression(Result):
         dict
             ``fitted``, ``residuals``, ``field`` and ``field_error``, then any ``date_fields``.
             Where the rows are samples, the first two are means over each site's ``samples``.
+            Counts add ``risk``, ``risk_lower``, ``risk_upper`` and ``exceedance``, for each date
+            if there are dates, unless rows share a site and a date, or lie at coordinates.
         """
         values = {"fitted": self.fitted, "residuals": self.residuals}
         counts = {}
@@ -327,7 +389,13 @@ class Regression(Result):
             samples = np.bincount(self.row_sites, minlength=self.graph.n)
             counts["samples"] = pd.Series(samples, self.graph.ids)
         values |= {"field": self.field, "field_error": self.field_error} | counts
-        return values if self.date_fields is None else values | {"date_fields": self.date_fields}
+        if self.date_fields is not None:
+            values["date_fields"] = self.date_fields
+        if self.risk_posterior is not None and self.row_coords is None:
+            values |= risk_by_site(
+                self.risk_posterior, self._site_axis, self.row_sites, self.row_dates, self._dates
+            )
+        return values
 
     def predict(
         self,
