@@ -180,7 +180,7 @@ def test_krige_maps_one_species_of_the_acoustic_survey(run, external):
         external / "sardine_anchovy_transects.csv",
         *["--long", "year", "NASC", "--lonlat", "--step", "0.2", "--out", "o"],
     )
-    assert "--where 'sp=ENGR-ENC'" in run(*command, status=2).err
+    assert "--where sp=ENGR-ENC" in run(*command, status=2).err
     run(*command, "--where", "sp=ENGR-ENC")
     maps = pd.read_csv("o/kriged.csv")
     assert list(maps) == ["x", "y", "2018", "2021"]

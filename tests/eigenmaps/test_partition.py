@@ -93,7 +93,7 @@ def test_an_unrelated_environment_gets_no_credit_and_a_related_one_its_share():
 
 @pytest.mark.slow
 def test_maps_selected_on_the_response_do_not_flatter_space():
-    found = partition_space(20)
+    found = partition_space(50)
     assert found["level, a selection"] <= 0.15 < found["level, a selection's bare table"]
     assert found["power, a selection"] > 0.4
 

@@ -23,6 +23,7 @@ def test_gstat(external, reference):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Left out.*at distance 0")  # The lattice repeats its places.
 @pytest.mark.parametrize("direction", [None, 0, 70])
 @pytest.mark.parametrize("layout", ["plane", "lattice", "globe"])
 def test_the_kernel_is_the_sum_over_listed_pairs(layout, direction, rng):
