@@ -124,7 +124,7 @@ def test_a_narrow_interval_has_digits_that_differ_and_the_method_its_full_stop()
     numbers = re.search(r"with (\S+) times .* interval (\S+) to (\S+),", report.findings[1])
     estimate, lower, upper = map(float, numbers.groups())
     assert 1.012 <= lower < estimate < upper <= 1.0135
-    assert report.method.blocks[0]["text"].endswith("the covariates' effects.")
+    assert report.method.blocks[0].text.endswith("the covariates' effects.")
 
 
 @pytest.mark.parametrize("barren", ["mud", "sand"])
