@@ -9,6 +9,8 @@ import numpy as np
 
 from ..core.types import Floats
 
+_MOST_PLAIN_WORDS = 5000
+
 
 def packed(values: Any) -> list[str]:
     """The name of a JavaScript array's type, and the numbers, deflated and in base 64.
@@ -35,8 +37,10 @@ def packed_to_read(values: Floats) -> list[str]:
     return packed(shortened)
 
 
-def packed_words(words: list[str]) -> list[str]:
-    """The same for a list of text."""
+def packed_words(words: list[str]) -> list[Any]:
+    """The same for a list of text. A short one stays as it is, so that the file can be searched."""
+    if len(words) <= _MOST_PLAIN_WORDS:
+        return ["plain", words]
     return ["words", _deflated(json.dumps(words, separators=(",", ":")).encode())]
 
 

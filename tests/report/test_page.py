@@ -99,7 +99,7 @@ def test_a_charts_labels_are_whole_text(in_chromium, irish, tmp_path):
     page = in_chromium(report.save(tmp_path)).page
     labels = " ".join(page.locator(".chart text").all_text_contents())
     assert [name for name in names if name not in labels] == []
-    assert page.locator(".bars tbody th").all_inner_texts() == names
+    assert page.locator(".bars [role=rowheader]").all_inner_texts() == names
 
 
 def test_thirty_thousand_sites_are_explored_and_more_than_the_limit_are_said_to_be_pictures(

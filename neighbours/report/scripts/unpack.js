@@ -9,6 +9,7 @@ const ARRAY_TYPES = {
 };
 
 export async function unpack([type, text]) {
+  if (type === "plain") return text;
   const binary = atob(text);
   const deflated = new Uint8Array(binary.length);
   for (let i = 0; i < binary.length; i++) deflated[i] = binary.charCodeAt(i);
