@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.advice import option
+from ..core.advice import advice, option, python_only
 from ..core.errors import GuessWarning, InputError, counted, listed, warn
 from ..core.types import Booleans, Integers
 from .columns import coordinate_columns, has_polygons, key_is_id
@@ -147,10 +147,11 @@ def _paired_rows(
     key = match.key
     if repeats := key.repeats(key.right):
         if key.doubles_rows(options.long):
+            dates = python_only(option("long"), advice("{time}", otherwise=option("long")))
             raise InputError(
                 f"{_repeats_message(match.new, key.right, repeats)} Keep one row for each, choose "
                 f"rows with {option('where')}, or, if there is a row per date, pass "
-                f"{option('long')}. If several columns make the id together, name them as in "
+                f"{dates}. If several columns make the id together, name them as in "
                 f"{option('join', f'{match.new.path.name}:A,B')}."
             )
         used = np.flatnonzero(~match.spare)

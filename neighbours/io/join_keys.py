@@ -33,11 +33,12 @@ class JoinOptions:
     date: str | None
     missing: str
     dayfirst: bool | None
+    repeats: bool = False
 
     @property
     def long(self) -> bool:
         """Whether ids are expected to repeat."""
-        return self.date is not None
+        return self.date is not None or self.repeats
 
 
 class Column:

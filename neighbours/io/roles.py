@@ -37,6 +37,7 @@ class TableOptions:
     classes: Sequence[str] | None
     names: str | None
     wide: bool
+    repeats: bool
     decimal: str | None
     dayfirst: bool | None
     nodata: Any
@@ -121,8 +122,9 @@ def assign_roles(
     spare_key = primary_key if primary_key not in named else None
     id = options.id
     if id is None:
-        keys = _Keys([c for c in join_keys if c != date], spare_key, sheets[0].unnamed_first)
-        id = _infer_id(frame, free, keys, long=bool(long))
+        joined_on = [c for c in join_keys if c != date and c not in covariates]
+        keys = _Keys(joined_on, spare_key, sheets[0].unnamed_first)
+        id = _infer_id(frame, free, keys, long=bool(long) or options.repeats)
     id = column_named(frame.columns, id) if id else None
     if spare_key and spare_key != id and is_row_counter(spare_key):
         frame = frame.drop(columns=spare_key)

@@ -39,6 +39,14 @@ from .roles import (
 from .sheets import Sheet, filtered, numbers_of, read_sheets
 
 
+class RepeatedIdError(InputError):
+    """A table that should have a row for each site has an id twice, in this `column`."""
+
+    def __init__(self, message: str, column: str = "") -> None:
+        super().__init__(message)
+        self.column = column
+
+
 def read_table(
     path: PathLike,
     *,
@@ -67,6 +75,7 @@ def read_table(
     occurrences: tuple[str, str] | None = None,
     exclude: Mapping[str, Any] | None = None,
     crs: Any = None,
+    repeats: bool = False,
 ) -> Any:
     """Read CSV, Excel, Parquet, GeoPackage, shapefile, GeoJSON, GeoTIFF, NetCDF or Zarr.
 
@@ -120,6 +129,9 @@ def read_table(
     crs : str, int or pyproj.CRS, optional
         The coordinate reference system that the file's coordinates are in, such as
         ``"EPSG:32631"``. A table then comes as a GeoDataFrame. Nothing is reprojected.
+    repeats : bool
+        A site may have several rows, in this file or in a joined one, as for visits or strata. The
+        table then keeps the file's rows and row numbers, and its ids stay a column.
 
     Returns
     -------
@@ -149,6 +161,7 @@ def read_table(
         classes=[classes] if isinstance(classes, str) else classes,
         names=names,
         wide=wide,
+        repeats=repeats,
         decimal=decimal,
         dayfirst=dayfirst,
         nodata=nodata,
@@ -206,7 +219,9 @@ def _read_tables(
     else:
         sheets = filtered(sheets, options.where, options.exclude)
     date = options.long[0] if options.long else None
-    join_options = JoinOptions(options.id or None, date, options.missing, options.dayfirst)
+    join_options = JoinOptions(
+        options.id or None, date, options.missing, options.dayfirst, options.repeats
+    )
     sheets, join_keys = joined(sheets, [column for _, column in by_id], join_options)
     rasters = blank_sheets(by_place, sheets, options.nodata)
     sheets = sheets + [raster.sheet for raster in rasters]
@@ -227,7 +242,7 @@ def _read_tables(
         table = _tidy_long(table, roles, options)
         if options.wide:
             table, detected["variables"] = _pivot(table, roles, options)
-    else:
+    elif not options.repeats:
         table, detected["variables"] = _index_by_id(table, roles, options)
     if crs is not None:
         table = table_in(table, roles.coordinates, crs, prefer_xy=bool(options.xy))
@@ -346,9 +361,10 @@ def _ids(table: pd.DataFrame, column: str | None) -> pd.Index:
     if labels.hasnans:
         raise InputError(f"'{column}' has no id in row {listed(table.index[labels.isna()])}.")
     if not labels.is_unique:
-        raise InputError(
+        raise RepeatedIdError(
             f"The id '{labels[labels.duplicated()][0]}' is in more than one row of '{column}'. "
             f"Name another column with {option('id')}, or none with {option('id', '')}; or, if "
-            f"there is a row per date, pass {option('long')}."
+            f"there is a row per date, pass {option('long')}.",
+            column,
         )
     return labels
