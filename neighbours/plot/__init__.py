@@ -11,6 +11,7 @@ from .geostat import cross_validation, cross_variograms, selectivity, variograms
 from .local import local_summary, significance
 from .regression import coefficients, field, residuals
 from .spatial import clusters, graph, maps
+from .terms import curves
 from .triplot import triplot
 from .typology import dendrogram, factorial_plane, group_means
 
@@ -22,6 +23,7 @@ __all__ = [
     "correlogram",
     "cross_validation",
     "cross_variograms",
+    "curves",
     "dendrogram",
     "factorial_plane",
     "field",
