@@ -3,32 +3,38 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ...core.advice import option
-from ...core.align import align, keyed
+from ...core.align import align
 from ...core.checks import one_of
-from ...core.errors import InputError, held_warnings
+from ...core.errors import InputError
 from ...core.graph import Graph, as_graph
+from ...core.labels import Axis
 from ...core.types import Data, Missing
-from ...eigenmaps.selection import select_eigenmaps
-from ...regression.families import Family
-from ...regression.model import regress as fit_regression
+from ...regression.families import FAMILIES, Family
+from ...regression.model import AUTOREGRESSIONS
 from ...report.page import Report
-from ..setting import Setting, warn_of_dropped
-from ..transforms import Transform, scale_note, transformed, transformed_name
+from ..setting import Setting
+from ..transforms import Transform, scale_note, transformed
+from .columns import Columns, column_names, labelled_alike, with_logs, with_strata_pooled
 from .community import explain_community
-from .findings import add_cautions, add_findings, standard_deviations
-from .page import add_sections
-from .predictions import PredictingReport, add_predictions
+from .diagnostics import show_diagnostics
+from .effects import show_curves, show_effects
+from .findings import add_cautions, add_findings
+from .fitting import Choices, fit_model
+from .levels import show_dates, show_groups
+from .model import Model
+from .page import add_fitted, describe_method, show_maps
+from .predictions import NewSites, PredictingReport, add_predictions
+from .risks import risks_of, show_risks
+from .totals import require_summable, show_totals, totals_of
 
-SPACES = ("auto", "graph", "distance", "eigenmaps", "none")
+SPACES = ("auto", "graph", "distance", "eigenmaps", "none", *AUTOREGRESSIONS)
 
 
 def regress(
     response: Data,
     covariates: Data,
-    graph: Graph,
+    graph: Graph | None,
     *,
     space: str | None = "auto",
     family: Family = "gaussian",
@@ -38,22 +44,43 @@ def regress(
     where: Any = None,
     missing: Missing = "raise",
     rng: int | None = 0,
+    sites: Data = None,
+    time: Data = None,
+    smooth: Any = (),
+    groups: Data = None,
+    weights: Data = None,
+    log: Any = (),
+    expected: Data = None,
+    strata: Data = None,
+    area: Any = None,
+    by: Any = None,
 ) -> Report:
     """The covariates' effects on one response; or, on several, an RDA and the partition.
 
     Parameters
     ----------
-    response, covariates, graph, family, population, missing
+    response, covariates, graph, family, population, missing, sites, time, smooth, groups, weights
         As in `neighbours.regress`, but the response may be a table, such as one of species.
-    space : {"auto", "graph", "distance", "eigenmaps", "none"}
+    space : {"auto", "graph", "distance", "eigenmaps", "none", "lag", "durbin", "error"}
         "eigenmaps" are those that forward selection keeps, as always for several responses.
     transform : {"log1p", "sqrt", "hellinger"}, optional
         Of the response alone.
     predict : DataFrame or GeoDataFrame, optional
         The covariates at other sites, with their geometry or their coordinates; or those at the
         data's own sites, with their ids. For counts, a column named like the population is theirs.
+        So are those named like the dates and the groups. Without dates, it is at every date.
     where, rng
-        As in `analyse`.
+        As in `analyse`. `where` has a row for each site, even if the rows are samples.
+    log : str or list of str
+        The responses and covariates to take the natural logarithm of. Each becomes ``log(NAME)``.
+    expected : array or Series, optional
+        Expected counts, in place of `population`. The results are then relative risks, and the
+        family is Poisson unless it is the negative binomial.
+    strata : array, Series or DataFrame, optional
+        Each row's stratum, such as its age, in a table with a row for each of the `sites` and each
+        stratum. The expected counts are then made from `population`, as by `expected_counts`.
+    area, by : number, str or Series, optional
+        Add the predictions up, as `Regression.total` does. A name is a column of `predict`.
 
     Returns
     -------
@@ -63,9 +90,16 @@ def regress(
 
         - ``coefficients``: a row per term, with ``estimate``, ``error``, ``lower`` and ``upper``
           (the 95% interval) and ``p``.
-        - ``fitted``: a row per site, with the response, ``fitted``, ``residual`` and, given a
+        - ``fitted``: each row's id and date, the response, ``fitted``, ``residual`` and, given a
           spatial term, ``field`` and ``field_error``. With `transform`, ``scale`` names it.
         - ``parameters``: the ``value`` of each parameter of the field and the noise.
+        - ``diagnostics``: the ``value``, ``p`` and ``meaning`` of R², the likelihood, Moran's I of
+          the residuals before and after the spatial term, and any score tests.
+        - ``curves``, ``term_tests``, ``group_effects``, ``date_effects`` and ``impacts``, where the
+          fit has them.
+        - ``risk``, for counts: by row, as `Regression.risk`, and then the ``relative_risk`` against
+          the whole map or, with expected counts, the probability of being ``above_expected``.
+        - ``totals``, with `area`: as from `Regression.total`, and the ``sample_mean`` × the area.
         - ``predictions``, with `predict`: a row per new site, as from `Regression.predict`, and
           its coordinates. A column ``scale`` says so where they are rates, or are transformed, and
           ``back_transformed`` then has the median in the data's units.
@@ -97,71 +131,117 @@ def regress(
     """
     report = PredictingReport("Regression", scale=scale_note(transform))
     with report.listening():
-        space = one_of("space", space or "none", SPACES)
-        ids = as_graph(graph).ids
-        response, covariates, population = keyed(ids, response, covariates, population)
-        table = transformed(align(response, ids, gaps=True)[0], transform)
-        if len(table.columns) > 1:
-            _refuse_for_several(family, population, predict, space)
-            return explain_community(
-                report, table, covariates, graph, where=where, missing=missing, rng=rng
-            )
-        if transform is not None and family != "gaussian":
+        choices = Choices(
+            space=one_of("space", space or "none", SPACES),
+            family=one_of("family", family, FAMILIES),
+            smooth=_names(smooth),
+            log=_names(log),
+            transform=transform,
+            is_expected=expected is not None or strata is not None,
+            missing=missing,
+            rng=rng,
+        )
+        graph = None if graph is None else as_graph(graph)
+        columns = Columns(response, covariates, population, sites, time, groups, weights)
+        is_logged = bool(set(choices.log) & set(column_names(response)))
+        if is_logged and transform is not None:
             raise InputError(
-                f"The {family} family takes counts as they are. Leave out {option('transform')}."
+                f"The response takes {option('log')} or {option('transform')}. Leave one out."
+            )
+        require_summable(is_logged or transform is not None, predict, area, by)
+        columns = _with_expected(with_logs(columns, choices.log), expected, strata, graph)
+        columns, ids, labels = labelled_alike(columns, graph)
+        table = transformed(align(columns.response, ids, gaps=True)[0], transform)
+        if len(table.columns) > 1:
+            _refuse_for_several(columns, choices, graph, predict)
+            assert graph is not None
+            return explain_community(
+                report, table, columns.covariates, graph, where=where, missing=missing, rng=rng
             )
 
-        response = replace(table, single=True).like(table.values)
-        term: Any = None if space == "none" else space
-        if space == "eigenmaps":
-            working = _working_response(response, population, family)
-            term = select_eigenmaps(working, graph, "forward", covariates, rng=rng, missing=missing)
-        fit = fit_regression(response, covariates, graph, term, family, population, missing=missing)
-        with held_warnings():
-            ordinary = fit_regression(
-                response, covariates, graph, None, family, population, missing=missing
-            )
-        warn_of_dropped(ids, ids.isin(fit.graph.ids))
-        report.results |= {"regression": fit, "ordinary": ordinary}
-        report.printed = report.tables["coefficients"] = fit.coefficients
-
-        setting = Setting(report, fit.graph, fit.sites, where)
-        name = transformed_name(fit.name, transform)
-        spread = standard_deviations(covariates)
-        add_findings(report, fit, ordinary, name, spread)
-        add_cautions(report, fit, population)
-        add_sections(setting, fit, ordinary, name, population)
-        if transform is not None:
-            _name_scale(setting, name)
-        if predict is not None:
-            add_predictions(report, fit, predict, population, transform, missing)
-        return setting.finish()
+        columns = replace(columns, response=replace(table, single=True).like(table.values))
+        model = fit_model(columns, ids, labels, graph, choices)
+        new = None if predict is None else NewSites.of(model, predict)
+        return _report(report, model, choices, where, new, area=area, by=by)
 
 
-def _name_scale(setting: Setting, name: str) -> None:
-    """Say in the files by site that their values are transformed."""
-    setting.report.tables["fitted"]["scale"] = name
-    if setting.sites.cells is None:
-        setting.add_map("scale", np.full(setting.graph.n, name, object))
+def _report(
+    report: PredictingReport,
+    model: Model,
+    choices: Choices,
+    where: Any,
+    new: NewSites | None,
+    *,
+    area: Any,
+    by: Any,
+) -> Report:
+    """The answers, and the sections in the order of what was asked: a total leads its page."""
+    fit = model.fit
+    report.results |= {"regression": fit, "ordinary": model.ordinary}
+    report.printed = report.tables["coefficients"] = fit.coefficients
+    setting = Setting(
+        report, fit.graph, Axis(fit.graph.ids) if model.are_samples else fit.sites, where
+    )
+    totals = None
+    if new is not None and area is not None:
+        totals = totals_of(model, new, area, by, choices.missing)
+    risks = risks_of(model)
+    add_findings(setting, model, totals, risks)
+    add_cautions(report, model, risks)
+    is_transformed = choices.transform is not None or model.unlogged(fit.name) is not None
+    add_fitted(setting, model, is_transformed=is_transformed)
+
+    show_totals(report, model, totals)
+    show_curves(report, model)
+    if new is not None:
+        add_predictions(
+            report, model, new, choices.transform, choices.missing, are_densities=area is not None
+        )
+    show_risks(setting, risks)
+    show_maps(setting, model)
+    show_effects(report, model)
+    show_dates(setting, model)
+    show_groups(setting, model)
+    show_diagnostics(report, model)
+    describe_method(report, model)
+    return setting.finish() if model.has_map else report
 
 
-def _refuse_for_several(family: Family, population: Data, predict: Any, space: str) -> None:
+def _names(names: Any) -> list[str]:
+    if names is None:
+        return []
+    return [str(name) for name in ([names] if isinstance(names, str) else names)]
+
+
+def _with_expected(columns: Columns, expected: Data, strata: Data, graph: Graph | None) -> Columns:
+    """With the expected counts, given or made from the strata, in place of the population."""
+    if expected is not None and (strata is not None or columns.population is not None):
+        raise InputError(
+            f"Give {option('expected')}, or else {option('population')} with any "
+            f"{option('strata')}, and not both."
+        )
+    if strata is not None:
+        return with_strata_pooled(columns, strata, graph)
+    return columns if expected is None else replace(columns, population=expected)
+
+
+def _refuse_for_several(
+    columns: Columns, choices: Choices, graph: Graph | None, predict: Any
+) -> None:
     """Refuse the options that only a single response can use."""
+    by_row = ("population", "time", "groups", "weights", "sites")
     given = {
-        "family": family != "gaussian",
-        "population": population is not None,
+        "family": choices.family != "gaussian",
+        "expected": choices.is_expected,
+        **{name: getattr(columns, name) is not None for name in by_row},
+        "smooth": bool(choices.smooth),
         "predict": predict is not None,
-        "space": space not in ("auto", "eigenmaps"),
+        "space": choices.space not in ("auto", "eigenmaps"),
     }
     if unused := [name for name, is_given in given.items() if is_given]:
         raise InputError(
             f"Several responses get a redundancy analysis, which takes no {option(unused[0])}. "
             "Leave that out, or choose one response."
         )
-
-
-def _working_response(response: Data, population: Data, family: Family) -> Data:
-    """A stand-in for counts that least squares can choose maps for."""
-    if family == "gaussian":
-        return response
-    return np.log((response + 0.5) / (1 if population is None else population + 0.5))
+    if graph is None:
+        raise InputError("Several responses get a redundancy analysis, which needs a graph.")
