@@ -14,7 +14,17 @@ from ..core.advice import spelt_by
 from .commands import app
 from .spelling import as_flag
 
-_LISTS = ("--columns", "--lags", "--response", "--covariates", "--classes")
+_LISTS = (
+    "--classes",
+    "--columns",
+    "--covariates",
+    "--groups",
+    "--lags",
+    "--log",
+    "--response",
+    "--smooth",
+    "--strata",
+)
 
 
 def main(arguments: list[str] | None = None) -> None:

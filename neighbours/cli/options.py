@@ -37,6 +37,13 @@ Step = Annotated[
 Covariates = Annotated[
     list[str] | None, option("The columns that may explain it, or a file.", metavar="COL...")
 ]
+Expected = Annotated[
+    str | None, option("The expected counts. Results are then relative risks.", metavar="COL")
+]
+Strata = Annotated[
+    list[str] | None,
+    option("Make expected counts from --population in these, such as age.", metavar="COL..."),
+]
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """A data file as a command needs it: variables, places, graphs or samples."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, cast
 
@@ -24,7 +25,7 @@ from ..io.columns import is_dated
 from ..io.given_crs import as_crs, site_shapes
 from ..io.numbers import as_labels, looks_numeric
 from ..io.roles import is_numeric
-from ..io.sheets import named_like
+from ..io.sheets import column_named, named_like
 from ..io.tables import read_table
 from ..report.page import Report
 from ..studies.surveys import common_cells, fitting_step
@@ -54,9 +55,10 @@ _READER_FLAGS = (
 class Source:
     """The table or cube in a command's files. What the reader detected is added to `facts`.
 
-    The `covariates` and the `population` are read beside the variables. With a `step`, the sites
-    are the cells of a grid, and each has its samples' mean at each date. `sampled` lists the
-    columns that came from joined rasters.
+    The `covariates`, the `population` and any `others` are read beside the variables. With a
+    `step`, the sites are the cells of a grid, and each has its samples' mean at each date. With a
+    column of `time`, or with `repeats`, the table `keeps_rows`: a site may have several. `sampled`
+    lists the columns that came from joined rasters.
     """
 
     def __init__(
@@ -68,8 +70,12 @@ class Source:
         covariates: list[str] | None = None,
         population: str | None = None,
         step: float | None = None,
+        others: Sequence[str] = (),
+        time: str | None = None,
+        repeats: bool = False,
     ) -> None:
         self.reading = reading
+        self.keeps_rows = repeats or time is not None
         self.facts = facts
         self.cells = cast(Places | None, None)
         self.missing = cast(Any, one_of("--missing", reading.missing, ("raise", "drop")))
@@ -79,7 +85,9 @@ class Source:
             raise InputError("--lonlat is for degrees, and --crs is projected. Leave one out.")
         if step is not None and population is not None:
             raise InputError("--step takes means, and those have no population. Leave one out.")
-        self.table = self._read([population, *(covariates or [])], wide=wide and step is None)
+        self.table = self._read(
+            [population, *(covariates or []), *others], time, wide=wide and step is None
+        )
         self.detected = self.table.attrs.pop("detected")
         self.is_cube = not isinstance(self.table, pd.DataFrame)
         self._has_bands = self.is_cube and "bands" in self.detected and "band" in self.table.dims
@@ -88,10 +96,15 @@ class Source:
         self.population = self.table[beside[0]] if population else None
         if population and not named_like(covariates or [], beside[0]):
             beside.pop(0)
+        spare = [name for name in others if not named_like(covariates or [], name)]
+        beside = [name for name in beside if not named_like(spare, name)]
+        if time is not None:
+            self.detected["time"] = self.detected.pop("long")[0]
         self.covariates = pd.DataFrame(self.table[beside]) if beside else None
         if covariates and not beside:
             raise InputError(f"{listed(covariates, quote=True)} holds no other variables.")
         unused = [name for name in self.detected.get("classes", []) if name not in beside]
+        unused = [name for name in unused if not named_like(others, name)]
         if covariates and unused:
             warn(
                 f"In --classes but not in --covariates, so not used: {listed(unused, quote=True)}."
@@ -105,13 +118,16 @@ class Source:
         if step is not None:
             self._gather_into_cells(step)
 
-    def _read(self, beside: list[str | None], wide: bool) -> Any:
+    def _read(self, beside: list[str | None], time: str | None, wide: bool) -> Any:
         """The file's table or cube, with the columns that are named `beside` the variables."""
         reading = self.reading
+        if time is not None and reading.columns:
+            reading = replace(reading, long=(time, reading.columns[0]))
         return read_table(
             reading.data,
             columns=reading.columns or None,
-            wide=wide,
+            wide=wide and not self.keeps_rows,
+            repeats=self.keeps_rows,
             join=reading.join,
             missing=self.missing,
             covariates=[name for name in beside if name] or None,
@@ -127,7 +143,8 @@ class Source:
         reading = self.reading
         flags = {name: getattr(reading, name) for name in _READER_FLAGS}
         flags |= {"long": None, "occurrences": None, "classes": None}
-        if reading.long or reading.occurrences or reading.conditions()["where"]:
+        is_long = self.keeps_rows or reading.long or reading.occurrences
+        if is_long or reading.conditions()["where"]:
             flags["id"] = ""
         with held_warnings():
             table = read_table(
@@ -143,6 +160,10 @@ class Source:
             table = table.drop_duplicates(id)
             table = table.drop(columns=id).set_axis(as_labels(table[id]).rename(id))
         return pd.DataFrame(table)
+
+    def column(self, name: str) -> pd.Series:
+        """The table's column of this name, in any letter case."""
+        return self.table[column_named(self.table.columns, name)]
 
     @property
     def classes(self) -> list[str]:

@@ -1,5 +1,6 @@
 """The file of ``--predict`` or ``--region``: read, matched and placed as the data are."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import combinations
 from pathlib import Path
@@ -26,15 +27,16 @@ _DIALECT = ("layer", "header", "separator", "encoding", "decimal")
 
 
 class _Wanted(NamedTuple):
-    """The data's columns to find in the file. Those that are `optional` may be absent."""
+    """The columns to find in the file. The `optional` numbers and the `labels` may be absent."""
 
     numbers: list[str]
     classes: list[str]
     optional: list[str]
+    labels: tuple[str, ...] = ()
 
     @property
     def names(self) -> list[str]:
-        return list(dict.fromkeys(self.numbers + self.classes + self.optional))
+        return list(dict.fromkeys([*self.numbers, *self.classes, *self.optional, *self.labels]))
 
     def excusing(self, names: list[str]) -> "_Wanted":
         """With these columns made optional."""
@@ -43,8 +45,16 @@ class _Wanted(NamedTuple):
         return self._replace(numbers=numbers, classes=classes, optional=self.optional + names)
 
 
-def new_sites(path: Path, source: Source, *, with_covariates: bool = True) -> Any:
-    """Sites with the model's covariates, and with its population if the file has one.
+def new_sites(
+    path: Path,
+    source: Source,
+    *,
+    with_covariates: bool = True,
+    numbers: Sequence[str] = (),
+    labels: Sequence[str] = (),
+) -> Any:
+    """Sites with the model's covariates, and with whichever of its population, the other `numbers`
+    and the `labels` the file has.
 
     What the data took from a joined raster is sampled again, unless the file has that column.
 
@@ -57,9 +67,10 @@ def new_sites(path: Path, source: Source, *, with_covariates: bool = True) -> An
     wanted = _Wanted([], [], [])
     if with_covariates:
         covariates = [] if source.covariates is None else list(source.covariates.columns)
-        numbers = [name for name in covariates if name not in source.classes]
+        slopes = [name for name in covariates if name not in source.classes]
         population = [] if source.population is None else [source.population.name]
-        wanted = _Wanted(numbers, source.classes, population)
+        spare = tuple(name for name in labels if name not in covariates)
+        wanted = _Wanted(slopes, source.classes, [*population, *numbers], spare)
     sampled = [name for name in wanted.names if name in source.sampled]
     wanted = wanted.excusing(sampled)
     table, xy = _read(path, source, wanted)
@@ -155,14 +166,15 @@ def _read_as(
         )
     xy = _coordinate_columns(cells, source, taken=list(own_name.values()))
     ids = [named_like(cells.columns, name) for name in _id_names(source)]
-    numbers = [own for name, own in own_name.items() if own and name not in wanted.classes]
+    classes = [own for name in (*wanted.classes, *wanted.labels) if (own := own_name[name])]
+    numbers = [own for own in own_name.values() if own and own not in classes]
     table = read_table(
         path,
         id="" if all(ids) else None,
         xy=xy,
         columns=[name for name in numbers if name not in (xy or coordinate_columns(cells))],
-        classes=[str(own_name[name]) for name in wanted.classes],
-        covariates=[str(own_name[name]) for name in wanted.classes],
+        classes=classes,
+        covariates=classes,
         nodata=source.reading.nodata or None,
         **shared,
     )
