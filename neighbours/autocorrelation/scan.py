@@ -82,11 +82,30 @@ class Scan(Result):
         For each site, its row in `clusters`, or 0.
     risk_sd : float
         How much the sites' own relative risks were taken to vary. 0 is plain Poisson counts.
+    graph : Graph
+        Of the sites that were scanned.
     """
 
     clusters: pd.DataFrame
     labels: Labelled
     risk_sd: float
+    graph: Graph
+
+    def values_by_site(self) -> dict[str, Labelled]:
+        """What `export` writes.
+
+        Returns
+        -------
+        dict
+            Each site's ``cluster``, or 0, and that cluster's ``relative_risk`` and ``p``.
+        """
+        values = {"cluster": self.labels}
+        for name in ("relative_risk", "p"):
+            of_sites = self.labels * np.nan
+            for cluster, value in self.clusters[name].items():
+                of_sites = of_sites.where(self.labels != cluster, value)
+            values[name] = of_sites.rename(name)
+        return values
 
     def _headline(self) -> str:
         found = int(np.sum(self.clusters["p"] <= ALPHA))
@@ -175,6 +194,7 @@ def scan(
         clusters=_describe(counts, labels).join(tests),
         labels=label(labels, table.sites, name="cluster"),
         risk_sd=float(np.sqrt(variance)),
+        graph=graph,
     )
 
 

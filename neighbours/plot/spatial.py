@@ -8,14 +8,15 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedFormatter, MaxNLocator
 from scipy.spatial import KDTree
 
 from ..autocorrelation.local import NOT_SIGNIFICANT
+from ..autocorrelation.scan import ALPHA, Scan
 from ..core.checks import whole_number
 from ..core.errors import InputError, counted
 from ..core.graph import Graph, as_graph
@@ -25,7 +26,8 @@ from ..factors.regions import Regions
 from ..factors.result import Factors
 from .canvas import Canvas, as_place
 from .placement import on_canvas
-from .style import BLUE, INK, RED, axes, panels, plain_text
+from .schemes import Scheme, as_colormap, classed_scale
+from .style import BLUE, INK, PALETTE, RED, axes, panels, plain_text
 
 MAX_EDGES_DRAWN = 200_000
 
@@ -106,12 +108,14 @@ def maps(
     signed: bool | None = None,
     across: int | None = None,
     fig: Figure | None = None,
+    scheme: Scheme | None = None,
+    cmap: str | Colormap | None = None,
 ) -> Figure:
     """Small multiples of the first k columns, on polygons, points, a grid, a transect or a circle.
 
     Parameters
     ----------
-    values : Factors, Eigenmaps, Regions, or any table of sites
+    values : Factors, Eigenmaps, Regions, Scan, or any table of sites
     where : Graph, points or polygons, optional
         By default the result's own graph, the cube's grid, or the GeoDataFrame's geometry.
     titles : sequence of str, optional
@@ -122,11 +126,18 @@ def maps(
         that go below zero by more than 15% of their maximum.
     across : int, optional
         The number of panels in a row.
+    scheme : str or sequence of float, optional
+        Draw classes in place of a continuous scale: those of one of mapclassify's schemes, such as
+        ``"quantiles"``, ``"equal_interval"`` or ``"fisher_jenks"``, which give five; or those that
+        end at these breaks, with one more for any value above the last.
+    cmap : str or Colormap, optional
+        The colours, from matplotlib.
 
     Returns
     -------
     matplotlib.figure.Figure
-        A panel for each map. Regions get a single one, coloured by region.
+        A panel for each map. Regions get a single one, coloured by region, and a scan one
+        of its clusters.
 
     Examples
     --------
@@ -135,20 +146,35 @@ def maps(
     """
     if isinstance(values, Regions):
         return _regions(values, where, fig)
+    if isinstance(values, Scan):
+        return _scan(values, where, fig)
     canvas, columns, names = on_canvas(values, where, whole_number("k", k))
     signed = True if signed is None and isinstance(values, Factors | Eigenmaps) else signed
     titles = names if titles is None else [plain_text(title, 60) for title in titles]
     line = canvas.graph.layout == "transect"
     size, usual = _panel_layout(canvas, len(names))
     fig, grid = panels(fig, len(names), across or usual, size, sharex=line)
+    common = _scale(columns, signed, scheme, cmap) if shared else None
     for ax, column, title in zip(grid, columns.T, titles, strict=False):
-        artist = canvas.paint(ax, column, **colour_scale(columns if shared else column, signed))
+        artist = canvas.paint(ax, column, **(common or _scale(column, signed, scheme, cmap)))
         ax.set_title(title, fontsize="medium", loc="left" if line else "center")
         if not line and not shared:
             colour_bar_beside(fig, artist, ax, canvas)
     if shared and not line:
         colour_bar(fig, artist, ax=grid, shrink=0.6)
     return fig
+
+
+def _scale(
+    values: Floats, signed: bool | None, scheme: Scheme | None, cmap: str | Colormap | None
+) -> dict[str, Any]:
+    scale = colour_scale(values, signed)
+    if cmap is not None:
+        scale["cmap"] = as_colormap(cmap)
+    if scheme is None:
+        return scale
+    # Classes are not centred on zero, so they diverge only if the caller says so.
+    return classed_scale(values, scheme, as_colormap(cmap or "YlGnBu"))
 
 
 def _panel_layout(canvas: Canvas, count: int) -> tuple[tuple[float, float], int]:
@@ -242,9 +268,23 @@ def colour_scale(values: Floats, signed: bool | None) -> dict[str, Any]:
 
 
 def colour_bar(fig: Figure, artist: Any, **placing: Any) -> None:
-    bar = fig.colorbar(artist, ticks=MaxNLocator(4, symmetric=False), **placing)
+    marks: dict[str, Any] = {"ticks": MaxNLocator(4, symmetric=False)}
+    if isinstance(artist.norm, BoundaryNorm):
+        limits = artist.norm.boundaries
+        marks = {"ticks": limits, "format": FixedFormatter(_distinct(limits))}
+    bar = fig.colorbar(artist, **marks, **placing)
     bar.ax.tick_params(labelsize="small", length=2)
     bar.outline.set_visible(False)  # type: ignore[operator]
+
+
+def _distinct(limits: Floats) -> list[str]:
+    """The limits of classes, with the fewest digits that tell them apart."""
+    limits = np.where(np.abs(limits) < 1e-300, 0, limits)
+    for digits in range(3, 13):
+        words = [f"{float(f'{limit:.{digits}g}'):,.12g}" for limit in limits]
+        if len(set(words[1:])) == len(words) - 1:
+            break
+    return words
 
 
 def colour_bar_beside(fig: Figure, artist: Any, ax: Axes, canvas: Canvas) -> None:
@@ -274,6 +314,24 @@ def _regions(regions: Regions, where: Any, fig: Figure | None) -> Figure:
     title = f"{counted(k, 'region')}: {regions.explained:.0%} of the variance"
     ax.set_title(title, fontsize="medium")
     return fig
+
+
+def _scan(scan: Scan, where: Any, fig: Figure | None) -> Figure:
+    """Each cluster in its own colour. One that is not significant is grey, and says so."""
+    colours = {}
+    for number, row in enumerate(scan.clusters.itertuples()):
+        words = f"{row.Index}: relative risk {row.relative_risk:.3g}, p = {row.p:.2g}"
+        if row.p <= ALPHA:
+            colours[words] = PALETTE[number % len(PALETTE)]
+        else:
+            colours[f"{words} ({NOT_SIGNIFICANT})"] = "#a0a0a0"
+    count = len(colours)
+    colours["in no cluster"] = CLUSTER_COLOURS[NOT_SIGNIFICANT]
+    codes = (scan.labels - 1) % (count + 1)
+    ax = None if fig is None else fig.subplots()
+    ax = class_map(codes, colours, count, scan.graph if where is None else where, ax)
+    assert isinstance(ax.figure, Figure)
+    return ax.figure
 
 
 def _well_inside(region: Floats, others: Floats) -> Any:
