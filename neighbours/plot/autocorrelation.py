@@ -14,8 +14,9 @@ from ..autocorrelation.local import NOT_SIGNIFICANT
 from ..autocorrelation.paired import require_one_column
 from ..autocorrelation.rates import rates_on_graph
 from ..core.align import align
+from ..core.dates import as_dates
 from ..core.graph import Graph
-from ..core.types import Data, Integers, Missing
+from ..core.types import Booleans, Data, Integers, Missing
 from .spatial import CLUSTER_COLOURS, cluster_codes
 from .style import (
     BLUE,
@@ -23,6 +24,7 @@ from .style import (
     INK,
     RED,
     axes,
+    name_ticks,
     plain_text,
     require_result,
     series_style,
@@ -124,4 +126,20 @@ def correlogram(
         whole_ticks(ax)
     ax.set(xlabel="lag", ylabel="Geary's c" if result["expected"].max() == 1 else "Moran's I")
     ax.legend(frameon=False, fontsize="small", ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return ax
+
+
+def index_by_date(statistic: pd.Series, significant: Booleans) -> Axes:
+    """Moran's I against the dates in its index. The dots of the `significant` are filled."""
+    ax = axes(None, (7, 2.6))
+    dates = as_dates(statistic.index)
+    time = np.arange(len(statistic)) if dates is None else dates.to_numpy()
+    order = np.argsort(time, kind="stable")
+    zero_line(ax)
+    ax.plot(time[order], statistic.to_numpy()[order], color=INK, linewidth=0.8)
+    fills = np.where(significant, RED, "white")
+    ax.scatter(time, statistic, min(24, 2400 / len(time)), fills, edgecolors=RED, zorder=3)
+    if dates is None or len(dates) <= 12:
+        name_ticks(ax, list(statistic.index), places=time)
+    ax.set_ylabel("Moran's I")
     return ax

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ..core.errors import counted, listed, warn
 from ..core.graph import Graph
+from ..core.ids import is_default
 from ..core.labels import Axis, label
 from ..core.types import Booleans, Labelled
 from ..io.by_site import Places, arranged, is_placed
@@ -68,6 +69,12 @@ class Setting:
         if self.names is None:
             return ids
         return [_label(name, each) for name, each in zip(self.names, ids, strict=True)]
+
+    @property
+    def is_anonymous(self) -> bool:
+        """Whether the sites are only cells or row numbers, which a sentence should not list."""
+        unnamed = self.sites.cells is not None or is_default(self.graph.ids)
+        return unnamed and self.names is None
 
     def site_table(self, values: Any, columns: Any) -> pd.DataFrame:
         """Values by site for a CSV file, in the caller's order."""

@@ -85,7 +85,8 @@ def test_one_map_that_holds_a_growing_series_is_said_so_and_is_red_where_the_dat
     report = nb.analyse(pd.DataFrame(income, graph.ids, years), graph, permutations=39)
     assert "100%" not in " ".join(report.findings)
     assert re.search(r"\(EOF\): one map explains 99\.\d% .* nearly in step", report.findings[-1])
-    name, (profile,) = next(iter(figures(report)[1].choices.items()))
+    of_factors = next(each for each in figures(report) if each.noun == "factor")
+    name, (profile,) = next(iter(of_factors.choices.items()))
     assert name.startswith("−MA1")
     assert np.corrcoef(profile.y, level)[0, 1] > 0.99
     np.testing.assert_allclose(profile.y, -report.tables["moran_analysis_maps"]["MA1"])

@@ -2,27 +2,15 @@
 
 from typing import Any, Literal
 
-import numpy as np
-import pandas as pd
-
-from ...core.align import keyed
-from ...core.checks import one_of, whole_number
 from ...core.errors import InputError
-from ...core.graph import Graph, as_graph
-from ...core.repeats import ConstantWarning, unsaid
+from ...core.graph import Graph, as_graph, require_edges
 from ...core.types import Data
-from ...eigenmaps.moran import moran_eigenmaps
 from ...report.page import Report
-from ..gaps import fill_gaps
 from ..setting import Setting
 from ..transforms import Transform, scale_note
-from ..variables import prepare_variables
-from .clusters import add_clusters
-from .factorisations import FactorOptions, add_factorisations
-from .global_tests import add_global_tests
-from .regions import add_regions
-
-_MAX_FACTOR_PERMUTATIONS = 199
+from .classes import add_classes, class_columns, count_joins
+from .options import ClusterRule, Options
+from .steps import Measured, add_eigenmaps, add_variables, setting_of, variables_of
 
 
 def analyse(
@@ -39,17 +27,22 @@ def analyse(
     k: int | None = None,
     rank: int | None = None,
     coslat: bool = True,
+    alpha: float = 0.05,
+    outliers: bool = False,
+    unadjusted: bool = False,
+    expected: Data | None = None,
+    classes: Data | None = None,
 ) -> Report:
     """Test each variable for spatial structure, find its clusters, and sum the table up in maps.
 
     Parameters
     ----------
     data : array, Series, DataFrame or DataArray
-        Sites × variables, or a cube of dates.
+        Sites × variables, or a cube of dates. It may be None if there are `classes`.
     graph : Graph
     population : Series or array, or the name of a column of `data`, optional
         The number at risk. Columns of whole numbers are then counts of events, and their rates
-        are analysed.
+        are analysed. A table with the same columns as `data` gives each date its own.
     regions : int, optional
         Also group the sites into this many connected regions.
     transform : {"log1p", "sqrt", "hellinger"}, optional
@@ -64,6 +57,17 @@ def analyse(
         As in `maf`. By default all the factors are kept, or ten of over two million values.
     coslat : bool
         Weigh the EOFs of a grid of longitudes and latitudes by area.
+    alpha : float
+        The level of the local tests and of the scan.
+    outliers : bool
+        Make the local test two-sided, so that it also marks sites that are unlike their neighbours.
+    unadjusted : bool
+        Mark a site by its own p, with no allowance for the number of sites. With `outliers`, that p
+        is the smaller tail's and is not doubled, as in GeoDa, so noise passes at twice `alpha`.
+    expected : as `population`, optional
+        Expected counts, in its place. The rates are then ratios, and the risks relative.
+    classes : Series or DataFrame, optional
+        Columns of classes, to test by join counts.
 
     Returns
     -------
@@ -80,6 +84,15 @@ def analyse(
           ``permutations``, as from `local_moran`.
         - ``rates``, with a population: a row per count and site, with ``variable``, ``events``,
           ``population``, ``rate`` and ``smoothed_rate``.
+        - ``scan``, with a population: the ``clusters`` of `scan` for each ``variable``, whether
+          each is ``significant``, and the ids of its ``members``.
+        - ``risk``, with a population: a row per count and site, with ``variable``, ``events`` and
+          ``population``, and the columns of `Regression.risk`. With expected counts those two are
+          ``observed`` and ``expected``, and ``above_expected`` is the chance of a risk over 1.
+        - ``change``, of dates: a row per site, with its cluster at the ``first`` and the ``last``,
+          the ``change``, and its ``dates_in_cluster`` of ``dates_tested``.
+        - ``join_counts``, of classes: as from `join_counts`, with ``variable`` and ``clustered``.
+          ``class_clusters`` has each site's ``class``, and its `local_join_counts` for that class.
         - ``regions``, if asked for: a row per region, with its number of ``sites`` and each
           variable's mean or rate.
         - ``NAME_maps`` (sites × factors), ``NAME_amplitudes`` (variables × factors) and
@@ -88,7 +101,8 @@ def analyse(
           ``p`` and ``real``; or for the EOFs, ``error`` and ``degenerate``.
         - ``eigenmaps``: sites × the graph's broadest eigenmaps.
 
-        Its `results` hold each factorisation's `Factors` by that name, and any ``regions``.
+        Its `results` hold each factorisation's `Factors` by that name, any ``regions``, and under
+        ``scan`` each count's `Scan`.
 
     Examples
     --------
@@ -98,45 +112,51 @@ def analyse(
     >>> print(page.findings[0])
     The rate of deaths is spatially structured: ...
     """
-    report = Report("Spatial structure", scale=scale_note(transform))
-    with report.listening():
-        one_of("missing", missing, ("raise", "drop", "fill"))
-        if isinstance(population, str):
-            data, population = _split_population(data, population, graph)
-        variables = prepare_variables(data, graph, population, transform, missing)
-        setting = Setting(report, variables.graph, variables.table.sites, where)
-        structured = add_global_tests(setting, variables, permutations, rng)
-        add_clusters(setting, variables, structured, permutations, rng)
+    options = Options(
+        rule=ClusterRule(alpha=alpha, outliers=outliers, unadjusted=unadjusted),
+        regions=regions,
+        transform=transform,
+        where=where,
+        missing=missing,
+        rng=rng,
+        permutations=permutations,
+        k=k,
+        rank=rank,
+        coslat=coslat,
+    )
+    return analysis(Measured(data, population, expected), classes, graph, options)
 
-        table = fill_gaps(variables.table, report) if missing == "fill" else variables.table
-        if regions is not None:
-            with unsaid(ConstantWarning):  # The tests have named those columns.
-                add_regions(setting, variables, table, whole_number("regions", regions))
-        options = FactorOptions(
-            k=k,
-            rank=rank,
-            permutations=min(permutations, _MAX_FACTOR_PERMUTATIONS),
-            rng=rng,
-            by_area=coslat and graph.layout == "grid" and graph.metric == "haversine",
-        )
-        with unsaid(ConstantWarning):
-            add_factorisations(setting, table, options, dated=variables.noun == "date")
-        _add_eigenmaps(setting)
+
+def analysis(measured: Measured, classes: Data | None, graph: Graph, options: Options) -> Report:
+    """`analyse`, with its arguments as records."""
+    report = Report("Spatial structure", scale=scale_note(options.transform))
+    with report.listening():
+        if measured.data is None:
+            setting = _of_classes_alone(report, classes, graph, options)
+        else:
+            variables = variables_of(measured, graph, options)
+            setting = setting_of(report, variables, options)
+            tests = None
+            if classes is not None:
+                columns, _ = class_columns(classes, graph, options.missing)
+                kept = {name: each.loc[setting.graph.ids] for name, each in columns.items()}
+                tests = count_joins(kept, setting.graph, options)
+            add_variables(setting, variables, options, tests is not None and tests.found)
+            if tests is not None:
+                add_classes(setting, tests, options.rule)
+        add_eigenmaps(setting)
         return setting.finish()
 
 
-def _split_population(data: Data, name: str, graph: Graph) -> tuple[pd.DataFrame, pd.Series]:
-    """The data without their column of populations, and that column."""
-    (data,) = keyed(as_graph(graph).ids, data)
-    if not isinstance(data, pd.DataFrame) or name not in data:
-        raise InputError(f"The data have no column '{name}' for the population.")
-    return data.drop(columns=name), data[name]
-
-
-def _add_eigenmaps(setting: Setting) -> None:
-    """``eigenmaps.csv``: all the maps of a small graph, and the broadest 20 of a larger one."""
-    report = setting.report
-    with report.step("Moran eigenmaps", ""):
-        small = np.count_nonzero(setting.graph.degree) <= 50
-        eigenmaps = moran_eigenmaps(setting.graph, None if small else 20)
-        report.tables["eigenmaps"] = setting.site_table(eigenmaps.map_values, eigenmaps.names)
+def _of_classes_alone(
+    report: Report, classes: Data | None, graph: Graph, options: Options
+) -> Setting:
+    if classes is None:
+        raise InputError("There is nothing to analyse. Give the data, or columns of classes.")
+    graph = require_edges(as_graph(graph))
+    columns, sites = class_columns(classes, graph, options.missing)
+    setting = Setting(report, graph, sites, options.where)
+    add_classes(setting, count_joins(columns, graph, options), options.rule)
+    if options.regions is not None:
+        report.cautions.append("Regions are made from numbers, and there are only classes.")
+    return setting

@@ -1,5 +1,7 @@
 """The local tests on the page: each variable's linked maps, and the table of clusters' members."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -8,17 +10,16 @@ from ...core.graph import Graph
 from ...core.types import Booleans
 from ...plot.autocorrelation import scatter_values
 from ...plot.spatial import CLUSTER_COLOURS
-from ...report.layers import Layer, Panel, Scatter, graded, named
+from ...report.layers import Layer, Panel, Scatter, graded, named, ratios
 from ...report.section import Section
 from ...report.text import digits
-from ..setting import LEVEL, Setting
+from ..setting import Setting
 from ..transforms import transformed_name
 from ..variables import Variables
 from .global_tests import ignoring_gaps
-from .rates import overall_rate, rate_unit
-
-BORDERLINE = LEVEL / 2
-"""A site in a cluster with a larger adjusted p may be out of it after other shuffles."""
+from .options import ClusterRule
+from .rates import overall_rate, rate_table, rate_unit
+from .scans import Scans
 
 _MOST_MEMBERS = 1000
 
@@ -32,12 +33,13 @@ def show_clusters(
     section: Section,
     variables: Variables,
     local: dict[int, pd.DataFrame],
-    rates: dict[int, pd.DataFrame],
+    scans: Scans,
+    rule: ClusterRule,
     shown: int,
 ) -> None:
     """The maps of each column in `local`, in its order. The first few are `shown` at once."""
     choices = {
-        variables.names[j]: _panels(variables, j, each, rates.get(j)) for j, each in local.items()
+        variables.names[j]: _panels(variables, j, each, scans, rule) for j, each in local.items()
     }
     total = len(variables.names)
     caption = f"The clusters of {variables.subject(0)}."
@@ -45,12 +47,18 @@ def show_clusters(
         caption = f"The clusters of each {variables.noun}, from the most structured."
     if len(local) < total:
         caption += f" They were sought in {len(local):,} of them."
+    if scans.having:
+        caption += " The scan's clusters are outlined."
     graph = setting.drawn_graph
     section.linked(graph, choices, caption, shown=shown, noun=variables.noun, total=total)
 
 
 def list_members(
-    setting: Setting, section: Section, variables: Variables, local: dict[int, pd.DataFrame]
+    setting: Setting,
+    section: Section,
+    variables: Variables,
+    local: dict[int, pd.DataFrame],
+    rule: ClusterRule,
 ) -> None:
     """A table of the sites that are in a cluster, the surest of each kind first."""
     if not local:
@@ -58,16 +66,16 @@ def list_members(
     labels = pd.Index(setting.labels, name="site")
     tables = []
     for j, each in local.items():
-        members = each.set_axis(labels)[in_cluster(each)].sort_values(["cluster", "p_fdr"])
+        members = each.set_axis(labels)[in_cluster(each)].sort_values(["cluster", rule.p_column])
         columns = {
             variables.noun: variables.names[j],
             "cluster": members["cluster"],
-            "adjusted p": members["p_fdr"],
-            "borderline": members["p_fdr"] > BORDERLINE,
+            rule.p_name: members[rule.p_column],
+            "borderline": members[rule.p_column] > rule.borderline,
         }
         tables.append(pd.DataFrame(columns))
     table = pd.concat(tables)
-    caption = f"A site is borderline if its adjusted p is over {BORDERLINE}."
+    caption = f"A site is borderline if its {rule.p_name} is over {rule.borderline:g}."
     if len(variables.names) == 1:
         table = table.drop(columns=variables.noun)
     elif len(local) < len(variables.names):
@@ -76,14 +84,35 @@ def list_members(
 
 
 def _panels(
-    variables: Variables, j: int, local: pd.DataFrame, rates: pd.DataFrame | None
+    variables: Variables, j: int, local: pd.DataFrame, scans: Scans, rule: ClusterRule
 ) -> list[Panel]:
     """Column j's values or rates, its clusters, and its scatter plot."""
-    values = [_value_layer(variables, j)] if rates is None else _rate_layers(variables, j, rates)
-    title = f"{'Clusters of' if in_cluster(local).any() else 'No cluster in'} {variables.names[j]}"
-    clusters = named(title, local["cluster"], CLUSTER_COLOURS)
+    name = variables.names[j]
+    clusters = cluster_layer(name, local, rule)
+    if (outlines := scans.outlines(j)) is not None:
+        title = clusters.title if in_cluster(local).any() else f"The scan's clusters of {name}"
+        clusters = replace(clusters.outlined(outlines), title=title)
     scatter = _moran_scatter(variables.column(j), variables.graph)
-    return [*values, clusters.telling({"adjusted p": local["p_fdr"]}), scatter]
+    return [*value_layers(variables, j), clusters, scatter]
+
+
+def cluster_layer(name: str, local: pd.DataFrame, rule: ClusterRule) -> Layer:
+    """The map of a local test."""
+    title = f"{'Clusters of' if in_cluster(local).any() else 'No cluster in'} {name}"
+    clusters = named(title, local["cluster"], CLUSTER_COLOURS)
+    return clusters.telling({rule.p_name: local[rule.p_column]})
+
+
+def value_layers(variables: Variables, j: int) -> list[Layer]:
+    """The map of column j or, if it is a count, those of its raw and smoothed rates."""
+    if not variables.is_count[j]:
+        return [_value_layer(variables, j)]
+    rates = rate_table(variables, j)
+    if not variables.is_relative:
+        return _rate_layers(variables, j, rates)
+    raw = ratios(f"Observed over expected: {variables.names[j]}", rates["rate"])
+    counts = {"observed": rates["events"], "expected": rates["population"], "ratio": rates["rate"]}
+    return [raw.telling(counts, only=True), ratios("Smoothed ratio", rates["smoothed_rate"])]
 
 
 def _value_layer(variables: Variables, j: int) -> Layer:
@@ -100,7 +129,7 @@ def _value_layer(variables: Variables, j: int) -> Layer:
 
 def _rate_layers(variables: Variables, j: int, rates: pd.DataFrame) -> list[Layer]:
     """The maps of column j's raw and smoothed rates."""
-    _, per = overall_rate(rates)
+    _, per = overall_rate(rates["events"], rates["population"])
     name = variables.names[j]
     unit = rate_unit(variables, per)
     raw = per * rates["rate"]

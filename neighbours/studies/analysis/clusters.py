@@ -1,5 +1,7 @@
 """Where are the clusters? The local tests, their files and their sentences."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import compress
 
 import numpy as np
@@ -8,19 +10,22 @@ import pandas as pd
 from ...algebra.forms.quadratic import standardised
 from ...autocorrelation.local import local_moran
 from ...autocorrelation.uneven_spread import uneven_spread
+from ...core.advice import option
 from ...core.errors import counted, listed, warn
 from ...core.graph import Graph
-from ...core.ids import is_default
 from ...core.places import shared_places
 from ...core.types import Integers, Missing
+from ...report.page import Report
 from ...report.tables import leading
 from ...report.text import p_is
 from ...runtime.progress import track
 from ..setting import Setting
 from ..variables import Variables
-from .cluster_maps import BORDERLINE, in_cluster, list_members, show_clusters
+from .cluster_maps import in_cluster, list_members, show_clusters
 from .global_tests import assumptions_unsaid, ignoring_gaps
+from .options import ClusterRule, Options
 from .rates import add_rates, rate_table
+from .scans import Scans
 
 MAX_TESTED = 200
 MAX_VALUES = 2_000_000
@@ -28,7 +33,12 @@ MAX_VALUES = 2_000_000
 
 _MOST_SHOWN = 2
 _MOST_LISTED = 4
-_KINDS = {"high-high": "high", "low-low": "low"}
+_KINDS = {
+    "high-high": "in clusters of high values",
+    "low-low": "in clusters of low values",
+    "high-low": "as high among low neighbours",
+    "low-high": "as low among high neighbours",
+}
 _GUIDE = (
     "A site is in a high-high cluster if it is high and its neighbours are higher than chance "
     "would have them; low-low is the reverse. A cluster reaches past the coloured sites, to their "
@@ -36,66 +46,121 @@ _GUIDE = (
     "Their sum is divided by that of the average site's weights, so it is their mean only where "
     "all sites have the same total weight."
 )
+_OUTLIERS = " A high-low site is high among low neighbours, and low-high is the reverse."
 _TABLE_GUIDE = (
     "Each p is for that variable alone. The p by signs holds even where the noise is uneven."
 )
 
 
 def add_clusters(
-    setting: Setting, variables: Variables, structured: Integers, permutations: int, rng: int | None
-) -> None:
-    """The local tests: their sentence and maps, ``clusters.csv`` and, for counts, ``rates.csv``."""
+    setting: Setting, variables: Variables, structured: Integers, scans: Scans, options: Options
+) -> dict[int, pd.DataFrame]:
+    """The local tests: their sentence and maps, ``clusters.csv`` and, for counts, ``rates.csv``.
+
+    Returns the tests that were made, by the number of their column.
+    """
     report = setting.report
-    n = variables.graph.n
+    rule = options.rule
     statistic = report.tables["moran"]["statistic"].to_numpy()
     varying = np.argsort(-statistic, kind="stable")[: np.isfinite(statistic).sum()]
-    most_tested = min(MAX_TESTED, max(MAX_VALUES // n, 1))
-    tested = np.sort(varying[:most_tested])
+    most_tested = min(MAX_TESTED, max(MAX_VALUES // variables.graph.n, 1))
+    tested = {*varying[:most_tested].tolist(), *variables.first_and_last(np.isfinite(statistic))}
     rates = {j: rate_table(variables, j) for j in np.flatnonzero(variables.is_count).tolist()}
     add_rates(setting, variables, rates)
     local: dict[int, pd.DataFrame] = {}
-    with report.step("Where are the clusters?", _GUIDE) as section:
-        for j in track(tested, "Finding clusters"):
-            column = variables.column(j)
-            with assumptions_unsaid():
-                result = ignoring_gaps(
-                    _local_by_place, column, variables.graph, permutations, rng=rng
-                )
-            local[j] = result.reindex(variables.graph.ids)
+    with report.step("Where are the clusters?", _GUIDE + _OUTLIERS * rule.outliers) as section:
+        for j in track(sorted(tested) if options.permutations else [], "Finding clusters"):
+            local[j] = _local_test(variables, j, options, rule)
         table = report.printed
-        if local and permutations:
+        if local:
             _add_table_and_maps(setting, variables, local)
-            report.findings.append(_cluster_finding(setting, variables, local, structured))
-            ranked = {j: local[j] for j in [*structured, *varying] if j in local}
+            report.findings.append(_cluster_finding(setting, variables, local, structured, rule))
+            ranked = {j: local[j] for j in [*structured, *scans.having, *varying] if j in local}
             _caution_of_spread(setting, variables, ranked)
             shown = min(max(len(structured), 1), _MOST_SHOWN)
-            show_clusters(setting, section, variables, ranked, rates, shown)
+            show_clusters(setting, section, variables, ranked, scans, rule, shown)
+            first = next(iter(ranked))
+            section.say(_conventions_compared(variables, first, local[first], options))
             table = _with_cluster_sizes(table, local)
         table = leading(table, ["Moran's I", "p of I", "sites_in_clusters"])
         section.table("Tests of spatial structure", table, _TABLE_GUIDE)
-        if local and permutations:
+        if local:
             having = [j for j, each in ranked.items() if in_cluster(each).any()]
-            list_members(setting, section, variables, {j: local[j] for j in having[:_MOST_LISTED]})
+            members = {j: local[j] for j in having[:_MOST_LISTED]}
+            list_members(setting, section, variables, members, rule)
+    _describe_rule(report, rule, variables.graph.n)
+    return local
+
+
+def _describe_rule(report: Report, rule: ClusterRule, sites: int) -> None:
+    words = f"On each map the false discovery rate is held to {100 * rule.alpha:g}%."
+    if rule.unadjusted:
+        words = f"A site is marked if its own p is at most {rule.alpha:g}."
+        report.cautions.append(
+            "The clusters do not allow for the number of sites. On a map of pure noise, about "
+            f"{rule.by_chance(sites):,.0f} of these {sites:,} would be marked."
+        )
+    if rule.is_geodas:
+        words += " That p is of whichever tail the site lies in, and is not doubled, as in GeoDa."
+    elif rule.outliers:
+        words += " The test is two-sided."
     report.method.say(
         "Clusters come from the local Moran test, which keeps a site's value and shuffles all the "
-        "others around it. On each map the false discovery rate is held to 5%."
+        f"others around it. {words}"
     )
 
 
-def _local_by_place(
-    column: pd.Series, graph: Graph, permutations: int, *, rng: int | None, missing: Missing
+def _conventions_compared(
+    variables: Variables, j: int, local: pd.DataFrame, options: Options
+) -> str:
+    """How many sites of one column this rule marks, and how many the other convention would."""
+    other = options.rule.other_convention
+    count = in_cluster(_local_test(variables, j, options, other, only_marks=True)).sum()
+    words = f"In {variables.subject(j)}, the map marks {counted(in_cluster(local).sum(), 'site')}."
+    if not other.unadjusted:
+        return (
+            f"{words} The default, which tests only for likeness and allows for the number of "
+            f"sites, would mark {count:,}."
+        )
+    return (
+        f"{words} GeoDa's usual map, which takes each site's own p in either tail, would mark "
+        f"{count:,}, where pure noise gives about {other.by_chance(local['p_fdr'].count()):,.0f}. "
+        f"For that map, pass {option('outliers', True)} and {option('unadjusted', True)}, on "
+        "row-standardised weights."
+    )
+
+
+def _local_test(
+    variables: Variables, j: int, options: Options, rule: ClusterRule, only_marks: bool = False
 ) -> pd.DataFrame:
-    """`local_moran`. Rows that share a place all get the result of their mean."""
+    """Column j's local Moran test under a rule, by the graph's ids."""
+    # Further shuffles serve only the adjusted p, and at an alpha of 1 none is drawn.
+    alpha = 1 if only_marks and rule.unadjusted else rule.alpha
+    test = partial(
+        local_moran,
+        permutations=options.permutations,
+        alternative=rule.alternative,
+        rng=options.rng,
+        alpha=alpha,
+    )
+    with assumptions_unsaid():
+        local = ignoring_gaps(_by_place, variables.column(j), variables.graph, test)
+    return rule.applied(local).reindex(variables.graph.ids)
+
+
+def _by_place(
+    column: pd.Series, graph: Graph, test: Callable[..., pd.DataFrame], *, missing: Missing
+) -> pd.DataFrame:
+    """A local test. Rows that share a place all get the result of their mean."""
     measured = graph.take(column.notna().to_numpy())
     if (places := shared_places(measured)) is not None:
         links = places.links(measured.adjacency)
         if links.nnz and len(places) >= 4:
             ids = measured.ids[places.first_rows]
             means = pd.Series(places.means(column.dropna().to_numpy()), ids, name=column.name)
-            local = local_moran(means, Graph(links, ids), permutations, rng=rng)
-            return local.iloc[places.of_row].set_axis(measured.ids)
+            return test(means, Graph(links, ids)).iloc[places.of_row].set_axis(measured.ids)
         warn("Too few places are linked to each other, so a cluster here may be only one place.")
-    return local_moran(column, graph, permutations, rng=rng, missing=missing)
+    return test(column, graph, missing=missing)
 
 
 def _caution_of_spread(
@@ -145,41 +210,50 @@ def _add_table_and_maps(
 
 
 def _cluster_finding(
-    setting: Setting, variables: Variables, local: dict[int, pd.DataFrame], structured: Integers
+    setting: Setting,
+    variables: Variables,
+    local: dict[int, pd.DataFrame],
+    structured: Integers,
+    rule: ClusterRule,
 ) -> str:
     having = [j for j, each in local.items() if in_cluster(each).any()]
     if not having:
-        least = min(each["p_fdr"].min() for each in local.values())
-        return (
-            f"No site stands out as a cluster on its own (the smallest adjusted {p_is(least)})"
-            + (". One site needs more evidence than the whole map." if len(structured) else ".")
+        least = min(each[rule.p_column].min() for each in local.values())
+        smallest = f"{rule.p_name.removesuffix('p')}{p_is(least)}"
+        return f"No site stands out as a cluster on its own (the smallest {smallest})" + (
+            ". One site needs more evidence than the whole map." if len(structured) else "."
         )
     if doubtful := [variables.names[j] for j in having if j not in structured]:
+        how_many = f"About one map of pure noise in {_in_words(1 / rule.alpha)} shows"
+        if rule.unadjusted:
+            how_many = "Most maps of pure noise show"
         setting.report.cautions.append(
-            f"The clusters of {listed(doubtful)} are on a map with no structure as a whole. About "
-            "one map of pure noise in twenty shows some, so take them as leads."
+            f"The clusters of {listed(doubtful)} are on a map with no structure as a whole. "
+            f"{how_many} some, so take them as leads."
         )
     j = next((j for j in structured if j in having), having[0])
-    finding = f"In {variables.subject(j)}, {_members_in_words(setting, local[j])}"
+    finding = f"In {variables.subject(j)}, {_members_in_words(setting, local[j], rule)}"
     if len(local) > 1:
         finding += f" There are clusters in {len(having):,} of the {variables.noun}s."
     return finding
 
 
-def _members_in_words(setting: Setting, local: pd.DataFrame) -> str:
+def _in_words(number: float) -> str:
+    return {10: "ten", 20: "twenty"}.get(round(number), f"{number:,.0f}")
+
+
+def _members_in_words(setting: Setting, local: pd.DataFrame, rule: ClusterRule) -> str:
     """Each kind of cluster with its sites and their p, and which of them are borderline."""
-    anonymous = setting.sites.cells is not None or is_default(setting.graph.ids)
-    anonymous &= setting.names is None
+    anonymous = setting.is_anonymous
     members = local.assign(label=setting.labels)[in_cluster(local)]
     members = members.sort_values("statistic", ascending=False, kind="stable")
     parts = []
     for kind, rows in members.groupby("cluster"):
-        level = f"{_KINDS[kind]} values" if kind in _KINDS else f"the kind {kind}"
         which = "" if anonymous else f": {listed(rows['label'].tolist(), 4)}"
-        p = _range_of_p(rows["p_fdr"])
-        parts.append(f"{counted(len(rows), 'site')} in clusters of {level} ({p}){which}")
+        p = _range_of_p(rows[rule.p_column], rule)
+        parts.append(f"{counted(len(rows), 'site')} {_KINDS[str(kind)]} ({p}){which}")
     words = f"the local test puts {'; and '.join(parts)}."
-    borderline = members["label"][members["p_fdr"] > BORDERLINE].tolist()
+    borderline = members["label"][members[rule.p_column] > rule.borderline].tolist()
     if not borderline:
         return words
     if len(borderline) == len(members) > 1:
@@ -192,6 +266,8 @@ def _members_in_words(setting: Setting, local: pd.DataFrame) -> str:
     return f"{words} {which} {verb} borderline: other shuffles may leave {them} out."
 
 
-def _range_of_p(p: pd.Series) -> str:
+def _range_of_p(p: pd.Series, rule: ClusterRule) -> str:
     least, most = (f"{each:.2g}" for each in (p.min(), p.max()))
-    return f"adjusted {p_is(p.max())}" if least == most else f"adjusted p from {least} to {most}"
+    if least == most:
+        return f"{rule.p_name.removesuffix('p')}{p_is(p.max())}"
+    return f"{rule.p_name} from {least} to {most}"

@@ -67,14 +67,13 @@ class FactorOptions:
 
 
 def add_factorisations(
-    setting: Setting, table: Table, options: FactorOptions, *, dated: bool
+    setting: Setting, table: Table, options: FactorOptions, dated: bool, structured: bool
 ) -> None:
     """Every factorisation's tables; and, of several variables, the real factors' maps."""
     report = setting.report
     p = len(table.columns)
     options = _within_limits(options, table)
     methods = _methods(table, setting.graph, options, dated)
-    structured = not report.findings[0].startswith("Nothing")
     for name, method in track(methods.items(), "Factorising"):
         with report.step(*_SECTIONS[name]) as section:
             factors = method()

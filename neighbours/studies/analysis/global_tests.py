@@ -22,9 +22,16 @@ _RETESTED = 32
 
 
 def add_global_tests(
-    setting: Setting, variables: Variables, permutations: int, rng: int | None
+    setting: Setting,
+    variables: Variables,
+    permutations: int,
+    rng: int | None,
+    other_sign: str | None = None,
 ) -> Integers:
-    """Moran's and Geary's tests. Returns the structured columns, strongest first."""
+    """Moran's and Geary's tests. Returns the structured columns, strongest first.
+
+    If they find nothing, the page opens with the `other_sign` that another test has found.
+    """
     report = setting.report
     with assumptions_unsaid():
         morans = _test_each_column(moran, variables, permutations, rng).rename_axis(variables.noun)
@@ -34,10 +41,10 @@ def add_global_tests(
     report.printed = _side_by_side(morans, gearys)
 
     p = np.maximum(p_shuffles, morans["p_signs"].to_numpy())
-    passed = _passes_fdr(p)
+    passed = passes_fdr(p)
     statistic = morans["statistic"].to_numpy()
     structured = np.flatnonzero(passed)[np.argsort(-statistic[passed], kind="stable")]
-    report.findings.append(_opening_finding(variables, statistic, p, structured))
+    report.findings.append(_opening_finding(variables, statistic, p, structured, other_sign))
     if len(structured) and len(p) > 1:
         ranked = listed([f"{variables.names[j]} (I = {statistic[j]:.2f})" for j in structured], 4)
         report.findings.append(f"Strongest first, by Moran's I: {ranked}.")
@@ -49,8 +56,8 @@ def add_global_tests(
             f"Neighbours are far less alike than chance would have them, as on a chessboard, in "
             f"{listed([variables.names[j] for j in np.flatnonzero(unlike)])}."
         )
-    _add_cautions(report, variables, only_by_shuffles=_passes_fdr(p_shuffles) & ~passed)
-    if not len(structured):
+    _add_cautions(report, variables, only_by_shuffles=passes_fdr(p_shuffles) & ~passed)
+    if not len(structured) and other_sign is None:
         report.cautions.append(
             "Finding nothing does not prove that there is nothing: a weak pattern, or one at "
             f"another scale than the graph's, can escape a test of "
@@ -100,7 +107,7 @@ def _retested(
     Among many variables, even the least p that the first shuffles can give may be too large.
     """
     p = best_p(morans)
-    passed = _passes_fdr(np.maximum(p, morans["p_signs"].to_numpy()))
+    passed = passes_fdr(np.maximum(p, morans["p_signs"].to_numpy()))
     at_floor = np.flatnonzero((p == 1 / (1 + permutations)) & (permutations > 0))[:_RETESTED]
     needed = int(2 * len(p) / LEVEL)
     if not len(at_floor) or needed <= permutations or passed.any():
@@ -173,30 +180,32 @@ def _test_each_column(
     return tests.assign(p_adjusted=adjusted).set_axis(table.columns.index)
 
 
-def _passes_fdr(p: Floats) -> Any:
+def passes_fdr(p: Floats, level: float = LEVEL) -> Any:
+    """Which p-values are discoveries, by Benjamini and Hochberg's rule."""
     passed = np.zeros(len(p), bool)
     tested = ~np.isnan(p)
-    passed[tested] = false_discovery_control(p[tested]) <= LEVEL
+    passed[tested] = false_discovery_control(p[tested]) <= level
     return passed
 
 
 def _opening_finding(
-    variables: Variables, statistic: Floats, p: Floats, structured: Integers
+    variables: Variables, statistic: Floats, p: Floats, structured: Integers, other_sign: str | None
 ) -> str:
     alike = "more alike than chance would have them"
+    nothing = other_sign or "Nothing was found"
     if np.isnan(p).all():
-        return "Nothing was found: no variable differs from one site to another."
+        return f"{nothing}: no variable differs from one site to another."
     if len(p) == 1:
         numbers = f"(Moran's I = {statistic[0]:.2f}, {p_is(p[0])})"
         subject = variables.subject(0)
         if len(structured):
             opening = sentence(subject) if variables.is_count[0] else subject
             return f"{opening} is spatially structured: neighbouring sites are {alike} {numbers}."
-        return f"Nothing was found: in {subject}, neighbouring sites are no {alike} {numbers}."
+        return f"{nothing}: in {subject}, neighbouring sites are no {alike} {numbers}."
     tested = counted(int(np.isfinite(p).sum()), variables.noun)
     if not len(structured):
         return (
-            f"Nothing was found: in none of the {tested} are neighbouring sites {alike}, once the "
+            f"{nothing}: in none of the {tested} are neighbouring sites {alike}, once the "
             "number of tests is allowed for."
         )
     least, most = (f"{each:.2f}" for each in np.sort(statistic[structured])[[0, -1]])

@@ -17,23 +17,18 @@ def add_rates(setting: Setting, variables: Variables, rates: dict[Any, pd.DataFr
     if not rates:
         return
     report = setting.report
-    single = len(variables.names) == 1
     report.tables["rates"] = variables.long_table(rates)
-    setting.add_map(variables.population_name, variables.population)
+    sizes = np.column_stack([each["population"] for each in rates.values()])
+    is_shared = not np.ptp(sizes, axis=1).any()
+    if is_shared:
+        setting.add_map(variables.population_name, sizes[:, 0])
     for j, each in rates.items():
+        if not is_shared:
+            setting.add_map(variables.map_name(variables.population_name, j), each["population"])
         for name in ("rate", "smoothed_rate"):
-            setting.add_map(name if single else f"{name}_{variables.names[j]}", each[name])
-    for j, each in list(rates.items())[:3]:
-        whole, per = overall_rate(each)
-        raw, smooth = (
-            " to ".join(distinct_digits(per * each[name].agg(["min", "max"])))
-            for name in ("rate", "smoothed_rate")
-        )
-        unit = rate_unit(variables, per)
-        report.findings.append(
-            f"Overall, {variables.subject(j)} is {digits(per * whole)} {unit}. The sites' raw "
-            f"rates run from {raw}; smoothed for the noise of small populations, from {smooth}."
-        )
+            setting.add_map(variables.map_name(name, j), each[name])
+    for j in variables.first_and_last(variables.is_count) or list(rates)[:3]:
+        report.findings.append(_finding(variables, j, rates[j]))
     if not variables.is_count.all():
         plain = [
             name
@@ -53,18 +48,37 @@ def add_rates(setting: Setting, variables: Variables, rates: dict[Any, pd.DataFr
     )
 
 
+def _finding(variables: Variables, j: int, rates: pd.DataFrame) -> str:
+    whole, per = overall_rate(rates["events"], rates["population"])
+    per = 1 if variables.is_relative else per
+    raw, smooth = (
+        " to ".join(distinct_digits(per * rates[name].agg(["min", "max"])))
+        for name in ("rate", "smoothed_rate")
+    )
+    if variables.is_relative:
+        return (
+            f"Overall, the ratio of observed to expected in {variables.names[j]} is {whole:.2f}. "
+            f"The sites' ratios run from {raw}; smoothed for the noise of small counts, from "
+            f"{smooth}."
+        )
+    return (
+        f"Overall, {variables.subject(j)} is {digits(per * whole)} {rate_unit(variables, per)}. "
+        f"The sites' raw rates run from {raw}; smoothed for the noise of small populations, from "
+        f"{smooth}."
+    )
+
+
 def rate_table(variables: Variables, j: int) -> pd.DataFrame:
     """Column j's events, population, rate and smoothed rate, in the graph's order."""
-    events = variables.given.values[:, j]
-    size = variables.population
+    events, size = (each.to_numpy() for each in variables.counts(j))
     columns = {"events": events, "population": size, "rate": events / size}
     columns["smoothed_rate"] = np.asarray(smooth_rates(events, size))
     return pd.DataFrame(columns)
 
 
-def overall_rate(rates: pd.DataFrame) -> tuple[float, int]:
+def overall_rate(events: pd.Series, population: pd.Series) -> tuple[float, int]:
     """The rate of the whole map, and the power of ten that makes it at least 1."""
-    whole = rates["events"].sum() / rates["population"].sum()
+    whole = events.sum() / population.sum()
     return whole, 10 ** int(max(np.ceil(-np.log10(whole or 1)), 0))
 
 
