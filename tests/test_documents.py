@@ -22,6 +22,8 @@ PAGES = sorted(ROOT.glob("docs/**/*.md"))
 SURVEYS = {"06_octopus_surveys.py": "OCTOPUS_CSV", "07_from_trawls_to_maps.py": "PCOD_CSV"}
 EXTERNAL = {"octopus.csv", "pcod.csv", "pcod_grid.csv", "sardine_anchovy_transects.csv"}
 EXTERNAL |= {"meuse.csv", "seabass.nc", "atlantic_z500.nc"}
+EXTERNAL |= {"glasgow.gpkg", "glasgow_admissions.csv"}
+EXTERNAL |= {"pennsylvania.gpkg", "pennsylvania_lung_cancer.csv"}
 # These install the package, or are the checks themselves: .ci/run and the benchmarks' own runs.
 NOT_RUN_HERE = {"python3", "python", "pip", "pytest", "sphinx-build"}
 
