@@ -67,13 +67,13 @@ def test_a_regression_opens_with_a_size_and_names_both_tests_of_its_residuals():
     data = columbus.data
     report = nb.studies.regress(data["CRIME"], data[["INC"]], columbus.graph, space="graph")
     slope = report.tables["coefficients"].loc["INC", "estimate"]
-    assert f"an increase of 10 in INC goes with a change of {10 * slope:.3g}" in report.findings[0]
+    assert f"{-10 * slope:.3g} lower for each increase of 10 in INC" in report.findings[0]
     for subject, key in (
-        ("an ordinary regression", "ordinary"),
-        ("the spatial model", "regression"),
+        ("With no spatial term, the residuals", "ordinary"),
+        ("With it, they", "regression"),
     ):
         statistic = report.results[key].residual_test["statistic"]
-        pattern = rf"of {subject} are [a-z ]+ \(Moran's I = {statistic:.2f},"
+        pattern = rf"{subject} are [a-z ]+ \(Moran's I = {statistic:.2f}"
         assert re.search(pattern, " ".join(report.findings))
 
 
