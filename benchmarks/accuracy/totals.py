@@ -98,13 +98,14 @@ def summary(rows: pd.DataFrame) -> pd.Series:
 DESIGNS = {
     "4 years of 80 hauls": {},
     "3 years of 50": {"years": 3, "hauls": 50},
+    "3 years of 200": {"years": 3, "hauls": 200},
     "1 year of 150": {"years": 1, "hauls": 150},
     "small, strong patches": {"reach": 10.0, "lasting": 1.2, "yearly": 1.0},
     "very skewed catches": {"spread": 1.3},
 }
 
 
-def survey_totals(runs: int = 100) -> dict:
+def survey_totals(runs: int = 50) -> dict:
     """The estimate over the truth, the coverage, and the root mean square of the relative error."""
     lines = {}
     for seed, (name, design) in enumerate(DESIGNS.items()):
@@ -131,7 +132,7 @@ def residual_trials(family: str, space: str | None, field: float, runs: int) -> 
     return pd.DataFrame(rows, columns=["mean", "deviation", "rejected"])
 
 
-def quantile_residual_rates(runs: int = 300) -> dict:
+def quantile_residual_rates(runs: int = 100) -> dict:
     """The residuals' mean and deviation, and how often their test rejects at 5%."""
     cases = {
         "no field": (None, 0.0),

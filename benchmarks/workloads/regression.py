@@ -2,12 +2,15 @@
 
 import contextlib
 import io
+import os
+from pathlib import Path
 
 import numpy as np
 from scipy.special import expit
 
 import neighbours as nb
 
+from ..accuracy.totals import cod_totals
 from .base import Workload, random_points
 
 SLOPES = np.array([0.5, -0.3, 0.2])
@@ -76,6 +79,11 @@ def over_dates(n: int, dates: int):
     return workload
 
 
+def survey_index_pcod(scale: int) -> Workload:
+    """The Pacific cod: a Tweedie fit with a curve and nine years' fields, and their totals."""
+    return Workload(lambda: cod_totals(Path(os.environ["NEIGHBOURS_TEST_DATA"])), grows=False)
+
+
 WORKLOADS = {
     "regress_graph": regress_graph,
     "regress_graph_large": alone(100_000, "graph"),
@@ -88,3 +96,5 @@ WORKLOADS = {
     "regress_distance": alone(100_000, "distance"),
     "regress_poisson": alone(20_000, "distance", "poisson"),
 }
+if os.environ.get("NEIGHBOURS_TEST_DATA"):
+    WORKLOADS["survey_index_pcod"] = survey_index_pcod

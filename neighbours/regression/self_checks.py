@@ -12,7 +12,7 @@ from ..core.errors import counted, listed, warn
 from ..core.places import shared_places
 from ..core.types import Floats
 from ..latent.curves import knots_for
-from ..latent.families import Distribution, Poisson
+from ..latent.families import Binomial, Distribution, Poisson
 from ..latent.tweedie import Tweedie
 from .inputs import Inputs
 from .term_tests import Leftover, bend_test
@@ -27,6 +27,7 @@ FEW_EVENTS = 10
 _KNOTS = 7
 _SHARING = 0.2
 _TOTAL_RATIO = 1.2
+_CLUMPED_TOTAL_RATIO = 1.5
 _TOWERING = 10
 
 
@@ -188,11 +189,20 @@ def _towering_amount(data: Inputs) -> str | None:
 
 
 def _total(data: Inputs, fitted: Floats) -> str | None:
-    if not isinstance(data.response, Poisson):
+    """A family with a dispersion of its own does not keep the total, so it gets more room."""
+    y = data.response
+    if not isinstance(y, Distribution) or isinstance(y, Binomial):
         return None
-    ratio = fitted.sum() / data.response.y.sum()
-    if 1 / _TOTAL_RATIO < ratio < _TOTAL_RATIO:
+    ratio = fitted.sum() / y.y.sum()
+    most = _CLUMPED_TOTAL_RATIO if y.parameters else _TOTAL_RATIO
+    if 1 / most < ratio < most:
         return None
+    if y.parameters:
+        better = option("family") if isinstance(y, Tweedie) else option("family", "tweedie")
+        return (
+            f"The fitted values add up to {ratio:.3g} times the observed total, so do not trust a "
+            f"total from this fit. Check the effort and the largest values, or try {better}."
+        )
     return (
         f"The fitted counts add up to {ratio:.3g} times the observed total, so the model's noise "
         f"does not suit these counts. Use {option('family', 'negative_binomial')}."

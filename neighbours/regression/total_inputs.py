@@ -10,7 +10,6 @@ from ..core.classes import Classes, as_classes
 from ..core.errors import InputError, counted, listed, warn
 from ..core.points import Points
 from ..core.types import Booleans, Data, Floats, Integers
-from ..graphs.nodes import spread_out
 from .new_terms import Schedule, beside, schedule
 
 MUCH_BEYOND = 0.1
@@ -112,8 +111,15 @@ def beyond_places(samples: Points, targets: Points) -> Booleans:
         raise InputError(f"Most of the points are far outside the sampled map. {spans} {remedy}")
     if len(targets) >= 50 and 0 < np.linalg.norm(np.ptp(targets.cartesian, axis=0)) < extent / 200:
         warn(f"The points cover only a speck of the sampled map. {spans} {remedy}")
-    radius = spread_out(places, int(np.clip(len(places) // 4, 1, 100)))[1]
-    return places.arc(gap) > radius
+    return gap > _covering_radius(places.cartesian, int(np.clip(len(places) // 4, 1, 100)))
+
+
+def _covering_radius(coords: Floats, count: int) -> float:
+    """The widest gap that `count` points leave, if each is the farthest from those before."""
+    gaps = np.full(len(coords), np.inf)
+    for _ in range(count):
+        gaps = np.minimum(gaps, np.linalg.norm(coords - coords[gaps.argmax()], axis=1))
+    return float(gaps.max())
 
 
 def _span(points: Points) -> str:

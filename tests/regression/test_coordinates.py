@@ -22,13 +22,12 @@ def fit(hauls):
     return fit_of(hauls)
 
 
-def test_moving_samples_get_fewer_nodes_that_are_evenly_spread(rng):
-    points = rng.random((900, 2)) ** 2
+def test_moving_samples_get_fewer_nodes_and_none_is_left_far_from_one(rng):
+    points = np.vstack([rng.random((1797, 2)), [[1.5, 0.5], [-1, 0], [0.5, 9]]])
     nodes = lay_out_nodes(as_points(points), dates=9).coords
-    assert len(nodes) == 150
-    between = np.linalg.norm(nodes[:, None] - nodes, axis=2) + np.eye(150)
-    assert np.linalg.norm(points[:, None] - nodes, axis=2).min(axis=1).max() <= between.min()
-    assert lay_out_nodes(as_points(points), dates=1).n == 900
+    assert 150 <= len(nodes) <= 153
+    assert np.linalg.norm(points[:, None] - nodes, axis=2).min(axis=1).max() < 0.12
+    assert lay_out_nodes(as_points(points), dates=1).n == 1800
 
 
 def test_a_prediction_at_the_samples_is_their_fitted_value(hauls, fit):

@@ -39,6 +39,14 @@ def test_intervals_cover_once_the_fit_is_told():
     assert rows["width over GLS"].median() < 1.3
 
 
+def test_a_negative_binomial_whose_total_is_far_out_says_so(rng):
+    effort = [1.0] * 50 + [50.0] * 50
+    counts = rng.poisson(20 * rng.gamma(2, 0.5, 100))
+    fit = nb.regress(counts, None, None, None, "negative_binomial", effort)
+    assert f"{fit.fitted.sum() / counts.sum():.3g} times the observed total" in fit.notes[-1]
+    assert not nb.regress(counts, None, None, None, "negative_binomial").notes
+
+
 def test_one_odd_row_at_the_end_of_a_covariate_is_no_bend(rng):
     x = rng.uniform(-1, 1, 100)
     y = rng.normal(0, 0.5, 100)

@@ -178,6 +178,16 @@ def test_a_point_with_a_gap_is_refused_or_left_out(survey, fit):
     assert_allclose(found, fit.total(gappy.drop(5), gappy.drop(5)))
 
 
+def test_a_year_with_no_catch_has_a_total_near_0_and_spoils_no_other(survey, fit):
+    hauls, grid, _ = survey
+    empty = fit_of(hauls.assign(catch=hauls.catch * (hauls.year != 2002)))
+    with pytest.warns(nb.NeighboursWarning, match=r"Every sample is 0.*2002"):
+        found = empty.total(grid, grid)
+    usual = fit.total(grid, grid)
+    assert 0 < found.loc[2002, "upper"] < 0.05 * usual.loc[2002, "estimate"]
+    assert_allclose(found["estimate"].drop(2002), usual["estimate"].drop(2002), rtol=0.15)
+
+
 def test_a_year_with_three_hauls_has_a_wide_interval_and_a_warning(survey):
     hauls, grid, truth = survey
     three = hauls[(hauls.year == 2002) & (hauls.catch > 0)].index[:1].union([81, 82])
@@ -203,3 +213,20 @@ def test_a_lag_model_gives_no_total():
     columbus = nb.datasets.columbus()
     with pytest.raises(nb.InputError, match="no total"):
         nb.regress(columbus.data["CRIME"], None, columbus.graph, "lag").total(None)
+
+
+@pytest.mark.slow
+def test_totals_of_catches_that_are_not_tweedie_are_near_and_covered():
+    figures = studies.summary(studies.trials(15))
+    assert figures["ratio"] == pytest.approx(1, abs=0.1)
+    assert figures["covered"] >= 0.85
+    assert figures["error"] < figures["error of the sample mean"]
+
+
+@pytest.mark.slow
+def test_the_cods_index_is_that_of_sdmtmb(external):
+    found = studies.cod_totals(external)
+    index, log_error = studies.SDMTMB["index"], studies.SDMTMB["log_error"]
+    assert (np.abs(np.log(found["estimate"] / index)) < 1.96 * log_error).all()
+    assert (found["estimate"] / index).median() == pytest.approx(1, abs=0.15)
+    assert (found["error"] / found["estimate"] / log_error).between(1 / 1.5, 1.5).all()
