@@ -173,6 +173,14 @@ def test_a_file_of_1c7f8c4_gives_the_answers_that_it_gave_then(name):
             assert_allclose(now[question][column], then, 1e-8, rounding, err_msg=question)
 
 
+def test_a_saved_survey_gives_the_totals_that_it_gave_then():
+    """A Tweedie fit with a curve and three years' fields, interpolated between its nodes."""
+    fit = nb.load(FORMAT_1 / "survey.nc")
+    cells = pd.DataFrame({"x": [30, 50, 60], "y": [40, 70, 20], "depth": [120, 150, 170]})
+    then = pd.read_csv(FORMAT_1 / "survey_totals.csv", index_col="year")
+    assert_allclose(fit.total(cells, cells), then, rtol=1e-8)
+
+
 def test_every_class_that_1c7f8c4_could_save_has_a_file():
     first = {type(nb.load(path)).__name__ for path in FORMAT_1.glob("*.nc")}
     second = {record["class"] for record in ANSWERS.values()}
