@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import NullFormatter
 from scipy.special import ndtri
 
 from ..core.errors import InputError
@@ -187,8 +188,9 @@ def _draw_checks(by_fit: Axes, by_rank: Axes, fit: Regression) -> None:
     zero_line(by_fit)
     by_fit.scatter(fitted, residual, **dots)
     by_fit.set(xlabel=f"fitted {plain_text(fit.name)}", ylabel=kind)
-    if fit.family not in ("gaussian", "binomial") and fitted.max() > 20 * fitted.min() > 0:
+    if fit.family not in ("gaussian", "binomial") and fitted.max() > 100 * fitted.min() > 0:
         by_fit.set_xscale("log")
+        by_fit.xaxis.set_minor_formatter(NullFormatter())
     normal = ndtri((np.arange(len(residual)) + 0.5) / len(residual))
     by_rank.scatter(normal, np.sort(residual), **dots)
     ends = normal[[0, -1]]

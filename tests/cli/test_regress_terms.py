@@ -94,7 +94,9 @@ def test_visits_become_sites_however_the_files_hold_them(regress, visits, statio
 
 @pytest.mark.slow
 def test_ids_or_places_that_repeat_are_sites_with_no_dates_too(regress, visits):
-    assert "25, by 'station', in 75 rows" in regress("visits.csv", *MODEL)
+    said = regress("visits.csv", *MODEL)
+    assert "25, by 'station', in 75 rows" in said
+    assert "pass --time" in said
     assert written("fitted").index.tolist() == visits.station.tolist()
     visits.rename_axis("sample_id").to_csv("own.csv")
     assert "25, by 'station', in 75 rows" in regress("own.csv", *MODEL)

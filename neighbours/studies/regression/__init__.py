@@ -193,11 +193,11 @@ def _report(
 
     show_totals(report, model, totals)
     show_curves(report, model)
+    show_risks(setting, risks)
     if new is not None:
         add_predictions(
             report, model, new, choices.transform, choices.missing, are_densities=area is not None
         )
-    show_risks(setting, risks)
     show_maps(setting, model)
     show_effects(report, model)
     show_dates(setting, model)

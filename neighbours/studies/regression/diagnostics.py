@@ -65,7 +65,9 @@ def diagnostic_cautions(model: Model) -> list[str]:
 
 
 def _moran(test: pd.Series) -> str:
-    size = f"Moran's I = {test['statistic']:z.2f}, against {test['expected']:z.2f} by chance"
+    places = 2 if abs(test["statistic"] - test["expected"]) >= 0.015 else 4
+    statistic, expected = (f"{test[name]:z.{places}f}" for name in ("statistic", "expected"))
+    size = f"Moran's I = {statistic}, against {expected} by chance"
     return f"{size}; {p_is(test['p'])}"
 
 

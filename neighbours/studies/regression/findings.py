@@ -28,6 +28,11 @@ def add_cautions(report: Report, model: Model, risks: Risks | None) -> None:
     """What the fit found in checking itself comes first."""
     fit = model.fit
     report.cautions += [*fit.notes, *diagnostic_cautions(model)]
+    if model.dates is None and model.columns.sites is not None and model.has_revisits:
+        report.cautions.append(
+            "Sites have several rows, which are taken to be of one date. If they are not, pass "
+            f"{option('time')}: a change over time can pass for a covariate's effect, or hide one."
+        )
     if fit.family == "poisson" and model.population is None:
         report.cautions.append(
             "No population was given, so a site with more people at risk looks like one with a "

@@ -25,7 +25,7 @@ def levels_in_words(model: Model) -> list[str]:
     if fit.date_field_values is not None:
         sentences.append(_date_fields_sentence(model))
     sentences += [_groups_sentence(model, name) for name in fit.group_effects]
-    if fit.parameters.get("site_sd", 0) > _negligible(model):
+    if fit.parameters.get("site_sd", 0) > model.negligible:
         spread = model.scale.spread(fit.parameters["site_sd"])
         sentences.append(
             f"Each site has a lasting level of its own, which is typically {spread} from the "
@@ -70,17 +70,12 @@ def _date_fields_sentence(model: Model) -> str:
     maps = _date_maps(model)
     first, *_, last = model.date_names
     pattern = "The smooth pattern" + (" that the covariates leave" if model.fit.coding else "")
-    if maps.std(axis=0).max() < _negligible(model):
+    if maps.std(axis=0).max() < model.negligible:
         return f"{pattern} is negligible at every date."
     correlation = np.corrcoef(maps[:, 0], maps[:, -1])[0, 1]
     verdict = "largely lasts" if correlation >= _LASTING else "changes from date to date"
     evidence = f"its fitted maps of {first} and {last} have a correlation of {correlation:.2f}"
     return f"{pattern} {verdict}: {evidence}."
-
-
-def _negligible(model: Model) -> float:
-    """An effect too small to speak of: a hundredth of the response's spread, or of a ratio."""
-    return 0.01 * (model.fit.response_values.std() if model.fit.family == "gaussian" else 1)
 
 
 def _groups_sentence(model: Model, name: str) -> str:

@@ -59,6 +59,15 @@ class Model:
         return self.fit.graph.n_edges > 0
 
     @property
+    def has_revisits(self) -> bool:
+        return any(term.kind == "sites" for term in self.fit.random_terms)
+
+    @property
+    def negligible(self) -> float:
+        """An effect too small to speak of: a hundredth of the response's spread, or of a ratio."""
+        return 0.01 * (self.fit.response_values.std() if self.fit.family == "gaussian" else 1)
+
+    @property
     def is_autoregression(self) -> bool:
         return self.fit.space in AUTOREGRESSIONS
 

@@ -65,10 +65,12 @@ def show_maps(setting: Setting, model: Model) -> None:
         layers = [graded(f"Observed: {name}", observed), graded("Fitted", fitted, observed)]
         if model.is_expected:
             layers = [ratios(name, observed), ratios(f"fitted / {model.population_name}", fitted)]
-        if fit.space is not None:
-            layers.append(_spatial_term(model))
-        layers.append(centred("Residuals: observed less fitted", observed - fitted))
         caption = f"The regression of {name}."
+        if fit.field_values.std() > model.negligible:
+            layers.append(_spatial_term(model))
+        elif fit.space is not None:
+            caption += f" The {_kind_of_term(model)} is too small to map."
+        layers.append(centred("Residuals: observed less fitted", observed - fitted))
         if model.sample_points is not None:
             caption += " Each node shows the mean of the samples that are nearest to it."
         elif model.are_samples:
@@ -95,25 +97,27 @@ def _as_mapped(model: Model) -> tuple[str, Floats, Floats]:
     return name, model.site_sums(observed) / size, model.site_sums(fitted) / size
 
 
+def _kind_of_term(model: Model) -> str:
+    return "spatial term" if model.dates is None else "lasting spatial term"
+
+
 def _spatial_term(model: Model) -> Layer:
     fit = model.fit
     scale = model.scale.name if fit.family == "gaussian" else scale_name(fit).removeprefix("the ")
-    kind = "spatial" if model.dates is None else "lasting spatial"
     # The field shares the map's level with the intercept, so its own mean need not be 0.
     field = fit.field_values - fit.field_values.mean()
-    return centred(f"The {kind} term, about its mean ({scale})", field)
+    return centred(f"The {_kind_of_term(model)}, about its mean ({scale})", field)
 
 
 def describe_method(report: Report, model: Model) -> None:
     fit = model.fit
     has_field = fit.space in ("graph", "distance")
-    kinds = {term.kind for term in fit.random_terms}
     parts = {
         "the covariates' effects": True,
         _SPATIAL_TERMS.get(fit.space or "", ""): fit.space is not None,
-        "a level for each site": "sites" in kinds,
+        "a level for each site": model.has_revisits,
         "a level for each date": len(model.date_names) > 1,
-        "a field for each date, like those of the dates near it": "date_fields" in kinds,
+        "a field for each date, like those of the dates near it": fit.date_field_values is not None,
         **{f"a level for each {name}": True for name in fit.group_effects},
         "noise": "noise_sd" in fit.parameters,
     }

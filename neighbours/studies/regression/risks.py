@@ -166,6 +166,6 @@ def _maps(risks: Risks, date: int, name: str) -> list[Panel]:
     )
     above = risks.at_date(risks.above, date)
     risk = ratios(f"Relative risk{when}", estimate).telling({"lower": lower, "upper": upper})
-    title = f"Probability that it is above 1{when}"
+    title = f"Probability above 1{when}"
     exceedance = classed(title, above, _EXCEEDANCE_LIMITS, diverging=True)
     return [risk, exceedance.outlined(above > SURE)]
