@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..core.errors import InputError, warn
 from ..core.graph import Graph
+from ..io.long import as_dates_column
 from ..io.sheets import named_like
 from ..io.tables import RepeatedIdError
 from .graph_specs import build_graph
@@ -87,9 +88,11 @@ class ModelData:
             "strata": self._table(flags.strata),
         }
         if self.sampling is not None:
+            sites = self._sites(self.sampling)
             rows = self.sampling.rows
+            rows = rows.rename(rows.name or "row") if sites is None else rows
             by_row = {name: _on(rows, each) for name, each in by_row.items()}
-            by_row["sites"] = self._sites(self.sampling)
+            by_row["sites"] = sites
         covariates = [] if source.covariates is None else list(source.covariates.columns)
         names = [*covariates, *map(str, getattr(response, "columns", []))]
         return by_row | {
@@ -105,12 +108,16 @@ class ModelData:
         own = [self._column(name) for name in (flags.expected, flags.time, *self._groups())]
         expected, *labels = (None if each is None else str(each.name) for each in own)
         numbers = [expected, "expected" if flags.strata else None]
-        return new_sites(
+        table = new_sites(
             path,
             self.of_sites,
             numbers=[name for name in (*numbers, area) if isinstance(name, str)],
             labels=[name for name in (*labels, by) if name],
         )
+        time = self.source.detected.get("time")
+        if time in table.columns:
+            table[time] = as_dates_column(table[time], self.source.reading.dayfirst)
+        return table
 
     def _sites(self, sampling: Sampling) -> Any:
         if self.moves:

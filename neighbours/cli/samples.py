@@ -1,5 +1,6 @@
 """A table whose rows are samples: which site each row is at, and a table of those sites."""
 
+from contextlib import suppress
 from copy import copy
 from pathlib import Path
 from typing import NamedTuple
@@ -8,10 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ..core.errors import InputError, counted, listed, warn
+from ..core.errors import InputError, counted, held_warnings, listed, warn
 from ..core.points import Points
 from ..core.types import Integers
 from ..io.columns import id_column
+from ..io.keys import graph_for_table
 from ..io.numbers import as_labels
 from .source import Source
 
@@ -53,9 +55,14 @@ def sampling_of(source: Source, spec: str | None) -> Sampling:
     rows = _row_labels(source)
     points = source.points()
     ids = _repeated_ids(source, points)
+    if ids is None and source.keeps_rows and spec is not None and Path(spec).is_file():
+        ids = _ids_in_graph_file(source, Path(spec))
     if ids is None and points is not None and not _links_rows(spec):
         place, first = points.places()
-        moves = "time" in source.detected and len(place) < _VISITS * len(first)
+        is_dated = (
+            "time" in source.detected and source.column(source.detected["time"]).nunique() > 1
+        )
+        moves = is_dated and len(place) < _VISITS * len(first)
         if moves and spec is None and not source.has_polygons:
             source.facts["sites"] = "each row is at its own coordinates"
             return Sampling(rows.rename(rows.name or "row"), None, source)
@@ -63,7 +70,7 @@ def sampling_of(source: Source, spec: str | None) -> Sampling:
     elif ids is None and spec is not None:
         ids = rows
     if ids is None:
-        return Sampling(rows.rename(rows.name or "row"), None, source)
+        return Sampling(rows, None, source)
 
     site, labels = pd.factorize(ids)
     source.facts["sites"] = f"{len(labels):,}, by '{ids.name}', in {counted(len(rows), 'row')}"
@@ -106,6 +113,21 @@ def _repeated_ids(source: Source, points: Points | None) -> pd.Index | None:
             "column with --id."
         )
     warn(f"{fault} lie apart, so it is not taken for the sites. Each row is at its own place.")
+    return None
+
+
+def _ids_in_graph_file(source: Source, path: Path) -> pd.Index | None:
+    """The first spare column whose labels repeat, and are the sites of a graph file."""
+    key = source.reading.graph_key
+    columns = [source.column(key)] if key else map(source.column, source.detected["skipped"])
+    for column in columns:
+        ids = as_labels(column).rename(column.name)
+        if ids.is_unique or ids.hasnans:
+            continue
+        with suppress(InputError), held_warnings():
+            sites = pd.DataFrame(index=ids.unique())
+            graph_for_table(path, sites, settled=True, drop_diagonal=True)
+            return ids
     return None
 
 

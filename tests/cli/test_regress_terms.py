@@ -104,6 +104,22 @@ def test_ids_or_places_that_repeat_are_sites_with_no_dates_too(regress, visits):
     assert written("fitted")["station"].tolist() == visits.station.tolist()
 
 
+def test_a_graph_file_finds_the_column_of_its_sites(regress, visits, stations):
+    table = visits.drop(columns=["x", "y"]).rename(columns={"station": "zone"})
+    table.insert(0, "boat", np.arange(75) % 4)
+    table.to_csv("bare.csv", index=False)
+    nb.write_graph(nb.graphs.gabriel(stations), "g.gal")
+    said = regress("bare.csv", *MODEL, "--time", "year", "--graph", "g.gal", "--space", "none")
+    assert "25, by 'zone'" in said
+
+
+def test_the_dates_to_predict_at_are_read_as_the_data_s_are(regress, visits):
+    visits.assign(day=visits.year.map("25/03/{}".format)).to_csv("days.csv", index=False)
+    regress("days.csv", *MODEL, "--time", "day", "--space", "none", "--predict", "days.csv")
+    predicted = written("predictions", 2)["mean"]
+    pd.testing.assert_series_equal(predicted, written("fitted", 2)["fitted"], check_names=False)
+
+
 def test_a_number_that_starts_again_each_year_is_no_site(regress, visits):
     hauls = visits.drop(columns="station").assign(haul_id=visits.groupby("year").cumcount())
     hauls.to_csv("hauls.csv", index=False)

@@ -54,6 +54,8 @@ def _dates_sentence(model: Model, levels: pd.DataFrame) -> str:
     fixed = "with the covariates held fixed, " if model.fit.coding else ""
     ends = f"{fixed}{scale.subject} {scale.verb} {_ends(model, levels, 'in')}"
     dates = counted(len(levels), "date")
+    if np.ptp(levels["estimate"].to_numpy()) < model.negligible:
+        return f"The {dates} do not differ{', beyond what the covariates give' if fixed else ''}."
     if _any_stands_out(levels):
         return f"The {dates} differ: {ends}."
     return f"None of the {dates} clearly differs from their average, though {ends}."
@@ -81,7 +83,10 @@ def _date_fields_sentence(model: Model) -> str:
 def _groups_sentence(model: Model, name: str) -> str:
     scale = model.scale
     levels = model.fit.group_effects[name]
-    spread = scale.spread(model.fit.parameters.get(f"{name}_sd", 0.0))
+    deviation = model.fit.parameters.get(f"{name}_sd", 0.0)
+    if deviation < model.negligible:
+        return f"No difference was found between the {counted(len(levels), 'level')} of {name}."
+    spread = scale.spread(deviation)
     typical = f"typically {spread} from the average (one standard deviation)"
     if not _any_stands_out(levels):
         return f"The {len(levels):,} levels of {name} are {typical}, but no one of them stands out."

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from ...core.advice import option
 from ...core.classes import as_classes, find_classes
-from ...core.errors import InputError, held_warnings
+from ...core.errors import InputError, held_warnings, warn
 from ...core.points import as_points
 from ...core.types import Floats, Integers, Missing
 from ...plot.terms import totals as plot_totals
@@ -46,9 +46,12 @@ def totals_of(model: Model, new: NewSites, area: Any, by: Any, missing: Missing)
         )
         return table.assign(sample_mean=_sample_means(model, new, table.index, areas, by))
 
-    whole = total(None)
-    with held_warnings():
-        return Totals(whole, None if levels is None else total(levels))
+    with held_warnings() as heard:
+        totals = Totals(total(None), None if levels is None else total(levels))
+    for message, category in heard.items():
+        if message not in model.fit.notes:  # Those are among the page's cautions.
+            warn(message, category)
+    return totals
 
 
 def require_summable(is_transformed: bool, predict: Any, area: Any, by: Any) -> None:
@@ -130,7 +133,7 @@ def totals_in_words(model: Model, totals: Totals | None) -> list[str]:
             f"lowest in {dates[low]} ({rounded(whole['estimate'].iloc[low])})."
         )
     ratio = (whole["estimate"] / whole["sample_mean"])[whole["sample_mean"] > 0]
-    if len(ratio):
+    if len(ratio) and (model.fit.response_values >= 0).all():
         span = " to ".join(dict.fromkeys(digits(each, 2) for each in (ratio.min(), ratio.max())))
         sentences.append(
             f"The model gives {span} times what the samples' plain mean would, which takes no "
