@@ -193,8 +193,12 @@ class FittedModel(Result):
         """The points of a total's rows, if they have any. A spatial term must know their places."""
         whole = self._fitted_sites.whole
         if where.points is not None:
-            has_coords = whole.coords is not None
-            return as_targets(where.points, as_points(whole)) if has_coords else where.points
+            if whole.coords is None:
+                return where.points
+            # With no spatial term, they were read without the graph's metric.
+            return as_targets(
+                dataclasses.replace(where.points, metric=whole.metric), as_points(whole)
+            )
         unknown = where.sites < 0
         if self.space is not None and unknown.any():
             raise InputError(

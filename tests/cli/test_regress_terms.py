@@ -271,6 +271,15 @@ def test_risks_over_several_years_carry_each_area_and_year(regress, strata):
     assert_allclose(layer["relative_risk_2020"], risk.loc[layer.index, 2020])
 
 
+def test_a_total_in_degrees_needs_no_spatial_term(regress, rng):
+    hauls = pd.DataFrame(rng.uniform(50, 51, (40, 2)), columns=["lon", "lat"])
+    hauls.assign(year=[2001, 2002] * 20, kg=rng.gamma(2, size=40)).to_csv("t.csv", index=False)
+    hauls[:10].to_csv("cells.csv", index=False)
+    total = ("--predict", "cells.csv", "--area", 3)
+    regress("t.csv", "--response", "kg", "--time", "year", "--space", "none", *total)
+    assert_allclose(written("totals")["estimate"], written("totals")["sample_mean"])
+
+
 def test_a_covariate_that_differs_between_strata_is_refused(regress, strata):
     strata.assign(smoke=strata.smoke + (strata.age == "old")).to_csv("strata.csv", index=False)
     assert "'smoke' differs between the strata" in regress(
