@@ -15,6 +15,7 @@ from ..algebra.ordering import reverse_cuthill_mckee
 from ..algebra.permutation.counter_rng import shuffle
 from ..algebra.permutation.p_values import TIE
 from ..core.types import Floats, Integers
+from ..runtime.arrays import read_only
 from ..runtime.compiled import kernel
 from ..runtime.simd import SINGLE_WIDTH, add_times, aligned_zeros, load, prefetch, store, times
 from ..runtime.threads import parallel, slices
@@ -43,21 +44,10 @@ class Stars(NamedTuple):
 def as_stars(matrix: sparse.csr_array) -> Stars:
     """The stars of a symmetric matrix, in an order that keeps neighbours close in cache."""
     order = reverse_cuthill_mckee(matrix)[::-1]
-    upper = sparse.triu(matrix[order][:, order], 1, format="csr").sorted_indices()
-    diagonal = matrix.diagonal()[order]
-    links = np.diff(upper.indptr)
-    # Each site is the centre of enough stars for its links, and of one if it has only a diagonal.
-    counts = np.maximum((links + RAYS - 1) // RAYS, diagonal != 0)
-    first = counts.cumsum() - counts
-    sites = np.repeat(np.arange(len(order), dtype=np.uint32), counts)[:, None].repeat(1 + RAYS, 1)
-    weights = np.zeros(sites.shape)  # A ray that is not used points at the centre, with no weight.
-    weights[first[counts > 0], 0] = diagonal[counts > 0]
-    # A link's rank among those of its site gives its star and its ray.
-    star, ray = np.divmod(np.arange(upper.nnz) - np.repeat(upper.indptr[:-1], links), RAYS)
-    star += np.repeat(first, links)
-    sites[star, 1 + ray] = upper.indices
-    weights[star, 1 + ray] = 2 * upper.data
-    reach = np.maximum.accumulate(sites.max(axis=1), dtype=np.int64)
+    given = (matrix.indptr, matrix.indices, matrix.data, order)
+    sites, weights, reach = _cut_into_stars(
+        *(read_only(np.ascontiguousarray(each)) for each in given)
+    )
     return Stars(sites, reach, weights, bound=float(abs(matrix).sum(axis=1).max()))
 
 
@@ -108,6 +98,45 @@ def _count_panel(
     work_per_shuffle = len(stars.sites) * max(p, 8)
     batches = slices(permutations, int(np.clip(5e7 // work_per_shuffle, 1, 256)))
     return sum(parallel(count, batches, "Permuting"), np.zeros((2, p), int))
+
+
+@kernel
+def _cut_into_stars(starts: Any, neighbours: Any, values: Floats, order: Any) -> Any:
+    """The sites, weights and reach of `Stars`, with the sites numbered in this `order`.
+
+    A ray that is not used points at the centre, with no weight.
+    """
+    rank = np.empty(len(order), np.int64)
+    for centre in range(len(order)):
+        rank[order[centre]] = centre
+    most = len(order) + len(values) // RAYS
+    sites = np.empty((most, 1 + RAYS), np.uint32)
+    weights = np.empty((most, 1 + RAYS))
+    reach = np.empty(most, np.int64)
+    star = -1
+    ray = 0
+    highest = 0
+    for centre in range(len(order)):
+        first_star = star + 1
+        for link in range(starts[order[centre]], starts[order[centre] + 1]):
+            site = rank[neighbours[link]]
+            if site < centre:
+                continue
+            if star < first_star or (ray == RAYS and site != centre):
+                star += 1
+                ray = 0
+                for each in range(1 + RAYS):
+                    sites[star, each] = centre
+                    weights[star, each] = 0
+            if site == centre:
+                weights[star, 0] = values[link]
+            else:
+                ray += 1
+                sites[star, ray] = site
+                weights[star, ray] = 2 * values[link]
+            highest = max(highest, site)
+            reach[star] = highest
+    return sites[: star + 1], weights[: star + 1], reach[: star + 1]
 
 
 @kernel

@@ -125,9 +125,7 @@ def moran(
 
 def moran_test(table: Table, graph: Graph, options: Inference) -> pd.DataFrame:
     """I = zᵀ W z / S₀ and its tests, for a table that is already on its graph."""
-    w = graph.symmetric
-    s0 = w.data.sum()
-    form = _quadratic_form(table, graph, w / s0, options)
+    form = _quadratic_form(table, graph, "moran", options)
     moran_i = form.value
     null = moran_moments(graph, form.kurtosis)
     columns = _test_columns(moran_i, null, form, options)
@@ -173,9 +171,7 @@ def geary(
 def geary_test(table: Table, graph: Graph, options: Inference) -> pd.DataFrame:
     """c = (n − 1) / n · zᵀ L z / S₀ and its tests, for a table that is already on its graph."""
     n = graph.n
-    s0 = graph.symmetric.data.sum()
-    # The form is negated, so that its upper tail is positive autocorrelation, as Moran's is.
-    form = _quadratic_form(table, graph, graph.laplacian * (-1 / s0), options)
+    form = _quadratic_form(table, graph, "geary", options)
     geary_c = -form.value * (n - 1) / n
     null = geary_moments(graph, form.kurtosis)
     columns = _test_columns(geary_c, null, form, options)
@@ -191,36 +187,41 @@ class QuadraticForm(NamedTuple):
     p_signs: Floats
 
 
-def _quadratic_form(
-    table: Table, graph: Graph, matrix: sparse.csr_array, options: Inference
-) -> QuadraticForm:
-    """zᵀ M z and its tests, a panel of columns at a time. A constant column is NaN.
+def _matrix(graph: Graph, index: Index) -> sparse.csr_array:
+    """M: W / S₀, or −L / S₀. The upper tail of either form is positive autocorrelation."""
+    s0 = graph.symmetric.data.sum()
+    return graph.symmetric / s0 if index == "moran" else graph.laplacian * (-1 / s0)
 
-    Off its diagonal, M is W / S₀.
-    """
+
+def _quadratic_form(table: Table, graph: Graph, index: Index, options: Inference) -> QuadraticForm:
+    """zᵀ M z and its tests, a panel of columns at a time. A constant column is NaN."""
     if (n := len(table.sites)) < 4:
         raise InputError(f"A test of autocorrelation needs at least 4 sites, and there are {n}.")
     permutations = options.permutations
     seed = options.draw_seed()
     signs = SignTest(graph)
     s0 = graph.symmetric.data.sum()
-    has_diagonal = matrix.diagonal().any()
     if permutations:
         from .global_permutations import as_stars, count_extremes
 
-        stars = as_stars(matrix)
+        stars = as_stars(_matrix(graph, index))
 
     def of_panel(values: Matrix) -> Floats:
         z = standardised(values)
-        form = column_forms(z, matrix)
-        kurtosis = fourth_moments(z)
+        sums = signs.sums(z)
+        if signs.places is None:
+            form = (sums.form if index == "moran" else sums.form - sums.on_sites) / s0
+            kurtosis = sums.fourth_powers / n
+        else:  # Those sums are over the places, and the statistic is over the rows.
+            form = column_forms(z, _matrix(graph, index))
+            kurtosis = fourth_moments(z)
         form[kurtosis == 0] = np.nan
         p = np.full(len(form), np.nan)
         if permutations:
             above, below = count_extremes(z, stars, form, permutations, seed)
             p = counted_p(above, below, permutations, options.alternative)
             p[np.isnan(form)] = np.nan
-        p_signs = signs.p(z, options.alternative, None if has_diagonal else s0 * form)
+        p_signs = signs.p_of_sums(sums, options.alternative)
         p_signs[np.isnan(form)] = np.nan
         return np.column_stack([form, kurtosis, p, p_signs])
 

@@ -46,7 +46,7 @@ from ..algebra.least_squares import (
     residualise,
 )
 from ..algebra.permutation.p_values import over_shuffles, p_values
-from ..algebra.permutation.signs import RandomSigns, over_signs
+from ..algebra.permutation.signs import p_under_signs
 from ..core.advice import advice
 from ..core.errors import warn
 from ..core.places import place_numbers
@@ -165,9 +165,8 @@ class StepwiseSearch:
         p = p_shuffles
         if p < 1:
             places = place_numbers(self.eigenmaps.graph)
-            signs = RandomSigns(places, options.permutations, options.rng)
-            null = np.concatenate(list(over_signs(statistic, self.residual, signs)))
-            p = max(p, float(p_values(statistic(self.residual[:, None])[0], null)))
+            draws = options.permutations
+            p = max(p, p_under_signs(statistic, self.residual, places, draws, options.rng))
         return sidak(p, options.n_graphs)
 
     def keep(self, count: int) -> None:

@@ -20,7 +20,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..algebra.forms.operands import Centred, Moments, Operator
-from ..algebra.forms.quadratic import column_sums, covariance, project
+from ..algebra.forms.quadratic import column_sums, covariance, project, quadratic_form
 from ..algebra.forms.single_pass import forms_of
 from ..algebra.permutation.p_values import p_values
 from ..algebra.permutation.sequential import (
@@ -29,7 +29,7 @@ from ..algebra.permutation.sequential import (
     sequential_test,
     summary_columns,
 )
-from ..algebra.permutation.signs import RandomSigns
+from ..algebra.permutation.signs import RandomSigns, signed_links
 from ..core.advice import advice
 from ..core.checks import generator, require_memory, whole_number
 from ..core.graph import Graph
@@ -37,6 +37,7 @@ from ..core.places import place_numbers
 from ..core.table import Table
 from ..core.types import Floats, Integers, Matrix, Seed, SiteWeights
 from ..runtime.lazy import fetch, take_rows
+from ..runtime.threads import one_blas_thread
 from .ordination_form import Form, centred_form, site_weights_and_links
 from .result import Factors
 from .scaling import Scaling, row_step
@@ -81,17 +82,19 @@ def maf_p_values(
     needed = 24.0 * graph.n * len(eigenvalues)
     require_memory(needed, "Shuffling the maps", advice("Keep fewer, with {rank}."))
     maps = fetch(maps)[np.ix_(has_weight, smoothest_first)]
-    test = shuffles.test(-eigenvalues[smoothest_first], _maf_forms(maps, graph, weights), graph)
+    forms = _maf_forms(maps, graph, weights)
+    with one_blas_thread():  # Its threads would spin between the many small products.
+        test = shuffles.test(-eigenvalues[smoothest_first], forms, graph)
     return test.p[np.argsort(smoothest_first)]
 
 
 def _maf_forms(maps: Floats, graph: Graph, weights: SiteWeights) -> RandomForms:
     """−Γ of a copy of the maps, once they are made uncorrelated and of variance 1 again."""
     d = graph.site_weights(weights)
-    operator = Operator.of(-2 * graph.laplacian / graph.symmetric.data.sum())
+    operator = -2 * graph.laplacian / graph.symmetric.data.sum()
 
     def minus_gamma(copy: Floats) -> Floats:
-        return forms_of(Centred.already(copy), [operator])[0]
+        return quadratic_form(copy, operator)
 
     def shuffled(order: Integers) -> Floats:
         copy = maps.take(order, axis=0)
@@ -105,9 +108,8 @@ def _maf_forms(maps: Floats, graph: Graph, weights: SiteWeights) -> RandomForms:
         return whitening @ minus_gamma(copy) @ whitening.T
 
     def signed(signs: Floats) -> Floats:
-        copy = maps * signs[:, None]
-        whitening = _whitening_after_signs(d @ copy)
-        return whitening @ minus_gamma(copy) @ whitening.T
+        whitening = _whitening_after_signs((d * signs) @ maps)
+        return whitening @ quadratic_form(maps, signed_links(operator, signs)) @ whitening.T
 
     return RandomForms(shuffled, signed, maps.shape[1])
 
@@ -178,9 +180,7 @@ class _MoranCopies:
         The signs go on the links, as Zᵀ (S P S) Z, so that a sparse table stays sparse.
         """
         p = self.links
-        data = p.data * np.repeat(signs, np.diff(p.indptr)) * signs[p.indices]
-        signed_links = sparse.csr_array((data, p.indices, p.indptr), p.shape)
-        (form,) = forms_of(self.z, [Operator.of(signed_links)])
+        (form,) = forms_of(self.z, [Operator.of(signed_links(p, signs))])
         vectors = np.column_stack([self.d, p @ np.ones(len(signs))]) * signs[:, None]
         mean, lagged = column_sums(self.z, vectors)
         half = np.outer(mean, lagged - mean / 2)  # Centring takes this and its transpose.

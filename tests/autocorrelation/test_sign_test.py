@@ -57,11 +57,12 @@ def test_with_a_population_the_signs_are_those_of_the_standardised_rates(graph, 
 def test_dense_sparse_and_lazy_tables_agree(test, places, rng):
     graph = nb.graphs.gabriel(rng.random((places, 2))[np.arange(60) % places])
     x = rng.poisson([0.2, 3, 0, 1e4], (60, 4)).astype(float)
-    expected = test(x, graph, 0)["p_signs"]
-    assert expected.isna().tolist() == [False, False, True, False]
+    columns = ["statistic", "z_random", "p_signs"]
+    expected = test(x, graph, 0)[columns]
+    assert expected["p_signs"].isna().tolist() == [False, False, True, False]
     for table in (sparse.csr_array(x), sparse.csr_array(x, dtype="f4"), da.from_array(x, (20, 4))):
         for permutations in (0, 9):
-            assert_allclose(test(table, graph, permutations)["p_signs"], expected)
+            assert_allclose(test(table, graph, permutations)[columns], expected)
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ from .maps import Extent, make_maps
 from .maps import signs as signs
 from .operands import FAR, Centred, Operator
 from .operands import Moments as Moments
-from .preprocessing import Preprocessing
+from .preprocessing import LEAST_COMPILED, Preprocessing
 
 
 def rescale(values: Matrix, mean: Floats, remainder: Floats, factor: Floats) -> Matrix:
@@ -95,16 +95,6 @@ def fourth_moments(z: Matrix) -> Floats:
     return m4 - 4 * t * m3 + 6 * t**2 * m2 - 4 * t**3 * m1 + t**4
 
 
-def squared(z: Matrix) -> Matrix:
-    """Z², entry by entry. That of a sparse table is a² (x (x − 2 s) + s²), and stays sparse."""
-    if not isinstance(z, Centred):
-        return z * z
-    x = z.values
-    data = x.data * (x.data - 2 * z.shift[x.indices])
-    values = sparse.csr_array((data, x.indices, x.indptr), x.shape)
-    return Centred(values, z.origin, -(z.shift**2), z.factor**2)
-
-
 def column_sums(z: Matrix, vectors: Floats) -> Floats:
     """Vᵀ Z: the sums of Z's columns, weighted by each column of V."""
     if not isinstance(z, Centred):
@@ -129,7 +119,10 @@ def covariance(z: Matrix, weights: Floats) -> Floats:
 
 def quadratic_form(z: Matrix, operator: sparse.csr_array) -> Floats:
     """Zᵀ M Z, for a symmetric sparse M such as a graph's weights or its Laplacian."""
-    form = _sum_with_lag(lambda block, lag: block.T @ lag, z, operator)
+    if not lazy.is_lazy(z) and z.size < LEAST_COMPILED:
+        form = z.T @ (operator @ z)
+    else:
+        form = _sum_with_lag(lambda block, lag: block.T @ lag, z, operator)
     return (form + form.T) / 2
 
 
@@ -141,7 +134,7 @@ def column_forms(z: Matrix, operator: sparse.csr_array) -> Floats:
 
     totals = Operator.of(operator).totals()
     form = sparse_kernels.column_forms(z.values, operator)
-    lagged_ones = sparse_kernels.power_sums(z.values, totals)[0]
+    lagged_ones = sparse_kernels.power_sums(z.values, totals, powers=2)[0]
     return (form - 2 * z.shift * lagged_ones + z.shift**2 * totals.sum()) * z.factor**2
 
 
@@ -179,11 +172,11 @@ def _affine_terms(z: Centred, coefficients: Floats) -> tuple[Preprocessing, Floa
 def _sparse_moments(x: sparse.csr_array, weights: Floats) -> Moments:
     from .sparse_kernels import power_sums, shifted
 
-    first, square = power_sums(x, weights)[:2]
+    first, square = power_sums(x, weights, powers=2)
     far = first**2 > FAR**2 * (square - first**2)
     origin = first * far
     if far.any():
-        first[far], square[far] = power_sums(shifted(x, origin, far), weights)[:2]
+        first[far], square[far] = power_sums(shifted(x, origin, far), weights, powers=2)
     return Moments.about(origin, first, square)
 
 

@@ -12,7 +12,7 @@ strip's first column down.
 
 from functools import reduce
 from operator import iadd
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,9 +20,10 @@ from scipy import sparse
 from ...core.types import Booleans, Floats
 from ...runtime.arrays import read_only
 from ...runtime.blocks import row_blocks
-from ...runtime.compiled import kernel
+from ...runtime.compiled import inlined, kernel
 from ...runtime.simd import WIDTH, add_times, aligned_zeros, load, prefetcher, store
 from ...runtime.threads import parallel, run, slices
+from .operands import Centred, Operator
 
 prefetch = prefetcher(WIDTH)
 
@@ -53,15 +54,39 @@ class Strip(NamedTuple):
     entries: Floats
 
 
-def power_sums(x: sparse.csr_array, weights: Floats, factor: Floats | None = None) -> Floats:
-    """4 × columns: Σᵢ weightsᵢ · (factor · xᵢ)ᵏ, for k from 1 to 4."""
+def power_sums(
+    x: sparse.csr_array, weights: Floats, factor: Floats | None = None, powers: Literal[2, 4] = 4
+) -> Floats:
+    """Powers × columns: Σᵢ weightsᵢ · (factor · xᵢ)ᵏ, for k from 1."""
     given = (read_only(weights), read_only(np.ones(x.shape[1]) if factor is None else factor))
-    return _over_rows(_power_sums, x, given, (x.shape[1], 4)).T
+    return _over_rows(_power_sums, x, given, (x.shape[1], powers)).T
 
 
 def column_forms(x: sparse.csr_array, matrix: sparse.csr_array) -> Floats:
     """The diagonal of Xᵀ M X: one merge of two short rows for each edge."""
     return _over_rows(_column_forms, x, (_links(matrix, x),), (x.shape[1],))
+
+
+def square_sums(z: Centred, m: sparse.csr_array, n: Operator, vectors: Floats) -> Floats:
+    """7 × columns: zᵀ M z, uᵀ N u, Σ u² and Vᵀ u, for each column z and its squares u.
+
+    N's links are in the places of M's, which has no diagonal. V has four columns. With the column
+    scaled to x and its shift to t, z = x − t and u = y + t², where y = x (x − 2 t) is as sparse as
+    x. The kernel takes the terms in x and y, and those in t alone are added here.
+    """
+    sites = z.shape[0]
+    t = z.shift * z.factor
+    m_totals = m @ np.ones(sites)
+    n_totals = n.totals()
+    n_links: Any = n.links
+    of_sites = np.column_stack([m_totals, n_totals, n.diagonal, vectors])
+    given = (_links(m, z.values), n.scale * n_links.data, of_sites, np.column_stack([z.factor, t]))
+    sums = _over_rows(_square_sums, z.values, given, (len(t), 8)).T[:7]
+    sums[0] += t**2 * m_totals.sum()
+    sums[1] += t**4 * n_totals.sum()
+    sums[2] += t**4 * sites
+    sums[3:] += np.outer(np.einsum("ik->k", vectors), t**2)
+    return sums
 
 
 def quadratic_form(x: sparse.csr_array, matrix: sparse.csr_array) -> Floats:
@@ -136,13 +161,31 @@ def _entries(starts: Any, i: int) -> Any:
 def _power_sums(x: Csr, weights: Floats, factor: Floats, first: int, stop: int, sums: Any) -> None:
     starts, columns, data = x
     for i in range(first, stop):
+        weight = weights[i]
         for entry in _entries(starts, i):
             v = np.uint64(columns[entry])
             value = data[entry] * factor[v]
-            term = weights[i]
-            for power in range(4):
-                term *= value
-                sums[v, power] += term
+            term = weight * value
+            sums[v, 0] += term
+            sums[v, 1] += term * value
+            if sums.shape[1] == 4:
+                sums[v, 2] += term * value**2
+                sums[v, 3] += term * value**3
+
+
+@inlined
+def _send_for_neighbours(x: Csr, matrix: Csr, i: int, stop: int) -> None:
+    """The neighbours' rows lie anywhere in the table, so those of the next sites are sent for."""
+    starts, columns, data = x
+    links, sites, _ = matrix
+    for link in _entries(links, min(i + 2, stop - 1)):
+        prefetch(starts, sites[link] // WIDTH)
+    for link in _entries(links, min(i + 1, stop - 1)):
+        if sites[link] > i:
+            start = starts[sites[link]] // WIDTH
+            for line in range(start, min(starts[sites[link] + 1] // WIDTH + 1, start + 16)):
+                prefetch(columns, line)
+                prefetch(data, line)
 
 
 @kernel
@@ -151,15 +194,7 @@ def _column_forms(x: Csr, matrix: Csr, first: int, stop: int, sums: Floats) -> N
     links, sites, weights = matrix
     own = np.zeros(len(sums))
     for i in range(first, stop):
-        # The neighbours' rows lie anywhere in the table, so those of the next sites are sent for.
-        for link in _entries(links, min(i + 2, stop - 1)):
-            prefetch(starts, sites[link] // WIDTH)
-        for link in _entries(links, min(i + 1, stop - 1)):
-            if sites[link] > i:
-                start = starts[sites[link]] // WIDTH
-                for line in range(start, min(starts[sites[link] + 1] // WIDTH + 1, start + 16)):
-                    prefetch(columns, line)
-                    prefetch(data, line)
+        _send_for_neighbours(x, matrix, i, stop)
         for entry in _entries(starts, i):
             own[np.uint64(columns[entry])] = data[entry]
         for link in _entries(links, i):
@@ -169,6 +204,57 @@ def _column_forms(x: Csr, matrix: Csr, first: int, stop: int, sums: Floats) -> N
                 for entry in _entries(starts, j):
                     v = np.uint64(columns[entry])
                     sums[v] += weight * data[entry] * own[v]
+        for entry in _entries(starts, i):
+            own[np.uint64(columns[entry])] = 0
+
+
+@kernel
+def _square_sums(
+    x: Csr,
+    matrix: Csr,
+    n_weights: Floats,
+    of_sites: Floats,
+    of_columns: Floats,
+    first: int,
+    stop: int,
+    sums: Floats,
+) -> None:
+    starts, columns, data = x
+    links, sites, weights = matrix
+    own = np.zeros(len(sums))
+    shared = np.empty(len(sums) + 1, np.uint64)
+    for i in range(first, stop):
+        _send_for_neighbours(x, matrix, i, stop)
+        m_total, n_total, n_diagonal, v0, v1, v2, v3 = of_sites[i]
+        for entry in _entries(starts, i):
+            v = np.uint64(columns[entry])
+            value = data[entry] * of_columns[v, 0]
+            t = of_columns[v, 1]
+            y = value * (value - 2 * t)
+            own[v] = value
+            sums[v, 0] -= 2 * t * m_total * value
+            sums[v, 1] += y * (n_diagonal * y + 2 * t * t * n_total)
+            sums[v, 2] += y * (y + 2 * t * t)
+            sums[v, 3] += v0 * y
+            sums[v, 4] += v1 * y
+            sums[v, 5] += v2 * y
+            sums[v, 6] += v3 * y
+        for link in _entries(links, i):
+            if sites[link] <= i:
+                continue
+            # Two rows share few columns. Listing those first takes no branch.
+            count = np.uint64(0)
+            for entry in _entries(starts, sites[link]):
+                shared[count] = entry
+                count += np.uint64(own[np.uint64(columns[entry])] != 0)
+            for each in range(count):
+                entry = shared[each]
+                v = np.uint64(columns[entry])
+                value = data[entry] * of_columns[v, 0]
+                t = of_columns[v, 1]
+                product = 2 * own[v] * value
+                sums[v, 0] += weights[link] * product
+                sums[v, 1] += n_weights[link] * product * (own[v] - 2 * t) * (value - 2 * t)
         for entry in _entries(starts, i):
             own[np.uint64(columns[entry])] = 0
 

@@ -13,10 +13,16 @@ from collections.abc import Callable, Generator
 from copy import deepcopy
 
 import numpy as np
+from scipy import sparse
 
 from ...core.types import Floats, Integers
 from ...runtime.threads import parallel
-from .p_values import draw_batches
+from .p_values import TIE, draw_batches, p_values
+
+PILOT = 64
+FAR = 15.0
+"""A quadratic form in signs has a tail like that of χ₁² at worst, which puts a chance of 2 in a
+million on this many standard deviations."""
 
 
 class RandomSigns:
@@ -35,6 +41,35 @@ class RandomSigns:
         """±1 for each row; or rows × draws, for a slice of them."""
         bits = np.unpackbits(self._bits[draws], axis=-1)
         return 1.0 - 2.0 * bits.T[self.units]
+
+
+def signed_links(m: sparse.csr_array, signs: Floats) -> sparse.csr_array:
+    """S M S, for S = diag(signs). Its form in Z is that of M in S Z, and needs no copy of Z."""
+    data = m.data * np.repeat(signs, np.diff(m.indptr)) * signs.take(m.indices)
+    return sparse.csr_array((data, m.indices, m.indptr), m.shape)
+
+
+def p_under_signs(
+    statistic: Callable[[Floats], Floats],
+    y: Floats,
+    units: Integers,
+    draws: int,
+    rng: np.random.Generator,
+) -> float:
+    """The upper tail's p, for a statistic that is a quadratic form in y or a ratio of two.
+
+    If y's own value is `FAR` above those of a `PILOT`, no more are drawn: none would reach it.
+    """
+
+    def null(count: int) -> Floats:
+        return np.concatenate(list(over_signs(statistic, y, RandomSigns(units, count, rng))))
+
+    observed = statistic(y[:, None])[0]
+    if draws > 4 * PILOT:
+        pilot = null(PILOT)
+        if observed - pilot.mean() > FAR * pilot.std() > TIE * abs(observed):
+            return 1 / (1 + draws)
+    return float(p_values(observed, null(draws)))
 
 
 def over_signs(
