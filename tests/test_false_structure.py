@@ -7,6 +7,8 @@ import pytest
 import neighbours as nb
 from benchmarks.accuracy import false_structure as study
 from benchmarks.accuracy.reports import claims, no_figures
+from neighbours.algebra.permutation import signs
+from neighbours.autocorrelation.uneven_spread import uneven_spread
 
 LOCAL_TESTS = {
     "local_moran": nb.local_moran,
@@ -68,6 +70,41 @@ def test_a_local_test_says_where_the_spread_is_large(test, turn, side, rng):
     graph = nb.graphs.gabriel(np.c_[turned.real, turned.imag])
     with pytest.warns(nb.NeighboursWarning, match=f"spread is uneven.* in the {side}, around"):
         test(study.NOISES["12-fold"](points, 1, rng)[:, 0], graph, 19)
+
+
+def test_a_mild_trend_in_the_spread_is_seen_and_a_cluster_to_one_side_is_not_taken_for_one():
+    mild = [uneven_spread(x, graph) for x, graph, _ in study.surveys("3-fold", 1, 30)]
+    assert sum(found is not None for found in mild) >= 18
+    raised = [
+        uneven_spread(x + 3 * (graph.coords < 0.3).all(axis=1, keepdims=True), graph)
+        for x, graph, _ in study.surveys("even", 1, 30)
+    ]
+    assert sum(found is not None for found in raised) <= 3
+
+
+@pytest.mark.parametrize("noise", study.NOISES)
+def test_the_sample_of_a_large_map_hides_no_uneven_spread(noise, rng):
+    points = rng.random((4000, 2))
+    x = study.NOISES[noise](points, 1, rng)
+    found = uneven_spread((x - x.mean()) / x.std(), nb.graphs.delaunay(points))
+    assert (found is None) == noise.startswith("even")
+
+
+@pytest.mark.parametrize(("strength", "copies"), [(0.0, 1064), (0.15, 1064), (3.0, 65)])
+def test_signs_stop_early_only_where_the_rest_would_change_nothing(strength, copies, monkeypatch):
+    rng = np.random.default_rng(0)
+    wave = np.cos(np.linspace(0, 2 * np.pi, 200))
+    y = (rng.normal(size=200) + strength * wave)[:, None]
+    made = []
+
+    def statistic(batch):
+        made.append(batch.shape[1])
+        return (wave @ batch[..., 0]) ** 2
+
+    p = signs.p_under_signs(statistic, y - y.mean(), np.arange(200), 999, rng)
+    assert sum(made) == copies
+    monkeypatch.setattr(signs, "FAR", np.inf)
+    assert p == signs.p_under_signs(statistic, y - y.mean(), np.arange(200), 999, rng)
 
 
 def test_a_smooth_map_of_uneven_slope_is_not_warned_of(rng, recwarn):

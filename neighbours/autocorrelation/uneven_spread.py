@@ -8,16 +8,22 @@ The spread is called uneven if all of these hold:
 
 1. The map is rough: the sites differ from their neighbours by much of its variance. On a smooth
    map those differences are slopes, and no noise.
-2. The sites that are far from the median lie together, by Moran's test of that distance. Its ranks
-   are tested, as exponential scores, which stress the large ones and let no outlier rule.
-3. In the quarter of the map where those scores are highest, the sites differ from their neighbours'
-   mean at least `LEAST_RATIO` times as much as in the half where they are lowest. A cluster
-   passes 2, but not this.
+2. The noise is larger in a patch, or grows across the map. Ranks are tested, as exponential scores,
+   which stress the large values and let no outlier rule. In a patch, the sites that are far from
+   the median lie together, by Moran's test of that distance. In a trend, both that distance and
+   the sites' differences from their neighbours' mean rise with the coordinates. Each test has a
+   level of about 1 in 1,000, and that of a trend sees much fainter ones than Moran's does.
+3. In the quarter of the map where the scores of that distance are highest, the sites differ from
+   their neighbours' mean more than in the half where they are lowest: by `PATCH_RATIO`, or for a
+   trend by `TREND_RATIO`. A cluster passes Moran's test, but not this.
+
+A large map is first judged on a sample, which clears most maps of even noise at little cost.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from ..core.errors import AssumptionWarning, listed, warn
 from ..core.graph import Graph
@@ -26,8 +32,11 @@ from ..core.types import Floats, Integers
 from .moments import moran_moments
 
 LEAST_ROUGHNESS = 0.5
-LEAST_Z = 2.33
-LEAST_RATIO = 2.0
+LEAST_Z = 3.1
+TREND_LEVEL = 0.001
+PATCH_RATIO = 2.0
+TREND_RATIO = 1.5
+LEAST_SAMPLE = 1000
 SMOOTHING_STEPS = 8
 
 _COMPASS = (
@@ -55,12 +64,14 @@ class UnevenSpread(NamedTuple):
         where = f"around the sites {listed(names)}"
         if side := _side_of_map(graph, self.loud):
             where = f"in the {side}, {where},"
-        times = f"{self.ratio:,.0f} times"
+        times = f"{self.ratio:,.{1 if self.ratio < 3 else 0}f} times"
         return f"neighbours differ {times} as much {where} as in the quieter half of the map"
 
 
 def uneven_spread(z: Floats, graph: Graph) -> UnevenSpread | None:
     """Where standardised columns, taken together, are noisiest; or None if they are even enough."""
+    if graph.n > 2 * LEAST_SAMPLE and _sample_is_even(z, graph):
+        return None
     w = graph.symmetric
     links = np.diff(w.indptr)
     linked = np.flatnonzero(links)
@@ -72,7 +83,11 @@ def uneven_spread(z: Floats, graph: Graph) -> UnevenSpread | None:
         return None
 
     level = _exponential_scores(np.linalg.norm(z - np.median(z, axis=0), axis=1))
-    if not _moran_z(level, graph) > LEAST_Z:
+    if _has_trend(level, graph) and _has_trend(_exponential_scores(departure), graph):
+        least_ratio = TREND_RATIO
+    elif _moran_z(level, graph) > LEAST_Z:
+        least_ratio = PATCH_RATIO
+    else:
         return None
 
     for _ in range(SMOOTHING_STEPS):
@@ -87,7 +102,7 @@ def uneven_spread(z: Floats, graph: Graph) -> UnevenSpread | None:
     if departure[quiet].mean() < 1e-12:  # Half the map is flat, so the rest is a pattern.
         return None
     ratio = departure[loud].mean() / departure[quiet].mean()
-    return UnevenSpread(loud, ratio) if ratio >= LEAST_RATIO else None
+    return UnevenSpread(loud, ratio) if ratio >= least_ratio else None
 
 
 def warn_of_uneven_spread(z: Floats, graph: Graph) -> None:
@@ -99,6 +114,34 @@ def warn_of_uneven_spread(z: Floats, graph: Graph) -> None:
             "values whose spread grows with their level.",
             AssumptionWarning,
         )
+
+
+def _sample_is_even(z: Floats, graph: Graph) -> bool:
+    """Whether a step between neighbours says nothing of how far a third lies from the median.
+
+    The two are unrelated in even noise of any distribution, with or without clusters.
+    """
+    w = graph.symmetric
+    sites = np.arange(0, graph.n, min(graph.n // LEAST_SAMPLE, 25))
+    sites = sites[w.indptr[sites + 1] - w.indptr[sites] >= 2]
+    if len(sites) < LEAST_SAMPLE / 2:
+        return False
+    first = z[w.indices[w.indptr[sites]]]
+    last = z[w.indices[w.indptr[sites + 1] - 1]]
+    step = _exponential_scores(np.linalg.norm(z[sites] - first, axis=1))
+    level = _exponential_scores(np.linalg.norm(last - np.median(last, axis=0), axis=1))
+    covariance = np.mean((step - step.mean()) * level)
+    return bool(covariance < 1.5 * step.std() * level.std() / np.sqrt(len(sites)))
+
+
+def _has_trend(values: Floats, graph: Graph) -> bool:
+    """Whether a plane in the coordinates fits: without a trend, (n − 1) R² is χ²."""
+    if graph.coords is None or not np.isfinite(graph.coords).all() or not np.ptp(values):
+        return False
+    xy = graph.coords - graph.coords.mean(axis=0)
+    slopes, _, rank, _ = np.linalg.lstsq(xy, values - values.mean(), rcond=1e-9)
+    r2 = np.var(xy @ slopes) / np.var(values)
+    return bool(rank and (graph.n - 1) * r2 > chdtri(rank, TREND_LEVEL))
 
 
 def _exponential_scores(values: Floats) -> Floats:
