@@ -46,8 +46,7 @@ def curves(fit: Regression, *, fig: Figure | None = None) -> Figure:
         ax.set_xlabel(plain_text(name))
         if fit.family != "gaussian" and np.ptp(curve["estimate"]) > np.log(_WIDE_RATIO):
             ax.set(
-                yscale="linear",
-                ylim=(0, min(1.05 * shown["upper"].max(), 3 * shown["estimate"].max())),
+                yscale="linear", ylim=(0, 1.25 * shown["upper"].iloc[shown["estimate"].argmax()])
             )
     return fig
 
@@ -88,7 +87,7 @@ def totals(parts: dict[str, pd.DataFrame], unit: str) -> Figure:
         ax.set_title(plain_text(title), fontsize="medium")
         ax.yaxis.set_major_formatter(FuncFormatter(_number))
         ax.set_ylabel(plain_text(unit))
-        if (table["lower"] >= 0).all():
+        if not (table[["lower", "sample_mean"]] < 0).any(axis=None):
             # A date with no catch may have an upper limit that would flatten all the others.
             highest = table[["estimate", "sample_mean"]].max(axis=None)
             top = max(min(table["upper"].max(), 4 * highest), highest)
