@@ -116,7 +116,7 @@ class Source:
         if self.is_cube:
             self._require_time_and_space()
         if step is not None:
-            self._gather_into_cells(step)
+            self.gather_into_cells(step, self.samples())
 
     def _read(self, beside: list[str | None], time: str | None, wide: bool) -> Any:
         """The file's table or cube, with the columns that are named `beside` the variables."""
@@ -194,8 +194,8 @@ class Source:
                 "two of space; select a level and save that."
             )
 
-    def _gather_into_cells(self, step: float) -> None:
-        samples = self.samples()
+    def gather_into_cells(self, step: float, samples: Samples) -> None:
+        """Make the sites the cells of a grid, each with its samples' mean at each date."""
         self.table, cells = common_cells(samples, step, transform=self.transform)
         self.cells = Places(cells, step=step)
         self.is_cube = False
@@ -220,7 +220,7 @@ class Source:
                 "move, --step on analyse or compare."
             )
 
-    def _refuse_moving(self, table: pd.DataFrame) -> None:
+    def refuse_moving(self, table: pd.DataFrame) -> None:
         """Where the gaps would stop the study anyway, and are those of surveys that move."""
         complete = table.notna().all(axis=1)
         stopped = self.missing == "raise" or (self.missing == "drop" and complete.sum() < 3)
@@ -241,13 +241,13 @@ class Source:
             raise InputError(
                 f"'{self.reading.data.name}' has no column of numbers to analyse (skipped: "
                 f"{listed(self.detected['skipped'], quote=True) or 'none'}). Add the file of "
-                "values with --join, or check --separator. No command tests a map of classes."
+                "values with --join, or check --separator. analyse tests classes with --classes."
             )
         table = pd.DataFrame(self.table[self.detected["variables"]])
         self.facts["variables"] = listed(table.columns, 12)
         if self.reading.long:
             self._refuse_omitted_zeros(table)
-            self._refuse_moving(table)
+            self.refuse_moving(table)
         return table
 
     def lattice(self, rule: Any = "rook") -> Graph:

@@ -16,6 +16,14 @@ from .numbers import MISSING, TEXT, as_labels, looks_numeric
 from .roles import Roles, geometry_columns
 
 
+class MixedRowsError(InputError):
+    """Each site and date has several rows, which this `column` tells apart."""
+
+    def __init__(self, message: str, column: str = "") -> None:
+        super().__init__(message)
+        self.column = column
+
+
 def as_dates_column(cells: pd.Series, dayfirst: bool | None) -> Any:
     """Dates as ISO text, years as numbers, and anything else as the labels that they are."""
     blank = cells.isna() | cells.astype(str).str.lower().isin(MISSING)
@@ -99,9 +107,10 @@ def refuse_mixtures(table: pd.DataFrame, keys: list[str], others: list[str]) -> 
         kinds = labels.dropna().unique()
         words = len(kinds) < len(table) / 2 and not all(map(looks_numeric, kinds))
         if words and places.assign(label=labels).duplicated().sum() < repeated / 2:
-            raise InputError(
+            raise MixedRowsError(
                 f"Each site and date has several rows, which differ in '{name}' "
-                f"({listed(kinds)}). Keep one kind, as with {option('where', {name: kinds[0]})}."
+                f"({listed(kinds)}). Keep one kind, as with {option('where', {name: kinds[0]})}.",
+                name,
             )
 
 

@@ -47,6 +47,10 @@ class RepeatedIdError(InputError):
         self.column = column
 
 
+class ChangingColumnError(InputError):
+    """A column beside a long table's values has more than one value for a site."""
+
+
 def read_table(
     path: PathLike,
     *,
@@ -308,7 +312,7 @@ def _pivot(
     skipped += [c for c in _declared(roles) if c in roles.skipped(table) and c not in skipped]
     wide, dates = to_wide(table, roles, spare=roles.covariates + skipped)
     if changing := [c for c in roles.covariates if c not in wide.columns]:
-        raise InputError(
+        raise ChangingColumnError(
             f"{listed(changing, quote=True)} must have one value for each site, and "
             "changes from date to date. "
             + advice("Choose one date with {where}, in place of {long}.")

@@ -328,10 +328,9 @@ def _scan(scan: Scan, where: Any, fig: Figure | None) -> Figure:
     count = len(colours)
     colours["in no cluster"] = CLUSTER_COLOURS[NOT_SIGNIFICANT]
     codes = (scan.labels - 1) % (count + 1)
-    ax = None if fig is None else fig.subplots()
-    ax = class_map(codes, colours, count, scan.graph if where is None else where, ax)
-    assert isinstance(ax.figure, Figure)
-    return ax.figure
+    fig, (ax,) = panels(fig, 1, 1, (8, 4.5))
+    class_map(codes, colours, count, scan.graph if where is None else where, ax)
+    return fig
 
 
 def _well_inside(region: Floats, others: Floats) -> Any:

@@ -53,8 +53,10 @@ class Variables:
     def subject(self, j: int) -> str:
         """How a sentence refers to a column."""
         name = self.names[j]
-        if self.is_count[j]:
-            return f"the {'relative risk' if self.is_relative else 'rate'} of {name}"
+        if self.is_count[j] and not self.is_relative:
+            return f"the rate of {name}"
+        if self.is_count[j] and self.noun != "date":
+            return f"the relative risk of {name}"
         return (
             f"the map of {name}" if self.noun == "date" else transformed_name(name, self.transform)
         )

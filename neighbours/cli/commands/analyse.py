@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ... import studies
 from ..options import (
     Binary,
+    Expected,
     Folder,
     Overwrite,
     Rank,
@@ -17,6 +17,7 @@ from ..options import (
     Snap,
     Spec,
     Step,
+    Strata,
     option,
 )
 
@@ -33,6 +34,21 @@ class Flags:
     population: Annotated[
         str | None, option("The number at risk: counts then become rates.", metavar="COL")
     ] = None
+    expected: Expected = None
+    strata: Strata = None
+    by: Annotated[
+        str | None,
+        option("With --long: a series for each of these, such as species.", metavar="COL"),
+    ] = None
+    alpha: Annotated[
+        float, typer.Option(help="The level of the tests for clusters.", metavar="A")
+    ] = 0.05
+    outliers: Annotated[
+        bool, option("Also mark sites that are unlike their neighbours.", "--outliers")
+    ] = False
+    unadjusted: Annotated[
+        bool, option("Mark sites by their own p, however many there are.", "--unadjusted")
+    ] = False
     regions: Annotated[
         int | None, typer.Option(help="Also group the sites into K regions.", metavar="K", min=1)
     ] = None
@@ -61,19 +77,28 @@ def analyse(context: typer.Context, flags: Flags, reading: Reading) -> None:
 
 
 def _study(flags: Flags, reading: Reading, facts: dict[str, str]) -> "Report":
+    from ...studies.analysis import analysis
+    from ...studies.analysis.levels import analyse_levels
+    from ...studies.analysis.options import ClusterRule, Options
     from ..graph_specs import build_graph
-    from ..source import Source
+    from ..series import Named, classes_to_test, measured_in, read_series
 
-    source = Source(reading, facts, population=flags.population, step=flags.step)
+    rule = ClusterRule(alpha=flags.alpha, outliers=flags.outliers, unadjusted=flags.unadjusted)
+    named = Named(
+        population=flags.population,
+        expected=flags.expected,
+        strata=flags.strata or [],
+        by=flags.by,
+        step=flags.step,
+        spec=flags.spec,
+    )
+    source, levels = read_series(reading, facts, named)
     graph = build_graph(flags.spec, source, snap=flags.snap, binary=flags.binary)
-    places = source.places()
-    report = studies.analyse(
-        source.variables(),
-        graph,
-        population=source.population,
+    options = Options(
+        rule=rule,
         regions=flags.regions,
         transform=source.transform,
-        where=places,
+        where=source.places(),
         missing=source.missing,
         rng=flags.seed,
         permutations=flags.permutations,
@@ -81,4 +106,8 @@ def _study(flags: Flags, reading: Reading, facts: dict[str, str]) -> "Report":
         rank=flags.rank,
         coslat=flags.coslat,
     )
-    return source.with_cells(report)
+    if flags.by is not None and levels is not None:
+        return source.with_cells(analyse_levels(levels, flags.by, graph, options))
+    classes = classes_to_test(source, named)
+    measured = measured_in(source, reading, named) if levels is None else levels[""]
+    return source.with_cells(analysis(measured, classes, graph, options))

@@ -102,11 +102,12 @@ def _show_ends(
 
 
 def _moves_in_words(setting: Setting, change: pd.Series) -> str:
-    parts = []
-    for kind, verb in (("enters", "entered one"), ("leaves", "left"), ("stays", "stayed in one")):
+    parts: list[str] = []
+    for kind, verb in (("enters", "entered"), ("leaves", "left"), ("stays", "stayed in")):
         names = [setting.labels[i] for i in np.flatnonzero(change == kind)]
         unnamed = setting.is_anonymous or kind == "stays"
         if names:
+            cluster = "one" if parts else "a cluster"
             which = "" if unnamed else f" ({listed(names, 3)})"
-            parts.append(f"{counted(len(names), 'site')} {verb}{which}")
-    return f" As for the clusters, between those dates {'; '.join(parts)}." if parts else ""
+            parts.append(f"{counted(len(names), 'site')} {verb} {cluster}{which}")
+    return f" Between those dates, {'; '.join(parts)}." if parts else ""

@@ -149,12 +149,14 @@ def _finding(name: str, within: pd.DataFrame, local: pd.DataFrame) -> str:
         return f"No class of {name} is clustered (the smallest adjusted {least})."
     top = clustered.iloc[0]
     members = local["cluster"].notna() & (local["cluster"] != NOT_SIGNIFICANT)
+    sites = f"The local test puts {counted(members.sum(), 'site')} in clusters."
+    if not members.any():
+        sites = "No site stands out on its own."
     return (
         f"In {name}, sites of one class are neighbours more often than chance would have them: "
         f"{listed(clustered['class'].tolist(), 4)}. Within {top['class']} there are "
         f"{digits(top['joins'])} joins where {digits(top['expected'])} are expected (adjusted "
-        f"{p_is(top['p_adjusted'])}). The local test puts {counted(members.sum(), 'site')} in "
-        "clusters."
+        f"{p_is(top['p_adjusted'])}). {sites}"
     )
 
 

@@ -12,7 +12,7 @@ from ...plot.autocorrelation import scatter_values
 from ...plot.spatial import CLUSTER_COLOURS
 from ...report.layers import Layer, Panel, Scatter, graded, named, ratios
 from ...report.section import Section
-from ...report.text import digits
+from ...report.text import digits, p_is
 from ..setting import Setting
 from ..transforms import transformed_name
 from ..variables import Variables
@@ -49,6 +49,8 @@ def show_clusters(
         caption += f" They were sought in {len(local):,} of them."
     if scans.having:
         caption += " The scan's clusters are outlined."
+    elif scans.near_miss() is not None:
+        caption += " The scan's most likely cluster is outlined, though it is not significant."
     graph = setting.drawn_graph
     section.linked(graph, choices, caption, shown=shown, noun=variables.noun, total=total)
 
@@ -92,6 +94,10 @@ def _panels(
     if (outlines := scans.outlines(j)) is not None:
         title = clusters.title if in_cluster(local).any() else f"The scan's clusters of {name}"
         clusters = replace(clusters.outlined(outlines), title=title)
+    elif (near_miss := scans.near_miss()) is not None:
+        sites, p = near_miss
+        title = clusters.title if in_cluster(local).any() else f"The scan's best ({p_is(p)})"
+        clusters = replace(clusters.outlined(sites), title=title)
     scatter = _moran_scatter(variables.column(j), variables.graph)
     return [*value_layers(variables, j), clusters, scatter]
 

@@ -116,7 +116,9 @@ def _conventions_compared(
     """How many sites of one column this rule marks, and how many the other convention would."""
     other = options.rule.other_convention
     count = in_cluster(_local_test(variables, j, options, other, only_marks=True)).sum()
-    words = f"In {variables.subject(j)}, the map marks {counted(in_cluster(local).sum(), 'site')}."
+    words = (
+        f"The local test marks {counted(in_cluster(local).sum(), 'site')} in {variables.names[j]}."
+    )
     if not other.unadjusted:
         return (
             f"{words} The default, which tests only for likeness and allows for the number of "

@@ -132,7 +132,11 @@ def _add_multivariate_eof(
                 whole.add_map(f"{name}_multivariate_{mode}", values)
             caption = f"{mode}, with {share:.0%} of the variance."
             section.maps(maps, whole.drawn_graph, caption, shared=True, unit="score", noun=by)
-        section.figure(plot.amplitudes(modes, len(shares)), "Each date's amplitude.")
+        if dates > 2:
+            section.figure(plot.amplitudes(modes, len(shares)), "Each date's amplitude.")
+        else:
+            rises = modes.amplitudes.iloc[:, 0].idxmax()
+            section.say(f"Red is where a series is higher in {rises} than at the other date.")
         section.table("Multivariate EOF", modes.summary.head(10))
 
 

@@ -58,6 +58,14 @@ class Scans(NamedTuple):
         labels = self.results[j].labels.to_numpy()
         return np.where(np.isin(labels, self.significant(j).index), labels, 0)
 
+    def near_miss(self) -> tuple[Integers, float] | None:
+        """The sites and the p of a lone count's most likely cluster, if it is under twice alpha."""
+        if self.having or len(self.results) != 1:
+            return None
+        (result,) = self.results.values()
+        p = result.clusters["p"].min()
+        return (np.where(result.labels == 1, 1, 0), p) if p <= 2 * self.alpha else None
+
 
 def modelled_counts(variables: Variables) -> list[int]:
     """The columns that get a scan and risks, in the table's order."""
@@ -76,11 +84,7 @@ def scan_counts(report: Report, variables: Variables, options: Options) -> Scans
     columns = modelled_counts(variables) if options.permutations else []
     try:
         for j in track(columns, "Scanning the counts"):
-            events, size = variables.counts(j)
-            with assumptions_unsaid():
-                results[j] = scan(
-                    events, graph, size, permutations=options.permutations, rng=options.rng
-                )
+            results[j] = _scan_of(variables, j, options)
     except InputError as error:
         report.cautions.append(f"The scan for high rates was left out. {error}")
         results = {}
@@ -95,14 +99,30 @@ def scan_counts(report: Report, variables: Variables, options: Options) -> Scans
     return Scans(results, list(having.index), alpha)
 
 
-def add_scans(setting: Setting, variables: Variables, scans: Scans) -> None:
+def _scan_of(variables: Variables, j: int, options: Options, overdispersion: bool = True) -> Scan:
+    events, size = variables.counts(j)
+    with assumptions_unsaid():
+        return scan(
+            events,
+            variables.graph,
+            size,
+            overdispersion=overdispersion,
+            permutations=options.permutations,
+            rng=options.rng,
+        )
+
+
+def add_scans(setting: Setting, variables: Variables, scans: Scans, options: Options) -> None:
     """The scans' sentence, ``scan.csv`` and their columns of the map file."""
     if not scans.results:
         return
     report = setting.report
     report.tables["scan"] = _table(setting, variables, scans)
     report.results["scan"] = {variables.names[j]: each for j, each in scans.results.items()}
-    report.findings.append(_finding(setting, variables, scans))
+    finding = _finding(setting, variables, scans)
+    if len(scans.results) == 1 and not scans.having:
+        finding += _by_kulldorff(variables, scans, options)
+    report.findings.append(finding)
     for j in scans.results:
         outlines = scans.outlines(j)
         values = np.zeros(variables.graph.n, int) if outlines is None else outlines
@@ -122,8 +142,20 @@ def show_scans(setting: Setting, variables: Variables, scans: Scans) -> None:
         ]
         if len(variables.names) == 1:
             table = table.drop(columns=variables.noun)
-        caption = "The most likely cluster is listed whatever its p. Only significant ones are "
-        section.table("The scan's clusters", table.round({"expected": 1}), f"{caption}outlined.")
+        caption = "The most likely cluster is listed whatever its p."
+        section.table("The scan's clusters", table.round({"expected": 1}), caption)
+
+
+def _by_kulldorff(variables: Variables, scans: Scans, options: Options) -> str:
+    """Why another program finds a cluster where this scan does not, if it would."""
+    (j,) = scans.results
+    p = _scan_of(variables, j, options, overdispersion=False).clusters["p"].min()
+    if not p <= scans.alpha:
+        return ""
+    return (
+        f" Kulldorff's test, as in SaTScan, would find one ({p_is(p)}), since it does not allow "
+        "for sites that differ for reasons of their own."
+    )
 
 
 def _table(setting: Setting, variables: Variables, scans: Scans) -> pd.DataFrame:

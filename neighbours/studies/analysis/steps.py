@@ -59,7 +59,7 @@ def add_variables(
     if scans.having:
         other_sign = "The scan finds a cluster, though there is no pattern over the whole map"
     structured = add_global_tests(setting, variables, options.permutations, options.rng, other_sign)
-    add_scans(setting, variables, scans)
+    add_scans(setting, variables, scans, options)
     local = add_clusters(setting, variables, structured, scans, options)
     add_risks(setting, variables, scans)
     if variables.noun == "date":
