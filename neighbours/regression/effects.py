@@ -89,7 +89,11 @@ def group_effects(fit: Mixed) -> dict[str, pd.DataFrame]:
 
 
 def date_effects(data: Inputs, terms: Terms, fit: Mixed) -> pd.DataFrame | None:
-    """Each date's level, less the mean of them all."""
+    """Each date's level, less the mean of them all.
+
+    A date's field can raise the whole map as well as its level can, and only their sum is well
+    known. So the level includes that field's mean over the sites.
+    """
     dates = data.sampling.dates
     if dates is None:
         return None
@@ -101,15 +105,20 @@ def date_effects(data: Inputs, terms: Terms, fit: Mixed) -> pd.DataFrame | None:
         of_u = np.zeros((len(chosen), len(fit.search.best.u)))
         if data.free_dates:
             of_beta = date_levels.coding(count)[chosen] @ terms.contrasts[1 - count :]
+        from_the_mean = (chosen[:, None] == np.arange(count)) - 1 / count
         for _, _, nodes in fit.of_kind("dates"):
-            of_u[:, nodes] = (chosen[:, None] == np.arange(count)) - 1 / count
+            of_u[:, nodes] = from_the_mean
+        for _, term, nodes in fit.of_kind("date_fields"):
+            assert term.to_sites is not None
+            of_u[:, nodes] = np.kron(from_the_mean, term.to_sites.mean(axis=0))
         tables.append(contrast_table(fit.contrasts(of_beta, of_u), dates.labels[batch]))
     return pd.concat(tables).drop(columns="p")
 
 
 def date_field_values(fit: Mixed) -> Floats | None:
-    """Sites × dates."""
+    """Sites × dates, less what `date_effects` takes of them."""
     for _, term, nodes in fit.of_kind("date_fields"):
         assert term.to_sites is not None
-        return term.to_sites @ fit.search.best.u[nodes].reshape(-1, term.to_sites.shape[1]).T
+        fields = term.to_sites @ fit.search.best.u[nodes].reshape(-1, term.to_sites.shape[1]).T
+        return fields - (fields.mean(axis=0) - fields.mean())
     return None

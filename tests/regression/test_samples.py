@@ -267,3 +267,16 @@ REFUSED = {
 def test_what_cannot_be_fitted_is_refused_with_its_cause(visits, message):
     with pytest.raises(nb.InputError, match=message):
         visits.fit(**REFUSED[message](visits.table))
+
+
+def test_a_dates_level_is_the_mean_of_its_map_however_far_its_field_reaches(rng):
+    points = rng.random((40, 2))
+    sites = np.tile(np.arange(40), 5)
+    years = np.repeat(np.arange(5), 40)
+    tilts = np.sum((points[sites] - points.mean(axis=0)) * rng.normal(0, 3, (5, 2))[years], axis=1)
+    y = 0.3 * years + tilts + rng.normal(0, 0.2, 200)
+    fit = nb.regress(y, None, nb.graphs.delaunay(points), sites=sites, time=years)
+    assert_allclose(fit.date_effects["estimate"], 0.3 * (np.arange(5) - 2), atol=0.1)
+    assert_allclose(fit.date_effects["error"], 0.2 * np.sqrt(0.8 / 40), rtol=0.3)
+    parts = fit.date_fields.add(fit.field, axis=0) + fit.date_effects["estimate"]
+    assert np.ptp(fit.fitted - parts.to_numpy()[sites, years]) < 0.05
