@@ -37,6 +37,7 @@ TREND_LEVEL = 0.001
 PATCH_RATIO = 2.0
 TREND_RATIO = 1.5
 LEAST_SAMPLE = 1000
+LEAST_CORRELATION = 0.02
 SMOOTHING_STEPS = 8
 
 _COMPASS = (
@@ -119,7 +120,8 @@ def warn_of_uneven_spread(z: Floats, graph: Graph) -> None:
 def _sample_is_even(z: Floats, graph: Graph) -> bool:
     """Whether a step between neighbours says nothing of how far a third lies from the median.
 
-    The two are unrelated in even noise of any distribution, with or without clusters.
+    The two are unrelated in even noise of any distribution. The edges of a few clusters relate
+    them faintly, so however large the sample, their correlation must reach `LEAST_CORRELATION`.
     """
     w = graph.symmetric
     sites = np.arange(0, graph.n, min(graph.n // LEAST_SAMPLE, 25))
@@ -131,7 +133,8 @@ def _sample_is_even(z: Floats, graph: Graph) -> bool:
     step = _exponential_scores(np.linalg.norm(z[sites] - first, axis=1))
     level = _exponential_scores(np.linalg.norm(last - np.median(last, axis=0), axis=1))
     covariance = np.mean((step - step.mean()) * level)
-    return bool(covariance < 1.5 * step.std() * level.std() / np.sqrt(len(sites)))
+    least = max(1.5 / np.sqrt(len(sites)), LEAST_CORRELATION)
+    return bool(covariance < least * step.std() * level.std())
 
 
 def _has_trend(values: Floats, graph: Graph) -> bool:
