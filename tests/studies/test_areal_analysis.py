@@ -118,6 +118,7 @@ def test_counts_of_noise_have_no_outline_and_no_finding():
     assert report.findings[0].startswith("Nothing was found")
     assert not report.tables["scan"]["significant"].any()
     assert not report.maps["scan_cluster_0"].any()
+    assert list(report.maps)[:3] == ["population", "rate_0", "smoothed_rate_0"]
 
 
 def test_each_date_is_set_against_its_own_population():

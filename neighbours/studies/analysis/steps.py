@@ -1,6 +1,8 @@
 """The steps of an analysis, in the order of its page."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -59,11 +61,14 @@ def add_variables(
     if scans.having:
         other_sign = "The scan finds a cluster, though there is no pattern over the whole map"
     structured = add_global_tests(setting, variables, options.permutations, options.rng, other_sign)
-    add_scans(setting, variables, scans, options)
+    last_maps: dict[str, Any] = {}
+    with _maps_set_aside(report, last_maps):
+        add_scans(setting, variables, scans, options)
     local = add_clusters(setting, variables, structured, scans, options)
-    add_risks(setting, variables, scans)
-    if variables.noun == "date":
-        add_change(setting, variables, local, structured, options.rule)
+    with _maps_set_aside(report, last_maps):
+        add_risks(setting, variables, scans)
+        if variables.noun == "date":
+            add_change(setting, variables, local, structured, options.rule)
 
     table = fill_gaps(variables.table, report) if options.missing == "fill" else variables.table
     graph = variables.graph
@@ -79,7 +84,19 @@ def add_variables(
             add_regions(setting, variables, table, whole_number("regions", options.regions))
         dated = variables.noun == "date"
         add_factorisations(setting, table, factor_options, dated, bool(len(structured)))
+    report.maps |= last_maps
     return table
+
+
+@contextmanager
+def _maps_set_aside(report: Report, aside: dict[str, Any]) -> Iterator[None]:
+    """Hold back a step's columns of the map file, where programs rely on the others' order."""
+    others = report.maps
+    report.maps = aside
+    try:
+        yield
+    finally:
+        report.maps = others
 
 
 def setting_of(report: Report, variables: Variables, options: Options) -> Setting:
