@@ -12,7 +12,7 @@ import pandas as pd
 from ..core.checks import number
 from ..core.errors import InputError, counted, listed, warn
 from ..core.labels import Axis, label
-from ..core.types import Data, Floats, Integers, Labelled, Missing
+from ..core.types import Data, Floats, Labelled, Missing
 from . import total_inputs
 from .fitted_model import FittedModel
 from .risk import COUNTS, RiskPosterior
@@ -123,7 +123,6 @@ class Regression(FittedModel):
     score_tests: pd.DataFrame | None = None
     candidates: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
-    response_values: Floats
     fitted_values: Floats
     scaled_residuals: Floats
     field_values: Floats
@@ -131,7 +130,6 @@ class Regression(FittedModel):
     term_tests: pd.DataFrame | None = None
     curves: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     date_field_values: Floats | None = None
-    row_dates: Integers | None = None
     risk_posterior: RiskPosterior | None = None
     quantile_values: Floats | None = None
     log_likelihood: float = np.nan

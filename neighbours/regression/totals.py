@@ -56,8 +56,8 @@ class Summands(NamedTuple):
         Which lie outside what was sampled.
     posterior, basis, projected
         What gives their η its covariance.
-    freedom : float
-        The degrees of freedom of an interval.
+    freedom : ndarray
+        The degrees of freedom of an interval at each line's date.
     """
 
     family: str
@@ -69,7 +69,17 @@ class Summands(NamedTuple):
     posterior: Posterior
     basis: Floats
     projected: Projected
-    freedom: float
+    freedom: Floats
+
+
+def effective_samples(catches: Floats, dates: Integers) -> Floats:
+    """For each date, (Σ y)² / Σ y², and at least 4: how many equal catches its own amount to.
+
+    The error of a total of clumped catches rests on those few large ones, and is as uncertain as
+    one that was estimated from so many. They are its degrees of freedom.
+    """
+    squares = np.maximum(np.bincount(dates, catches**2), 1e-300)
+    return np.maximum(np.bincount(dates, catches) ** 2 / squares, 4)
 
 
 def total_table(summands: Summands, members: list[Integers], index: pd.Index) -> pd.DataFrame:
@@ -100,7 +110,7 @@ def _total(summands: Summands, lines: Integers, anchors: int) -> dict[str, float
         if points.metric == "haversine" and points.coords[:, 0].min() < 0:
             centre[0] = (centre[0] + 180) % 360 - 180
     error, *centre_errors = np.sqrt(_variances(summands, lines, factors, anchors))
-    lower, upper = _interval(summands, estimate, error, summands.area[lines].sum())
+    lower, upper = _interval(summands, lines, estimate, error)
     sizes = np.abs(amounts)
     return {
         "estimate": estimate,
@@ -173,12 +183,13 @@ def _left_open(summands: Summands, lines: Integers, own: Integers) -> Floats:
     return covariance
 
 
-def _interval(summands: Summands, estimate: float, error: float, area: float) -> Floats:
+def _interval(summands: Summands, lines: Integers, estimate: float, error: float) -> Floats:
     """The 95% limits, on the scale of the link, so that they are possible values."""
-    sides = stdtrit(min(summands.freedom, 1e12), [0.025, 0.975])
+    sides = stdtrit(min(summands.freedom[lines[0]], 1e12), [0.025, 0.975])
     if has_log_link(summands.family):
         return estimate * np.exp(sides * np.sqrt(np.log1p((error / estimate) ** 2)))
     if summands.family == "binomial":
+        area = summands.area[lines].sum()
         share = np.clip(estimate / area, 1e-12, 1 - 1e-12)
         return area * expit(logit(share) + sides * error / (area * share * (1 - share)))
     return estimate + sides * error

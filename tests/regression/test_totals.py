@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.spatial.distance import cdist
 
 import neighbours as nb
@@ -50,7 +51,9 @@ def test_the_errors_are_those_of_joint_draws(survey, fit, rng):
     found = fit.total(grid, grid, time=2002).loc[2002]
     assert found["error"] == pytest.approx(amounts.sum(axis=1).std(), rel=0.04)
     assert found["x_error"] == pytest.approx(np.std(amounts @ grid.x / amounts.sum(1)), rel=0.15)
-    limits = np.quantile(amounts.sum(axis=1), [0.025, 0.975])
+    catches = survey.hauls.catch[survey.hauls.year == 2002]
+    sides = stats.t.interval(0.95, catches.sum() ** 2 / (catches**2).sum())
+    limits = np.quantile(amounts.sum(axis=1), stats.norm.cdf(sides))
     assert_allclose(found[["lower", "upper"]], limits, rtol=0.07)
 
 
