@@ -29,7 +29,7 @@ from .prediction_sites import FittedSites, NewRows, PredictionSites, new_rows, p
 from .random_terms import RandomTerm
 from .sampling import as_sites
 from .terms import Terms
-from .totals import Summands
+from .totals import Summands, effective_samples
 
 
 class _Request(NamedTuple):
@@ -98,6 +98,7 @@ class FittedModel(Result):
     graph: Graph
     whole_graph: Graph | None = None
     sites: Axis
+    response_values: Floats
     map_values: Floats
     coding: Coding
     terms: dict[str, Any]
@@ -108,6 +109,7 @@ class FittedModel(Result):
     group_effects: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     date_effects: pd.DataFrame | None = None
     row_sites: Integers | None = None
+    row_dates: Integers | None = None
     joint: Posterior | None = None
     random_terms: tuple[RandomTerm, ...] = ()
     row_coords: Floats | None = None
@@ -225,7 +227,6 @@ class FittedModel(Result):
             predictor = _joint_predictor(joint, basis, projected)
         mean, slope = self._expectation(predictor)
         rows = request.lines.rows
-        is_least_squares = self.family == "gaussian" and not terms
         return Summands(
             family=self.family,
             area=areas[rows],
@@ -236,8 +237,16 @@ class FittedModel(Result):
             posterior=joint,
             basis=basis,
             projected=projected,
-            freedom=self.degrees_of_freedom.iloc[0] if is_least_squares else np.inf,
+            freedom=self._freedom_of_totals(request.lines.dates),
         )
+
+    def _freedom_of_totals(self, dates: Integers) -> Floats:
+        if self.family in ("tweedie", "negative_binomial"):
+            y = self.response_values
+            of_rows = np.zeros(len(y), int) if self.row_dates is None else self.row_dates
+            return effective_samples(y, of_rows)[dates]
+        is_ordinary = self.posterior is None and not self.random_terms
+        return np.full(len(dates), self.degrees_of_freedom.iloc[0] if is_ordinary else np.inf)
 
     def _as_joint(self) -> tuple[Posterior, tuple[RandomTerm, ...]]:
         """`joint` and `random_terms`, also for a fit that keeps its one field in another form."""

@@ -76,10 +76,12 @@ def effective_samples(catches: Floats, dates: Integers) -> Floats:
     """For each date, (Σ y)² / Σ y², and at least 4: how many equal catches its own amount to.
 
     The error of a total of clumped catches rests on those few large ones, and is as uncertain as
-    one that was estimated from so many. They are its degrees of freedom.
+    one that was estimated from so many. They are its degrees of freedom. A date with no catch
+    has no such doubt.
     """
-    squares = np.maximum(np.bincount(dates, catches**2), 1e-300)
-    return np.maximum(np.bincount(dates, catches) ** 2 / squares, 4)
+    squares = np.bincount(dates, catches**2)
+    counts = np.bincount(dates, catches) ** 2 / np.maximum(squares, 1e-300)
+    return np.where(squares > 0, np.maximum(counts, 4), np.inf)
 
 
 def total_table(summands: Summands, members: list[Integers], index: pd.Index) -> pd.DataFrame:
