@@ -123,7 +123,7 @@ class SignTest:
 
     def _sparse_sums(self, e: Centred) -> SignSums:
         """All in one pass. A sparse table has no covariates, so Q and B are single columns."""
-        from ..algebra.forms.sparse_kernels import square_sums
+        from ..algebra.forms.sparse_squares import square_sums
 
         (q,) = self.q.T
         (b,) = self.b.T

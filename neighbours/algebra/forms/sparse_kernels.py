@@ -23,7 +23,6 @@ from ...runtime.blocks import row_blocks
 from ...runtime.compiled import inlined, kernel
 from ...runtime.simd import WIDTH, add_times, aligned_zeros, load, prefetcher, store
 from ...runtime.threads import parallel, run, slices
-from .operands import Centred, Operator
 
 prefetch = prefetcher(WIDTH)
 
@@ -59,40 +58,18 @@ def power_sums(
 ) -> Floats:
     """Powers × columns: Σᵢ weightsᵢ · (factor · xᵢ)ᵏ, for k from 1."""
     given = (read_only(weights), read_only(np.ones(x.shape[1]) if factor is None else factor))
-    return _over_rows(_power_sums, x, given, (x.shape[1], powers)).T
+    return sum_over_rows(_power_sums, x, given, (x.shape[1], powers)).T
 
 
 def column_forms(x: sparse.csr_array, matrix: sparse.csr_array) -> Floats:
     """The diagonal of Xᵀ M X: one merge of two short rows for each edge."""
-    return _over_rows(_column_forms, x, (_links(matrix, x),), (x.shape[1],))
-
-
-def square_sums(z: Centred, m: sparse.csr_array, n: Operator, vectors: Floats) -> Floats:
-    """7 × columns: zᵀ M z, uᵀ N u, Σ u² and Vᵀ u, for each column z and its squares u.
-
-    N's links are in the places of M's, which has no diagonal. V has four columns. With the column
-    scaled to x and its shift to t, z = x − t and u = y + t², where y = x (x − 2 t) is as sparse as
-    x. The kernel takes the terms in x and y, and those in t alone are added here.
-    """
-    sites = z.shape[0]
-    t = z.shift * z.factor
-    m_totals = m @ np.ones(sites)
-    n_totals = n.totals()
-    n_links: Any = n.links
-    of_sites = np.column_stack([m_totals, n_totals, n.diagonal, vectors])
-    given = (_links(m, z.values), n.scale * n_links.data, of_sites, np.column_stack([z.factor, t]))
-    sums = _over_rows(_square_sums, z.values, given, (len(t), 8)).T[:7]
-    sums[0] += t**2 * m_totals.sum()
-    sums[1] += t**4 * n_totals.sum()
-    sums[2] += t**4 * sites
-    sums[3:] += np.outer(np.einsum("ik->k", vectors), t**2)
-    return sums
+    return sum_over_rows(_column_forms, x, (checked_links(matrix, x),), (x.shape[1],))
 
 
 def quadratic_form(x: sparse.csr_array, matrix: sparse.csr_array) -> Floats:
     """Xᵀ M X. Each thread fills strips of the one result, so it is the only p × p array."""
     p = x.shape[1]
-    links = _links(matrix, x)
+    links = checked_links(matrix, x)
     form = np.empty((p, p))
 
     def fill(strip: slice) -> None:
@@ -134,13 +111,13 @@ def _arrays(matrix: sparse.csr_array) -> Csr:
     return Csr(*(read_only(np.ascontiguousarray(part)) for part in parts))
 
 
-def _links(matrix: sparse.csr_array, x: sparse.csr_array) -> Csr:
+def checked_links(matrix: sparse.csr_array, x: sparse.csr_array) -> Csr:
     if matrix.shape != (x.shape[0],) * 2:  # The kernels check no bounds.
         raise ValueError(f"A matrix of the shape {matrix.shape} does not fit {x.shape[0]} sites.")
     return _arrays(matrix)
 
 
-def _over_rows(function: Any, x: sparse.csr_array, given: Any, shape: tuple[int, ...]) -> Floats:
+def sum_over_rows(function: Any, x: sparse.csr_array, given: Any, shape: tuple[int, ...]) -> Floats:
     table = _arrays(x)
 
     def of_block(rows: slice) -> Floats:
@@ -152,7 +129,7 @@ def _over_rows(function: Any, x: sparse.csr_array, given: Any, shape: tuple[int,
 
 
 @kernel
-def _entries(starts: Any, i: int) -> Any:
+def entries_of(starts: Any, i: int) -> Any:
     """The entries of row i. Unsigned numbers spare each look-up its test for a negative index."""
     return range(np.uint64(starts[i]), np.uint64(starts[i + 1]))
 
@@ -162,7 +139,7 @@ def _power_sums(x: Csr, weights: Floats, factor: Floats, first: int, stop: int, 
     starts, columns, data = x
     for i in range(first, stop):
         weight = weights[i]
-        for entry in _entries(starts, i):
+        for entry in entries_of(starts, i):
             v = np.uint64(columns[entry])
             value = data[entry] * factor[v]
             term = weight * value
@@ -174,13 +151,13 @@ def _power_sums(x: Csr, weights: Floats, factor: Floats, first: int, stop: int, 
 
 
 @inlined
-def _send_for_neighbours(x: Csr, matrix: Csr, i: int, stop: int) -> None:
+def prefetch_neighbours(x: Csr, matrix: Csr, i: int, stop: int) -> None:
     """The neighbours' rows lie anywhere in the table, so those of the next sites are sent for."""
     starts, columns, data = x
     links, sites, _ = matrix
-    for link in _entries(links, min(i + 2, stop - 1)):
+    for link in entries_of(links, min(i + 2, stop - 1)):
         prefetch(starts, sites[link] // WIDTH)
-    for link in _entries(links, min(i + 1, stop - 1)):
+    for link in entries_of(links, min(i + 1, stop - 1)):
         if sites[link] > i:
             start = starts[sites[link]] // WIDTH
             for line in range(start, min(starts[sites[link] + 1] // WIDTH + 1, start + 16)):
@@ -194,68 +171,17 @@ def _column_forms(x: Csr, matrix: Csr, first: int, stop: int, sums: Floats) -> N
     links, sites, weights = matrix
     own = np.zeros(len(sums))
     for i in range(first, stop):
-        _send_for_neighbours(x, matrix, i, stop)
-        for entry in _entries(starts, i):
+        prefetch_neighbours(x, matrix, i, stop)
+        for entry in entries_of(starts, i):
             own[np.uint64(columns[entry])] = data[entry]
-        for link in _entries(links, i):
+        for link in entries_of(links, i):
             j = sites[link]
             if j >= i:
                 weight = weights[link] * (1 + (j > i))
-                for entry in _entries(starts, j):
+                for entry in entries_of(starts, j):
                     v = np.uint64(columns[entry])
                     sums[v] += weight * data[entry] * own[v]
-        for entry in _entries(starts, i):
-            own[np.uint64(columns[entry])] = 0
-
-
-@kernel
-def _square_sums(
-    x: Csr,
-    matrix: Csr,
-    n_weights: Floats,
-    of_sites: Floats,
-    of_columns: Floats,
-    first: int,
-    stop: int,
-    sums: Floats,
-) -> None:
-    starts, columns, data = x
-    links, sites, weights = matrix
-    own = np.zeros(len(sums))
-    shared = np.empty(len(sums) + 1, np.uint64)
-    for i in range(first, stop):
-        _send_for_neighbours(x, matrix, i, stop)
-        m_total, n_total, n_diagonal, v0, v1, v2, v3 = of_sites[i]
-        for entry in _entries(starts, i):
-            v = np.uint64(columns[entry])
-            value = data[entry] * of_columns[v, 0]
-            t = of_columns[v, 1]
-            y = value * (value - 2 * t)
-            own[v] = value
-            sums[v, 0] -= 2 * t * m_total * value
-            sums[v, 1] += y * (n_diagonal * y + 2 * t * t * n_total)
-            sums[v, 2] += y * (y + 2 * t * t)
-            sums[v, 3] += v0 * y
-            sums[v, 4] += v1 * y
-            sums[v, 5] += v2 * y
-            sums[v, 6] += v3 * y
-        for link in _entries(links, i):
-            if sites[link] <= i:
-                continue
-            # Two rows share few columns. Listing those first takes no branch.
-            count = np.uint64(0)
-            for entry in _entries(starts, sites[link]):
-                shared[count] = entry
-                count += np.uint64(own[np.uint64(columns[entry])] != 0)
-            for each in range(count):
-                entry = shared[each]
-                v = np.uint64(columns[entry])
-                value = data[entry] * of_columns[v, 0]
-                t = of_columns[v, 1]
-                product = 2 * own[v] * value
-                sums[v, 0] += weights[link] * product
-                sums[v, 1] += n_weights[link] * product * (own[v] - 2 * t) * (value - 2 * t)
-        for entry in _entries(starts, i):
+        for entry in entries_of(starts, i):
             own[np.uint64(columns[entry])] = 0
 
 
@@ -269,11 +195,11 @@ def _add_strip(x: Csr, matrix: Csr, strip: Strip, below: Floats) -> None:
     last = len(sites) - 1
     for i in range(len(begin)):
         found = 0
-        for link in _entries(links, i):
+        for link in entries_of(links, i):
             # Neighbours lie anywhere in the strip: send for their starts, then their values.
             prefetch(strip_starts, sites[min(np.int64(link) + 2 * AHEAD, last)] // WIDTH)
             prefetch(own, strip_starts[sites[min(np.int64(link) + AHEAD, last)]] * 2 // WIDTH)
-            for entry in _entries(strip_starts, sites[link]):
+            for entry in entries_of(strip_starts, sites[link]):
                 lag[np.uint64(own[entry, 0])] += weights[link] * own[entry, 1]
                 found += 1
         if found:
@@ -297,7 +223,7 @@ def _locate_strip(x: Csr, first: int, begin: Any, strip_starts: Any) -> None:
     starts, columns, _ = x
     for i in range(len(begin)):
         before = inside = 0
-        for entry in _entries(starts, i):  # Counting is quicker than a search that must guess.
+        for entry in entries_of(starts, i):  # Counting is quicker than a search that must guess.
             before += columns[entry] < first
             inside += columns[entry] < first + STRIP
         begin[i] = starts[i] + before
