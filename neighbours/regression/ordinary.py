@@ -120,7 +120,7 @@ def _refuse_separation(
         certain = eta_step > 0.01 * eta_step.min(where=eta_step > 0.05, initial=np.inf)
         slope_step = np.abs(terms.rotation @ step)[1:]
         moving = list(terms.names[slope_step > 0.01 * slope_step.max()])
-        names = _classes_covering(certain, design) or moving
+        names = _classes_covering(np.sign(basis @ step) * certain, design) or moving
         sites = ids[certain]
         raise InputError(
             f"Separation: {listed(names, quote=True)} can predict "
@@ -130,10 +130,11 @@ def _refuse_separation(
         )
 
 
-def _classes_covering(sites: Booleans, design: Design) -> list[str]:
-    """The classes that lie wholly among these sites, if together they make them up.
+def _classes_covering(outcome: Floats, design: Design) -> list[str]:
+    """The classes that have one certain outcome, if together they hold every site that has one.
 
-    A covariate's first class has no term, so its separation would show in all the others' slopes.
+    `outcome` is ±1 at those sites, and 0 elsewhere. A covariate's first class has no term, so its
+    separation would show in all the others' slopes.
     """
     inside: dict[str, Booleans] = {}
     for covariate, levels in design.coding.items():
@@ -143,6 +144,8 @@ def _classes_covering(sites: Booleans, design: Design) -> list[str]:
             continue
         others = design.values[:, columns] > 0
         members = np.column_stack([~others.any(axis=1), others]).T
-        inside |= {n: rows for n, rows in zip(names, members, strict=True) if sites[rows].all()}
+        for name, rows in zip(names, members, strict=True):
+            if abs(outcome[rows].sum()) == rows.sum():
+                inside[name] = rows
     covered = np.any(list(inside.values()), axis=0)
-    return list(inside) if np.array_equal(covered, sites) else []
+    return list(inside) if np.array_equal(covered, outcome != 0) else []
