@@ -119,6 +119,37 @@ nb.plot.local_summary(deaths, local, graph, population=births)
 # graph. So report the area, and not a league table of counties. The highest rate of all, in the
 # south, is in no cluster, because its neighbours are ordinary.
 #
+# How high is each county's risk?
+# -------------------------------
+#
+# A Poisson model estimates each county's *relative risk*, its true rate over the state's, from its
+# own deaths and its neighbours'. It takes the deaths that each would have at the state's rate. If
+# your areas differ in age, ``nb.expected_counts`` makes those. ``exceedance`` is the probability
+# that a risk is above 1.
+
+expected = births * deaths.sum() / births.sum()
+risk = nb.regress(deaths, None, graph, family="poisson", population=expected).risk
+risk.insert(0, "county", local["county"])
+print(risk.nlargest(4, "estimate").round(2))
+
+titles = ["Relative risk", "Probability that it is above 1"]
+figure = plt.figure(figsize=(8, 5), layout="constrained")
+nb.plot.maps(risk[["estimate", "exceedance"]], graph, titles=titles, across=1, fig=figure)
+
+# %%
+# Does any one zone stand out?
+# ----------------------------
+#
+# The *scan* pools the deaths in every round zone of counties, and takes the zone with the clearest
+# excess (Kulldorff 1997). Its p allows for all the zones that it tried, and for counties differing
+# for reasons of their own. It picks four counties in the north-east, but its p is near 0.05: that
+# zone is a lead to follow, and no proof.
+
+found = nb.scan(deaths, graph, births, rng=0)
+print(found.clusters[["sites", "observed", "expected", "relative_risk", "p"]].round(3))
+print(*local["county"][found.labels == 1], sep=", ")
+
+# %%
 # Does a covariate explain it?
 # ----------------------------
 #
@@ -148,6 +179,24 @@ nb.plot.field(fit)
 plt.show()
 
 # %%
+# Does it spill over?
+# -------------------
+#
+# A field says that neighbours share causes. A *lag model* says that they act on each other, as
+# prices or infections do: ``rho`` is how much a county follows its neighbours' mean. It needs a
+# roughly normal response, so we take the Freeman-Tukey square root of the rate. Report its
+# *impacts*: the effect of a county's own covariate (direct), and of all the others' (indirect).
+
+root = np.sqrt(1000 * deaths / births) + np.sqrt(1000 * (deaths + 1) / births)
+lag = nb.regress(root.rename("root rate"), share, graph, space="lag")
+print(lag)
+spill = lag.impacts.loc["nonwhite_share"]
+
+# %%
+# The interval of the indirect impact includes 0, so nothing shows a spill-over, and none would be
+# expected of these deaths. Keep the Poisson model, which also knows that small counties are noisy.
+
+# %%
 # When not to trust it
 # --------------------
 #
@@ -156,6 +205,7 @@ plt.show()
 # - Other boundaries would give other clusters. Try a second graph, such as ``--graph knn:6``.
 # - "No cluster" is no evidence that there is none: a rare event gives a local test little power.
 # - If the areas differ in age, give each one's expected number of cases as its population.
+# - A risk's ``exceedance`` does not allow for the number of counties, as the scan's p does.
 #
 # The :doc:`validation page </validation>` says how often these tests and intervals are right.
 #
@@ -172,11 +222,16 @@ left = ordinary.residual_test
 assert test[["p_permutation", "p_signs"]].max() < 0.05 < left["p"]
 assert min(len(high), len(low)) > 0
 assert (fit.field.abs() < 2 * fit.field_error).all()
+assert spill["indirect_lower"] < 0 < spill["indirect_upper"]
+zone = found.clusters.loc[1]
+assert 0.02 < zone["p"] < 0.1
 
 conclusion = f"""The rate of sudden infant death was spatially autocorrelated among counties that
 touch (Moran's I of standardised rates = {test["statistic"]:.2f}, p = {test["p_permutation"]:.3f},
 999 permutations). At a false discovery rate of 5%, high rates clustered around {", ".join(high)},
-and low rates around {", ".join(low)}. In a Poisson regression with a spatial random field, a share
+and low rates around {", ".join(low)}. A scan's most likely cluster, of {zone["sites"]:.0f}
+counties, was borderline ({zone["observed"]:.0f} deaths against {zone["expected"]:.0f} expected,
+p = {zone["p"]:.2f}). In a Poisson regression with a spatial random field, a share
 of non-white births 10 points higher went with {ratio:.2f} times the rate (95% interval {lower:.2f}
 to {upper:.2f}). That covariate alone left no clear autocorrelation (I = {left["statistic"]:.2f},
 p = {left["p"]:.2f})."""
