@@ -11,7 +11,7 @@ from ...core.types import Booleans
 from ...plot.autocorrelation import scatter_values
 from ...plot.spatial import CLUSTER_COLOURS
 from ...report.layers import Layer, Panel, Scatter, graded, named, ratios
-from ...report.section import Section
+from ...report.section import MAX_ROWS, Section
 from ...report.text import digits, p_is
 from ..setting import Setting
 from ..transforms import transformed_name
@@ -75,12 +75,14 @@ def list_members(
             rule.p_name: members[rule.p_column],
             "borderline": members[rule.p_column] > rule.borderline,
         }
+        if tables and sum(map(len, tables)) + len(members) > MAX_ROWS:
+            break  # Only the first column's may run to many sheets of paper.
         tables.append(pd.DataFrame(columns))
     table = pd.concat(tables)
     caption = f"A site is borderline if its {rule.p_name} is over {rule.borderline:g}."
     if len(variables.names) == 1:
         table = table.drop(columns=variables.noun)
-    elif len(local) < len(variables.names):
+    elif len(tables) < len(variables.names):
         caption += f" For other {variables.noun}s, see the maps or clusters.csv."
     section.table("The sites in clusters", table, caption, most_rows=_MOST_MEMBERS)
 
