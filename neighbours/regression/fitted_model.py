@@ -1,7 +1,6 @@
 """What a regression keeps of its model, and the steps from new rows to η, a mean or a total."""
 
 import dataclasses
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,9 +83,8 @@ class _SpatialTerm(NamedTuple):
             part[rows] = new
 
 
-@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class FittedModel(Result):
-    """The part of a `Regression` that predicts. Its fields are described there.
+    """The part of a `Regression` that predicts. It reads these of its fields.
 
     A prediction goes through `_request`, `_predictor` and `_on_response_scale`.
     """
@@ -96,7 +94,7 @@ class FittedModel(Result):
     degrees_of_freedom: pd.Series
     parameters: pd.Series
     graph: Graph
-    whole_graph: Graph | None = None
+    whole_graph: Graph | None
     sites: Axis
     response_values: Floats
     map_values: Floats
@@ -104,16 +102,15 @@ class FittedModel(Result):
     terms: dict[str, Any]
     beta: Floats
     covariance: Floats
-    # Its keys are part of the file format, as is the way from its theta to Q: see latent.fields.
-    posterior: dict[str, Any] | None = None
-    group_effects: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
-    date_effects: pd.DataFrame | None = None
-    row_sites: Integers | None = None
-    row_dates: Integers | None = None
-    joint: Posterior | None = None
-    random_terms: tuple[RandomTerm, ...] = ()
-    row_coords: Floats | None = None
-    covariate_ranges: pd.DataFrame | None = None
+    posterior: dict[str, Any] | None
+    group_effects: dict[str, pd.DataFrame]
+    date_effects: pd.DataFrame | None
+    row_sites: Integers | None
+    row_dates: Integers | None
+    joint: Posterior | None
+    random_terms: tuple[RandomTerm, ...]
+    row_coords: Floats | None
+    covariate_ranges: pd.DataFrame | None
 
     def _request(
         self,

@@ -10,11 +10,16 @@ import numpy as np
 import pandas as pd
 
 from ..core.checks import number
+from ..core.design import Coding
 from ..core.errors import InputError, counted, listed, warn
+from ..core.graph import Graph
 from ..core.labels import Axis, label
-from ..core.types import Data, Floats, Labelled, Missing
+from ..core.types import Data, Floats, Integers, Labelled, Missing
+from ..latent.posterior import Posterior
 from . import total_inputs
+from .families import Family
 from .fitted_model import FittedModel
+from .random_terms import RandomTerm
 from .risk import COUNTS, RiskPosterior
 from .risk_tables import risk_by_site, risk_table
 from .totals import total_table
@@ -115,7 +120,11 @@ class Regression(FittedModel):
     """
 
     name: str
+    family: Family
+    space: str | None
     coefficients: pd.DataFrame
+    degrees_of_freedom: pd.Series
+    parameters: pd.Series
     r2: float
     deviance: float
     aic: float
@@ -123,10 +132,29 @@ class Regression(FittedModel):
     score_tests: pd.DataFrame | None = None
     candidates: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
+    graph: Graph
+    whole_graph: Graph | None = None
+    sites: Axis
+    response_values: Floats
     fitted_values: Floats
     scaled_residuals: Floats
     field_values: Floats
     field_errors: Floats
+    map_values: Floats
+    coding: Coding
+    terms: dict[str, Any]
+    beta: Floats
+    covariance: Floats
+    # Its keys are part of the file format, as is the way from its theta to Q: see latent.fields.
+    posterior: dict[str, Any] | None = None
+    group_effects: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
+    date_effects: pd.DataFrame | None = None
+    row_sites: Integers | None = None
+    row_dates: Integers | None = None
+    joint: Posterior | None = None
+    random_terms: tuple[RandomTerm, ...] = ()
+    row_coords: Floats | None = None
+    covariate_ranges: pd.DataFrame | None = None
     term_tests: pd.DataFrame | None = None
     curves: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     date_field_values: Floats | None = None

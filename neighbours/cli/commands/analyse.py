@@ -77,7 +77,7 @@ def analyse(context: typer.Context, flags: Flags, reading: Reading) -> None:
 
 
 def _study(flags: Flags, reading: Reading, facts: dict[str, str]) -> "Report":
-    from ...studies.analysis import analysis
+    from ... import studies
     from ...studies.analysis.levels import analyse_levels
     from ...studies.analysis.options import ClusterRule, Options
     from ..graph_specs import build_graph
@@ -110,4 +110,12 @@ def _study(flags: Flags, reading: Reading, facts: dict[str, str]) -> "Report":
         return source.with_cells(analyse_levels(levels, flags.by, graph, options))
     classes = classes_to_test(source, named)
     measured = measured_in(source, reading, named) if levels is None else levels[""]
-    return source.with_cells(analysis(measured, classes, graph, options))
+    report = studies.analyse(
+        measured.data,
+        graph,
+        population=measured.population,
+        expected=measured.expected,
+        classes=classes,
+        **options.as_arguments(),
+    )
+    return source.with_cells(report)

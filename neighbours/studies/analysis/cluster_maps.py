@@ -66,7 +66,7 @@ def list_members(
     if not local:
         return
     labels = pd.Index(setting.labels, name="site")
-    tables = []
+    tables: list[pd.DataFrame] = []
     for j, each in local.items():
         members = each.set_axis(labels)[in_cluster(each)].sort_values(["cluster", rule.p_column])
         columns = {
@@ -75,7 +75,7 @@ def list_members(
             rule.p_name: members[rule.p_column],
             "borderline": members[rule.p_column] > rule.borderline,
         }
-        if tables and sum(map(len, tables)) + len(members) > MAX_ROWS:
+        if tables and sum(len(table) for table in tables) + len(members) > MAX_ROWS:
             break  # Only the first column's may run to many sheets of paper.
         tables.append(pd.DataFrame(columns))
     table = pd.concat(tables)

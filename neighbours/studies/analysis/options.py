@@ -78,3 +78,8 @@ class Options:
 
     def __post_init__(self) -> None:
         one_of("missing", self.missing, ("raise", "drop", "fill"))
+
+    def as_arguments(self) -> dict[str, Any]:
+        """The keywords of `analyse` that give these options."""
+        own = {name: value for name, value in vars(self).items() if name != "rule"}
+        return own | vars(self.rule)
