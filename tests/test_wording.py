@@ -82,6 +82,7 @@ def flags():
     return {flag for c in commands for p in c.params for flag in p.opts + p.secondary_opts}
 
 
+@pytest.mark.slow
 def test_no_message_that_a_command_can_reach_speaks_python(sources):
     found = [
         f"{file}:{text.lineno}: {text.value}"

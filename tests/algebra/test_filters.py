@@ -42,6 +42,7 @@ def test_the_wave_is_the_plain_recurrence(
     assert_allclose(x, newer, atol=error * np.abs(newer).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", ["degree", "uniform"])
 @pytest.mark.parametrize("resolved", [False, True])
 def test_the_factorisation_inverts_the_shifted_matrix(weights, resolved):

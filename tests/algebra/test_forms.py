@@ -151,6 +151,7 @@ def test_a_rough_spectrum_is_refined_or_given_up(rng):
     assert refined(np.r_[values[:3], values[2:-1] - 1e-6], 1e-8) is None
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_compiled")
 @pytest.mark.parametrize(
     ("size", "strengths", "how", "refined"),
@@ -197,6 +198,7 @@ def test_the_first_of_near_ties_gives_the_sign():
     assert forms.signs(maps).tolist() == [-1, 1, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", [np.asarray, sparse.csr_array])
 def test_any_number_of_threads_gives_the_same_bits(rng, monkeypatch, stored):
     graph, found = nb.graphs.grid((100, 90)), []

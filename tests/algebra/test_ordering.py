@@ -12,6 +12,7 @@ import neighbours as nb
 from neighbours.algebra.ordering import reverse_cuthill_mckee
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_the_order_is_scipys_where_one_site_has_the_least_degree(seed):
     points = np.random.default_rng(seed).uniform(size=(200, 2))

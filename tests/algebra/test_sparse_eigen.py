@@ -129,6 +129,7 @@ def test_a_cut_that_is_too_high_costs_only_time(monkeypatch):
     assert_allclose(nb.moran_eigenmaps(graph, 40).eigenvalues, expected, atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", ["degree", "uniform"])
 @pytest.mark.parametrize("most_degree", [0, 100], ids=["factorised", "polynomial"])
 def test_every_count_of_threads_gives_the_same_bits(weights, most_degree, monkeypatch):

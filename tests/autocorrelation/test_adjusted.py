@@ -23,6 +23,7 @@ def test_a_correlogram_is_adjusted_over_the_lags_of_each_variable(irish):
         assert_allclose(lags["p_adjusted"], holm(lags["p_permutation"].to_numpy()))
 
 
+@pytest.mark.slow
 def test_noise_seldom_has_a_significant_lag_once_adjusted():
     figures = adjusted_levels(200)
     assert figures["lags, adjusted"] < 0.08
@@ -44,6 +45,7 @@ def test_the_test_of_residuals_is_that_of_spdep(weights, reference):
     assert found["p_permutation"] < 0.02
 
 
+@pytest.mark.slow
 def test_the_test_of_residuals_holds_its_level_and_keeps_its_power():
     figures = residual_levels(400)
     assert 0.025 < figures["lognormal, permutations"] < 0.08

@@ -14,6 +14,7 @@ CLASSES = pd.cut(
 )
 
 
+@pytest.mark.slow
 def test_join_counts_are_those_of_spdep(reference):
     spdep = pd.DataFrame(reference("spdep_north_carolina")["join_counts_binary"])
     pairs = [tuple(sorted(pair.split(":"))) for pair in spdep.pop("pair")]
@@ -56,6 +57,7 @@ def test_one_class_warns_and_a_measurement_is_refused(rng):
         nb.join_counts(rng.random(9), nb.graphs.transect(9))
 
 
+@pytest.mark.slow
 def test_level_and_power():
     level, power = join_levels(100).values()
     assert level < 0.1

@@ -91,6 +91,7 @@ def test_a_cube_of_counts_keeps_its_grid_and_its_mask(rng):
     assert (local["permutations"].isnull() == people.isnull()).all()
 
 
+@pytest.mark.slow
 def test_standardised_rates_hold_the_level_where_raw_ones_do_not():
     figures = rate_levels(300)
     assert figures["towns, one risk"] < 0.08 < figures["towns, one risk, raw"]

@@ -52,6 +52,7 @@ def test_the_clusters_are_those_of_a_brute_force_scan(seed):
         assert_allclose(row.drop(["expected", "p"]), expected)
 
 
+@pytest.mark.slow
 def test_the_kernels_bound_skips_no_maximum(rng):
     _, points, population = survey(0, 30)
     for total in (3, 400):
@@ -75,6 +76,7 @@ def test_on_a_lattice_the_result_does_not_depend_on_the_order_of_the_sites(rng):
     assert_allclose(first.clusters, second.clusters)
 
 
+@pytest.mark.slow
 def test_without_coordinates_zones_follow_the_links_and_stop_at_a_component():
     chains = nb.Graph.from_edges([(i, i + 1) for i in range(39) if i != 19], ids=range(40))
     events = np.where(np.abs(np.arange(40) - 19.5) < 3, 40, 10)

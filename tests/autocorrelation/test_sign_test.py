@@ -51,6 +51,7 @@ def test_with_a_population_the_signs_are_those_of_the_standardised_rates(graph, 
     assert_allclose(nb.moran(events, graph, 0, population=people)["p_signs"], expected)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Constant", "ignore:The 60 rows")
 @pytest.mark.parametrize("places", [60, 25])
 @pytest.mark.parametrize("test", [nb.moran, nb.geary])

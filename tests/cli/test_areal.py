@@ -18,6 +18,7 @@ def test_row_standardised_weights_give_the_textbooks_morans_i(run, tmp_path):
     assert "The weights are row-standardised" in (tmp_path / "out/report.html").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "job",
     [
@@ -48,6 +49,7 @@ def survey(tmp_path):
 LONG = ["analyse", "survey.csv", "--long", "year", "catch"]
 
 
+@pytest.mark.slow
 def test_by_gives_each_species_its_own_results_and_their_joint_eof(run, survey):
     assert "pass --by species" in run(*LONG, "--out", "no", status=2).err
     run(*LONG, "--by", "species", "--out", "both")
@@ -62,6 +64,7 @@ def test_by_gives_each_species_its_own_results_and_their_joint_eof(run, survey):
     assert_allclose(summary["explained"], nb.multivariate_eof(fields).explained)
 
 
+@pytest.mark.slow
 def test_a_series_with_gaps_is_left_out_by_name_and_the_rest_go_on(run, survey):
     survey.iloc[1:].to_csv("survey.csv", index=False)
     printed = run(*LONG, "--by", "species", "--population", "effort", "--out", "out")
@@ -70,6 +73,7 @@ def test_a_series_with_gaps_is_left_out_by_name_and_the_rest_go_on(run, survey):
     assert set(pd.read_csv("out/scan.csv")["species"]) == {"ling"}
 
 
+@pytest.mark.slow
 def test_a_long_table_has_a_population_for_each_year(run, survey):
     printed = run(*LONG, "--where", "species=cod", "--population", "effort", "--out", "out")
     assert "effort. The sites' raw rates" in printed.out
@@ -78,6 +82,7 @@ def test_a_long_table_has_a_population_for_each_year(run, survey):
     assert_allclose(rates.loc[cod.index], cod["catch"] / cod["effort"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dated", [False, True])
 def test_strata_give_the_expected_counts(run, survey, dated):
     rows = survey if dated else survey[survey["year"] == 2004].drop(columns="year")
@@ -126,6 +131,7 @@ def test_a_file_of_classes_alone_gets_join_counts(run, survey):
     assert pd.read_csv("out/join_counts.csv")["clustered"].tolist() == [True, False, True]
 
 
+@pytest.mark.slow
 def test_a_scan_that_nearly_passes_is_outlined_and_set_beside_kulldorffs(run, tmp_path):
     shapes, table = (nb.datasets.path(f"north_carolina{end}") for end in (".gpkg", "_sids.csv"))
     flags = ["--columns", "deaths", "--population", "births", "--out", "out"]

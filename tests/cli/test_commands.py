@@ -85,6 +85,7 @@ def test_a_step_that_cannot_apply_is_left_out_and_text_stays_text(run, rng, tmp_
     assert table("out/moran.csv").index[1] == "'=cmd()"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

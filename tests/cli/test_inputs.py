@@ -57,6 +57,7 @@ def assert_chain(graph, order):
     assert_allclose(graph.adjacency.toarray(), CHAIN[np.ix_(order, order)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["g.gal", "g.gwt"])
 @pytest.mark.parametrize("flags", [[], ["--columns", "v"], ["--id", "POLYID"]])
 def test_the_header_names_the_key(given, name, flags):
@@ -69,6 +70,7 @@ def test_the_header_names_the_key(given, name, flags):
     assert (list(data), graph.ids.name) == (["v"], "POLYID")
 
 
+@pytest.mark.slow
 def test_row_numbers_that_may_be_ids_are_refused_with_a_flag_for_each(given, refusal):
     table = pd.DataFrame({"id": SHUFFLED, "v": VALUES})
     table.to_csv("t.csv", index=False)
@@ -85,6 +87,7 @@ def test_row_numbers_that_may_be_ids_are_refused_with_a_flag_for_each(given, ref
     assert_chain(given("t.csv", "--graph", "g.gal")[1], np.arange(N))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["gal", "gwt", "csv", "nc"])
 def test_our_own_graph_files_fit_the_table_in_any_order(given, suffix):
     graph = nb.graphs.transect(pd.Index(range(1, N + 1), name="id"))
@@ -119,6 +122,7 @@ def test_a_spare_column_can_be_the_key_whichever_variables_are_chosen(given, run
     assert_allclose(np.abs(pd.read_csv("m.csv")["MEM1"]), np.abs(broadest))
 
 
+@pytest.mark.slow
 def test_kernel_weights_lose_their_diagonal_on_request(given, refusal):
     pd.DataFrame({"id": range(1, N + 1), "v": VALUES}).to_csv("t.csv", index=False)
     write_chain("g.kwt", f"0 {N} map id\n" + "\n".join(f"{i} {i} 1" for i in SHUFFLED), SHUFFLED)
@@ -148,6 +152,7 @@ def test_doubtful_spellings_are_refused_until_a_flag_settles_them(given, refusal
     assert [given(*command, "--spellings", way)[1].n for way in ("merge", "keep")] == [4, 5]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lon", [np.arange(0, 360, 30), np.arange(165, -180, -30)])
 def test_a_whole_globe_is_linked_across_its_seam(given, rng, lon):
     cube = xr.DataArray(
@@ -166,6 +171,7 @@ def test_a_whole_globe_is_linked_across_its_seam(given, rng, lon):
     assert given("globe.nc", "--planar")[1].n_edges == 4 * 11 + 3 * 12
 
 
+@pytest.mark.slow
 def test_a_cube_with_2_d_latitudes_is_on_the_globe(given, rng):
     lon, lat = np.meshgrid([10.0, 20, 30], [0.0, 30, 60, 80])
     cube = xr.Dataset({"v": (["time", "j", "i"], rng.normal(size=(3, 4, 3)))})
@@ -208,6 +214,7 @@ def test_lonlat_is_obeyed_with_polygons(given):
     assert given("t.gpkg", "--lonlat")[1].metric == "haversine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", ["queen", "knn:2", "gabriel", "band:1.5", "g.gal"])
 def test_the_crs_reaches_the_graph(given, spec):
     write_squares("t.gpkg", 2154)
@@ -215,6 +222,7 @@ def test_the_crs_reaches_the_graph(given, spec):
     assert "Lambert-93" in given("t.gpkg", "--graph", spec)[1].crs
 
 
+@pytest.mark.slow
 def test_overwrite_clears_away_the_earlier_run_and_nothing_else(run, monkeypatch):
     def analyse(source, names):
         report = Report("", tables={name: pd.DataFrame({"v": VALUES, "w": 1}) for name in names})

@@ -33,6 +33,7 @@ def table(name):
     return pd.read_csv(name, index_col=0)
 
 
+@pytest.mark.slow
 def test_rates_their_test_and_their_clusters(run, carolina):
     printed = run(
         *["analyse", COUNTIES, "--join", SIDS, "--population", "births", "--columns", "deaths"],
@@ -53,6 +54,7 @@ def test_rates_their_test_and_their_clusters(run, carolina):
     assert_allclose(rates["smoothed_rate"], nb.smooth_rates(deaths, births).loc[graph.ids])
 
 
+@pytest.mark.slow
 def test_a_planted_cluster_of_a_rate_is_in_the_map_file(run, carolina, rng):
     graph, births = carolina.graph, carolina.data["births"].loc[carolina.graph.ids]
     wake = carolina.polygons["county"].tolist().index("Wake")
@@ -200,6 +202,7 @@ def test_krige_writes_a_cube_of_the_years_in_a_folder_or_alone(run, trawls):
     assert "--overwrite" in run("krige", *trawls, "--step", 5, "--out", "maps.nc", status=2).err
 
 
+@pytest.mark.slow
 def test_krige_at_the_targets_of_a_file(run, trawls):
     targets = pd.DataFrame({"Y": [50, 20, 70], "X": [23.5, 70.5, 47]}, ["peak", "trough", "level"])
     targets.rename_axis("name").to_csv("targets.csv")

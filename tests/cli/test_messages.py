@@ -45,6 +45,7 @@ def plots(n=30):
     return pd.DataFrame({"site": np.arange(1, n + 1), "x": x, "y": y} | counts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [["analyse"], ["krige", "--step", 200]])
 def test_an_empty_site_is_named_by_its_id(say, columns):
     table = plots()
@@ -54,6 +55,7 @@ def test_an_empty_site_is_named_by_its_id(say, columns):
     assert re.findall(r"Nothing was found at 1 site \((\w+)\)", words) == ["8"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["flat", "plot rank=3", 'missing="drop"'])
 def test_a_constant_column_is_named_once_and_intact(run, name):
     plots().assign(**{name: 1.5}).to_csv("in.csv", index=False)
@@ -127,6 +129,7 @@ def test_a_narrow_interval_has_digits_that_differ_and_the_method_its_full_stop()
     assert report.method.blocks[0].text.endswith("the covariates' effects.")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("barren", ["mud", "sand"])
 def test_separation_is_blamed_on_the_class_where_nothing_is_found(say, barren):
     table = plots(40).assign(bed=["mud", "rock", "sand", "weed"] * 10)

@@ -67,6 +67,7 @@ def test_new_places_get_their_own_covariate_their_coordinates_a_layer_and_a_map(
     assert "The predictions of v, and" in Path("out/report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_order_of_xy_and_the_crs_of_a_layer_do_not_matter(plots, predict):
     expected = predict(NEW, response="wave")
     assert_allclose(predict(NEW, "--xy", "lat", "lon", response="wave"), expected)
@@ -81,6 +82,7 @@ def test_classes_match_as_ids_do(plots, predict, codes):
     assert_allclose(found["mean"], [1, 4], atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["x", "soil", "lat"])
 def test_a_gap_is_refused_or_gets_an_empty_row(plots, predict, column):
     new = NEW.astype(object).assign(name=["Oban", "Mull"])
@@ -90,6 +92,7 @@ def test_a_gap_is_refused_or_gets_an_empty_row(plots, predict, column):
     assert_allclose(found["mean"], [np.nan, 3], atol=0.01)
 
 
+@pytest.mark.slow
 def test_the_flags_of_the_data_apply_to_the_new_file_where_they_fit(plots, predict):
     plots.replace({"01": "píščitá", "02": "jíl"}).to_csv(
         "czech.csv", sep=";", decimal=",", encoding="cp1250", index=False
@@ -102,11 +105,13 @@ def test_the_flags_of_the_data_apply_to_the_new_file_where_they_fit(plots, predi
         assert_allclose(found["mean"], [1, 3], atol=0.01)
 
 
+@pytest.mark.slow
 def test_new_plots_that_are_numbered_like_the_old_go_by_their_coordinates(plots, predict):
     expected = predict(NEW, response="wave")["mean"]
     assert_allclose(predict(NEW.assign(plot=[1, 2]), response="wave")["mean"], expected)
 
 
+@pytest.mark.slow
 def test_rows_go_by_their_ids_and_never_by_position(run, predict):
     path = nb.datasets.path("columbus.gpkg")
     table = nb.datasets.columbus().data.reset_index().sample(frac=1, random_state=0)
@@ -120,6 +125,7 @@ def test_rows_go_by_their_ids_and_never_by_position(run, predict):
     assert "by position" in predict(table[["HOVAL", "INC"]], "--id", "POLYID", status=2, **given)
 
 
+@pytest.mark.slow
 def test_counts_are_predicted_by_county_and_rates_are_labelled(run, predict):
     counties = nb.datasets.north_carolina().data
     new = counties[["nonwhite_share", "births"]].reset_index()[::-1]
@@ -146,6 +152,7 @@ def test_transformed_values_name_their_scale(plots, predict):
     assert [set(each["scale"]) for each in files] == [{"log(1 + v)"}] * 3
 
 
+@pytest.mark.slow
 def test_the_field_is_mapped_about_zero(monkeypatch):
     columbus = nb.datasets.columbus()
     layers = []
@@ -157,6 +164,7 @@ def test_the_field_is_mapped_about_zero(monkeypatch):
     assert abs(np.mean(shown.classes) - 2) < 0.2
 
 
+@pytest.mark.slow
 def test_kriging_reads_its_targets_in_the_same_way(plots, run):
     def kriged(targets, *flags, status=0):
         targets.to_csv("new.csv", index=False)
@@ -179,6 +187,7 @@ def test_a_grid_that_is_too_fine_is_refused_with_a_step_that_is_not(run):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "gpkg"])
 def test_eigenmaps_reach_new_sites(plots, run, suffix):
     def maps(new, *flags):

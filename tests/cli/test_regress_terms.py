@@ -165,6 +165,7 @@ def trial(run, rng):
     return table
 
 
+@pytest.mark.slow
 def test_a_curve_groups_and_weights_need_no_coordinates(regress, trial):
     model = ("t.csv", "--response", "v", "--smooth", "Depth", "--groups", "observer")
     assert "--space none" in regress(*model, status=2)
@@ -186,6 +187,7 @@ def test_a_bend_that_was_not_asked_for_names_its_flag(regress, trial):
     assert "--smooth depth" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("space", ["lag", "durbin", "error"])
 def test_the_lag_and_error_models_are_those_of_python(regress, space):
     said = regress(*CRIME, "--space", space)
@@ -319,6 +321,7 @@ def test_a_survey_s_page_leads_with_totals_that_cover_the_truth(regress, page, r
     assert written("fitted", 2).index.names == ["row", "year"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

@@ -37,6 +37,7 @@ def method(request):
     return METHODS[request.param]
 
 
+@pytest.mark.slow
 def test_the_order_of_rows_does_not_matter_and_the_data_are_not_changed(method, irish):
     shuffled = irish.data.sample(frac=1, random_state=1).astype(float)
     before, expected = shuffled.copy(), method(irish.data, irish.graph)
@@ -44,6 +45,7 @@ def test_the_order_of_rows_does_not_matter_and_the_data_are_not_changed(method, 
     assert shuffled.equals(before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["float32", "int16", "Int64", "Float64", object])
 def test_every_numeric_type_gives_the_float64_result(method, irish, dtype):
     expected = method(irish.data.astype(float), irish.graph)
@@ -107,6 +109,7 @@ def test_dropping_gaps_is_the_analysis_of_the_subgraph(irish):
     pd.testing.assert_frame_equal(nb.eom(data, irish.graph, missing="drop").maps, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "dims", [("longitude", "time", "latitude"), ("latitude", "longitude", "time")]
 )

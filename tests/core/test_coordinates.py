@@ -28,6 +28,7 @@ def located(xy, crs):
     return geopandas.GeoSeries(shapely.points(xy), crs=crs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", [["E", "N"], ["N", "E"], ["u", "v"], ["utm_e", "utm_n"]])
 def test_targets_are_matched_to_the_samples_by_name(xy, names):
     samples, values = pd.DataFrame(xy, columns=names), xy[:, 0] ** 2

@@ -46,6 +46,7 @@ def test_north_carolinas_deaths_find_their_counties():
     assert statistic(rates, graph.row_standardised())["rate"] == pytest.approx(0.231, abs=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_graph", ["whole", "text", "padded"])
 @pytest.mark.parametrize("in_table", ["whole", "float", "nullable", "category"])
 @pytest.mark.parametrize("name", ["code", "other"])
@@ -68,6 +69,7 @@ ENTRIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entry", ENTRIES)
 @pytest.mark.parametrize("seed", range(3))
 def test_shuffled_rows_come_back_under_their_key(sites, entry, seed):

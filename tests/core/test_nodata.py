@@ -57,6 +57,7 @@ def test_a_masked_dask_array_has_gaps(cube, dtype):
         nb.variance_split(table, nb.graphs.grid((6, 7)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dtype", "attrs"),
     [

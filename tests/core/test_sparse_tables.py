@@ -60,6 +60,7 @@ def untidy(x):
     return matrix
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p", [P, 210])
 @pytest.mark.parametrize("name", METHODS)
 def test_every_method_gives_the_dense_answer_tall_or_wide(graph, name, p):
@@ -201,6 +202,7 @@ def test_a_table_of_the_wrong_shape_or_kind_is_refused(graph):
         nb.moran(table, graph)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["moran", "moran shuffled", "split", "pca", "multispati", "maf"])
 def test_the_memory_is_that_of_the_stored_values_and_one_form(name):
     n, p, rng = 4900, 500, np.random.default_rng(0)

@@ -53,6 +53,7 @@ def test_planted_maps_are_chosen(mites, eigenmaps, method, seed):
     assert set(chosen.maps.columns[:3]) == set(planted)
 
 
+@pytest.mark.slow
 def test_covariates_are_kept_out_of_the_selection(mites, fauna, eigenmaps, rng):
     maps = eigenmaps.maps
     y = 3 * maps["MEM1"] + 2 * maps["MEM4"] + rng.normal(0, 0.5, 70)

@@ -104,6 +104,7 @@ def survey(rng):
     return pd.DataFrame(rng.random((80, 3)) * (1, 5, 9), columns=["lat", "lon", "depth"])
 
 
+@pytest.mark.slow
 def test_other_columns_are_named_or_kept(survey):
     with pytest.warns(nb.NeighboursWarning, match="leaves out 'depth'"):
         maps = nb.SpatialCovariates(4).fit_transform(survey)

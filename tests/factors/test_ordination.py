@@ -93,6 +93,7 @@ def test_both_ends_can_be_kept(irish):
     assert ends.equals(nb.moran_analysis(irish.data, irish.graph).eigenvalues.iloc[[0, 1, -1]])
 
 
+@pytest.mark.slow
 def test_a_wide_table_is_solved_among_its_sites(rng):
     graph, x = nb.graphs.grid((12, 10)), rng.normal(size=(120, 40_000))
     z = (x - x.mean(axis=0)) / x.std(axis=0)

@@ -76,6 +76,7 @@ def test_the_moran_analysis_test_is_its_definition(irish):
     assert f.summary["p"].iloc[0] == f.test.loc["global", ["p_permutation", "p_signs"]].max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [6, 50])
 @pytest.mark.parametrize("ordination", ["pca", "ca"])
 def test_signs_give_one_p_for_dense_sparse_and_lazy_tables(columns, ordination, rng):
@@ -89,6 +90,7 @@ def test_signs_give_one_p_for_dense_sparse_and_lazy_tables(columns, ordination, 
         assert_allclose(other, dense)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", NOISES)
 def test_noise_has_no_real_factor_and_planted_maps_are_counted(kind):
     assert share_counted(nb.maf, (25, 12), 0, kind, 80, 19) > 0.88

@@ -22,6 +22,7 @@ def greedy_ward(z, w, k):
     return groups, 1 - sum(map(squares, groups)) / np.sum(z**2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [3, 4, 9, 24])
 def test_regions_are_wards_on_a_graph_in_pieces_with_an_island(k, rng):
     points = rng.random((24, 2)) + np.repeat([0, 5, 10], [13, 10, 1])[:, None]

@@ -17,12 +17,14 @@ def small(rng):
     return noisy_modes(rng, noise=3, side=10)[0], nb.graphs.grid((10, 10))
 
 
+@pytest.mark.slow
 def test_smooth_maps_are_recovered_from_noise_that_hides_them_from_eof():
     plain, smooth = recovery(4)
     assert plain < 0.3
     assert smooth > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steady", [True, False])
 def test_rough_maps_lose_nothing(steady):
     plain, smooth = recovery(3, noise=6, rough=True, steady=steady)

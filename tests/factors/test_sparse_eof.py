@@ -47,6 +47,7 @@ def test_planted_factors_are_recovered_better_than_by_kriging_and_intervals_cove
     assert found["cover"] == pytest.approx(0.9, abs=0.06)
 
 
+@pytest.mark.slow
 def test_it_beats_yearly_kriging_on_held_out_trawls(external):
     found = pcod_held_out(external)
     assert found["sparse AUC"] >= found["kriged AUC"] + 0.02

@@ -232,6 +232,7 @@ def test_the_intervals_of_cokriging_cover_and_it_beats_kriging():
     assert found["heavy: RMSE / kriging's"] < 0.95
 
 
+@pytest.mark.slow
 def test_a_close_partner_is_not_taken_for_an_exact_copy():
     found = studies.cokriging_of_close_partners(10)
     assert found["coverage"] > 0.87

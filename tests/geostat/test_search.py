@@ -35,6 +35,7 @@ def test_the_samples_are_the_nearest_and_ties_go_to_the_first_row(layout, most, 
     assert np.sort(found).tolist() == np.sort(nearest).tolist()
 
 
+@pytest.mark.slow
 def test_ties_that_only_rounding_parts_fall_alike_for_a_target_alone_and_in_a_grid(rng):
     grid = np.stack(np.meshgrid(*[np.linspace(0, 1, 60)] * 2), -1).reshape(-1, 2)
     values, model = rng.normal(size=len(grid[::7])), nb.models.exponential(1, 0.2)

@@ -24,6 +24,7 @@ def links(graph):
     return {(places[i], places[j]) for i, j in zip(*graph.adjacency.nonzero(), strict=True)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["rook", "queen"])
 @pytest.mark.parametrize(
     "lon",

@@ -145,6 +145,7 @@ def test_a_gwt_that_may_count_from_0_or_from_1_asks_for_ids(read):
     assert list(read("gwt", text, ids=range(3)).islands) == [0]
 
 
+@pytest.mark.slow
 def test_kernel_weights_can_lose_their_diagonal():
     path = EXAMPLES[0].parent.parent / "baltim/baltim.tri.k12.kwt"
     with pytest.raises(nb.InputError, match="drop_diagonal=True"):

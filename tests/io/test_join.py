@@ -156,6 +156,7 @@ def test_shapes_join_from_either_side_with_their_crs(shapes_first):
     assert table["deaths"].equals(pd.read_csv(files[1], index_col=0)["deaths"][table.index] * 1.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_a_join_is_pandas_merge_whatever_the_order_and_the_spelling(read, seed):
     rng = np.random.default_rng(seed)

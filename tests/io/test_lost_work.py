@@ -57,6 +57,7 @@ def files_of_at_most(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("theirs", "ours"),
     [(["roads"], "study"), (["roads", "rivers"], "study"), (["roads", "Study"], "study_2")],
@@ -89,6 +90,7 @@ def test_a_layer_added_to_a_reports_map_outlives_overwrite(tmp_path):
     assert layers(tmp_path / "maps.gpkg") == {"maps": [2.5], "notes": [7.5]}
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("name", ["new!a", "a.gpkg;v2", "x!y/a", "zip:a", "a?b#c %41", "a.zip!a"])
 def test_a_name_that_looks_like_an_address_is_that_file(name, tmp_path, monkeypatch):
@@ -133,6 +135,7 @@ def test_netcdf_is_read_and_written_where_its_library_misreads_the_path(
         assert nb.read_table(home / "v.nc", lazy=lazy).values.tolist() == cube.values.tolist()
 
 
+@pytest.mark.slow
 def test_only_the_openers_give_a_path_to_gdal_or_netcdf():
     doors = {"pyogrio": "gdal.py", "rasterio": "gdal.py", "netCDF4": "netcdf.py"}
     doors |= dict.fromkeys(["fiona", "osgeo", "rioxarray", "h5netcdf"])
@@ -173,6 +176,7 @@ def test_a_geopackage_that_an_editor_holds_open_is_refused_until_it_is_closed(tm
     assert layers(path) == {"m": [2.5]}
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("suffix", ["gpkg", "nc", "tif", "parquet", "csv"])
 @pytest.mark.parametrize("share", [0.05, 0.5, 0.8, 0.9, 0.99])

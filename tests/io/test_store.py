@@ -110,6 +110,7 @@ def test_a_loaded_regression_predicts_as_the_original(mites, space, tmp_path):
     pd.testing.assert_frame_equal(trip(fit, tmp_path).predict(*new), fit.predict(*new))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "factorise",
     [nb.maf, nb.eom, nb.local_analysis, lambda d, _: nb.eof(d, 3, True, "coslat", True)],
@@ -160,6 +161,7 @@ def test_files_of_format_1_still_open():
     assert_allclose(old["sparse"].predict(place), new["sparse"].predict(place), rtol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ANSWERS)
 def test_a_file_of_1c7f8c4_gives_the_answers_that_it_gave_then(name):
     loaded = nb.load(written_by_1c7f8c4.FOLDER / f"{name}.nc")

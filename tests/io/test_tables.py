@@ -50,6 +50,7 @@ def assert_clean(table):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", SAVED)
 def test_however_it_was_saved_the_table_is_the_clean_one(read, way):
     assert_clean(read(SAVED[way]))
@@ -129,6 +130,7 @@ def test_an_argument_settles_each_doubt(read):
     assert list(read(TEXT.replace(",99,", ",?,"), columns=["PIG"])) == ["x", "y", "pig"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spelling",
     ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%d %b %Y", "%B %d, %Y", "%Y/%m/%d 00:00"],

@@ -148,6 +148,7 @@ def dense_likelihood(names, family, theta):
     return data.sum() - x @ prior @ x / 2 + volume / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("choice", CHOICES)
 def test_the_likelihood_and_its_gradient_are_the_dense_ones(choice, family):

@@ -27,6 +27,7 @@ def test_a_map_with_no_cluster_says_so(rng):
     )
 
 
+@pytest.mark.slow
 def test_the_four_views_agree_whatever_the_order_of_the_rows():
     local = nb.local_moran(DEATHS, GRAPH, rng=0, population=BIRTHS, alpha=0.1)
     figure = nb.plot.local_summary(DEATHS[::-1], local[::-1], GRAPH, population=BIRTHS)
@@ -42,6 +43,7 @@ def test_the_four_views_agree_whatever_the_order_of_the_rows():
     assert np.mean(z * lag) == pytest.approx(0.242994, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_summary_leaves_out_the_sites_that_the_test_did(sst):
     deaths = DEATHS.mask(DEATHS > 40)
     for column, graph in [(deaths, GRAPH), (sst.data[0], sst.graph)]:

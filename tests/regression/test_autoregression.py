@@ -112,6 +112,7 @@ def test_an_estimate_at_its_bound_is_said_to_be(sign, rng):
     assert np.isfinite(fit.impacts).all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("space", ["lag", "durbin"])
 def test_a_scenario_moves_the_response_by_the_impacts(columbus, space):
     _, x, _ = columbus
@@ -189,6 +190,7 @@ def notes_of(space, seed, bend=0.0, spread=0.0):
     return " ".join(nb.regress(y, x, graph, space).notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("space", SPACES)
 def test_a_bend_and_an_uneven_spread_get_a_note_with_a_remedy_that_runs(space):
     assert "not a straight line" in notes_of(space, 0, bend=0.4)

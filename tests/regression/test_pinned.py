@@ -40,6 +40,7 @@ def assert_within(now, then, allowed, what):
     assert close.all(), f"{what}\n{pd.DataFrame({'now': now, 'then': then})[~close]}"
 
 
+@pytest.mark.slow
 def test_the_chosen_space_and_the_notes_are_the_same(case):
     for part in ("space", "notes"):
         now, then = both(case, part)
@@ -72,6 +73,7 @@ def test_parameters_are_the_same(case):
     assert_within(now, then, allowed, "parameters")
 
 
+@pytest.mark.slow
 def test_the_likelihood_and_the_measures_of_fit_are_the_same(case):
     now, then = both(case, "reml")
     assert now == (None if then is None else pytest.approx(then, abs=1e-4))

@@ -50,6 +50,7 @@ def visits():
     return SimpleNamespace(table=table, points=points, truth=truth, fit=fit, whole=fit())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "negative_binomial"])
 def test_every_term_finds_what_was_planted(visits, family):
     fit, truth = visits.fit(family=family), visits.truth
@@ -114,6 +115,7 @@ def test_with_no_time_a_prediction_is_at_every_date_and_for_any_group(visits):
         fit.predict(new, points, time=2004)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, {"graph": None, "space": None}, {"space": "graph"}])
 def test_a_fit_of_samples_is_saved_whole(visits, changes, tmp_path):
     fit, table = visits.fit(**changes), visits.table

@@ -23,6 +23,7 @@ def fit(survey):
     return fit_of(survey.hauls)
 
 
+@pytest.mark.slow
 def test_a_total_and_its_centre_are_sums_of_the_predictions(survey, fit):
     area = np.linspace(1, 2, len(survey.grid))
     amounts = fit.predict(survey.grid, survey.grid)["mean"].unstack().mul(area, axis=0)
@@ -37,6 +38,7 @@ def test_the_total_of_one_point_is_its_prediction(survey, fit):
     assert_allclose(fit.total(cell, cell)[["estimate", "error"]], fit.predict(cell, cell))
 
 
+@pytest.mark.slow
 def test_the_errors_are_those_of_joint_draws(survey, fit, rng):
     grid = survey.grid
     request = fit._request(grid, grid, None, True, "raise", 2002, None)
@@ -63,6 +65,7 @@ def test_a_few_anchors_give_the_error_that_more_do(survey, fit, monkeypatch):
     assert_allclose(fit.total(survey.grid, survey.grid)["error"], many["error"], rtol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*lie beyond")
 @pytest.mark.parametrize("shift", [0, 60])
 def test_a_gaussian_total_is_block_kriging_inside_the_map_and_beyond(shift, survey, rng):
@@ -181,6 +184,7 @@ def test_a_point_with_a_gap_is_refused_or_left_out(survey, fit):
     assert_allclose(found, fit.total(gappy.drop(5), gappy.drop(5)))
 
 
+@pytest.mark.slow
 def test_a_year_with_no_catch_has_a_total_near_0_and_spoils_no_other(survey, fit):
     hauls, grid, _ = survey
     empty = fit_of(hauls.assign(catch=hauls.catch * (hauls.year != 2002)))
@@ -202,6 +206,7 @@ def test_a_year_with_three_hauls_has_a_wide_interval_and_a_warning(survey):
     assert found.loc[2002, "lower"] < truth.loc[2002, "total"] < found.loc[2002, "upper"]
 
 
+@pytest.mark.slow
 def test_a_haul_of_a_thousand_times_the_rest_is_named(survey):
     hauls, grid, _ = survey
     hauls = hauls.assign(catch=hauls.catch.mask(hauls.index == 100, 1000 * hauls.catch.max()))

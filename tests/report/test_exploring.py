@@ -47,6 +47,7 @@ def corners(counties):
     return np.reshape(gaps, (2, 2))
 
 
+@pytest.mark.slow
 def test_pointing_at_a_site_gives_its_numbers_and_marks_it_in_every_view(
     in_chromium, sids, carolina, counties
 ):
@@ -65,6 +66,7 @@ def test_pointing_at_a_site_gives_its_numbers_and_marks_it_in_every_view(
     assert reader.selected == set()
 
 
+@pytest.mark.slow
 def test_a_box_on_a_map_selects_the_sites_in_it_until_they_are_cleared(
     in_chromium, sids, carolina, counties
 ):
@@ -90,6 +92,7 @@ def test_a_box_on_a_map_selects_the_sites_in_it_until_they_are_cleared(
     assert reader.selected == set()
 
 
+@pytest.mark.slow
 def test_a_box_on_the_scatter_plot_and_a_class_of_a_legend_select_their_sites(
     in_chromium, sids, carolina, counties
 ):
@@ -103,6 +106,7 @@ def test_a_box_on_the_scatter_plot_and_a_class_of_a_legend_select_their_sites(
     assert reader.selected == set(labels[local.index[local["cluster"] == "low-low"]])
 
 
+@pytest.mark.slow
 def test_the_maps_zoom_and_move_together(in_chromium, sids, carolina, counties):
     reader = in_chromium(sids[1], carolina.graph)
     wake = middle(counties, "Wake")
@@ -120,6 +124,7 @@ def test_the_maps_zoom_and_move_together(in_chromium, sids, carolina, counties):
     assert reader.share(RAW, wake) == pytest.approx(before)
 
 
+@pytest.mark.slow
 def test_the_wheel_zooms_only_with_ctrl(in_chromium, sids, carolina, counties):
     reader = in_chromium(sids[1], carolina.graph)
     reader.page.mouse.move(*reader.at(RAW, middle(counties, "Wake")))
@@ -130,6 +135,7 @@ def test_the_wheel_zooms_only_with_ctrl(in_chromium, sids, carolina, counties):
     assert reader.zoom(SMOOTHED) > 1
 
 
+@pytest.mark.slow
 def test_sites_are_found_selected_and_zoomed_by_keyboard(in_chromium, sids, counties):
     reader = in_chromium(sids[1])
     keys = reader.page.keyboard
@@ -166,6 +172,7 @@ def swipe(reader, *fingers):
     reader.settle()
 
 
+@pytest.mark.slow
 def test_on_a_phone_a_tap_selects_a_swipe_scrolls_and_two_fingers_zoom(
     in_chromium, sids, carolina, counties
 ):
@@ -193,6 +200,7 @@ def test_on_a_phone_a_tap_selects_a_swipe_scrolls_and_two_fingers_zoom(
     assert reader.selected == between(counties, a, b)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["points", "cells"])
 def test_any_of_forty_maps_can_be_chosen_and_the_selection_stays(in_chromium, kind, rng, tmp_path):
     xy = np.mgrid[:10, :8].reshape(2, -1).T + (kind == "points") * rng.uniform(0, 0.3, (80, 2))
@@ -211,6 +219,7 @@ def test_any_of_forty_maps_can_be_chosen_and_the_selection_stays(in_chromium, ki
     assert reader.colour(0, xy[33]) == "#67001f"  # The darkest red.
 
 
+@pytest.mark.slow
 def test_a_tiny_tract_is_found_and_an_outline_goes_around_a_set_of_sites(in_chromium, tmp_path):
     city = [shapely.box(50 + i / 100, 50, 50 + (i + 1) / 100, 50.01) for i in range(3)]
     country = shapely.box(0, 0, 100, 100).difference(shapely.union_all(city))

@@ -67,6 +67,7 @@ def open_page(firefox, path):
     find(firefox, ".painted")
 
 
+@pytest.mark.slow
 def test_selecting_and_zooming(firefox, sids, carolina):
     open_page(firefox, sids[1])
     frame = map_shapes(Canvas(carolina.graph))[1]
@@ -105,6 +106,7 @@ def test_selecting_and_zooming(firefox, sids, carolina):
     until(lambda: len(firefox.find_elements("css selector", ".zoomed")) == 3)
 
 
+@pytest.mark.slow
 def test_choosing_printing_and_a_narrow_screen(firefox, tmp_path):
     irish = nb.datasets.irish()
     report = nb.analyse(irish.data, irish.graph)

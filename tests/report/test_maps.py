@@ -177,6 +177,7 @@ def awkward_places(rng):
     }
 
 
+@pytest.mark.slow
 def test_awkward_places_and_values_are_drawn_within_the_frame(rng):
     for name, where in awkward_places(rng).items():
         place = as_place(where)

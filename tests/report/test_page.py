@@ -27,6 +27,7 @@ def printed(reader, folder):
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
+@pytest.mark.slow
 def test_the_page_is_one_file_with_its_answers_maps_and_tables_without_scripts(browser, sids):
     page = browser.new_context(java_script_enabled=False).new_page()
     requests = []
@@ -41,6 +42,7 @@ def test_the_page_is_one_file_with_its_answers_maps_and_tables_without_scripts(b
     assert "high-high" in page.locator(".legend").nth(2).inner_text()
 
 
+@pytest.mark.slow
 def test_paper_has_every_column_of_a_wide_table_and_no_tools(in_chromium, mites, tmp_path):
     report = nb.analyse(mites.data, mites.graph, regions=4, permutations=19)
     text = printed(in_chromium(report.save(tmp_path)), tmp_path)
@@ -52,6 +54,7 @@ def test_paper_has_every_column_of_a_wide_table_and_no_tools(in_chromium, mites,
     assert "Find a site" not in text
 
 
+@pytest.mark.slow
 def test_on_a_phone_the_names_stay_in_view_while_a_table_scrolls(in_chromium, rng, tmp_path):
     names = [f"A site with a very long name, which ends in {i}" for i in range(3)]
     report = Report("")
@@ -65,6 +68,7 @@ def test_on_a_phone_the_names_stay_in_view_while_a_table_scrolls(in_chromium, rn
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(in_chromium, mites, tmp_path):
     ids = pd.Index([f"={i}{HOSTILE}" for i in range(70)], name="@id")
     data = mites.environment[["water", "density"]].set_axis([HOSTILE, "$a^$"], axis=1).set_axis(ids)
@@ -87,6 +91,7 @@ def test_users_text_stays_text(in_chromium, mites, tmp_path):
     assert page.evaluate("[window.hit, document.scripts.length]") == [None, 0]
 
 
+@pytest.mark.slow
 def test_a_charts_labels_are_whole_text(in_chromium, irish, tmp_path):
     names = ["ニホンウナギの漁獲量", "Abundance of the common mite, spring 2019", "<b>$1$</b>"]
     data = irish.data.iloc[:, :3].set_axis(names, axis=1)
@@ -102,6 +107,7 @@ def test_a_charts_labels_are_whole_text(in_chromium, irish, tmp_path):
     assert page.locator(".bars [role=rowheader]").all_inner_texts() == names
 
 
+@pytest.mark.slow
 def test_thirty_thousand_sites_are_explored_and_more_than_the_limit_are_said_to_be_pictures(
     in_chromium, rng, tmp_path, monkeypatch
 ):

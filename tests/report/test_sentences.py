@@ -77,6 +77,7 @@ def test_a_regression_opens_with_a_size_and_names_both_tests_of_its_residuals():
         assert re.search(pattern, " ".join(report.findings))
 
 
+@pytest.mark.slow
 def test_one_map_that_holds_a_growing_series_is_said_so_and_is_red_where_the_data_are_high(rng):
     graph = nb.graphs.transect(40)
     level = 10 - np.linspace(0, 2, 40) ** 3  # The farthest from the mean are the lowest.

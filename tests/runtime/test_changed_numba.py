@@ -101,17 +101,20 @@ def run(change, program, cache=None, *arguments):
     return done.stdout.split(), done.stderr.count("by a slower path")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", INTRINSICS.values(), ids=INTRINSICS)
 def test_broken_intrinsics_give_way_to_the_plain_path_with_one_warning(change, tmp_path):
     assert run(change, ONE_KERNEL, tmp_path) == (["8.0", "9.0", "0"], 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CACHES.values(), ids=CACHES)
 def test_a_changed_cache_is_not_used_at_all(change, tmp_path):
     assert run(change, ONE_KERNEL, tmp_path) == (["8.0", "9.0", "0"], 1)
     assert list(tmp_path.rglob("*.nb[ic]")) == []
 
 
+@pytest.mark.slow
 def test_each_path_finds_only_its_own_cached_kernels(tmp_path):
     assert run("", ONE_KERNEL, tmp_path) == (["8.0", "9.0", "0"], 0)
     assert run(INTRINSICS["vanished"], ONE_KERNEL, tmp_path) == (["8.0", "9.0", "0"], 1)
@@ -119,6 +122,7 @@ def test_each_path_finds_only_its_own_cached_kernels(tmp_path):
     assert run("", ONE_KERNEL, tmp_path) == (["8.0", "9.0", "1"], 0)
 
 
+@pytest.mark.slow
 def test_the_probe_is_compiled_once_for_each_version_of_numba(tmp_path):
     program = """
 from numba.core import event
@@ -132,6 +136,7 @@ print(bool(compiles.buffer))
     assert run(upgrade, program, tmp_path) == (["True"], 1)
 
 
+@pytest.mark.slow
 def test_the_main_methods_give_the_same_results_by_the_plain_path(tmp_path):
     # The usual cache serves both, so that only the first run of this test has much to compile.
     assert run("", METHODS, None, tmp_path / "fast") == ([], 0)

@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import neighbours
 from neighbours.runtime.stamps import source_digest
 
@@ -25,6 +27,7 @@ def factor():
 PROGRAM = "from neighbours.caller import scaled as f; print(f(10), len(f.stats.cache_hits))"
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_callee_in_another_file_is_not_hidden_by_the_cache(tmp_path):
     package = tmp_path / "neighbours"
     shutil.copytree(

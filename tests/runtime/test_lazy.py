@@ -99,6 +99,7 @@ def counting(values, reads):
     return da.from_array(values, (90, -1)).map_blocks(read, meta=values[:0, :0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "passes"),
     [

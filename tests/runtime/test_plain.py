@@ -21,6 +21,7 @@ def stored(seed):
     return matrix, flat
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dtype", "widths", "width"),
     [
@@ -42,6 +43,7 @@ def test_lanes_do_numpys_arithmetic_in_their_own_precision(dtype, widths, width)
     assert_array_equal(first, a)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [-3, 0, 5, 8, 11])
 def test_some_lanes_touch_nothing_beyond_their_count(count):
     x = np.arange(24.0)
@@ -54,12 +56,14 @@ def test_some_lanes_touch_nothing_beyond_their_count(count):
     assert_array_equal(x, expected)
 
 
+@pytest.mark.slow
 def test_a_new_nan_does_not_displace_an_extreme():
     new = np.array([np.nan, 1, 3])
     assert plain_simd.larger(new, np.full(3, 2.0)).tolist() == [2, 2, 3]
     assert plain_simd.smaller(new, np.full(3, 2.0)).tolist() == [2, 1, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trans", [PLAIN, TRANSPOSED])
 @pytest.mark.parametrize("side", [LEFT, RIGHT])
 def test_products_and_solves_are_those_of_blas(side, trans):
@@ -90,6 +94,7 @@ def test_products_and_solves_are_those_of_blas(side, trans):
     assert_allclose(c, expected, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_cholesky_factor_and_the_inverse_are_numpys():
     a, flat = stored(0)
     a[:] = a @ a.T

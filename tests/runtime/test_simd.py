@@ -28,6 +28,7 @@ def test_rows_in_registers_do_numpys_arithmetic(dtype, count, width):
     assert_allclose(x, expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [-3, 0, 5, 8, 11])
 def test_some_lanes_touch_nothing_beyond_their_count(count):
     @numba.njit

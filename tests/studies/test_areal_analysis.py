@@ -83,6 +83,7 @@ def test_a_level_that_is_no_level_is_refused(columbus):
         nb.analyse(*columbus, alpha=5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("argument", ["expected", "population"])
 def test_expected_counts_are_reported_as_ratios(argument):
     rng = np.random.default_rng(0)
@@ -112,6 +113,7 @@ def test_the_page_opens_with_a_cluster_that_only_the_scan_finds():
     assert (outlined & patch).sum() >= 10
 
 
+@pytest.mark.slow
 def test_counts_of_noise_have_no_outline_and_no_finding():
     cases = np.random.default_rng(1).poisson(5, (144, 3))
     report = nb.analyse(cases, GRID, population=np.full(144, 1000))
@@ -121,6 +123,7 @@ def test_counts_of_noise_have_no_outline_and_no_finding():
     assert list(report.maps)[:3] == ["population", "rate_0", "smoothed_rate_0"]
 
 
+@pytest.mark.slow
 def test_each_date_is_set_against_its_own_population():
     rng = np.random.default_rng(0)
     people = pd.DataFrame(rng.integers(100, 5000, (144, 3)), GRID.ids, [2001, 2002, 2003])
@@ -141,6 +144,7 @@ def test_each_date_is_set_against_its_own_population():
     assert len(report.tables["risk"]) == 3 * 143
 
 
+@pytest.mark.slow
 def test_a_cluster_that_moves_is_seen_to_leave_and_to_enter():
     before, after = block(slice(0, 4), slice(0, 4)), block(slice(8, 12), slice(8, 12))
     noise = np.random.default_rng(0).normal(size=(144, 3))

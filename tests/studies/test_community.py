@@ -18,6 +18,7 @@ def no_figures():
         yield
 
 
+@pytest.mark.slow
 def test_space_alone_is_what_the_maps_add_and_the_covariates_are_named(mites):
     fauna = nb.hellinger(mites.data)
     page = nb.studies.regress(fauna, mites.environment, nb.graphs.gabriel(mites.points))
@@ -31,6 +32,7 @@ def test_space_alone_is_what_the_maps_add_and_the_covariates_are_named(mites):
     assert "partition_straight" not in page.tables
 
 
+@pytest.mark.slow
 def test_where_niches_are_humped_the_surface_leads_and_the_page_says_why(rng):
     points = rng.random((80, 2))
     graph = nb.graphs.gabriel(points)

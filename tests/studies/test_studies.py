@@ -113,6 +113,7 @@ def test_on_noise_a_report_opens_by_saying_that_it_found_nothing():
     assert max(reports.first_sentences(12).values()) <= 0.25
 
 
+@pytest.mark.slow
 def test_on_a_planted_pattern_every_report_opens_with_it(rng, no_figures):
     points = rng.random((80, 2))
     values = rng.normal(size=(80, 6)) + 3 * np.sin(6 * points[:, :1])
