@@ -15,6 +15,7 @@ links <- read.table("links.txt")
 near <- structure(unname(split(links$V2, links$V1)), class = "nb", sym = TRUE,
                   region.id = as.character(seq_len(nrow(data))))
 weights <- nb2listw(near, style = "W")
+setwd(tempdir())  # The folder of the data is about to go.
 requests <- file("stdin", "r")
 cat("ready\\n")
 while (length(model <- readLines(requests, 1))) {
