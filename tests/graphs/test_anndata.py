@@ -39,7 +39,9 @@ def test_every_builder_takes_an_anndata_or_a_view_of_one(spots, builder):
 def test_groups_and_coordinates_are_matched_to_its_names(spots):
     graph = nb.graphs.knn(spots, 14, groups=spots.obs["slide"].sort_index())
     assert (graph.n_components, graph.n_edges) == (2, 2 * 105)
-    assert_array_equal(graph.with_coords(spots[::-1]).coords, spots.obsm["spatial"])
+    with pytest.warns(nb.NeighboursWarning, match="hardly shorter"):  # A slide links all its spots.
+        placed = graph.with_coords(spots[::-1])
+    assert_array_equal(placed.coords, spots.obsm["spatial"])
 
 
 def test_one_without_coordinates_is_refused(spots):
