@@ -83,6 +83,7 @@ def test_rows_and_columns_may_come_in_any_order(name, keyed):
         assert_same(METHODS[name](shuffled, graph), METHODS[name](plainly(table), graph))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in METHODS if name not in ON_POINTS])
 def test_columns_of_one_table_stay_together_when_only_the_first_has_the_key(name):
     table = survey(0)
@@ -129,6 +130,7 @@ ON_THE_GLOBE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ON_THE_GLOBE)
 @pytest.mark.parametrize("middle", [0, 180])
 def test_longitudes_may_run_from_0_or_from_180_west(name, middle):

@@ -94,6 +94,7 @@ def test_no_message_that_a_command_can_reach_speaks_python(sources):
     assert not found, "Word these with core.advice:\n" + "\n".join(found)
 
 
+@pytest.mark.slow
 def test_only_the_command_line_spells_a_flag_and_only_one_that_exists(sources, flags):
     found = [
         f"{file}:{text.lineno}: {flag}"
@@ -109,6 +110,7 @@ def calls(tree, names):
     return [n for n in ast.walk(tree) if getattr(getattr(n, "func", None), "id", "") in names]
 
 
+@pytest.mark.slow
 def test_a_template_of_advice_is_fixed_and_has_its_texts_and_values(sources):
     for file, tree in sources.items():
         for call in calls(tree, {"advice"}):

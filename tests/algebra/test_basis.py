@@ -32,6 +32,7 @@ def test_a_combination_may_overwrite_its_basis(dtype, error):
     assert_allclose(np.hstack(basis.combine(v, coefficients, v[:2])), q @ coefficients, atol=error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rank", [BLOCK, 5, 0])
 def test_a_block_of_any_rank_is_made_orthonormal_and_can_be_rebuilt(dtype, error, rank):
     rng, q = np.random.default_rng(1), orthonormal(9001, 3 * BLOCK)

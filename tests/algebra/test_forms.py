@@ -184,6 +184,7 @@ def test_eofs_by_way_of_float32_are_those_of_float64(
     assert_allclose(found.maps, exact.maps, atol=1e-10, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", "CF")
 def test_large_maps_are_multiplied_in_place(rng, order):
     maps, factor = np.array(rng.random((100_000, 11)), order=order), rng.normal(size=11)

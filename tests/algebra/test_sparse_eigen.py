@@ -141,6 +141,7 @@ def test_every_count_of_threads_gives_the_same_bits(weights, most_degree, monkey
     assert maps[0].equals(maps[1])
 
 
+@pytest.mark.slow
 def test_the_check_reports_the_true_residuals_of_rough_vectors():
     a, rng = nb.graphs.gabriel(points(4500)).adjacency, np.random.default_rng(0)
     u, v = np.full(4500, 4500**-0.5), rng.normal(size=(4500, 7))

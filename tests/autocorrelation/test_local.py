@@ -101,6 +101,7 @@ ROWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ROWS)
 @pytest.mark.parametrize("even", [True, False])
 def test_every_site_against_all_shuffles_of_whole_rows_with_ties_and_any_weights(name, even, rng):
@@ -119,6 +120,7 @@ def test_every_site_against_all_shuffles_of_whole_rows_with_ties_and_any_weights
         assert_allclose(found["p_permutation"], p, atol=0.015)
 
 
+@pytest.mark.slow
 def test_long_samples_have_the_exact_moments(rng):
     graph, x = nb.graphs.knn(rng.random((90, 2)), 60), rng.gamma(2, size=90)
     drawn, exact = (

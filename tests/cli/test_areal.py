@@ -10,6 +10,7 @@ import neighbours as nb
 COLUMBUS = nb.datasets.path("columbus.gpkg")
 
 
+@pytest.mark.slow
 def test_row_standardised_weights_give_the_textbooks_morans_i(run, tmp_path):
     printed = run("analyse", COLUMBUS, "--columns", "CRIME", "--row-standardise", "--out", "out")
     # spdep's moran.test, on queen contiguity
@@ -94,6 +95,7 @@ def test_strata_give_the_expected_counts(run, survey, dated):
     assert_allclose(risk[["observed", "expected"]], theirs[["observed", "expected"]])
 
 
+@pytest.mark.slow
 def test_an_empty_stratum_is_harmless_and_an_area_with_no_people_is_named(run, survey):
     rows = survey[survey["year"] == 2004].drop(columns="year")
     empty = (rows["species"] == "ling") | (rows["station"] == "s7")
@@ -108,6 +110,7 @@ def test_an_empty_stratum_is_harmless_and_an_area_with_no_people_is_named(run, s
     assert np.isfinite(risk["estimate"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -121,6 +124,7 @@ def test_flags_that_do_not_go_together_are_refused(run, survey, flags, message):
     assert message in run(*LONG[:2], *flags.split(), "--out", "out", status=2).err
 
 
+@pytest.mark.slow
 def test_a_file_of_classes_alone_gets_join_counts(run, survey):
     sites = survey.drop_duplicates("station")[["station", "x", "y"]]
     sites.assign(bed=np.where(sites["x"] < 3, "sand", "rock")).to_csv("beds.csv", index=False)

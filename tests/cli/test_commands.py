@@ -70,6 +70,7 @@ def test_the_sst_demo_adds_eofs(run, reference):
     assert_allclose(found, reference("eofs_sst")["unweighted"]["explained"], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_step_that_cannot_apply_is_left_out_and_text_stays_text(run, rng, tmp_path):
     names = ["<script>alert(1)</script>", "=cmd()", *(f"v{i}" for i in range(10))]
     frame = pd.DataFrame(rng.normal(size=(9, 12)), columns=names)
@@ -109,6 +110,7 @@ def test_bad_input_gets_one_message_and_writes_nothing(run, arguments, message):
     assert (printed.err.count("\n"), os.listdir(".")) == (1, [])
 
 
+@pytest.mark.slow
 def test_covariates_go_beside_the_geometry_or_the_ids(run, irish, mites):
     run("covariates", nb.datasets.path("irish_counties.gpkg"), "-k", 3, "--out", "maps.gpkg")
     layer = geopandas.read_file("maps.gpkg").set_index("county").loc[irish.data.index]

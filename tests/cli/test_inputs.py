@@ -131,6 +131,7 @@ def test_kernel_weights_lose_their_diagonal_on_request(given, refusal):
     assert_chain(given("t.csv", "--graph", "g.kwt", "--drop-diagonal")[1], order)
 
 
+@pytest.mark.slow
 def test_a_no_data_code_is_refused_until_a_flag_settles_it(given, refusal, run):
     pd.DataFrame({"v": [*VALUES[1:], -999], "w": VALUES}).to_csv("t.csv", index=False)
     command = ("t.csv", "--graph", "transect")
@@ -144,6 +145,7 @@ def test_a_no_data_code_is_refused_until_a_flag_settles_it(given, refusal, run):
     )
 
 
+@pytest.mark.slow
 def test_doubtful_spellings_are_refused_until_a_flag_settles_them(given, refusal):
     table = pd.DataFrame({"station": list("abcdAbcd"), "year": [1] * 4 + [2] * 4, "v": VALUES[:8]})
     table.to_csv("t.csv", index=False)
@@ -183,6 +185,7 @@ def test_a_cube_with_2_d_latitudes_is_on_the_globe(given, rng):
     assert_allclose(graph.coords, np.column_stack([lon.ravel(), lat.ravel()]))
 
 
+@pytest.mark.slow
 def test_stations_of_a_cube_are_placed_by_their_units(given, rng):
     east, north = rng.uniform(0, 50, (2, N))
     coords = {
@@ -201,6 +204,7 @@ def write_squares(name, crs, side=1):
         geopandas.GeoDataFrame({"v": VALUES}, geometry=squares, crs=crs).to_file(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", [1, 1000])
 def test_planar_is_obeyed_with_polygons(given, side):
     write_squares("t.geojson", 4326, side)

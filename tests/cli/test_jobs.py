@@ -81,6 +81,7 @@ def test_the_effect_on_a_rate(run, carolina):
     assert_allclose(layer["fitted"], fit.fitted.loc[carolina.graph.ids], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_planted_effect_is_in_the_coefficients_and_predicts_other_sites(run, rng):
     sites = pd.DataFrame(rng.random((200, 4)), columns=["E", "N", "wet", "idle"]).rename_axis(
         "plot"
@@ -126,6 +127,7 @@ def test_species_environment_and_places_in_three_row_orders(run, three_files, mi
     assert_allclose(geopandas.read_file("mites/maps.gpkg").get_coordinates(), mites.points)
 
 
+@pytest.mark.slow
 def test_covariates_that_add_to_others(run, three_files, mites):
     sides = ["--response", "LRUG", "--covariates", "water", "topo"]
     run("covariates", *three_files, *sides, "--transform", "sqrt", "--out", "maps.csv")
@@ -217,6 +219,7 @@ def test_krige_at_the_targets_of_a_file(run, trawls):
     )
 
 
+@pytest.mark.slow
 def test_krige_fills_a_region_that_make_valid_has_mended(run, trawls):
     spiked = shapely.Polygon([(20, 20), (60, 20), (90, 20), (60, 20), (60, 60), (20, 60)])
     geopandas.GeoSeries([shapely.make_valid(spiked)], crs=3857).to_file("region.gpkg")
@@ -233,6 +236,7 @@ def test_latitude_named_first_is_still_the_latitude(run, mites):
     assert_allclose(layer.get_coordinates(), degrees)
 
 
+@pytest.mark.slow
 def test_a_projected_cube_keeps_its_crs_and_a_spare_number_is_no_name(run, rng, carolina):
     axes = {"y": 6.5e6 - 1e3 * np.arange(6), "x": 5e5 + 1e3 * np.arange(7)}
     cube = xr.DataArray(rng.normal(size=(6, 7)), axes, name="depth")

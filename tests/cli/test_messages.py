@@ -63,6 +63,7 @@ def test_a_constant_column_is_named_once_and_intact(run, name):
     assert re.findall(r"onstant.*'(.*)'", printed.err) == [name]
 
 
+@pytest.mark.slow
 def test_samples_at_one_place_are_named_once_by_their_ids(say):
     table = plots().assign(site=lambda t: "p" + t.site.astype(str))
     table.loc[29, ["x", "y"]] = table.loc[4, ["x", "y"]]
@@ -79,12 +80,14 @@ def test_a_stray_sample_is_named(say):
     assert "lags" not in words
 
 
+@pytest.mark.slow
 def test_too_few_sites_for_a_verdict_are_counted(say):
     words = say("compare", plots(5), "--graph", "gabriel")
     assert "at least 15 sites, and there are 5" in words
     assert "folds" not in words
 
 
+@pytest.mark.slow
 def test_regions_that_cannot_be_made_leave_the_rest_of_the_report(say, tmp_path):
     words = say("analyse", plots(), "--graph", "knn:1", "--regions", 2)
     assert re.search(r"Left out: Which sites form regions\? .* a wider --graph", words)
@@ -95,6 +98,7 @@ def test_too_many_neighbours_are_not_blamed_on_the_flag_k(say):
     assert "--graph knn:40 needs more" in say("analyse", plots(), "--graph", "knn:40", status=2)
 
 
+@pytest.mark.slow
 def test_an_island_among_polygons_is_named_once(say):
     squares = [shapely.box(x, y, x + 1, y + 1) for x in range(5) for y in range(4)]
     table = plots(21).drop(columns=["x", "y"])
@@ -104,6 +108,7 @@ def test_an_island_among_polygons_is_named_once(say):
     assert "--snap" in words
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("covariates", [[], ["--covariates", "b"]])
 def test_a_graph_of_all_pairs_is_why_there_is_no_test(say, covariates):
     flags = ["--response", "a", *covariates, "--graph", "band:5000", "--space", "none"]
@@ -138,6 +143,7 @@ def test_separation_is_blamed_on_the_class_where_nothing_is_found(say, barren):
     assert f"Separation: 'bed[{barren}]' can" in say("regress", table, *flags, status=2)
 
 
+@pytest.mark.slow
 def test_a_community_with_no_freedom_left_is_told_why_there_is_no_test(say):
     rng = np.random.default_rng(1)
     table = plots(24)

@@ -76,6 +76,7 @@ def test_the_order_of_xy_and_the_crs_of_a_layer_do_not_matter(plots, predict):
     assert_allclose(predict("new.gpkg", response="wave")["mean"], expected["mean"], rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("codes", [["1", "2"], ["1.0", "2.0"]])
 def test_classes_match_as_ids_do(plots, predict, codes):
     found = predict(NEW.assign(soil=codes), "--space", "none", **PLAIN)
@@ -145,6 +146,7 @@ def test_counts_are_predicted_by_county_and_rates_are_labelled(run, predict):
     assert "'12o4' in row 5" in predict(mistyped, *flags, status=2, **given)
 
 
+@pytest.mark.slow
 def test_transformed_values_name_their_scale(plots, predict):
     found = predict(NEW, "--transform", "log1p", "--space", "none", **PLAIN)
     assert_allclose(found["back_transformed"], np.expm1(found["mean"]))
@@ -180,6 +182,7 @@ def test_kriging_reads_its_targets_in_the_same_way(plots, run):
     assert_allclose(kriged(with_gap, "--missing", "drop"), expected.mul([np.nan, 1], axis=0))
 
 
+@pytest.mark.slow
 def test_a_grid_that_is_too_fine_is_refused_with_a_step_that_is_not(run):
     flags = ("--step", 0.0015, "--out", "out")
     assert (

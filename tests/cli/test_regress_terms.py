@@ -104,6 +104,7 @@ def test_ids_or_places_that_repeat_are_sites_with_no_dates_too(regress, visits):
     assert written("fitted")["station"].tolist() == visits.station.tolist()
 
 
+@pytest.mark.slow
 def test_a_graph_file_finds_the_column_of_its_sites(regress, visits, stations):
     table = visits.drop(columns=["x", "y"]).rename(columns={"station": "zone"})
     table.insert(0, "boat", np.arange(75) % 4)
@@ -113,6 +114,7 @@ def test_a_graph_file_finds_the_column_of_its_sites(regress, visits, stations):
     assert "25, by 'zone'" in said
 
 
+@pytest.mark.slow
 def test_the_dates_to_predict_at_are_read_as_the_data_s_are(regress, visits):
     visits.assign(day=visits.year.map("25/03/{}".format)).to_csv("days.csv", index=False)
     regress("days.csv", *MODEL, "--time", "day", "--space", "none", "--predict", "days.csv")
@@ -120,6 +122,7 @@ def test_the_dates_to_predict_at_are_read_as_the_data_s_are(regress, visits):
     pd.testing.assert_series_equal(predicted, written("fitted", 2)["fitted"], check_names=False)
 
 
+@pytest.mark.slow
 def test_a_number_that_starts_again_each_year_is_no_site(regress, visits):
     hauls = visits.drop(columns="station").assign(haul_id=visits.groupby("year").cumcount())
     hauls.to_csv("hauls.csv", index=False)
@@ -128,6 +131,7 @@ def test_a_number_that_starts_again_each_year_is_no_site(regress, visits):
     assert "25, by 'place'" in said
 
 
+@pytest.mark.slow
 def test_a_row_with_a_gap_leaves_and_the_others_keep_their_ids(regress, visits):
     visits.assign(wet=visits.wet.mask(visits.index == 4)).to_csv("gap.csv", index=False)
     model = ("gap.csv", *MODEL, "--time", "year", "--space", "none")
@@ -182,6 +186,7 @@ def test_a_curve_groups_and_weights_need_no_coordinates(regress, trial):
     assert "for 7 (the highest) than for 0 (the lowest)" in said
 
 
+@pytest.mark.slow
 def test_a_bend_that_was_not_asked_for_names_its_flag(regress, trial):
     said = regress("t.csv", "--response", "v", "--covariates", "depth", "--space", "none")
     assert "--smooth depth" in said
@@ -273,6 +278,7 @@ def test_risks_over_several_years_carry_each_area_and_year(regress, strata):
     assert_allclose(layer["relative_risk_2020"], risk.loc[layer.index, 2020])
 
 
+@pytest.mark.slow
 def test_a_total_in_degrees_needs_no_spatial_term(regress, rng):
     hauls = pd.DataFrame(rng.uniform(50, 51, (40, 2)), columns=["lon", "lat"])
     hauls.assign(year=[2001, 2002] * 20, kg=rng.gamma(2, size=40)).to_csv("t.csv", index=False)

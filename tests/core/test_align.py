@@ -52,6 +52,7 @@ def test_every_numeric_type_gives_the_float64_result(method, irish, dtype):
     assert_allclose(method(irish.data.astype(dtype), irish.graph), expected, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 def test_a_gap_or_an_infinity_is_named(method, irish, bad):
     data = irish.data.astype(float)
@@ -60,6 +61,7 @@ def test_a_gap_or_an_infinity_is_named(method, irish, bad):
         method(data, irish.graph)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", UNITLESS)
 @pytest.mark.parametrize(("scale", "shift"), [(2.0**-7, 1e9), (1e-12, 0), (1e15, 0)])
 def test_units_and_large_offsets_cost_no_digits(name, irish, scale, shift):
@@ -140,6 +142,7 @@ def test_cells_masked_for_a_no_data_value_are_not_sites(sst):
     assert_allclose(result["statistic"], nb.moran(sst.data[0], sst.graph, 0)["statistic"])
 
 
+@pytest.mark.slow
 def test_a_bare_array_follows_the_rows_of_the_table_that_it_comes_with(rng):
     frame = pd.DataFrame(rng.random((40, 3)), columns=["x", "y", "c"])
     frame["v"] = np.sin(5 * frame.x) + frame.c

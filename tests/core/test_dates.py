@@ -15,6 +15,7 @@ def series(rng, steps):
     return noise, noise + 1e3 * np.outer(steps, rng.normal(size=6))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("calendar", ["noleap", "360_day", "all_leap", "julian"])
 @pytest.mark.parametrize(("freq", "n"), [("D", 28), ("D", 900), ("MS", 900)])
 def test_equal_steps_of_a_models_calendar_are_equal(rng, calendar, freq, n):

@@ -93,6 +93,7 @@ def test_a_constant_covariate_can_be_left_out_with_a_warning():
     assert_array_equal(made.values, VALUES[:, :1])
 
 
+@pytest.mark.slow
 def test_too_many_classes_are_refused_before_their_columns_are_made(monkeypatch):
     monkeypatch.setattr("neighbours.core.checks.usable_memory", lambda: 3e9)
     herds = pd.DataFrame({"herd": [f"h{i // 2}" for i in range(40_000)]})

@@ -81,6 +81,7 @@ def test_shuffled_rows_come_back_under_their_key(sites, entry, seed):
         assert_allclose(result.loc[expected.index], expected, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_points_and_polygons_are_placed_by_their_key(sites):
     graph, table = nb.graphs.knn(sites, 3), as_read(sites)
     assert_allclose(graph.with_coords(table).coords, graph.coords)

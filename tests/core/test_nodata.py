@@ -46,6 +46,7 @@ def test_attributes_that_mark_gaps_are_obeyed(cube, dtype, fill, attrs, lazy):
     assert written.notnull().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["f4", "i2"])
 def test_a_masked_dask_array_has_gaps(cube, dtype):
     da = pytest.importorskip("dask.array")

@@ -91,6 +91,7 @@ def test_any_storage_gives_that_answer_and_is_left_alone(graph, store):
     assert pickle.dumps(table) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p", [P, 210])
 @pytest.mark.parametrize("name", ["moran", "geary", "split", "pca", "moran_analysis", "maf"])
 def test_a_large_mean_costs_no_digits(graph, name, p):
@@ -110,6 +111,7 @@ def test_a_column_that_is_zero_only_on_islands_costs_none_either(graph):
     assert not found.maps[N:].to_numpy().any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["moran", "geary shuffled", "pca", "moran_analysis", "maf"])
 @pytest.mark.parametrize("p", [P, N + 1])
 def test_empty_and_constant_columns_are_named(graph, name, p):
@@ -129,6 +131,7 @@ def test_a_table_with_nothing_stored_is_constant(graph):
         assert nb.moran(sparse.csr_array((N, 5)), graph, 0)["statistic"].isna().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p", [P, 210])
 @pytest.mark.parametrize("name", ["moran", "split", "pca", "moran_analysis", "maf"])
 def test_gaps_are_named_or_dropped(graph, name, p):

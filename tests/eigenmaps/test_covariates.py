@@ -100,6 +100,7 @@ def test_the_partition_is_that_of_three_regressions(mites, fauna, eigenmaps):
     assert nb.partition_variation(fauna, x, maps.iloc[:, :0])["space"] == pytest.approx(0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", ["degree", "uniform"])
 def test_scalograms_find_a_planted_scale_and_keep_their_level(mites, weights, rng):
     eigenmaps = nb.moran_eigenmaps(mites.graph, weights=weights)

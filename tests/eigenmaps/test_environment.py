@@ -15,6 +15,7 @@ def r2(y, x, **options):
     return nb.rda(y, x, permutations=0, **options).test["r2"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [120, 1500])
 def test_one_surface_fits_a_hill_that_a_curve_for_each_covariate_cannot(n, rng):
     x = pd.DataFrame(rng.normal(size=(n, 2)), columns=["wet", "warm"])

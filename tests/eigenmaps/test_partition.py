@@ -26,6 +26,7 @@ def test_the_shares_stay_a_series_and_carry_their_tests(mites, problem):
     assert ["p = " in label for label in labels] == [True, False, False, True, False]
 
 
+@pytest.mark.slow
 def test_the_classical_fractions_and_the_discount_stand_beside_the_corrected_ones(mites, problem):
     y, x, maps = problem
     shares = nb.partition_variation(y, x, maps, mites.graph, 0)
@@ -38,6 +39,7 @@ def test_the_classical_fractions_and_the_discount_stand_beside_the_corrected_one
     assert (bars[3], sum(bars)) == pytest.approx((added_by_maps, 1))
 
 
+@pytest.mark.slow
 def test_without_a_graph_each_fraction_is_a_partial_rda(problem, rng):
     y, x, maps = rng.normal(size=(70, 3)), problem[1], problem[2].maps
     table = partition_table(y, x, maps, rng=0, permutations=4999)

@@ -27,6 +27,7 @@ def test_dbmem_is_adespatials(mites, dbmem, reference):
     assert dbmem.graph.n_components == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rda", "rda_given_first_5_dbmem"])
 def test_rda_is_vegans(mites, fauna, dbmem, reference, name):
     expected = reference("vegan_mites")[name]

@@ -138,6 +138,7 @@ def test_a_constant_site_and_a_constant_table(rng):
         nb.eof(np.outer(rng.random(9), np.arange(20)), detrend=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stack", ["sites", "dates"])
 def test_multivariate_eofs_are_those_of_the_stack_and_split_back(sst, table, stack):
     other = sst.data**2
@@ -157,6 +158,7 @@ def test_multivariate_eofs_are_those_of_the_stack_and_split_back(sst, table, sta
     assert len(nb.classify(balanced, 3).labels) == len(balanced.amplitudes)
 
 
+@pytest.mark.slow
 def test_cca_of_sea_temperature_and_pressure(sst, external, reference):
     pressure = nb.read_table(external / "atlantic_z500.nc")
     result = nb.cca(sst.data, pressure, null="plain", rng=0)

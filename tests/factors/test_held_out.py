@@ -75,6 +75,7 @@ def test_nothing_of_a_block_reaches_its_prediction(irish, monkeypatch):
     assert not np.allclose(guesses[1], guesses[6])
 
 
+@pytest.mark.slow
 def test_order_units_labels_and_saving_change_no_score(irish, tmp_path):
     def scores(factorisations, data):
         return nb.compare(factorisations, k=3, data=data).folds.sort_index()
@@ -95,6 +96,7 @@ def test_order_units_labels_and_saving_change_no_score(irish, tmp_path):
     assert not seeded[0].equals(seeded[2])
 
 
+@pytest.mark.slow
 def test_cubes_and_dropped_sites(sst, irish):
     both = {"maf": nb.maf(sst.data, sst.graph, rank=8), "pca": nb.pca(sst.data)}
     assert (nb.compare(both, k=3, data=sst.data).table["held_out_autocorrelation"] > 0.7).all()

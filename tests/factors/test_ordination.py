@@ -104,6 +104,7 @@ def test_a_wide_table_is_solved_among_its_sites(rng):
     assert_allclose(nb.pca(x, k=3).eigenvalues, np.linalg.eigvalsh(z @ z.T / 120)[::-1][:3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ordination", ["pca", "ca"])
 def test_the_structure_test_tells_global_from_local(ordination, rng):
     graph, noise = nb.graphs.transect(80), rng.poisson(20, (80, 5))

@@ -31,6 +31,7 @@ def by_definition(observed, shuffled, signed, n, permutations=99):
     return p
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", ["uniform", "degree"])
 @pytest.mark.parametrize("kept_bytes", [0, 1e9])
 def test_the_maf_test_is_its_definition(irish, weights, kept_bytes, monkeypatch):
@@ -97,6 +98,7 @@ def test_noise_has_no_real_factor_and_planted_maps_are_counted(kind):
     assert share_counted(nb.maf, (100, 40), 3, kind, 12, 19) > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "factorise",
     [

@@ -31,6 +31,7 @@ def test_rough_maps_lose_nothing(steady):
     assert smooth >= plain - 1e-3
 
 
+@pytest.mark.slow
 def test_the_first_mode_is_the_formulas(small):
     data, graph = small
     f, roots = nb.smooth_eof(data, graph, 1), []

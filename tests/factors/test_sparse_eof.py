@@ -54,6 +54,7 @@ def test_it_beats_yearly_kriging_on_held_out_trawls(external):
     assert found["sparse RMSE"] <= found["kriged RMSE"]
 
 
+@pytest.mark.slow
 def test_the_factors_are_orthogonal_ordered_and_signed(fit):
     assert "; converged" in repr(fit)
     assert_allclose(fit.maps.T @ fit.maps / 196, np.eye(2), atol=1e-10)
@@ -68,6 +69,7 @@ def test_the_factors_are_orthogonal_ordered_and_signed(fit):
     )
 
 
+@pytest.mark.slow
 def test_predictions_are_calibrated_and_do_not_depend_on_units(survey, fit):
     samples, graph = survey
     guess = fit.predict(samples)

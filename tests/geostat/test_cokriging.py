@@ -88,6 +88,7 @@ def test_cokriging_is_the_textbook_system(survey, hood, block, kind, rng):
         assert_allclose((result.estimate.iloc[t], result.variance.iloc[t]), expected, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hood", HOODS)
 @pytest.mark.parametrize("drifts", [False, True])
 def test_cross_validation_leaves_out_whole_places(survey, hood, drifts):
@@ -226,6 +227,7 @@ def test_a_ratio_above_one_is_the_same_ellipse():
         gaussian(1, 2, ratio=0)
 
 
+@pytest.mark.slow
 def test_the_intervals_of_cokriging_cover_and_it_beats_kriging():
     found = studies.cokriging_coverage(4, ("heavy",))
     assert 0.88 < found["heavy: coverage of the sparse one"] < 0.99

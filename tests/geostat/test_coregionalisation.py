@@ -68,6 +68,7 @@ def test_sills_are_positive_semi_definite_whatever_the_variograms(seed):
     assert np.linalg.eigvalsh(found.sills).min() > -1e-12
 
 
+@pytest.mark.slow
 def test_a_simulated_coregionalisation_is_recovered():
     found = studies.coregionalisation_recovery(6)
     for case in ("complete", "with gaps"):
@@ -75,6 +76,7 @@ def test_a_simulated_coregionalisation_is_recovered():
         assert found[f"{case}: largest bias of a sill"] < 0.15
 
 
+@pytest.mark.slow
 def test_a_simulated_anisotropy_is_recovered():
     found = studies.anisotropy_recovery(6, 1000)
     assert found["ratio 0.4: median direction"] == pytest.approx(40, abs=6)
@@ -82,6 +84,7 @@ def test_a_simulated_anisotropy_is_recovered():
     assert found["ratio 1: median ratio"] > 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("direction", [0, 65, 172])
 def test_exact_directional_variograms_give_their_anisotropy_back(direction):
     h, streaks = np.linspace(1, 20, 15), spherical(1, 12, direction=direction, ratio=0.3)
@@ -181,6 +184,7 @@ def test_factors_that_the_model_cannot_tell_apart_do_not_depend_on_units_or_orde
     assert_allclose(other.factors((data * units).iloc[:, ::-1]).maps, f.maps, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("directions", [[None], [0, 60, 120]])
 def test_a_refit_knows_nothing_of_the_sites_left_out(survey, directions):
     data, points = survey
@@ -196,6 +200,7 @@ def test_a_refit_knows_nothing_of_the_sites_left_out(survey, directions):
     assert not np.allclose(again.coefficients, f.coefficients, atol=0.01)
 
 
+@pytest.mark.slow
 def test_both_routes_find_the_same_factors_and_are_scored_on_held_out_sites(survey):
     data, points = survey
     fitted = nb.fit_coregionalisation(nb.variogram(data, points), ("nugget", "exponential"))

@@ -188,6 +188,7 @@ def test_regridding_to_a_grid_is_block_kriging(rng):
     assert_allclose(nb.regrid(samples, grid, model=MODEL)[1], expected.estimate)
 
 
+@pytest.mark.slow
 def test_raw_trawls_become_yearly_maps(external):
     found = pcod_by_factors(external)
     assert found["maps"] == 9

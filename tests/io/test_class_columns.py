@@ -37,6 +37,7 @@ def test_declared_classes_keep_their_spelling_and_the_order_of_their_numbers(rea
     assert found.isna().tolist() == [False] * 4 + [True] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("labels", [["EU", "NA", "AS"], ["Ca", "Na", "K"], ["+", "-", "++"]])
 def test_a_word_for_a_gap_that_looks_like_a_class_is_a_guess(read, labels):
     with pytest.warns(GuessWarning, match='nodata="none"'):

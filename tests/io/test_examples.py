@@ -54,6 +54,7 @@ def test_tables(path):
         assert len(nb.read_table(path)) == len(lines) - headings
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The third column")
 @pytest.mark.parametrize(
     ("path", "cause"),

@@ -95,6 +95,7 @@ def test_awkward_column_names_survive(mites, tmp_path):
     assert list(pd.read_csv(tmp_path / "m.csv"))[-2:] == ["'=sum()", "x"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lat", [range(60, 30, -5), range(35, 65, 5)], ids=["descends", "rises"])
 @pytest.mark.parametrize("dims", [("lat", "lon"), ("lon", "lat")])
 def test_a_grid_comes_back_the_right_way_up(lat, dims, tmp_path):
@@ -147,6 +148,7 @@ def test_eigenmaps_of_a_cubes_graph_go_back_on_its_grid(tmp_path):
     assert_allclose(back["MEM2"].to_series().dropna(), maps.maps["MEM2"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dates", "dim"), [([2003, 2005], "year"), (["2003-01-31", "2003-05-02"], "time")]
 )

@@ -84,6 +84,7 @@ def test_each_class_is_one_legal_word_of_its_own(classes, tmp_path):
     assert [json.loads(flags.flag_labels)[int(code)] for code in flags] == classes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["boolean", "bool[pyarrow]", object, "category"])
 @pytest.mark.parametrize("truth", [True, False])
 def test_true_is_always_1(truth, dtype, tmp_path):
@@ -97,6 +98,7 @@ def test_true_is_always_1(truth, dtype, tmp_path):
     np.testing.assert_equal(geopandas.read_file(tmp_path / "m.gpkg")["seen"].tolist(), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lon", "in_raster"),
     [

@@ -20,6 +20,7 @@ def read(tmp_path):
     return _read
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:A GWT file has no line")
 @pytest.mark.parametrize("suffix", ["gal", "gwt", "csv", "graphml"])
 @pytest.mark.parametrize("seed", range(6))

@@ -68,6 +68,7 @@ def parts(tmp_path):
     return counties.drop(columns="fips").explode(ignore_index=True)
 
 
+@pytest.mark.slow
 def test_the_parts_of_a_county_are_one_site(tmp_path, parts):
     assert len(parts) == 108
     parts.to_file(tmp_path / "parts.gpkg")

@@ -99,6 +99,7 @@ def test_an_undefined_geographic_srs_is_planar(tmp_path):
     assert nb.read_table(path).crs is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("units", [["", "m", "kg"], ["(name)", "[m]", ""], ["units", "°C", "1/m2"]])
 def test_a_row_of_units_is_passed_over(tmp_path, units):
     sheet = pd.concat([pd.DataFrame([units], columns=TABLE.columns), TABLE])

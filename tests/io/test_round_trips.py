@@ -110,6 +110,7 @@ def anything(rng, depth=3):
     return pick(containers if depth else leaves)()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_any_nest_of_values_comes_back_equal(trip, seed):
     x = anything(np.random.default_rng(seed))
@@ -140,6 +141,7 @@ def assert_works_alike(loaded, name):
             assert_allclose(a, b, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", make.INPUTS)
 def test_stacked_and_zoned_results_come_back(name, tmp_path):
     nb.save(make.result(name), tmp_path / "x.nc")
@@ -157,6 +159,7 @@ def test_stacked_and_zoned_data_are_transformed(name):
     assert_allclose(loaded.transform(make.INPUTS[name][0]), make.result(name).amplitudes, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zone", ZONES, ids=str)
 def test_a_cube_keeps_its_time_zone(trip, zone):
     cube = make.CUBE.assign_coords(time=make.DATES.tz_localize(zone)).rename("v")

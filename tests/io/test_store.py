@@ -102,6 +102,7 @@ def test_every_kind_of_result_comes_back_whole(tmp_path):
         assert repr(loaded) == repr(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("space", [None, "graph", "distance"])
 def test_a_loaded_regression_predicts_as_the_original(mites, space, tmp_path):
     covariates = mites.environment[["density", "topo"]]
@@ -150,6 +151,7 @@ def test_a_graph_with_no_edges_is_kept(tmp_path):
     assert trip(nb.Graph.from_edges([], ["a", "b"]), tmp_path).n_components == 2
 
 
+@pytest.mark.slow
 def test_files_of_format_1_still_open():
     old, new = {name: nb.load(FORMAT_1 / f"{name}.nc") for name in results()}, results()
     assert_allclose(old["eigenmaps"].extend([(1, 1)]), new["eigenmaps"].extend([(1, 1)]), atol=1e-9)

@@ -69,6 +69,7 @@ def test_what_was_detected_is_reported(read):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["xlsx", "parquet", "gpkg", "geojson", "shp"])
 def test_other_formats_give_the_same_table(tmp_path, suffix):
     path = tmp_path / f"t.{suffix}"
@@ -118,6 +119,7 @@ def test_what_is_broken_or_ambiguous_is_named(read, content, message):
         read(content)
 
 
+@pytest.mark.slow
 def test_an_argument_settles_each_doubt(read):
     assert [read('id,v\na,"1,234"\n', decimal=mark)["v"].item() for mark in ",."] == [1.234, 1234]
     assert read("id;v\na;1 234,5\nb;2.000\n")["v"].tolist() == [1234.5, 2000]

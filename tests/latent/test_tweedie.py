@@ -30,6 +30,7 @@ def tweedie(y, phi, p):
     return Tweedie(y, np.ones(len(y)), (np.log(scaled), logit(p - 1)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("phi", [0.1, 1.0, 15.0])
 @pytest.mark.parametrize("p", POWERS)
 def test_the_density_is_the_poisson_sum_of_gammas_over_six_orders_of_magnitude(p, phi):

@@ -56,6 +56,7 @@ def test_columbus_agrees_with_spatialreg(columbus, reference, space):
         assert_allclose(fit.impacts[KINDS].T, [theirs["impacts"][k] for k in KINDS], atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", graphs())
 @pytest.mark.parametrize("space", ["lag", "error"])
 def test_the_fit_is_that_of_the_dense_likelihood_on_any_graph(name, space):
@@ -79,6 +80,7 @@ def test_the_fit_is_that_of_the_dense_likelihood_on_any_graph(name, space):
         assert_allclose(fit.impacts[["direct", "total"]], expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "tolerance"), [(60, 1e-4), (700, 3e-3)])
 @pytest.mark.parametrize("name", ["binary", "one-way"])
 def test_the_traces_are_those_of_the_dense_matrix(name, n, tolerance):
@@ -126,6 +128,7 @@ def test_a_scenario_moves_the_response_by_the_impacts(columbus, space):
     assert curve.diff().iloc[1] == pytest.approx(fit.impacts.loc["INC", "total"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("space", SPACES)
 def test_new_points_and_dropped_sites_answer_to_their_neighbours(space):
     graph = graphs(400)["binary"]
@@ -144,6 +147,7 @@ def test_new_points_and_dropped_sites_answer_to_their_neighbours(space):
         assert 0.7 < np.std((y[gone] - new["mean"]) / new["error"]) < 1.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("space", SPACES)
 def test_a_fit_is_saved_loaded_and_exported(columbus, space, tmp_path):
     _, x, _ = columbus

@@ -30,6 +30,7 @@ def test_moving_samples_get_fewer_nodes_and_none_is_left_far_from_one(rng):
     assert lay_out_nodes(as_points(points), dates=1).n == 1800
 
 
+@pytest.mark.slow
 def test_a_prediction_at_the_samples_is_their_fitted_value(hauls, fit):
     by_points = fit.predict(hauls[["depth"]], hauls[["y", "x"]], time=hauls.year)
     assert_allclose(by_points["mean"], fit.fitted, rtol=1e-6)
@@ -37,6 +38,7 @@ def test_a_prediction_at_the_samples_is_their_fitted_value(hauls, fit):
     assert_allclose(fit.predict(hauls, sites=hauls[["x", "y"]], time=hauls.year), by_points)
 
 
+@pytest.mark.slow
 def test_neither_the_rows_order_nor_the_units_matter(hauls, fit):
     other = hauls.sample(frac=1, random_state=0)
     other = fit_of(other.assign(catch=other.catch / 1e6, x=1e3 * other.x + 4e5, y=1e3 * other.y))
@@ -57,6 +59,7 @@ def test_coordinates_on_the_graphs_sites_are_as_good_as_their_ids(rng):
     assert_allclose(by_place.predict(None, points), by_id.predict(None), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_fields_live_on_the_sites_of_a_graph_that_is_given(hauls):
     ticks = np.linspace(0, 100, 8)
     graph = nb.graphs.gabriel([(x, y) for x in ticks for y in ticks])

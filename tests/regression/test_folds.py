@@ -61,6 +61,7 @@ def test_it_serves_a_search_over_a_pipeline(rng):
     assert search.best_score_ > 0.9
 
 
+@pytest.mark.slow
 def test_blocks_do_not_flatter_a_score_where_random_folds_do():
     errors = fold_scores(20)
     truth = errors["fresh sites in the region"]

@@ -56,6 +56,7 @@ def sparse_value(survey, family, field, theta):
     return evaluate(model, np.array(theta))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("which", range(4))
 def test_the_likelihood_and_its_gradient_are_the_dense_ones(survey, covariance, family, which):
@@ -106,6 +107,7 @@ def test_no_dense_search_finds_a_better_fit(survey, covariance, family, space):
     assert fit.candidates["reml"].max() == pytest.approx(best, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("space", ["graph", "distance"])
 def test_what_is_reported_is_generalised_least_squares(survey, covariance, space):
     fit, y, x = survey.fit(space, nearest=EXACT), survey.y.gaussian.to_numpy(), survey.columns
@@ -159,6 +161,7 @@ def test_the_degrees_of_freedom_are_exact_where_they_are_known():
     assert fit.degrees_of_freedom["x1"] == pytest.approx(10, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["poisson", "binomial"])
 def test_the_coefficients_of_counts_are_posterior_means(survey, covariance, family):
     """By importance sampling of η from the dense Laplace approximation."""

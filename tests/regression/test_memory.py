@@ -34,6 +34,7 @@ def held(monkeypatch):
     return counts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 def test_fields_that_take_turns_give_the_same_fit_with_one_factorisation(family, held, monkeypatch):
     together = nb.regress(*survey(family))

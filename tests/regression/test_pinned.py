@@ -83,6 +83,7 @@ def test_the_likelihood_and_the_measures_of_fit_are_the_same(case):
     assert_within(now, then, tolerance(case) * scales, "fit")
 
 
+@pytest.mark.slow
 def test_the_field_and_the_fitted_values_are_the_same(case):
     now, then = map(pd.DataFrame, both(case, "sites"))
     scales = {
@@ -110,6 +111,7 @@ def test_the_tests_of_the_residuals_are_the_same(case):
         assert now[column] == pytest.approx(values, rel=WITHOUT_FIELD)
 
 
+@pytest.mark.slow
 def test_predictions_are_the_same(case):
     now, then = both(case, "predictions")
     for where, columns in then.items():

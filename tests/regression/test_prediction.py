@@ -26,6 +26,7 @@ def counties():
     return fit, table[["nonwhite_share", "births"]].sample(frac=1, random_state=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["fips", "code"])
 @pytest.mark.parametrize("indexed_by_name", [False, True])
 def test_ids_are_found_in_a_column_behind_other_labels(counties, key, indexed_by_name):
@@ -81,6 +82,7 @@ def test_one_row_of_a_table_is_one_prediction_at_its_site(survey, fit, row):
     assert_frame_equal(fit.predict(survey.x.iloc[row]), fit.predict(survey.x).iloc[[row]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "values",
     [{"bed": "rock", "depth": 2}, pd.Series({"bed": "rock", "depth": 2}), [2, "rock"]],

@@ -45,6 +45,7 @@ def test_scotlands_negative_binomial_is_that_of_mass(external):
     assert fit.parameters["size"] == pytest.approx(2.98428025, abs=0.785662194 / 4)
 
 
+@pytest.mark.slow
 def test_the_cods_tweedie_is_that_of_glmmtmb(external):
     """glmmTMB 1.1.5: density ~ 0 + factor(year) + log(depth) + I(log(depth)^2), tweedie."""
     hauls = pd.read_csv(external / "pcod.csv")

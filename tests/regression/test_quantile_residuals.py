@@ -23,6 +23,7 @@ def test_a_residual_lies_between_the_quantiles_of_its_count_and_the_one_before(f
     assert stats.kstest(position, "uniform").pvalue > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0.5, 5000])
 def test_small_and_large_counts_with_a_field_have_standard_normal_residuals(level, rng):
     points = rng.uniform(0, 100, (400, 2))

@@ -44,6 +44,7 @@ def test_risks_follow_the_callers_order(sids):
     pd.testing.assert_frame_equal(again.risk, fit.risk.loc[rows.index], rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["poisson", "binomial", "negative_binomial"])
 def test_risks_are_those_of_integrating_each_rows_own_term(family):
     """With many rows the level and the spread are known, and each posterior is one integral."""
@@ -118,6 +119,7 @@ def test_a_cube_of_counts_has_a_dataset_of_risks(tmp_path):
     assert_allclose(xr.load_dataset(tmp_path / "fit.nc")["risk"], fit.risk["estimate"])
 
 
+@pytest.mark.slow
 def test_each_year_has_its_own_risks(tmp_path):
     graph = nb.graphs.transect(30)
     rows = pd.DataFrame({"site": np.tile(np.arange(30), 3), "year": np.repeat([1, 2, 3], 30)})
@@ -155,6 +157,7 @@ def test_scotlands_slope_is_that_of_bym2(external):
     assert fit.coefficients.loc["aff", "estimate"] == pytest.approx(0.3707, abs=0.1320 / 2)
 
 
+@pytest.mark.slow
 def test_pennsylvanias_slope_and_risks_are_moragas(external):
     """Moraga (2018), The R Journal 10(1): BYM by INLA, for the first six counties."""
     counties = geopandas.read_file(external / "pennsylvania.gpkg").set_index("county")

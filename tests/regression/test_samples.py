@@ -76,6 +76,7 @@ def test_a_curves_row_is_the_line_that_fits_it_best(visits):
     assert slope == pytest.approx(np.polyfit(depth, at_rows, 1)[0])
 
 
+@pytest.mark.slow
 def test_neither_the_order_nor_the_labels_of_the_rows_matter(visits):
     shuffled = visits.table.sample(frac=1, random_state=0)
     by_site = shuffled.set_index("site", drop=False)
@@ -138,6 +139,7 @@ def test_an_export_has_a_row_for_each_site_and_a_column_for_each_date(visits, tm
     assert (found["samples"] == 5).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("space", ["graph", "distance"])
 def test_beyond_their_budget_the_dates_fields_go_on_fewer_nodes(visits, space, monkeypatch):
     monkeypatch.setattr("neighbours.regression.date_nodes.BUDGET", 2e5)

@@ -107,6 +107,7 @@ def test_the_expected_deaths_of_counties_add_up_to_those_observed():
         assert total["lower"] < data.deaths.sum() < total["upper"]
 
 
+@pytest.mark.slow
 def test_subtotals_are_the_totals_of_their_strata(survey, fit):
     grid = survey.grid.assign(stratum=np.where(survey.grid.y > 40, "north", "south"), km2=16)
     parts = fit.total(grid, grid, "km2", by="stratum")
@@ -126,6 +127,7 @@ def test_time_takes_one_date_a_few_or_one_for_each_point(survey, fit):
     assert_allclose(fit.total(stacked, stacked, time=stacked.year), every.loc[[2001, 2003]])
 
 
+@pytest.mark.slow
 def test_the_share_beyond_the_sampled_places_and_depths_is_given(survey, fit):
     grid = survey.grid
     inside = grid[grid.depth.between(*survey.hauls.depth.agg(["min", "max"]))]
@@ -195,6 +197,7 @@ def test_a_year_with_no_catch_has_a_total_near_0_and_spoils_no_other(survey, fit
     assert_allclose(found["estimate"].drop(2002), usual["estimate"].drop(2002), rtol=0.15)
 
 
+@pytest.mark.slow
 def test_a_year_with_three_hauls_has_a_wide_interval_and_a_warning(survey):
     hauls, grid, truth = survey
     three = hauls[(hauls.year == 2002) & (hauls.catch > 0)].index[:1].union([81, 82])

@@ -120,6 +120,7 @@ def test_numbers_to_read_keep_the_digits_that_are_shown(rng):
     np.testing.assert_array_equal(stored[-3:], [0, 123_456, np.nan])
 
 
+@pytest.mark.slow
 def test_shapes_are_stored_once_and_a_full_page_says_what_it_left_out(rng, monkeypatch):
     points = rng.random((2000, 2))
     report = Report("")

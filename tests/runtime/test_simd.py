@@ -7,6 +7,7 @@ from neighbours.runtime import simd as lanes
 from neighbours.runtime.simd import add_times, store, times
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dtype", "count", "width"),
     [(np.float64, None, 8), (np.float32, None, 32), (np.float32, 8, 8), (np.float64, 16, 16)],

@@ -27,6 +27,7 @@ def columbus():
     return found.data["CRIME"], found.graph.row_standardised()
 
 
+@pytest.mark.slow
 def test_outliers_unadjusted_is_the_map_of_geoda_and_esda(columbus):
     from esda import Moran_Local
 
@@ -96,6 +97,7 @@ def test_expected_counts_are_reported_as_ratios(argument):
     assert_allclose(report.tables["risk"][list(risk)], risk)
 
 
+@pytest.mark.slow
 def test_the_page_opens_with_a_cluster_that_only_the_scan_finds():
     patch = block(slice(3, 8), slice(3, 8))
     cases = np.random.default_rng(0).poisson(np.where(patch, 1.5, 0.5))
@@ -157,6 +159,7 @@ def test_a_cluster_that_moves_is_seen_to_leave_and_to_enter():
     assert any("in 1990 to" in each and "in 2010." in each for each in report.findings)
 
 
+@pytest.mark.slow
 def test_variables_that_are_no_dates_have_no_change(columbus):
     found = nb.datasets.columbus()
     assert "change" not in nb.analyse(found.data[["INC", "HOVAL"]], found.graph).tables

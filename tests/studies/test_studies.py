@@ -19,6 +19,7 @@ def no_figures():
         yield
 
 
+@pytest.mark.slow
 def test_analyse(irish, no_figures):
     page = nb.analyse(irish.data[::-1], irish.graph, regions=3)
     assert_allclose(page.tables["moran"], nb.moran(irish.data, irish.graph, rng=0))
@@ -69,12 +70,14 @@ def test_compare(irish, no_figures):
     assert table.loc["EOM, borders", "explained"] == pytest.approx(explained)
 
 
+@pytest.mark.slow
 def test_a_verdict_on_all_the_factors_says_that_it_means_little(irish, no_figures):
     for k, warned in {3: True, 1: False}.items():
         page = nb.studies.compare(irish.data.iloc[:, :3], irish.graph, k=k)
         assert any("span the same maps" in caution for caution in page.cautions) == warned
 
 
+@pytest.mark.slow
 def test_a_response_that_swamps_the_others_is_named(mites, no_figures):
     fauna = nb.hellinger(mites.data).iloc[:, :5]
     for factor, warned in {100: True, 1: False}.items():
@@ -140,6 +143,7 @@ def test_surveys_that_move_get_no_structure_from_their_gridding(external):
     assert shares["one map: finds something"] == shares["noise, by regrid"] == 1
 
 
+@pytest.mark.slow
 def test_with_gaps_each_date_is_tested_where_it_was_sampled(mites, rng, no_figures):
     data = mites.data.iloc[:, :4].mask(rng.random((70, 4)) < 0.3)
     page = nb.analyse(data, mites.graph, missing="fill")
@@ -160,6 +164,7 @@ def test_a_cubes_page_saves_its_maps_on_its_grid(sst, tmp_path):
     assert_allclose(maps["EOF1"], nb.eof(cube, weights="coslat").maps.sel(factor="EOF1"))
 
 
+@pytest.mark.slow
 def test_saving_replaces_nothing_unasked_and_keeps_dropped_sites_on_the_map(irish, tmp_path):
     cow = irish.data["cow"].drop("Cork").reindex(irish.data.index)
     page = nb.analyse(cow, irish.graph, missing="drop", where=irish.polygons)
