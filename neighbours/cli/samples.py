@@ -10,15 +10,13 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from ..core.errors import InputError, counted, held_warnings, listed, warn
+from ..core.places import look_revisited
 from ..core.points import Points
 from ..core.types import Integers
 from ..io.columns import id_column
 from ..io.keys import graph_for_table
 from ..io.numbers import as_labels
 from .source import Source
-
-_SHARING = 0.2
-"""Rows with no repeated id are samples once this share of them have a place in common."""
 
 _VISITS = 1.5
 """A survey with fewer rows than this to a place moves from date to date."""
@@ -47,7 +45,7 @@ def revisits_places(source: Source, spec: str | None) -> bool:
     if source.is_cube or _links_rows(spec) or (points := source.points()) is None:
         return False
     place, _ = points.places()
-    return bool(np.mean(np.bincount(place)[place] > 1) >= _SHARING)
+    return look_revisited(place)
 
 
 def sampling_of(source: Source, spec: str | None) -> Sampling:

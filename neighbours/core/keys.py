@@ -69,12 +69,12 @@ def rows_for(index: pd.Index, ids: pd.Index, names: tuple[str, str]) -> Integers
 
 def _by_key_of_companion(data: Data, given: Any, labelled: list[Any], ids: pd.Index) -> Data:
     """Data with no ids, on those that a companion with the same row numbers has in a column."""
-    if not _is_row_numbers(data.index) or is_default(ids):
+    if not is_row_numbers(data.index) or is_default(ids):
         return data
     for before, after in zip(given, labelled, strict=True):
         if after is before or not before.index.equals(data.index):
             continue
-        if not _is_row_numbers(before.index) or _covers(data.index, ids):
+        if not is_row_numbers(before.index) or _covers(data.index, ids):
             continue
         # The data could as well be from another table, which is in the sites' own order.
         if is_default(data.index) and not is_default(pd.Index(find(ids, after.index))):
@@ -94,7 +94,7 @@ def _index_by_key(data: Data, ids: pd.Index) -> Data:
         return data
     if not data.columns.is_unique or data.shape[1] <= ids.nlevels:
         return data
-    if not _is_row_numbers(data.index):
+    if not is_row_numbers(data.index):
         return _without_copy_of_index(data)
     indexed = _covers(data.index, ids)
     default = is_default(data.index)
@@ -191,7 +191,7 @@ def _covers(labels: pd.Index, wanted: pd.Index) -> bool:
     return enough and bool((find(labels, wanted) >= 0).all())
 
 
-def _is_row_numbers(index: pd.Index) -> bool:
+def is_row_numbers(index: pd.Index) -> bool:
     """Whether this is pandas' own index, perhaps after the rows were sorted or filtered."""
     return is_default(index) or (index.dtype.kind in "iu" and index.name is None)
 
@@ -200,11 +200,11 @@ def _relabel_companion(companion: Any, before: pd.Index, after: pd.Index) -> Any
     """The companion of a table whose index was `before`, and is `after`."""
     if isinstance(companion, pd.Series | pd.DataFrame):
         own = companion.index
-        if len(own) != len(before) or not _is_row_numbers(own):
+        if len(own) != len(before) or not is_row_numbers(own):
             return companion
-        if _is_row_numbers(before) and own.equals(before):
+        if is_row_numbers(before) and own.equals(before):
             return companion.set_axis(after)
-        if _is_row_numbers(before) and before.is_unique and _covers(own, before):
+        if is_row_numbers(before) and before.is_unique and _covers(own, before):
             return companion.set_axis(after[find(before, own)])
         return companion.set_axis(after) if is_default(own) else companion
     if isinstance(companion, np.ndarray | list | tuple):

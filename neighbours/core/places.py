@@ -74,6 +74,11 @@ def shared_places(sites: Graph | Points) -> SharedPlaces | None:
     return places if len(places) < len(sites) else None
 
 
+def look_revisited(place_of_row: Integers) -> bool:
+    """Whether a fifth of the rows or more share their place, as repeat visits do."""
+    return bool(np.mean(np.bincount(place_of_row)[place_of_row] > 1) >= 0.2)
+
+
 def place_numbers(graph: Graph) -> Integers:
     """Each row's place, from 0. Where none is shared, each row is its own."""
     places = shared_places(graph)

@@ -12,8 +12,9 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import expit
 
 from ..core.advice import option
-from ..core.errors import InputError, counted, listed
-from ..core.types import Booleans, Floats
+from ..core.coordinates import refuse
+from ..core.errors import InputError
+from ..core.types import Floats
 from ..latent.families import Binomial, Distribution, Poisson
 from ..latent.negative_binomial import NegativeBinomial
 from ..latent.tweedie import Tweedie
@@ -81,32 +82,27 @@ def as_counts(
     """
     other = f"If it is a measurement, use {option('family', 'gaussian')}."
     what = "An amount" if family == "tweedie" else "A count"
-    _refuse(y < 0, ids, f"'{name}' is negative", f"{what} cannot be. {other}")
+    refuse(y < 0, ids, f"'{name}' is negative", f"{what} cannot be. {other}")
     if family != "tweedie":
         advice = (
             f"Give the counts themselves, with {option('population')} for a rate or a share. For "
             f"catches, densities and other amounts, use {option('family', 'tweedie')}. {other}"
         )
-        _refuse(np.abs(y - np.rint(y)) > 1e-6, ids, f"'{name}' is not a whole number", advice)
+        refuse(np.abs(y - np.rint(y)) > 1e-6, ids, f"'{name}' is not a whole number", advice)
         y = np.rint(y)
     if family == "binomial" and size is None:
         advice = f"Give the numbers of trials as {option('population')}."
-        _refuse(y > 1, ids, f"'{name}' is above 1", advice)
+        refuse(y > 1, ids, f"'{name}' is above 1", advice)
     size = np.ones(len(y)) if size is None else size
     advice = "They say nothing of the rate: correct them, or leave those sites out."
-    _refuse(size <= 0, ids, "The population is zero or negative", advice)
+    refuse(size <= 0, ids, "The population is zero or negative", advice)
     if family == "binomial":
         fractional = np.abs(size - np.rint(size)) > 1e-6
         size = np.rint(size)
         advice = f"It is the number of trials; for an exposure, use {option('family', 'poisson')}."
-        _refuse(fractional, ids, "The population is not a whole number", advice)
-        _refuse(y > size, ids, f"'{name}' is above the population", advice)
+        refuse(fractional, ids, "The population is not a whole number", advice)
+        refuse(y > size, ids, f"'{name}' is above the population", advice)
     if not y.any() or (family == "binomial" and (y == size).all()):
         outcome = "a success in every trial" if y.any() else "0 at every site"
         raise InputError(f"'{name}' is {outcome}, so there is nothing to explain.")
     return DISTRIBUTIONS[family](y, size)
-
-
-def _refuse(bad: Booleans, ids: pd.Index, fault: str, advice: str) -> None:
-    if bad.any():
-        raise InputError(f"{fault} at {counted(bad.sum(), 'site')} ({listed(ids[bad])}). {advice}")

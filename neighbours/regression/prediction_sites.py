@@ -11,6 +11,7 @@ from ..core.design import Coding
 from ..core.errors import GuessWarning, InputError, counted, listed, warn
 from ..core.graph import Graph
 from ..core.ids import find, is_default, match
+from ..core.keys import is_row_numbers
 from ..core.labels import Axis
 from ..core.names import coordinate_pairs
 from ..core.points import Points, as_points, as_targets
@@ -99,7 +100,7 @@ def new_rows(
     if key is None and is_named_row:
         key = covariates.index
     labels = covariates.index
-    if key is not None and _is_row_numbers(labels) and (find(ids, key) >= 0).all():
+    if key is not None and is_row_numbers(labels) and (find(ids, key) >= 0).all():
         labels = key
     # A stand-in without the covariates, so that none of them can be taken for the ids.
     _, *companions = keyed(ids, pd.Series(0.0, covariates.index), population, points)
@@ -185,7 +186,7 @@ def _key(covariates: pd.Series | pd.DataFrame, coding: Coding, ids: pd.Index) ->
     names = list(ids.names)
     if None not in names and all(list(table.columns).count(name) == 1 for name in names):
         return table.set_index(names).index
-    numbered = _is_row_numbers(index)
+    numbered = is_row_numbers(index)
     if not numbered and (find(ids, index) >= 0).all():
         return index
 
@@ -199,10 +200,6 @@ def _key(covariates: pd.Series | pd.DataFrame, coding: Coding, ids: pd.Index) ->
         in_order = len(index) == len(ids) and (find(ids, index) >= 0).all()
         return index if in_order or (index.name is not None and index.name == ids.name) else None
     return index
-
-
-def _is_row_numbers(index: pd.Index) -> bool:
-    return is_default(index) or (index.dtype.kind in "iu" and index.name is None)
 
 
 def _relabelled(companion: Any, before: pd.Index, after: pd.Index) -> Any:
@@ -248,7 +245,7 @@ def _by_position(covariates: Data, fitted: FittedSites, spatial: bool) -> tuple[
         sites = np.arange(n)
     else:
         return ids, np.full(n, -1)
-    if labelled and not _is_row_numbers(axis.index):
+    if labelled and not is_row_numbers(axis.index):
         remedy = python_only(
             "Give them their ids, or points=. If the order is right, pass a bare array.",
             otherwise="Give them their ids, or their coordinates.",

@@ -9,7 +9,7 @@ from scipy.special import chdtrc, ndtri
 from ..algebra.permutation.p_values import normal_p
 from ..core.advice import advice, option
 from ..core.errors import counted, listed, warn
-from ..core.places import shared_places
+from ..core.places import look_revisited, shared_places
 from ..core.types import Floats
 from ..latent.curves import knots_for
 from ..latent.families import Binomial, Distribution, Poisson
@@ -25,7 +25,6 @@ MILD_LEVEL = 1e-5
 
 FEW_EVENTS = 10
 _KNOTS = 7
-_SHARING = 0.2
 _TOTAL_RATIO = 1.2
 _CLUMPED_TOTAL_RATIO = 1.5
 _TOWERING = 10
@@ -102,7 +101,7 @@ def _repeated_places(data: Inputs) -> str | None:
     if sampling.sites is not None or sampling.dates is not None or sampling.groups:
         return None
     places = shared_places(data.graph)
-    if places is None or np.mean(places.sizes[places.of_row] > 1) < _SHARING:
+    if places is None or not look_revisited(places.of_row):
         return None
     return (
         f"The {data.graph.n:,} rows lie at only {counted(len(places), 'place')}. If they are "

@@ -11,9 +11,10 @@ from ...algebra.forms.quadratic import standardised
 from ...autocorrelation.local import local_moran
 from ...autocorrelation.uneven_spread import uneven_spread
 from ...core.advice import option
-from ...core.errors import counted, listed, warn
+from ...core.errors import AssumptionWarning, counted, listed, warn
 from ...core.graph import Graph
 from ...core.places import shared_places
+from ...core.repeats import unsaid
 from ...core.types import Integers, Missing
 from ...report.page import Report
 from ...report.tables import leading
@@ -22,7 +23,7 @@ from ...runtime.progress import track
 from ..setting import Setting
 from ..variables import Variables
 from .cluster_maps import in_cluster, list_members, show_clusters
-from .global_tests import assumptions_unsaid, ignoring_gaps
+from .global_tests import ignoring_gaps
 from .options import ClusterRule, Options
 from .rates import add_rates, rate_table
 from .scans import Scans
@@ -145,7 +146,7 @@ def _local_test(
         rng=options.rng,
         alpha=alpha,
     )
-    with assumptions_unsaid():
+    with unsaid(AssumptionWarning):
         local = ignoring_gaps(_by_place, variables.column(j), variables.graph, test)
     return rule.applied(local).reindex(variables.graph.ids)
 

@@ -1,7 +1,7 @@
 """Is there spatial structure at all? The global tests, and the sentence that opens the page."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,9 @@ from scipy.stats import false_discovery_control
 
 from ...autocorrelation.indices import best_p, geary, moran
 from ...autocorrelation.multiplicity import holm_of_shuffles
-from ...core.errors import AssumptionWarning, counted, held_warnings, listed, warn
+from ...core.errors import AssumptionWarning, counted, held_warnings, listed
 from ...core.places import shared_places_in_words
+from ...core.repeats import unsaid
 from ...core.types import Booleans, Floats, Integers
 from ...report.page import Report
 from ...report.text import p_is, sentence
@@ -33,7 +34,7 @@ def add_global_tests(
     If they find nothing, the page opens with the `other_sign` that another test has found.
     """
     report = setting.report
-    with assumptions_unsaid():
+    with unsaid(AssumptionWarning):
         morans = _test_each_column(moran, variables, permutations, rng).rename_axis(variables.noun)
         gearys = _test_each_column(geary, variables, permutations, rng).rename_axis(variables.noun)
         p_shuffles = _retested(report, variables, morans, permutations, rng)
@@ -141,16 +142,6 @@ def _describe_method(report: Report, variables: Variables, permutations: int) ->
             "most one in twenty of those named is there by chance."
         )
     report.method.say(words)
-
-
-@contextmanager
-def assumptions_unsaid() -> Iterator[None]:
-    """Drop the tests' warnings of what they assume, which the page words as cautions."""
-    with held_warnings() as heard:
-        yield
-    for message, category in heard.items():
-        if category is not AssumptionWarning:
-            warn(message, category)
 
 
 def ignoring_gaps(

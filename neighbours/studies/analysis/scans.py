@@ -7,14 +7,15 @@ import pandas as pd
 
 from ...autocorrelation.scan import Scan, scan
 from ...core.advice import python_only
-from ...core.errors import InputError, counted, listed
+from ...core.errors import AssumptionWarning, InputError, counted, listed
+from ...core.repeats import unsaid
 from ...core.types import Integers
 from ...report.page import Report
 from ...report.text import digits, p_is
 from ...runtime.progress import track
 from ..setting import Setting
 from ..variables import Variables
-from .global_tests import assumptions_unsaid, passes_fdr
+from .global_tests import passes_fdr
 from .options import Options
 
 MAX_COUNTS = 50
@@ -101,7 +102,7 @@ def scan_counts(report: Report, variables: Variables, options: Options) -> Scans
 
 def _scan_of(variables: Variables, j: int, options: Options, overdispersion: bool = True) -> Scan:
     events, size = variables.counts(j)
-    with assumptions_unsaid():
+    with unsaid(AssumptionWarning):
         return scan(
             events,
             variables.graph,
